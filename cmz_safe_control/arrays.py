@@ -1,0 +1,28 @@
+"""The array type, and the check that arrays pass as they enter."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+def checked_array(value: ArrayLike, name: str, shape: tuple[int | None, ...]) -> Array:
+    """Return a read-only copy that is finite and has `shape`, in which None is any length."""
+    try:
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length") from None
+    if array.shape != shape and (
+        array.ndim != len(shape)
+        or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True))
+    ):
+        wanted = " by ".join("any" if size is None else str(size) for size in shape)
+        found = " by ".join(map(str, array.shape)) or "a single number"
+        raise InputError(f"{name} must have size {wanted}, not {found}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite; replace its NaN or infinite entries")
+    array.flags.writeable = False
+    return array

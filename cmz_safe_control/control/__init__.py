@@ -1,0 +1,1 @@
+"""What runs in the loop, as plain classes that know no ROS."""

@@ -1,0 +1,54 @@
+"""Every error that the package raises on purpose. Each message names its cause and a remedy."""
+
+from enum import Enum
+
+
+class Cause(str, Enum):
+    """Why there is no certificate."""
+
+    EXCITATION = "excitation"
+    DISTURBANCE = "disturbance"
+    ACTUATOR = "actuator"
+    SAMPLE_TIME = "sample_time"
+    ROWS = "rows"
+    CONTRADICTION = "contradiction"
+    CONTRACTION = "contraction"
+    METHOD = "method"
+    SIZE = "size"
+    SOLVER = "solver"
+
+
+class CmzError(Exception):
+    """The base of all the package's errors."""
+
+
+class InputError(CmzError, ValueError):
+    """A file, an argument or a parameter is malformed, or past a stated limit."""
+
+
+class NoCertificateError(CmzError):
+    """The input is well formed, but nothing can be certified."""
+
+    def __init__(self, message: str, cause: Cause = Cause.SOLVER) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class ContradictionError(NoCertificateError):
+    """No model explains the data. `sample` indexes the first transition at fault."""
+
+    def __init__(self, message: str, sample: int = 0) -> None:
+        super().__init__(message, Cause.CONTRADICTION)
+        self.sample = sample
+
+
+class SolverError(NoCertificateError):
+    """A numerical routine failed, so nothing is claimed."""
+
+
+class InvalidCertificateError(CmzError):
+    """A certificate reads well, but its claim could not be confirmed."""
+
+
+class StoppedError(CmzError):
+    """The caller asked a running computation to stop."""

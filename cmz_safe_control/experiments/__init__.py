@@ -1,0 +1,1 @@
+"""Seeded studies: the experiments of the paper, and the fault campaign."""

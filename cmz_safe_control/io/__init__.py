@@ -1,0 +1,1 @@
+"""Problem files, logs, certificates, saved state and pictures."""

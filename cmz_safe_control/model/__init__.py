@@ -1,0 +1,1 @@
+"""The problem, the data, and the set of models that fit both."""

@@ -1,0 +1,169 @@
+"""What the user knows about a machine before any data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import capacity
+from ..arrays import Array, checked_array
+from ..errors import InputError
+from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
+from ..sets.polytope import Polytope
+from ..sets.zonotope import Zonotope
+
+
+@dataclass(frozen=True)
+class DisturbanceEstimate:
+    """Take `margin` times the smallest box that fits the log as the disturbance."""
+
+    margin: float = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The plant `x+ - x0 = [A B] [x - x0; u - u0] + w`, its limits and what is known of it.
+
+    The limits are absolute. `operating_state` (x0) and `operating_input` (u0) default to zero.
+    With `learn_trim`, u0 is only a reference and the model gains an unknown constant term.
+    `estimation_error` bounds each entry of the measured state's error, and defaults to zero.
+    Errors name the keys of the problem file.
+    """
+
+    sample_time: float
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    state_limits: Polytope
+    disturbance: Zonotope | DisturbanceEstimate
+    input_limits: Polytope | None = None
+    prior: ConstrainedMatrixZonotope | None = None
+    operating_state: Array = field(default_factory=lambda: np.zeros(0))
+    operating_input: Array = field(default_factory=lambda: np.zeros(0))
+    learn_trim: bool = False
+    estimation_error: Array = field(default_factory=lambda: np.zeros(0))
+    input_delay: int = 0
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "states", tuple(self.states))
+        object.__setattr__(self, "inputs", tuple(self.inputs))
+        self._check_sizes()
+        for name, key, size in (
+            ("operating_state", "operating_point.state", len(self.states)),
+            ("operating_input", "operating_point.input", len(self.inputs)),
+            ("estimation_error", "estimation_error.bound", len(self.states)),
+        ):
+            given = getattr(self, name)
+            value = checked_array(given if np.size(given) else np.zeros(size), key, (size,))
+            object.__setattr__(self, name, value)
+        self._check_uncertainty()
+        self._check_limits()
+
+    def same_machine(self, other: "Problem") -> bool:
+        """Say whether both state the same assumptions; how logs are laid out does not count."""
+        mine, theirs = self._facts(), other._facts()
+        return mine.keys() == theirs.keys() and all(
+            np.array_equal(fact, theirs[key]) for key, fact in mine.items()
+        )
+
+    def _facts(self) -> dict[str, Array]:
+        facts = {
+            "states": np.array(self.states),
+            "inputs": np.array(self.inputs),
+            "timing": np.array([self.sample_time, self.input_delay]),
+            "operating point": np.r_[self.operating_state, self.operating_input, self.learn_trim],
+            "estimation error": self.estimation_error,
+            "state limits": np.c_[self.state_limits.H, self.state_limits.h],
+        }
+        if self.input_limits is not None:
+            facts["input limits"] = np.c_[self.input_limits.H, self.input_limits.h]
+        if isinstance(self.disturbance, Zonotope):
+            facts["disturbance"] = np.c_[self.disturbance.generators, self.disturbance.center]
+        else:
+            facts["margin"] = np.array(self.disturbance.margin)
+        if self.prior is not None:
+            prior = self.prior.vectorised
+            facts["prior"] = np.c_[prior.generators, prior.center]
+            facts["constraints"] = np.c_[prior.constraint_matrix.toarray(), prior.constraint_vector]
+        return facts
+
+    def _check_sizes(self) -> None:
+        if not 0 < self.sample_time < capacity.MAX_MAGNITUDE:
+            raise InputError("sample_time must be a positive number of seconds")
+        if not 0 <= self.input_delay <= capacity.MAX_INPUT_DELAY:
+            raise InputError(f"input_delay must be 0 to {capacity.MAX_INPUT_DELAY} samples")
+        if not 1 <= len(self.inputs) <= capacity.MAX_INPUTS:
+            raise InputError(f"inputs must list 1 to {capacity.MAX_INPUTS} names")
+        if not 1 <= len(self.states) <= capacity.MAX_STATES - self.input_delay * len(self.inputs):
+            raise InputError(
+                f"states must list 1 to {capacity.MAX_STATES} names, less one for each input and "
+                "sample of input_delay; split the machine into parts that do not interact"
+            )
+        names = [name.strip().casefold() for name in (*self.states, *self.inputs)]
+        for name in names:
+            if not name or names.count(name) > 1:
+                raise InputError(f"states and inputs each need a name of their own; check {name!r}")
+
+    def _check_uncertainty(self) -> None:
+        n, m = len(self.states), len(self.inputs)
+        if (self.estimation_error < 0).any():
+            raise InputError("estimation_error.bound must not be negative")
+        if isinstance(self.disturbance, DisturbanceEstimate):
+            if not 1 <= self.disturbance.margin < capacity.MAX_MAGNITUDE:
+                raise InputError("disturbance.estimate.margin must be at least 1; 1.2 is usual")
+        elif self.disturbance.dimension != n:
+            raise InputError(f"disturbance must have one row for each of the {n} states")
+        elif self.disturbance.generators.shape[1] > capacity.MAX_DISTURBANCE_GENERATORS:
+            raise InputError(
+                f"disturbance has more than {capacity.MAX_DISTURBANCE_GENERATORS} generators; "
+                "replace the smallest by a box around them"
+            )
+        if self.prior is None:
+            return
+        if self.prior.shape != (n, n + m):
+            raise InputError(f"prior must have an A of {n} by {n} and a B of {n} by {m}")
+        if self.prior.vectorised.generators.shape[1] > capacity.MAX_PRIOR_GENERATORS:
+            raise InputError(
+                f"prior has more than {capacity.MAX_PRIOR_GENERATORS} generators; "
+                "use A_radius and B_radius"
+            )
+        if self.prior.is_empty():
+            raise InputError("prior.constraints leave no model; loosen or remove them")
+
+    def _check_limits(self) -> None:
+        _check_polytope("state_limits", self.state_limits, len(self.states))
+        room = self.state_limits.h - self.state_limits.H @ self.operating_state
+        if (room <= 0).any():
+            raise InputError(
+                f"operating_point.state {self.operating_state.tolist()} must lie strictly inside "
+                "state_limits; set it to the state that the machine should hold"
+            )
+        if (room <= np.abs(self.state_limits.H) @ self.estimation_error).any():
+            raise InputError(
+                "estimation_error.bound leaves no room between operating_point.state and "
+                "state_limits; widen the limits or measure more closely"
+            )
+        if self.input_limits is None:
+            return
+        _check_polytope("input_limits", self.input_limits, len(self.inputs))
+        if not self.learn_trim and not self.input_limits.contains(self.operating_input, 0.0):
+            raise InputError(
+                f"operating_point.input {self.operating_input.tolist()} must lie inside "
+                "input_limits; set it to the input that holds the machine still, or to `learn`"
+            )
+
+
+def _check_polytope(key: str, limits: Polytope, dimension: int) -> None:
+    if limits.dimension != dimension:
+        raise InputError(f"{key} must have {dimension} entries in each row, one for each name")
+    if len(limits.h) > capacity.MAX_FACETS:
+        raise InputError(f"{key} has more than {capacity.MAX_FACETS} rows; use a simpler shape")
+    if not np.abs(limits.H).any(axis=1).all():
+        raise InputError(f"{key}.H has a row of zeros; remove it")
+    if limits.is_empty():
+        raise InputError(f"{key} allow no value at all; check their signs and order")
+    lower, upper = limits.bounding_box()
+    if not np.isfinite(upper - lower).all():
+        raise InputError(f"{key} must bound every direction; add wide limits where there are none")
+    if (upper <= lower).any():
+        raise InputError(f"{key} leave no room; each lower limit must be below its upper limit")

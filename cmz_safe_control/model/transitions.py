@@ -1,0 +1,106 @@
+"""A log as the mathematics sees it: single steps of the plant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Array, Indices, checked_array
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Steps `(x, u, x+)` in the user's units, one in each row (the paper's X⁰, U⁰, X¹, transposed).
+
+    `inputs` holds what acted on the plant during the step, so any input delay is already undone.
+    `sources` and `rows` say where each step ends, such as "log.csv row" and 12, for messages.
+    `notes` holds what a reader did that the user should know, such as resampling.
+    """
+
+    states: Array
+    inputs: Array
+    next_states: Array
+    sources: NDArray[np.object_]
+    rows: Indices
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_steps(
+        cls,
+        states: ArrayLike,
+        inputs: ArrayLike,
+        next_states: ArrayLike,
+        source: str = "sample",
+        rows: ArrayLike | None = None,
+    ) -> "Transitions":
+        """Return separate steps, which need not follow one another."""
+        before = checked_array(states, "states", (None, None))
+        count = len(before)
+        sources = np.empty(count, dtype=object)
+        sources.fill(source)
+        return cls(
+            before,
+            checked_array(inputs, "inputs", (count, None)),
+            checked_array(next_states, "next states", before.shape),
+            sources,
+            np.arange(1, count + 1) if rows is None else np.asarray(rows, dtype=np.intp),
+        )
+
+    @classmethod
+    def from_run(
+        cls,
+        states: ArrayLike,
+        commands: ArrayLike,
+        input_delay: int = 0,
+        source: str = "sample",
+        rows: ArrayLike | None = None,
+    ) -> "Transitions":
+        """Return the steps of one unbroken run, whose command k acts from sample k + delay.
+
+        The command of the last sample is never used and may be left out. `rows` numbers the states.
+        """
+        visited = checked_array(states, "states", (None, None))
+        sent = checked_array(commands, "commands", (None, None))
+        if len(sent) not in (len(visited), len(visited) - 1):
+            raise InputError(f"{len(visited)} states need as many commands, not {len(sent)}")
+        count = max(len(visited) - 1 - input_delay, 0)
+        numbers = np.arange(len(visited)) if rows is None else np.asarray(rows)
+        return cls.from_steps(
+            visited[input_delay : input_delay + count],
+            sent[:count],
+            visited[input_delay + 1 :],
+            source,
+            numbers[input_delay + 1 :],
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Transitions"]) -> "Transitions":
+        """Return the steps of one or more parts, in order."""
+        return cls(
+            np.concatenate([part.states for part in parts]),
+            np.concatenate([part.inputs for part in parts]),
+            np.concatenate([part.next_states for part in parts]),
+            np.concatenate([part.sources for part in parts]),
+            np.concatenate([part.rows for part in parts]),
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Transitions":
+        return Transitions(
+            self.states[which],
+            self.inputs[which],
+            self.next_states[which],
+            self.sources[which],
+            self.rows[which],
+            self.notes,
+        )
+
+    def origin(self, index: int) -> str:
+        """Return where a step came from, such as "log.csv row 12"."""
+        return f"{self.sources[index]} {self.rows[index]}"

@@ -1,0 +1,1 @@
+"""Convex sets, and the linear programs that query them."""
