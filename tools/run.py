@@ -1,0 +1,65 @@
+"""usage: ./run COMMAND [ARGUMENT...]
+
+  demo [EXAMPLE]          watch four ROS 2 nodes learn to control a simulated machine
+  learn PROBLEM LOG...    find a certified gain from logs
+  verify CERTIFICATE      check a certificate
+  reproduce               redo the paper's experiments
+  campaign                inject faults into closed loops on random plants
+  bench                   measure speed against baselines
+  test [PYTEST ARGUMENT]  lint, types, colcon build and colcon test
+  exec COMMAND...         run any command in the environment
+
+What is missing is set up once, inside the checkout. Add --help to a command for its options.
+"""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from .checks import run_checks
+from .environment import Environment, SetupError
+from .project import ROOT
+
+
+def main(arguments: list[str]) -> int:
+    """Set up what the command needs and run it."""
+    if not arguments or arguments[0] in ("-h", "--help", "help") or arguments == ["exec"]:
+        asked = bool(arguments) and arguments != ["exec"]
+        print(__doc__, end="", file=sys.stdout if asked else sys.stderr)
+        return 0 if asked else 2
+    try:
+        return _dispatch(arguments[0], arguments[1:])
+    except (SetupError, OSError) as error:
+        print(f"run: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _dispatch(verb: str, rest: list[str]) -> int:
+    environment = Environment()
+    environment.add_library()
+    if verb in ("test", "exec"):
+        environment.add_packages("test")
+    if verb == "test":
+        environment.add_ros()
+        return run_checks(environment, rest)
+    environment.add_checkout()
+    if verb == "exec" or (verb in ("demo", "bench") and not {"-h", "--help"} & set(rest)):
+        environment.add_ros()
+        environment.add_interfaces()
+    if verb == "bench":
+        if (ROOT / "requirements" / "bench.txt").exists():
+            environment.add_packages("bench")
+        _become([str(environment.python), "-m", "benchmarks", *rest], environment)
+    _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
+
+
+def _become(command: list[str], environment: Environment) -> NoReturn:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the command would too
+    try:
+        os.execvpe(command[0], command, environment.variables)
+    except FileNotFoundError:
+        print(f"run: {command[0]}: command not found", file=sys.stderr)
+        sys.exit(127)
