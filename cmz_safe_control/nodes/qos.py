@@ -1,0 +1,12 @@
+"""The quality of service of the package's topics. Publishers and subscribers share these."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+# state and command
+STREAM = QoSProfile(depth=10)
+
+# status, certificate and markers
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# step: deep, so that a learner that joins late or was cut off still gets the samples
+STEPS = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)

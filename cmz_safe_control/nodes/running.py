@@ -1,0 +1,81 @@
+"""Running one node in its process, from its parameters to a clean exit."""
+
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
+
+from ..errors import CmzError, InputError
+
+
+def run_node(make_node: Callable[[], Node]) -> int:
+    """Spin a node on one thread until SIGINT or SIGTERM, and return the exit status.
+
+    The node's `close()`, if it has one, runs last, even after an error, and can still publish.
+    A node that wants to end by itself raises SystemExit from a callback.
+    """
+    # rclpy's own handlers would shut the context down before the last message could be sent.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _frame: signals.append(number))
+    try:
+        with ExitStack() as cleanup:
+            _start_ros()
+            cleanup.callback(rclpy.try_shutdown)
+            node = make_node()
+            cleanup.callback(node.destroy_node)
+            cleanup.callback(getattr(node, "close", lambda: None))
+            executor = SingleThreadedExecutor()
+            executor.add_node(node)
+            _wake_on_signal(executor, cleanup)
+            while not signals:
+                executor.spin_once()
+    except CmzError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        # A second signal must not kill the interpreter as it exits.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """Return a timer that keeps running when /clock pauses or jumps."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def _start_ros() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(
+            f"ROS refused the arguments or the parameter file: {error}. A list there must be flat "
+            'and of one type: write [1.0, 0.5], or "[1, 0.5]" in quotes'
+        ) from None
+
+
+def _wake_on_signal(executor: SingleThreadedExecutor, cleanup: ExitStack) -> None:
+    """Python runs a signal's handler only once the executor's wait returns, so end that wait."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+
+    def watch() -> None:
+        with reader:
+            while reader.recv(1):
+                executor.wake()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    cleanup.callback(watcher.join)
+    cleanup.callback(writer.close)
+    cleanup.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
