@@ -1,0 +1,124 @@
+"""Reading text however it was saved, and writing so that a crash loses nothing."""
+
+import codecs
+import io
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
+
+from ..errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKED_ENCODINGS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x1f\x8b": "a gzip archive",
+    b"#ROSBAG": "a ROS 1 bag",
+    b"\x89": "a binary file",
+}
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("cmz_windows_text", _as_windows_text)
+
+
+@contextmanager
+def open_text(path: PathLike, max_bytes: int) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32 text, taking bytes that are not UTF-8 as Windows-1252.
+
+    Digits and separators are the same in all common code pages, so that guess can spoil a name,
+    which then fails to match, but never a number.
+    """
+    try:
+        _check_file(path, max_bytes)
+        with open(path, "rb") as raw:
+            encoding = _encoding(raw.read(4096), path)
+            raw.seek(0)
+            errors = "cmz_windows_text" if encoding == "utf-8-sig" else "replace"
+            with io.TextIOWrapper(raw, encoding, errors) as text:
+                yield text
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    """Return a whole file as `open_text` decodes it."""
+    with open_text(path, max_bytes) as text:
+        return text.read()
+
+
+def write_atomically(path: PathLike, data: str | bytes) -> None:
+    """Replace a file in one step: a reader, or a crash, sees the old content or the new."""
+    content = data.encode() if isinstance(data, str) else data
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            # Renaming over a device such as /dev/null would destroy it.
+            Path(path).write_bytes(content)
+        else:
+            _replace(Path(os.path.realpath(path)), content)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write it ({error.strerror}); "
+            "name a file in a folder that exists and that you may write to"
+        ) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with suppress(OSError):
+                os.chmod(temporary, stat.S_IMODE(target.stat().st_mode))
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+    with suppress(OSError):  # Not every file system can sync a folder.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _check_file(path: PathLike, max_bytes: int) -> None:
+    if "\0" in os.fspath(path):
+        raise InputError(f"{path!r} is not a path")
+    status = os.stat(path)
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: this is a folder, a pipe or a device; name a file")
+    if status.st_size > max_bytes:
+        raise InputError(
+            f"{path}: its {status.st_size:,} bytes pass the limit of {max_bytes / 2**20:g} MiB; "
+            "check that it is the right file, or shorten it"
+        )
+
+
+def _encoding(start: bytes, path: PathLike) -> str:
+    for marks, encoding in _MARKED_ENCODINGS:
+        if start.startswith(marks):
+            return encoding
+    for signature, kind in _NOT_TEXT.items():
+        if start.startswith(signature):
+            raise InputError(f"{path}: this is {kind}; unpack it or export it as plain text")
+    # In unmarked UTF-16, every other byte of Latin text is zero.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
