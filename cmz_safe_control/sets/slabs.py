@@ -1,0 +1,165 @@
+"""A constrained zonotope or a box, cut by slabs: the form in which a model set is queried."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from .batch_simplex import Bases
+from .slab_solver import SlabSolver
+from .zonotope import ConstrainedZonotope
+
+_OUTWARDS = 1e-12
+_TOUCHING = 2e-8
+
+
+@dataclass(frozen=True, eq=False)
+class SlabSet:
+    """The points of `parent` (if any) with `lower ≤ x ≤ upper` and `|rows·x - middles| ≤ radii`.
+
+    Every bound that it returns is proved from multipliers and errs upwards. A query on an empty
+    set raises `ContradictionError`. `hints` only speeds up the solver.
+    """
+
+    lower: Array
+    upper: Array
+    rows: Array
+    middles: Array
+    radii: Array
+    parent: ConstrainedZonotope | None = None
+    hints: Bases | None = None
+
+    def support(self, directions: Array) -> tuple[Array, Array]:
+        """Return an upper bound of `direction·x`, and a maximiser, for each row of `directions`."""
+        if self.parent is None:
+            return self._solver.maximise(directions)
+        generators, center = self.parent.generators, self.parent.center
+        bounds, factors = self._solver.maximise(directions @ generators)
+        return bounds + directions @ center, center + factors @ generators.T
+
+    def cut(self, rows: Array, middles: Array, radii: Array) -> "SlabSet":
+        """Return the part of the set inside further slabs (exact)."""
+        return replace(
+            self,
+            rows=np.concatenate([self.rows, rows]),
+            middles=np.concatenate([self.middles, middles]),
+            radii=np.concatenate([self.radii, radii]),
+            hints=self._solver.bases if "_solver" in vars(self) else self.hints,
+        )
+
+    @cached_property
+    def extremes(self) -> tuple[Array, Array, Array]:
+        """The corners of the bounding box (outer), and points of the set that touch its sides."""
+        lower, upper, points = self._extent(np.eye(len(self.lower)))
+        return np.maximum(lower, self.lower), np.minimum(upper, self.upper), points
+
+    def tightened(self) -> "SlabSet":
+        """Return the same set, with its bounding box as its box."""
+        lower, upper, _ = self.extremes
+        same = replace(self, lower=lower, upper=np.maximum(upper, lower), hints=self._solver.bases)
+        vars(same)["extremes"] = self.extremes
+        return same
+
+    def box_range(self, directions: Array) -> tuple[Array, Array]:
+        """Return the middle and the radius of an outer range of each `direction·x`, with no LP."""
+        return (
+            directions @ ((self.upper + self.lower) / 2),
+            np.abs(directions) @ ((self.upper - self.lower) / 2),
+        )
+
+    def quick_support(self, directions: Array) -> Array:
+        """Return outer bounds from two boxes, one of them turned along the set's own axes."""
+        axes, middle, radius = self._turned_box
+        along = directions @ axes.T
+        turned = along @ middle + np.abs(along) @ radius
+        return np.minimum(turned, np.add(*self.box_range(directions)))
+
+    def is_cut_by(
+        self, rows: Array, middles: Array, radii: Array, depth: float
+    ) -> NDArray[np.bool_]:
+        """Say for each slab whether some point of the set is outside it by more than `depth`."""
+        bounds, _ = self.support(np.concatenate([rows, -rows]))
+        above, below = bounds[: len(rows)] - middles, bounds[len(rows) :] + middles
+        return np.maximum(above, below) > radii + depth
+
+    def pruned(self, most: int) -> tuple["SlabSet", bool]:
+        """Drop the slabs that do not touch the set, and then all but `most`; say if it is exact.
+
+        Dropping a slab can only enlarge the set, so the result is outer. It keeps its bounding
+        box, and the slabs that are nearest to its extreme points.
+        """
+        points = self.extremes[2]
+        smaller = self.tightened()
+        middle, radius = smaller.box_range(self.rows)
+        smaller = smaller._keeping(np.abs(middle - self.middles) + radius > self.radii - _TOUCHING)
+        exact = len(smaller.rows) <= 4 * most
+        smaller = smaller._nearest(points, 4 * most)
+        if len(smaller.rows):
+            touching = smaller.is_cut_by(smaller.rows, smaller.middles, smaller.radii, -_TOUCHING)
+            smaller = smaller._keeping(touching)
+        return smaller._nearest(points, most), exact and len(smaller.rows) <= most
+
+    def contains(self, point: Array, tol: float) -> bool:
+        """Say whether `point` is inside, to `tol`."""
+        return bool(
+            (point >= self.lower - tol).all()
+            and (point <= self.upper + tol).all()
+            and (np.abs(self.rows @ point - self.middles) <= self.radii + tol).all()
+            and (self.parent is None or self.parent.contains(point, tol))
+        )
+
+    def _keeping(self, kept: NDArray[np.bool_]) -> "SlabSet":
+        if kept.all():
+            return self
+        hints = self._solver.bases if "_solver" in vars(self) else self.hints
+        if hints is not None:
+            parent = self.parent
+            own = 0 if parent is None else sum(parent.constraint_matrix.shape)
+            stays = np.r_[np.ones(len(self.lower) + own, dtype=bool), kept]
+            whole = hints[stays[hints.slabs].all(axis=1)]
+            renumbered = replace(whole, slabs=(stays.cumsum() - 1)[whole.slabs])
+            hints = renumbered if len(whole.points) else None
+        rows, middles, radii = self.rows[kept], self.middles[kept], self.radii[kept]
+        return replace(self, rows=rows, middles=middles, radii=radii, hints=hints)
+
+    def _nearest(self, points: Array, count: int) -> "SlabSet":
+        if len(self.rows) <= count:
+            return self
+        values = self.rows @ points.T
+        room = self.radii - np.abs(values - self.middles[:, None]).max(axis=1)
+        kept = np.zeros(len(room), dtype=bool)
+        kept[np.argsort(room / (np.ptp(values, axis=1) + 1e-12), kind="stable")[:count]] = True
+        return self._keeping(kept)
+
+    def _extent(self, axes: Array) -> tuple[Array, Array, Array]:
+        bounds, points = self.support(np.concatenate([axes, -axes]))
+        bounds += _OUTWARDS * (1 + np.abs(points).max())
+        return -bounds[len(axes) :], bounds[: len(axes)], points
+
+    @cached_property
+    def _turned_box(self) -> tuple[Array, Array, Array]:
+        points = self.extremes[2]
+        axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2]
+        lower, upper, _ = self._extent(axes)
+        return axes, (upper + lower) / 2, (upper - lower) / 2
+
+    @cached_property
+    def _solver(self) -> SlabSolver:
+        rows = np.concatenate([np.eye(len(self.lower)), self.rows])
+        middles = np.concatenate([(self.upper + self.lower) / 2, self.middles])
+        radii = np.concatenate([(self.upper - self.lower) / 2, self.radii])
+        parent = self.parent
+        if parent is not None:  # the unknowns are then the parent's factors
+            factors = parent.generators.shape[1]
+            own, sides = np.eye(factors), np.zeros(factors)
+            if len(parent.constraint_vector):
+                equations = parent.constraint_matrix.toarray()
+                sizes = np.abs(equations).max(axis=1).clip(1e-300)
+                own = np.concatenate([own, equations / sizes[:, None]])
+                sides = np.concatenate([sides, parent.constraint_vector / sizes])
+            middles = np.concatenate([sides, middles - rows @ parent.center])
+            radii = np.concatenate([np.ones(factors), np.full(len(own) - factors, _OUTWARDS), radii])
+            rows = np.concatenate([own, rows @ parent.generators])
+        return SlabSolver(rows, middles, radii, self.hints)

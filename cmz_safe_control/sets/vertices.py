@@ -1,0 +1,117 @@
+"""Vertices of a polytope around the origin, with a proof that none is missing.
+
+Qhull proposes points, each with n facets that meet there. If those groups of facets close up into
+a surface that wraps the origin, every direction c is a non-negative mix of the normals in one
+group, so `c·x` is largest at that group's point. We check the closing, the wrapping and the
+meeting ourselves, and so take no vertex list on trust.
+"""
+
+from math import comb
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from .. import capacity
+from ..arrays import Array, Indices
+from ..errors import Cause, NoCertificateError, SolverError
+from ..stopping import stop_if_asked
+
+_MOST_CONCEIVABLE_VERTICES = 1_500_000
+_LOOSEST_MEETING = 1e-6
+_ROUNDING = 1e-13
+
+
+def most_facets(dimension: int) -> int:
+    """Return how many facets are allowed, so that even the worst shape stays within memory."""
+    half = dimension // 2
+
+    def worst_case(facets: int) -> int:  # McMullen's upper bound theorem
+        return comb(facets - dimension + half, half) + comb(facets - half - 1, dimension - half - 1)
+
+    facets = capacity.MAX_FACETS
+    while worst_case(facets) > _MOST_CONCEIVABLE_VERTICES:
+        facets -= 1
+    return facets
+
+
+def enclosing_vertices(rows: Array) -> Array:
+    """Return points whose hull contains the bounded set `{rows·x ≤ 1}` (outer, by rounding)."""
+    if rows.shape[1] == 1:
+        return _interval_ends(rows)
+    for options in ("Qt", "QJ"):
+        try:
+            points, groups = _propose(rows, options)
+        except QhullError:
+            continue
+        meeting = float(np.einsum("gkn,gn->gk", rows[groups], points).min())
+        if meeting > 1 - _LOOSEST_MEETING and wraps_origin(rows, groups):
+            return _distinct(points) * ((1 + _ROUNDING) / min(meeting, 1.0))
+    raise SolverError(
+        "the corners of the set could not be confirmed; it may be unbounded or very thin"
+    )
+
+
+def proposed_vertices(rows: Array) -> tuple[Array, Indices]:
+    """Return unproved vertices of `{rows·x ≤ 1}`, for searching, and the rows that are facets."""
+    if rows.shape[1] == 1:
+        return _interval_ends(rows), np.unique([rows.argmin(), rows.argmax()])
+    for options in ("Qt", "QJ"):
+        try:
+            points, groups = _propose(rows, options)
+        except QhullError:
+            continue
+        return points, np.unique(groups)
+    raise SolverError("the corners of the set could not be found; it may be very thin")
+
+
+def wraps_origin(rows: Array, groups: Indices) -> bool:
+    """Say whether the cones spanned by each group of rows cover every direction.
+
+    Where each ridge belongs to an even number of groups, the parity of the number of cones around
+    a direction is the same for almost all directions. One odd count then proves the cover.
+    """
+    dimension = rows.shape[1]
+    ordered = np.sort(groups, axis=1).astype(np.uint16)
+    ridges = np.concatenate([np.delete(ordered, k, axis=1) for k in range(dimension)])
+    packed = np.sort(np.ascontiguousarray(ridges).view(f"S{2 * (dimension - 1)}").ravel())
+    if len(packed) % 2 or (packed[::2] != packed[1::2]).any():
+        return False
+    cones = (rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300))[groups]
+    solid = cones[np.abs(np.linalg.det(cones)) > 1e-30].transpose(0, 2, 1)
+    probes = np.sin(np.arange(1.0, 2 * dimension + 1) ** 2).reshape(dimension, 2)
+    weights = np.linalg.solve(solid, np.broadcast_to(probes, (len(solid), dimension, 2)))
+    return bool(((weights > 0).all(axis=1).sum(axis=0) % 2).all())
+
+
+def _propose(rows: Array, options: str) -> tuple[Array, Indices]:
+    stop_if_asked()
+    count, dimension = rows.shape
+    if count > 2 * dimension and count > most_facets(dimension):
+        raise _too_large(f"{count} facets; the limit is {most_facets(dimension)}", dimension)
+    hull = ConvexHull(rows, qhull_options=options)
+    if len(hull.simplices) > capacity.MAX_VERTICES:
+        raise _too_large(f"more than {capacity.MAX_VERTICES} vertices", dimension)
+    distances = -hull.equations[:, -1:]
+    if distances.min() <= 0:
+        raise SolverError("the set is unbounded, so it has no corners to check")
+    return hull.equations[:, :-1] / distances, hull.simplices
+
+
+def _too_large(what: str, dimension: int) -> NoCertificateError:
+    return NoCertificateError(
+        f"a set in {dimension} dimensions has {what}. Use limits of a simpler shape, or split "
+        "the machine into parts that do not interact",
+        Cause.SIZE,
+    )
+
+
+def _interval_ends(rows: Array) -> Array:
+    if not rows.min() < 0 < rows.max():
+        raise SolverError("the set is unbounded, so it has no corners to check")
+    return np.array([[1 / rows.min()], [1 / rows.max()]]) * (1 + _ROUNDING)
+
+
+def _distinct(points: Array) -> Array:
+    """Sort, so that ties break alike in any unit, and drop exact repeats."""
+    ordered = points[np.lexsort(points.round(7).T)]
+    return ordered[np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]]
