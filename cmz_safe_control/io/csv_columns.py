@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..errors import InputError
 from ..model.problem import Problem
@@ -77,14 +78,6 @@ def _header(layout: Layout, problem: Problem) -> list[str]:
     header = max((row for _, row in layout.top), key=merit, default=[])
     if not any(merit(header)) and (not _named(problem) or len(header) < 2):
         return []
-    # R writes row names, and no title above them.
-    counted = [row[0] for _, row in layout.sample] == [
-        str(k + 1) for k in range(len(layout.sample))
-    ]
-    if counted and len(header) + 1 == layout.width and layout.sample[0][1][-1].strip():
-        raise InputError(
-            "its rows have one cell more than its header; give the first column a name"
-        )
     return header
 
 
@@ -173,5 +166,5 @@ def _mostly_rising(cells: list[str]) -> bool:
     """Tell a clock from a column such as "solve time", or a temperature named T."""
     digits = [re.sub(r"[^-+\d.eE]", "", c.replace(",", ".")) for c in cells if is_number(c)]
     values = [float(text) for text in digits if text.count(".") < 2 and is_number(text)]
-    rises = sum(after > before for before, after in zip(values, values[1:], strict=False))
+    rises = sum(after > before for before, after in pairwise(values))
     return rises >= max(1, 0.9 * (len(values) - 1))

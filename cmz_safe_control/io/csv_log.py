@@ -68,15 +68,8 @@ def _recording(cells: Cells, columns: Columns, separator: str, problem: Problem)
     if len(timed) > 2 and (np.diff(times[timed]) < 0).all():
         timed = timed[::-1]
         notes.append("the newest row comes first, so the rows were read from the bottom up")
-    n = len(problem.states)
-    signal = partial(Signal, times=times[timed], rows=rows[timed])
-    return Recording(
-        [signal("the rows", values=values[timed, :n])],
-        [signal("the rows", values=values[timed, n:])],
-        np.arange(len(columns.values)),
-        "row",
-        notes,
-    )
+    table = Signal("the rows", times[timed], values[timed], rows[timed])
+    return Recording.from_table(table, len(problem.states), "row", notes)
 
 
 def _seconds(values: Array, columns: Columns, notes: list[str]) -> Array:

@@ -4,7 +4,6 @@ import difflib
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,7 @@ class Entry:
         if isinstance(value, str):
             written = value.strip().replace("\N{MINUS SIGN}", "-")
             value = float(written) if NUMBER.fullmatch(written) else None
-        if not isinstance(value, Real) or isinstance(value, bool):
+        if not isinstance(value, int | float) or isinstance(value, bool):
             raise self.wrong("a finite number such as 0.5 or 1e-3 (no decimal comma, no unit)")
         if not abs(value) <= capacity.MAX_MAGNITUDE:
             raise self.wrong(f"finite and at most {capacity.MAX_MAGNITUDE:g} in size")

@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Signal:
-    """Values recorded together. `rows` gives each record's place in the file, and NaN is missing."""
+    """Values recorded together. `rows` gives each record's place in the file; NaN is missing."""
 
     name: str
     times: Array
@@ -34,13 +34,18 @@ class Signal:
 
 @dataclass(frozen=True)
 class Recording:
-    """One file. `order` picks the states, then the inputs, from the signals set side by side."""
+    """One file. Side by side, its signals give the states and the inputs in the problem's order."""
 
     states: list[Signal]
     commands: list[Signal]
-    order: Indices
     record_name: str
     notes: list[str]
+
+    @classmethod
+    def from_table(cls, table: Signal, n: int, record_name: str, notes: list[str]) -> "Recording":
+        """Return the recording whose every record holds `n` states, then the commands."""
+        states, commands = (replace(table, values=part) for part in np.hsplit(table.values, [n]))
+        return cls([states], [commands], record_name, notes)
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,7 @@ def resample(recording: Recording, problem: Problem, source: str) -> Transitions
         lead = section[leader]
         ends = np.searchsorted(lead.times, instants[1:] - _ROUNDING * paces[leader].step)
         rows = lead.rows[np.minimum(ends, len(lead.rows) - 1)]
-        table = np.hstack(blocks)[:, recording.order]
+        table = np.hstack(blocks)
         parts.append(_steps(table, whole, rows, problem, f"{source} {unit}"))
         lost += rows[~whole & np.r_[True, whole[:-1]]].tolist()
     if lost:
@@ -103,7 +108,7 @@ def resample(recording: Recording, problem: Problem, source: str) -> Transitions
 
 
 def _steps(table: Array, whole: Mask, rows: Indices, problem: Problem, source: str) -> Transitions:
-    """Pair each step with the command sent `input_delay` samples before, if none is lost between."""
+    """Pair each step with the command sent `input_delay` samples before, across no gap."""
     delay, n = problem.input_delay, len(problem.states)
     broken = np.r_[0, np.cumsum(~whole)]
     steps = np.arange(delay, len(whole))
@@ -173,8 +178,8 @@ def _check_pace(signal: Signal, pace: _Pace, notes: list[str]) -> None:
         )
     else:
         notes.append(
-            f"{signal.name} are about {median:.3g} s apart and were resampled to {sample_time:g} s: "
-            "states interpolated, inputs averaged; the disturbance must cover the error of that"
+            f"{signal.name} are about {median:.3g} s apart and were resampled to {sample_time:g} s "
+            "(states interpolated, inputs averaged); the disturbance must cover the error of that"
         )
 
 
@@ -234,7 +239,7 @@ def _covered(times: Array, sound: Mask, instants: Array) -> Mask:
 def _sample(signal: Signal, pace: _Pace, instants: Array) -> tuple[Array, Mask]:
     """Return a state signal at the instants, and the intervals through which it is known."""
     times = _snapped(signal.times, instants, pace.snap)
-    present = ~np.isnan(signal.values).any(axis=1)
+    present = ~np.isnan(signal.values.sum(axis=1))
     longest = min(_GAP * pace.step, (1 + JITTER) * pace.sample_time)
     sound = present[:-1] & present[1:] & (np.diff(signal.times) <= longest)
     columns = [np.interp(instants, times, column) for column in np.nan_to_num(signal.values).T]
@@ -246,7 +251,7 @@ def _average(signal: Signal, pace: _Pace, instants: Array) -> tuple[Array, Mask]
     times = _snapped(signal.times, instants, pace.snap)
     # The last command holds for one more of its steps.
     times = np.r_[times, times[-1] + pace.step + pace.snap]
-    present = ~np.isnan(signal.values).any(axis=1)
+    present = ~np.isnan(signal.values.sum(axis=1))
     sound = present & (np.diff(times) <= _GAP * pace.step)
     edges = np.union1d(instants, times[(times > instants[0]) & (times < instants[-1])])
     holding = np.clip(np.searchsorted(times, edges, side="right") - 1, 0, len(present) - 1)

@@ -1,0 +1,116 @@
+"""The mapping "TOPIC:FIELD" from ROS messages to numbers, for live topics and bags alike.
+
+Messages are read by attribute only, so rclpy's classes and those of rosbags both serve.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from transforms3d.euler import quat2euler
+
+from ..errors import InputError
+
+_NAME = r"[A-Za-z]\w*"
+_PART = re.compile(rf"({_NAME})(?:\[([^\[\]]+)\])?", re.ASCII)
+_FIELD = re.compile(
+    r"(?P<topic>(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*):\s*"
+    rf"(?P<unwrap>unwrap\()?(?P<path>{_PART.pattern}(\.{_PART.pattern})*)(?(unwrap)\))",
+    re.ASCII,
+)
+_ANGLES = ("roll", "pitch", "yaw")
+_TOWARDS_QUATERNION = ("orientation", "rotation", "quaternion", "pose", "transform")
+
+
+@dataclass(frozen=True)
+class Field:
+    """One number in the messages of a topic. `path` pairs each attribute with its index, if any."""
+
+    text: str
+    topic: str
+    path: tuple[tuple[str, str], ...]
+    is_angle: bool
+
+    @classmethod
+    def parse(cls, text: str) -> "Field":
+        found = _FIELD.fullmatch(text.strip())
+        if not found:
+            raise InputError(
+                f"{text[:80]!r} is not TOPIC:FIELD; write it like odom:twist.twist.linear.x, "
+                "odom:yaw, joint_states:position[cart] or sensor:data[0]"
+            )
+        path = tuple(_PART.findall(found["path"]))
+        return cls(found[0], found["topic"], path, bool(found["unwrap"]) or path[-1][0] in _ANGLES)
+
+    def read(self, message: Any) -> float | None:
+        """Return the number, NaN if the message has no usable one, or None if it is about others.
+
+        Several drivers may share `joint_states`, so a message without the joint is no fault.
+        `InputError` says that this type of message never has the field.
+        """
+        value = message
+        for name, index in self.path:
+            owner = value
+            if name in _ANGLES and not hasattr(owner, name):
+                value = self._angle(owner, name)
+            elif hasattr(owner, name):
+                value = getattr(owner, name)
+            else:
+                raise self._absent(owner, f"has no field {name!r}")
+            if not index:
+                continue
+            if isinstance(value, str) or not hasattr(value, "__len__"):
+                raise self._absent(owner, f"has no array {name!r}")
+            position = self._position(owner, index.strip(" '\""))
+            if position is None:
+                return None
+            if position >= len(value):
+                return math.nan
+            value = value[position]
+        if not isinstance(value, Real):
+            raise InputError(f"{self.text} is not one number; add the index or field that you want")
+        return float(value)
+
+    def _position(self, owner: Any, index: str) -> int | None:
+        names = getattr(owner, "name", ())
+        if not isinstance(names, str) and index in names:
+            return list(names).index(index)
+        if index.isdecimal() and len(index) < 10:
+            return int(index)
+        if not hasattr(owner, "name"):
+            raise self._absent(owner, f"does not name its entries, so {index!r} must be a number")
+        return None
+
+    def _angle(self, owner: Any, name: str) -> float:
+        # An Imu marks an orientation that it does not measure in this way.
+        measured = getattr(owner, "orientation_covariance", [0])[0] != -1
+        turn = owner
+        while not hasattr(turn, "w"):
+            step = next((step for step in _TOWARDS_QUATERNION if hasattr(turn, step)), None)
+            if step is None:
+                raise self._absent(owner, f"has no orientation to take {name} from")
+            turn = getattr(turn, step)
+        quaternion = (turn.w, turn.x, turn.y, turn.z)
+        # transforms3d would take a quaternion that was left at zero as no rotation.
+        if not measured or not 0.5 < math.hypot(*quaternion) < 2:
+            return math.nan
+        return quat2euler(quaternion, "sxyz")[_ANGLES.index(name)]
+
+    def _absent(self, owner: Any, complaint: str) -> InputError:
+        kind = type(owner).__name__.rpartition("__")[2]
+        known = getattr(owner, "_fields_and_field_types", getattr(owner, "__dict__", ()))
+        listed = ", ".join(name for name in known if name.islower() and name[0] != "_")
+        return InputError(f"{self.text}: {kind} {complaint}; its fields are {listed or 'none'}")
+
+
+def header_stamp(message: Any) -> int | None:
+    """Return a message's stamp in nanoseconds, or None if it has no header."""
+    stamp = getattr(getattr(message, "header", None), "stamp", None)
+    return None if stamp is None else int(stamp.sec) * 10**9 + int(stamp.nanosec)
+
+
+def unwrapped(angle: float, previous: float) -> float:
+    """Return `angle` plus the whole turns that bring it nearest to `previous`."""
+    return angle + math.tau * round((previous - angle) / math.tau)

@@ -1,0 +1,205 @@
+"""From sensor messages at any rate to one state for each sample. Times are in nanoseconds."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any, NamedTuple
+
+from .. import capacity
+from ..errors import InputError
+from ..model.problem import Problem
+from .fields import Field, header_stamp, unwrapped
+from .resampling import JITTER
+
+# All in sample times.
+_ON_TIME = 0.02  # a fast sensor's reading this near to the instant is used as it is
+_SKEW = 0.1  # likewise for a sensor that gives one reading for each sample
+_HISTORY = 4
+_STALE = 3
+
+_MAX_READINGS = 2000
+_PACE_STEPS = 9
+
+
+class Sample(NamedTuple):
+    stamp: int
+    values: list[float]
+
+
+class _Reading(NamedTuple):
+    stamp: int
+    value: float
+
+
+class _Track:
+    """The recent readings of one field. NaN marks one that must not be used."""
+
+    def __init__(self, field: Field, period: int, rest: float) -> None:
+        self.field = field
+        self._period = period
+        self._rest = rest
+        self.restart()
+
+    def restart(self) -> None:
+        self.readings: deque[_Reading] = deque(maxlen=_MAX_READINGS)
+        self.received: int | None = None
+        self.is_slow = True
+        self.steps: deque[int] = deque(maxlen=_PACE_STEPS)
+        self._angle = self._rest
+        self._earlier_stamp: int | None = None
+
+    def confirms_jump_back(self, stamp: int) -> bool:
+        """One old stamp is a stray message. Two in a row, in order, are a clock that went back."""
+        first = self._earlier_stamp
+        is_old = bool(self.readings) and stamp < self.readings[-1].stamp - 2 * self._period
+        self._earlier_stamp = stamp if is_old else None
+        return is_old and first is not None and first <= stamp
+
+    def add(self, stamp: int, value: float, now: int) -> None:
+        if self.field.is_angle and not math.isnan(value):
+            value = self._angle = unwrapped(value, self._angle)
+        if self.readings:
+            self.steps.append(stamp - self.readings[-1].stamp)
+            # A few steps say little about the rate, so jitter gets the benefit of the doubt.
+            slack = _SKEW / 2 if len(self.steps) == _PACE_STEPS else JITTER
+            self.is_slow = median(self.steps) >= (1 - slack) * self._period
+        self.readings.append(_Reading(stamp, value))
+        self.received = now
+        while self.readings[0].stamp < stamp - _HISTORY * self._period:
+            self.readings.popleft()
+
+    def at(self, instant: int) -> float:
+        """Return the value at an instant, or NaN. It is never held or extrapolated."""
+        before = after = None
+        for reading in reversed(self.readings):
+            if reading.stamp < instant:
+                before = reading
+                break
+            after = reading
+        nearest = min(filter(None, (before, after)), key=lambda found: abs(found.stamp - instant))
+        if abs(nearest.stamp - instant) <= (_SKEW if self.is_slow else _ON_TIME) * self._period:
+            return nearest.value
+        if not before or not after or after.stamp - before.stamp > (1 + JITTER) * self._period:
+            return math.nan
+        share = (instant - before.stamp) / (after.stamp - before.stamp)
+        return before.value + share * (after.value - before.value)
+
+    def fault(self, now: int) -> str:
+        if self.received is None:
+            return "no reading yet"
+        if now - self.received > _STALE * self._period:
+            return "no new reading"
+        if math.isnan(self.readings[-1].value):
+            return "the reading is not finite, or the message has the wrong size"
+        if self.steps and median(self.steps) > (1 + _SKEW) * self._period:
+            return f"readings are {median(self.steps) / 1e9:.3g} s apart, slower than sample_time"
+        return ""
+
+
+@dataclass(frozen=True)
+class Health:
+    """What keeps states from being made, if anything, and counts of events."""
+
+    faults: list[str]
+    counts: dict[str, int]
+
+
+class StateSampler:
+    """Makes a state as soon as the messages allow, so it needs no timer and works in lockstep.
+
+    A sensor with one message for each sample sets the instants, and its values pass unchanged.
+    Faster sensors are interpolated at those instants or, if all are faster, on a steady grid.
+    Angles start on the turn nearest to the operating point and are unwrapped from there.
+    With no `fields`, the state is the whole `data` array of the topic `sensor`.
+    """
+
+    def __init__(self, problem: Problem, fields: Sequence[str] = ()) -> None:
+        n = len(problem.states)
+        if fields and len(fields) != n:
+            raise InputError(
+                f"fields must have one entry for each state ({', '.join(problem.states)}), "
+                f"not {len(fields)}"
+            )
+        self._array_size = None if fields else n
+        self.fields = [Field.parse(f) for f in fields or [f"sensor:data[{i}]" for i in range(n)]]
+        self._period = max(1, round(problem.sample_time * 1e9))
+        self._tracks = [
+            _Track(field, self._period, float(rest))
+            for field, rest in zip(self.fields, problem.operating_state, strict=True)
+        ]
+        self._last: Sample | None = None
+        self._tick = 0
+        self._now = 0
+        self._counts = Counter(states=0, unusable_readings=0, out_of_order=0, clock_jumps=0)
+
+    def receive(self, topic: str, message: Any, now: int) -> Sample | None:
+        """Take a message that arrived at `now`, and return the state to publish, if one is due.
+
+        A message that repeats the last state's stamp returns that state again.
+        """
+        if now < self._now:
+            self._restart(self._tracks, now)
+        self._now = now
+        stamp = header_stamp(message) or now  # A stamp of zero was never filled in.
+        readings = [
+            (track, value)
+            for track in self._tracks
+            if track.field.topic == topic and (value := self._read(track, message)) is not None
+        ]
+        if jumped := [track for track, _ in readings if track.confirms_jump_back(stamp)]:
+            self._restart(jumped, stamp)
+        new = [
+            (t, value) for t, value in readings if not t.readings or stamp > t.readings[-1].stamp
+        ]
+        for track, value in new:
+            track.add(stamp, value, now)
+        self._counts["unusable_readings"] += sum(math.isnan(value) for _, value in new)
+        if new:
+            return self._next_sample()
+        if self._last and stamp == self._last.stamp:
+            return self._last if all(math.isfinite(value) for _, value in readings) else None
+        self._counts["out_of_order"] += bool(readings)
+        return None
+
+    def health(self, now: int) -> Health:
+        faults = [f"{t.field.text}: {fault}" for t in self._tracks if (fault := t.fault(now))]
+        latest = [track.readings[-1].stamp for track in self._tracks if track.readings]
+        if not faults and max(latest) - min(latest) > _STALE * self._period:
+            spread = (max(latest) - min(latest)) / 1e9
+            faults.append(f"the topics' stamps are {spread:.3g} s apart; give them one clock")
+        return Health(faults, dict(self._counts))
+
+    def _read(self, track: _Track, message: Any) -> float | None:
+        value = track.field.read(message)
+        if value is None:
+            return None
+        wrong_size = self._array_size is not None and len(message.data) != self._array_size
+        return value if abs(value) <= capacity.MAX_MAGNITUDE and not wrong_size else math.nan
+
+    def _restart(self, tracks: list[_Track], stamp: int) -> None:
+        for track in tracks:
+            track.restart()
+        if self._last and self._last.stamp > stamp:
+            self._last = None
+            self._counts["clock_jumps"] += 1
+
+    def _next_sample(self) -> Sample | None:
+        if not all(track.readings for track in self._tracks):
+            return None
+        slow = [track for track in self._tracks if track.is_slow]
+        instant = tick = min(track.readings[-1].stamp for track in slow or self._tracks)
+        if self._last:
+            if not slow:
+                near = round(_ON_TIME * self._period)
+                tick -= (instant + near - self._tick) % self._period - near
+                instant = instant if abs(instant - tick) <= near else tick
+            if instant - self._last.stamp < (1 - JITTER) * self._period:
+                return None
+        values = [track.at(instant) for track in self._tracks]
+        if any(map(math.isnan, values)):
+            return None
+        self._last, self._tick = Sample(instant, values), tick
+        self._counts["states"] += 1
+        return self._last
