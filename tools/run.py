@@ -52,8 +52,8 @@ def _dispatch(verb: str, rest: list[str]) -> int:
     if verb == "bench":
         if (ROOT / "requirements" / "bench.txt").exists():
             environment.add_packages("bench")
-        _become([str(environment.python), "-m", "benchmarks", *rest], environment)
-    _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
+        return _become([str(environment.python), "-m", "benchmarks", *rest], environment)
+    return _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
 
 
 def _become(command: list[str], environment: Environment) -> NoReturn:
