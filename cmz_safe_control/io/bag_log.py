@@ -134,7 +134,7 @@ def _topic(field: Field, types: dict[str, str]) -> str:
     if len(found) > 1:
         raise InputError(f"{field.text} is ambiguous; write one of {', '.join(found)} in full")
     if not found:
-        raise InputError(f"it has no topic {wanted}: {suggestion(wanted, types)}{_listing(types)}")
+        raise InputError(f"it has no topic {wanted}{suggestion(wanted, types)}. {_listing(types)}")
     return found[0]
 
 

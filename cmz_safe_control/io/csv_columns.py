@@ -54,6 +54,8 @@ def find_columns(layout: Layout, problem: Problem) -> Columns:
         if name not in problem.columns and _loose(header[index]) != _loose(name)
     ]
     time = found.pop("time") if "time" in found else _time_column(header, layout, set(owners))
+    if time is not None and header and "time" not in names and _loose(header[time]) != "time":
+        notes.append(f"the time was taken from the column {header[time].strip()!r}")
     unit = problem.columns.get("time_unit")
     if unit is None and time is not None and header:
         # The unit may stand in the header, or in a row of its own below it.
@@ -124,7 +126,7 @@ def _column(header: list[str], layout: Layout, name: str, problem: Problem) -> i
     if not found:
         titles = [cell.strip()[:40] for cell in header]
         raise InputError(
-            f"no column is named {wanted!r}: {suggestion(wanted, titles)}The header has "
+            f"no column is named {wanted!r}{suggestion(wanted, titles)}; the header has "
             f"{', '.join(map(repr, titles[:30]))}. Rename a column, or add "
             f"`columns: {{{name}: HEADER}}` to the problem file"
         )

@@ -152,20 +152,17 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    data_line = re.compile(rf"\n.*\d{re.escape(separator)} *[-\d]")
     line = 1
     try:
         for row in reader:
             # A stray quote would otherwise swallow the rows below it without a word.
-            if reader.line_num > line + 1 and _holds_rows("".join(row), separator):
+            if reader.line_num > line and data_line.search("".join(row)):
                 raise csv.Error("a quote is not closed")
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"row {line} is not valid CSV ({error}); check its quotes") from None
-
-
-def _holds_rows(cell: str, separator: str) -> bool:
-    return len(re.findall(rf"\n[^\n]*?\d{re.escape(separator)}[-\d]", cell)) > 1
 
 
 def _layout(start: list[str], separator: str, is_header: Callable[[list[str]], bool]) -> Layout:
@@ -175,7 +172,9 @@ def _layout(start: list[str], separator: str, is_header: Callable[[list[str]], b
             if "".join(row).strip():
                 rows.append((line, row))
     except InputError:
-        pass  # Under the right separator, reading the cells raises this again.
+        # Only a header shows that this is the right separator, and so that the fault is real.
+        if any(is_header(row) for _, row in rows):
+            raise
     below_header = next((i + 1 for i, (_, row) in enumerate(rows) if is_header(row)), 0)
     data = [i for i in range(below_header, len(rows)) if _is_data(rows[i][1], below_header > 0)]
     if not data:

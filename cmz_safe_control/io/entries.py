@@ -15,10 +15,10 @@ from .yaml_text import NUMBER
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return "did you mean 'x'? " for the known name nearest to `name`, or nothing."""
+    """Return " (did you mean 'x'?)" for the known name nearest to `name`, or nothing."""
     folded = {option.casefold(): option for option in known}
     nearest = difflib.get_close_matches(name[:100].casefold(), folded, n=1)
-    return f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    return f" (did you mean {folded[nearest[0]]!r}?)" if nearest else ""
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Entry:
         for name in self.value:
             if name not in known:
                 raise InputError(
-                    f"unknown key {self[str(name)[:60]].key!r}: "
-                    f"{suggestion(str(name), known)}The keys here are {listed}"
+                    f"unknown key {self[str(name)[:60]].key!r}"
+                    f"{suggestion(str(name), known)}; the keys here are {listed}"
                 )
 
     def form(self, *forms: tuple[str, ...]) -> str:

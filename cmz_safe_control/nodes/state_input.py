@@ -3,6 +3,7 @@
 import importlib
 import re
 import sys
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -58,16 +59,15 @@ class StateInput(Node):
         self._sampler = StateSampler(load_problem(parameters.problem), parameters.fields)
         self._states = self.create_publisher(State, "state", STREAM)
         self._message_fault = ""
-        types = dict(map(_topic_type, (_DEFAULT_TYPE, *parameters.topic_types)))
+        types = message_types(parameters.topic_types)
         for field in self._sampler.fields:
             if field.topic not in types:
                 raise InputError(
                     f"parameter topic_types must give the type of {field.topic}, "
                     f"such as {field.topic}:nav_msgs/msg/Odometry"
                 )
-            field.read(
-                types[field.topic]()
-            )  # A misspelt field fails now, not at the first message.
+            # A misspelt field fails now, not at the first message.
+            field.read(types[field.topic]())
         for topic in dict.fromkeys(field.topic for field in self._sampler.fields):
             try:
                 callback = partial(self._receive, topic)
@@ -94,6 +94,11 @@ class StateInput(Node):
             return OK, "publishing states", health.counts
         self.get_logger().warning(fault, throttle_duration_sec=10, skip_first=True)
         return WARN, fault, health.counts
+
+
+def message_types(topic_types: Iterable[str]) -> dict[str, Any]:
+    """Return the message class of each topic in the parameter `topic_types`, and of `sensor`."""
+    return dict(map(_topic_type, (_DEFAULT_TYPE, *topic_types)))
 
 
 def _topic_type(entry: str) -> tuple[str, Any]:
