@@ -63,7 +63,8 @@ def pivot_to_optima(
             if len(ended) == len(running):
                 break
             left = np.flatnonzero(~done)
-            running, slabs, inverses, costs = (a[left] for a in (running, slabs, inverses, costs))
+            running, slabs = running[left], slabs[left]
+            inverses, costs = inverses[left], costs[left]
             multipliers, reach, entering = multipliers[left], reach[left], entering[left]
             worst, side, each = worst[left], side[left], each[: len(left)]
 

@@ -55,7 +55,9 @@ class LinearProgram:
             starts, columns, values = packed.indptr[:-1], packed.indices, packed.data
         sides = np.empty((2, count))
         sides[0], sides[1] = lower, upper
-        status = self._highs.addRows(count, *sides, len(values), starts, columns, values)
+        status = self._highs.addRows(
+            count, sides[0], sides[1], len(values), starts, columns, values
+        )
         if status == highspy.HighsStatus.kError:
             raise SolverError("the solver refused a constraint; check for extreme numbers")
 

@@ -13,6 +13,7 @@ from .zonotope import ConstrainedZonotope
 
 _OUTWARDS = 1e-12
 _TOUCHING = 2e-8
+_LARGEST_TRIMMED = 24  # above this dimension, an LP for each slab costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,13 @@ class SlabSet:
             hints=self._solver.bases if "_solver" in vars(self) else self.hints,
         )
 
+    def intersect(self, other: "SlabSet") -> "SlabSet":
+        """Return the points in both sets, which have the same parent (exact)."""
+        slabs = [np.c_[one.rows, one.middles, one.radii] for one in (self, other)]
+        both = np.unique(np.concatenate(slabs), axis=0)
+        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
+        return SlabSet(lower, upper, both[:, :-2], both[:, -2], both[:, -1], self.parent)
+
     @cached_property
     def extremes(self) -> tuple[Array, Array, Array]:
         """The corners of the bounding box (outer), and points of the set that touch its sides."""
@@ -62,25 +70,23 @@ class SlabSet:
         vars(same)["extremes"] = self.extremes
         return same
 
-    def box_range(self, directions: Array) -> tuple[Array, Array]:
-        """Return the middle and the radius of an outer range of each `direction·x`, with no LP."""
-        return (
-            directions @ ((self.upper + self.lower) / 2),
-            np.abs(directions) @ ((self.upper - self.lower) / 2),
-        )
-
     def quick_support(self, directions: Array) -> Array:
         """Return outer bounds from two boxes, one of them turned along the set's own axes."""
         axes, middle, radius = self._turned_box
         along = directions @ axes.T
-        turned = along @ middle + np.abs(along) @ radius
-        return np.minimum(turned, np.add(*self.box_range(directions)))
+        lower, upper, _ = self.extremes
+        straight = (directions @ (upper + lower) + np.abs(directions) @ (upper - lower)) / 2
+        return np.minimum(straight, along @ middle + np.abs(along) @ radius)
 
     def is_cut_by(
-        self, rows: Array, middles: Array, radii: Array, depth: float
+        self, rows: Array, middles: Array, radii: Array, depth: float, quick: bool = False
     ) -> NDArray[np.bool_]:
-        """Say for each slab whether some point of the set is outside it by more than `depth`."""
-        bounds, _ = self.support(np.concatenate([rows, -rows]))
+        """Say for each slab whether some point of the set is outside it by more than `depth`.
+
+        The `quick` answer errs towards yes.
+        """
+        both = np.concatenate([rows, -rows])
+        bounds = self.quick_support(both) if quick else self.support(both)[0]
         above, below = bounds[: len(rows)] - middles, bounds[len(rows) :] + middles
         return np.maximum(above, below) > radii + depth
 
@@ -91,14 +97,11 @@ class SlabSet:
         box, and the slabs that are nearest to its extreme points.
         """
         points = self.extremes[2]
-        smaller = self.tightened()
-        middle, radius = smaller.box_range(self.rows)
-        smaller = smaller._keeping(np.abs(middle - self.middles) + radius > self.radii - _TOUCHING)
+        smaller = self.tightened()._touching(quick=True)
         exact = len(smaller.rows) <= 4 * most
         smaller = smaller._nearest(points, 4 * most)
-        if len(smaller.rows):
-            touching = smaller.is_cut_by(smaller.rows, smaller.middles, smaller.radii, -_TOUCHING)
-            smaller = smaller._keeping(touching)
+        if len(smaller.rows) and len(self.lower) <= _LARGEST_TRIMMED:
+            smaller = smaller._touching(quick=False)
         return smaller._nearest(points, most), exact and len(smaller.rows) <= most
 
     def contains(self, point: Array, tol: float) -> bool:
@@ -109,6 +112,9 @@ class SlabSet:
             and (np.abs(self.rows @ point - self.middles) <= self.radii + tol).all()
             and (self.parent is None or self.parent.contains(point, tol))
         )
+
+    def _touching(self, quick: bool) -> "SlabSet":
+        return self._keeping(self.is_cut_by(self.rows, self.middles, self.radii, -_TOUCHING, quick))
 
     def _keeping(self, kept: NDArray[np.bool_]) -> "SlabSet":
         if kept.all():
@@ -160,6 +166,8 @@ class SlabSet:
                 own = np.concatenate([own, equations / sizes[:, None]])
                 sides = np.concatenate([sides, parent.constraint_vector / sizes])
             middles = np.concatenate([sides, middles - rows @ parent.center])
-            radii = np.concatenate([np.ones(factors), np.full(len(own) - factors, _OUTWARDS), radii])
+            radii = np.concatenate(
+                [np.ones(factors), np.full(len(own) - factors, _OUTWARDS), radii]
+            )
             rows = np.concatenate([own, rows @ parent.generators])
         return SlabSolver(rows, middles, radii, self.hints)

@@ -1,0 +1,44 @@
+"""Choose a subcommand, and turn its errors into a message and an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import CmzError, InputError
+from . import demo, learn, verify
+
+_COMMANDS = {
+    "demo": demo,
+    "learn": learn,
+    "verify": verify,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `cmz`, and return its exit status."""
+    # The matrices are small: BLAS threads would only wait on one another.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    parser = argparse.ArgumentParser(
+        prog="cmz",
+        description="Safe control with a checkable proof, from limits and a log.",
+        epilog="Exit status: 0 certified; 1 no certificate, and why; 2 bad input.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        module.add_arguments(
+            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        )
+    parsed = parser.parse_args(arguments)
+    try:
+        return int(_COMMANDS[parsed.command].run(parsed))
+    except CmzError as error:
+        sys.stdout.flush()
+        print(f"cmz {parsed.command}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print(f"cmz {parsed.command}: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -1,0 +1,136 @@
+"""Scaled coordinates, in which every tolerance means the same whatever the user's units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..sets.zonotope import ConstrainedZonotope, Zonotope
+from .problem import Problem
+from .transitions import Transitions
+
+_FARTHEST = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """States count from the operating point, in half-widths of their limits; inputs likewise.
+
+    A regressor is `[state; input]` in these coordinates, followed by 1 when the trim is learned.
+    """
+
+    problem: Problem
+    input_origin: Array
+    input_scale: Array
+
+    @classmethod
+    def fitted(cls, problem: Problem, transitions: Transitions) -> "Frame":
+        """Return the frame of a problem. Inputs with no limits take their scale from the data."""
+        require_fit(problem, transitions)
+        origin = problem.operating_input
+        if problem.input_limits is not None:
+            lower, upper = problem.input_limits.bounding_box()
+            middle = (upper + lower) / 2 if problem.learn_trim else origin
+            return cls(problem, middle, (upper - lower) / 2)
+        if problem.learn_trim and len(transitions):
+            origin = (transitions.inputs.max(axis=0) + transitions.inputs.min(axis=0)) / 2
+        scale = np.abs(transitions.inputs - origin).max(axis=0, initial=0.0)
+        if problem.prior is not None and not scale.all():
+            lower, upper = problem.state_limits.bounding_box()
+            effect = np.abs(problem.prior.center[:, len(lower) :]) / (upper - lower)[:, None]
+            strongest = effect.max(axis=0)
+            scale = np.where(scale > 0, scale, 1 / np.where(strongest > 0, 2 * strongest, 1.0))
+        return cls(problem, origin, np.where(scale > 0, scale, 1.0))
+
+    @cached_property
+    def state_scale(self) -> Array:
+        """Half the width of the state limits."""
+        lower, upper = self.problem.state_limits.bounding_box()
+        return (upper - lower) / 2
+
+    @cached_property
+    def regressor_scale(self) -> Array:
+        """The unit of each column of θ's argument."""
+        constant = np.ones(int(self.problem.learn_trim))
+        return np.concatenate([self.state_scale, self.input_scale, constant])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of θ."""
+        return len(self.state_scale), len(self.regressor_scale)
+
+    def states(self, states: Array) -> Array:
+        """Return states in this frame."""
+        return (states - self.problem.operating_state) / self.state_scale
+
+    def regressors(self, states: Array, inputs: Array) -> Array:
+        """Return the regressor of each row of states and inputs."""
+        columns = [self.states(states), (inputs - self.input_origin) / self.input_scale]
+        if self.problem.learn_trim:
+            columns.append(np.ones((len(states), 1)))
+        return np.concatenate(columns, axis=1)
+
+    def data(self, transitions: Transitions) -> tuple[Array, Array]:
+        """Return the regressors and the states that followed them."""
+        require_fit(self.problem, transitions)
+        regressors = self.regressors(transitions.states, transitions.inputs)
+        targets = self.states(transitions.next_states)
+        far = np.maximum(np.abs(regressors).max(axis=1), np.abs(targets).max(axis=1)) > _FARTHEST
+        if far.any():
+            raise InputError(
+                f"{transitions.origin(int(far.argmax()))} or the one before is more than "
+                f"{_FARTHEST:g} times the limits away; check its units, or remove it"
+            )
+        return regressors, targets
+
+    def disturbance(self, zonotope: Zonotope) -> Zonotope:
+        """Return a disturbance in this frame."""
+        scale = self.state_scale
+        return Zonotope(zonotope.generators / scale[:, None], zonotope.center / scale)
+
+    @cached_property
+    def prior(self) -> ConstrainedZonotope | None:
+        """The prior on θ in this frame, row by row, with any constant term at zero."""
+        if self.problem.prior is None:
+            return None
+        given = self.problem.prior
+        known = given.shape[1]
+        stacked = np.zeros((len(given.generators) + 1, *self.shape))
+        stacked[0, :, :known], stacked[1:, :, :known] = given.center, given.generators
+        flat = (stacked * self.regressor_scale / self.state_scale[:, None]).reshape(
+            len(stacked), -1
+        )
+        vectors = given.vectorised
+        return ConstrainedZonotope(
+            flat[1:].T, flat[0], vectors.constraint_matrix, vectors.constraint_vector
+        )
+
+    @cached_property
+    def prior_is_box(self) -> bool:
+        """Whether the prior, if any, treats each entry of θ by itself."""
+        prior = self.prior
+        return prior is None or (
+            not len(prior.constraint_vector)
+            and bool((np.count_nonzero(prior.generators, axis=0) <= 1).all())
+        )
+
+    def prior_box(self) -> tuple[Array, Array]:
+        """Return the centre and the radius of a box around the prior (outer); inf if unknown."""
+        if self.prior is None:
+            return np.zeros(self.shape), np.full(self.shape, np.inf)
+        radius = np.abs(self.prior.generators).sum(axis=1).reshape(self.shape)
+        if self.problem.learn_trim:
+            radius[:, -1] = np.inf
+        return self.prior.center.reshape(self.shape), radius
+
+
+def require_fit(problem: Problem, transitions: Transitions) -> None:
+    """Refuse data of another size than the problem's."""
+    found = transitions.states.shape[1], transitions.inputs.shape[1]
+    if found != (len(problem.states), len(problem.inputs)):
+        raise InputError(
+            f"the data have {found[0]} states and {found[1]} inputs, but the problem has "
+            f"{len(problem.states)} and {len(problem.inputs)}; load the log with this problem"
+        )

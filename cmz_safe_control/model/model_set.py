@@ -1,0 +1,216 @@
+"""Θ, the set of models that fit the prior and the data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..arrays import Array, Indices, checked_array
+from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
+from ..sets.slabs import SlabSet
+from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
+from .frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some rows of θ, laid end to end, whose uncertainty is independent of the other rows'.
+
+    A model explains a step when `|normals·(its error - the noise's centre)| ≤ reach`.
+    """
+
+    states: Indices
+    normals: Array
+    reach: Array
+    models: SlabSet
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSet:
+    """Θ as a product of parts, in the scaled coordinates of `frame`.
+
+    `disturbance` is in the user's units. `error_spread` bounds `|A e|` for the estimation error e.
+    `losses` counts the times that the cap on its size has made the set larger.
+    """
+
+    frame: Frame
+    disturbance: Zonotope
+    error_spread: Array
+    parts: tuple[Part, ...]
+    losses: int = 0
+
+    @classmethod
+    def from_box(
+        cls, frame: Frame, disturbance: Zonotope, error_spread: Array, lower: Array, upper: Array
+    ) -> "ModelSet":
+        """Return the models of the prior that lie in a box, split as finely as is exact."""
+        generators = total_noise(frame, disturbance, error_spread).generators
+        parent = None if frame.prior_is_box else _parent(frame, lower, upper)
+        parts = []
+        for states in _independent_rows(generators) if parent is None else [np.arange(len(lower))]:
+            normals = facet_normals(generators[states])
+            low, high, none = lower[states].ravel(), upper[states].ravel(), np.zeros(0)
+            models = SlabSet(low, high, np.zeros((0, len(low))), none, none, parent)
+            reach = np.abs(normals @ generators[states]).sum(axis=1)
+            parts.append(Part(states, normals, reach, models))
+        return cls(frame, disturbance, error_spread, tuple(parts))
+
+    def with_models(self, models: list[SlabSet], losses: int = 0) -> "ModelSet":
+        """Return this set with other models in each part."""
+        parts = (replace(part, models=new) for part, new in zip(self.parts, models, strict=True))
+        changed = replace(self, parts=tuple(parts), losses=self.losses + losses)
+        vars(changed)["noise"] = self.noise
+        return changed
+
+    @cached_property
+    def noise(self) -> Zonotope:
+        """All that θ does not explain in a step of the measured state, scaled."""
+        return total_noise(self.frame, self.disturbance, self.error_spread)
+
+    def push(self, normals: Array) -> Array:
+        """Return the most that the noise moves the state along each normal (the paper's y)."""
+        return normals @ self.noise.center + np.abs(normals @ self.noise.generators).sum(axis=1)
+
+    def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
+        """Bound each `normal·θ·regressor` from above, with proof; also return the worst models."""
+        bounds = np.zeros(len(normals))
+        worst = np.empty((len(normals), *self.frame.shape))
+        for part in self.parts:
+            weights = normals[:, part.states]
+            directions = (weights[:, :, None] * regressors[:, None, :]).reshape(len(normals), -1)
+            values, models = part.models.support(directions)
+            bounds += values
+            worst[:, part.states] = models.reshape(len(normals), len(part.states), -1)
+        return bounds, worst
+
+    def quick_support(self, normals: Array, regressors: Array) -> Array:
+        """Bound `normal·θ·regressor` from above for every pair, loosely and with next to no LP."""
+        above, below = np.zeros((2, self.frame.shape[0], len(regressors)))
+        for part in self.parts:
+            if len(part.states) == 1:
+                above[part.states] = part.models.quick_support(regressors)
+                below[part.states] = part.models.quick_support(-regressors)
+            else:
+                lower, upper = (corner[part.states] for corner in self.scaled_box)
+                middle = (upper + lower) / 2 @ regressors.T
+                radius = (upper - lower) / 2 @ np.abs(regressors.T)
+                above[part.states], below[part.states] = radius + middle, radius - middle
+        return np.maximum(normals, 0) @ above + np.maximum(-normals, 0) @ below
+
+    @cached_property
+    def scaled_box(self) -> tuple[Array, Array]:
+        """The least and the largest value of each entry of the scaled θ (outer)."""
+        lower, upper, _ = zip(*(part.models.extremes for part in self.parts), strict=True)
+        return self.assemble(lower), self.assemble(upper)
+
+    @cached_property
+    def centre(self) -> Array:
+        """A scaled model well inside the set, which depends on the set alone."""
+        return self.assemble(tuple(part.models.extremes[2].mean(axis=0) for part in self.parts))
+
+    def assemble(self, pieces: tuple[Array, ...]) -> Array:
+        """Return the matrix made of one vector from each part."""
+        matrix = np.empty(self.frame.shape)
+        for part, piece in zip(self.parts, pieces, strict=True):
+            matrix[part.states] = piece.reshape(len(part.states), -1)
+        return matrix
+
+    @property
+    def width(self) -> float:
+        """The mean width of the entries' ranges, scaled, and so free of units."""
+        lower, upper = self.scaled_box
+        return float((upper - lower).mean())
+
+    @property
+    def constraint_count(self) -> int:
+        """How many two-sided inequalities from data the set keeps."""
+        return sum(len(part.models.rows) for part in self.parts)
+
+    def bounding_box(self) -> tuple[Array, Array]:
+        """Return the range of each entry of `[A B]` in the user's units (outer).
+
+        A learned trim adds a last column: the step's constant term at `problem.operating_input`.
+        """
+        frame = self.frame
+        lower, upper = (corner.copy() for corner in self.scaled_box)
+        if frame.problem.learn_trim:
+            axes, at_rest = np.eye(len(lower)), np.tile(self._unscale[:, -1], (len(lower), 1))
+            lower[:, -1] = -self.support(-axes, at_rest)[0]
+            upper[:, -1] = self.support(axes, at_rest)[0]
+        units = frame.state_scale[:, None] / frame.regressor_scale
+        return lower * units, upper * units
+
+    def contains(self, model: ArrayLike, tol: float = 1e-10) -> bool:
+        """Say whether a model, laid out as `bounding_box` lays it out, is in the set."""
+        given = checked_array(model, "the model", self.frame.shape)
+        scaled = given / self.frame.state_scale[:, None] @ np.linalg.inv(self._unscale)
+        return all(part.models.contains(scaled[part.states].ravel(), tol) for part in self.parts)
+
+    def as_cmz(self) -> ConstrainedMatrixZonotope:
+        """Return the same set as a CMZ in the user's units (Lemma 5, mended)."""
+        shape = self.frame.shape
+        entries = np.arange(shape[0] * shape[1]).reshape(shape)
+        whole: ConstrainedZonotope = Zonotope(np.zeros((entries.size, 0)), np.zeros(entries.size))
+        for part in self.parts:
+            models = part.models
+            axes = np.eye(len(models.lower))
+            piece = (
+                models.parent or Zonotope.from_box(models.lower, models.upper)
+            ).intersect_halfspaces(
+                np.vstack([axes, -axes, models.rows, -models.rows]),
+                np.r_[
+                    models.upper,
+                    -models.lower,
+                    models.radii + models.middles,
+                    models.radii - models.middles,
+                ],
+            )
+            place = np.eye(entries.size)[:, entries[part.states].ravel()]
+            whole = whole.minkowski_sum(piece.linear_map(place))
+        scaled = ConstrainedMatrixZonotope.from_vectorised(whole, shape)
+        return scaled.linear_map(np.diag(self.frame.state_scale)).times(self._unscale)
+
+    @property
+    def _unscale(self) -> Array:
+        """The matrix that turns a regressor in the user's units into a scaled one."""
+        frame = self.frame
+        matrix = np.diag(1 / frame.regressor_scale)
+        if frame.problem.learn_trim:
+            shift = (frame.problem.operating_input - frame.input_origin) / frame.input_scale
+            matrix[frame.shape[0] : -1, -1] = shift
+        return matrix
+
+
+def total_noise(frame: Frame, disturbance: Zonotope, error_spread: Array) -> Zonotope:
+    """Return the scaled set of `w + e+ - A e`, which disturbs the measured state (outer)."""
+    scaled = frame.disturbance(disturbance)
+    extra = frame.problem.estimation_error / frame.state_scale + error_spread
+    if not extra.any():
+        return scaled
+    return Zonotope(np.hstack([scaled.generators, np.diag(extra)]), scaled.center)
+
+
+def _independent_rows(generators: Array) -> list[Indices]:
+    touched = generators != 0
+    linked = (touched @ touched.T) | np.eye(len(generators), dtype=bool)
+    for _ in range(len(generators).bit_length()):
+        linked = linked @ linked
+    return [np.flatnonzero(row) for k, row in enumerate(linked) if row.argmax() == k]
+
+
+def _parent(frame: Frame, lower: Array, upper: Array) -> ConstrainedZonotope | None:
+    """Return the prior, with a learned constant term free to range over the box."""
+    prior = frame.prior
+    if prior is None or not frame.problem.learn_trim:
+        return prior
+    n, size = frame.shape
+    free = np.eye(n * size)[:, size - 1 :: size] * (1 + np.maximum(-lower, upper)[:, -1])
+    unconstrained = sparse.csr_matrix((len(prior.constraint_vector), n))
+    return ConstrainedZonotope(
+        np.hstack([prior.generators, free]),
+        prior.center,
+        sparse.hstack([prior.constraint_matrix, unconstrained]),
+        prior.constraint_vector,
+    )
