@@ -9,7 +9,9 @@ assert controller.stop() == 0 and "Traceback" not in controller.output
 import os
 import signal
 import time
+from contextlib import suppress
 
+import psutil
 import rclpy
 import yaml
 from rclpy.executors import SingleThreadedExecutor
@@ -33,6 +35,16 @@ def _plain(value):
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def survivors(processes):
+    """Return those psutil processes that still run."""
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
 
 
 class Graph:
