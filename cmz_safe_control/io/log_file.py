@@ -78,8 +78,12 @@ def write_log(
         numbered.get(index) or (named.pop(0) if named else blank)
         for index in range(max(numbered, default=-1) + 1)
     ]
+    write_table(path, zip(*columns, *named, strict=True))
+
+
+def write_table(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
+    """Write CSV with numbers at full precision, and text that no spreadsheet runs as a formula."""
     text = io.StringIO()
-    rows = zip(*columns, *named, strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     write_atomically(path, text.getvalue())
 
@@ -99,6 +103,5 @@ def _load_one(path: PathLike, problem: Problem) -> Transitions:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
-        # The apostrophe keeps a spreadsheet from running the text as a formula.
         return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     return "" if value is None or value != value else str(value)

@@ -1,0 +1,1 @@
+"""The paper's experiments, redone. docs/experiments.md discusses the results."""
