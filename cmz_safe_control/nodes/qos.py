@@ -1,6 +1,6 @@
 """The quality of service of the package's topics. Publishers and subscribers share these."""
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 # state and command
 STREAM = QoSProfile(depth=10)
@@ -10,3 +10,6 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # step: deep, so that a learner that joins late or was cut off still gets the samples
 STEPS = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# nominal_command: best effort, which connects to any publisher, and only the newest counts
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -1,0 +1,132 @@
+"""The user's choices for the supervisor, checked against the problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, checked_array
+from ..errors import InputError
+from ..model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class SupervisorSettings:
+    """The controller's parameters of the same names, with times in nanoseconds."""
+
+    bootstrap_gain: Array
+    dither: Array
+    exploration: Array
+    fallback_command: Array
+    seed: int
+    relearn: bool
+    simulated_clock: bool
+    sample_time: int
+    period_tolerance: int
+    max_latency: int
+    state_timeout: int
+    nominal_timeout: int
+
+    @property
+    def excites(self) -> bool:
+        """Whether the user has allowed the machine to be driven without a certificate."""
+        return bool(self.bootstrap_gain.any() or self.dither.any())
+
+    @classmethod
+    def for_problem(
+        cls,
+        problem: Problem,
+        *,
+        bootstrap_gain: ArrayLike = (),
+        dither: ArrayLike = (),
+        exploration: ArrayLike = (),
+        fallback_command: ArrayLike = (),
+        seed: int = 0,
+        on_contradiction: str = "fallback",
+        simulated_clock: bool = False,
+        period_tolerance: float = 0.1,
+        max_latency: float = 0.0,
+        state_timeout: float = 0.0,
+        nominal_timeout: float = 0.0,
+    ) -> "SupervisorSettings":
+        """Return settings from times in seconds. An empty list or a zero time is the default."""
+        period = problem.sample_time
+        max_latency = max_latency or period / 2
+        state_timeout = state_timeout or 3 * period
+        if max_latency > period:
+            raise InputError(
+                f"max_latency must not pass the sample time, {period:g} s; "
+                "state a longer delay as input_delay in the problem file"
+            )
+        if state_timeout <= period * (1 + period_tolerance):
+            raise InputError(
+                f"state_timeout must be more than {period * (1 + period_tolerance):g} s, "
+                "the longest time that two good states may lie apart"
+            )
+        return cls(
+            bootstrap_gain=_gain(problem, bootstrap_gain),
+            dither=_amplitudes(problem, dither, "dither"),
+            exploration=_amplitudes(problem, exploration, "exploration"),
+            fallback_command=_fallback(problem, fallback_command),
+            seed=seed,
+            relearn=on_contradiction == "relearn",
+            simulated_clock=simulated_clock,
+            sample_time=nanoseconds(period),
+            period_tolerance=nanoseconds(period * period_tolerance),
+            max_latency=nanoseconds(max_latency),
+            state_timeout=nanoseconds(state_timeout),
+            nominal_timeout=nanoseconds(nominal_timeout or max(0.25, 3 * period)),
+        )
+
+
+def nanoseconds(seconds: float) -> int:
+    """Return a time in the whole nanoseconds in which stamps compare exactly."""
+    return round(min(seconds, 1e18) * 1e9)
+
+
+def within_input_limits(problem: Problem, command: Array) -> Array:
+    """Return the command, or the nearest one that the input limits allow."""
+    limits = problem.input_limits
+    return command if limits is None or limits.contains(command, 0.0) else limits.nearest(command)
+
+
+def _gain(problem: Problem, given: Any) -> Array:
+    """Return the gain on the state and the commands in flight; the latter may be left out."""
+    n, m = len(problem.states), len(problem.inputs)
+    gain = np.zeros((m, n + m * problem.input_delay))
+    if np.size(given) not in (0, m * n, gain.size):
+        raise InputError(
+            f"bootstrap_gain must hold {m * n} numbers, not {np.size(given)}: a row of {n} "
+            f"({', '.join(problem.states)}) for each input ({', '.join(problem.inputs)})"
+        )
+    columns = np.size(given) // m
+    gain[:, :columns] = checked_array(np.reshape(given, (m, columns)), "bootstrap_gain", (m, None))
+    return gain
+
+
+def _for_each_input(problem: Problem, given: Any, name: str) -> Array:
+    if np.size(given) != len(problem.inputs):
+        raise InputError(
+            f"{name} must hold one number for each input ({', '.join(problem.inputs)}), "
+            f"not {np.size(given)}"
+        )
+    return checked_array(np.ravel(given), name, (None,))
+
+
+def _amplitudes(problem: Problem, given: Any, name: str) -> Array:
+    if not np.size(given):
+        return np.zeros(len(problem.inputs))
+    amplitudes = _for_each_input(problem, given, name)
+    if (amplitudes < 0).any():
+        raise InputError(f"{name} holds amplitudes, which must not be negative")
+    return amplitudes
+
+
+def _fallback(problem: Problem, given: Any) -> Array:
+    if not np.size(given):
+        return within_input_limits(problem, problem.operating_input)
+    command = _for_each_input(problem, given, "fallback_command")
+    if problem.input_limits is not None and not problem.input_limits.contains(command, 0.0):
+        raise InputError(f"fallback_command {command.tolist()} must lie inside input_limits")
+    return command

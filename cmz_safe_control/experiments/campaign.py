@@ -1,0 +1,129 @@
+"""A seeded campaign of closed loops on random machines, with every kind of fault injected."""
+
+import multiprocessing
+import os
+import signal
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from tqdm import tqdm
+
+from ..control.goals import Goal
+from ..control.steps import Mode
+from .campaign_faults import FAULTS
+from .campaign_loop import FAILURES, ClosedLoop
+from .campaign_machine import random_machine
+
+# The work is cut into rounds, each seeded by its number, so the cores do not change the result.
+ROUND_STEPS = 5_000
+
+_GIVE_UP = 600  # samples without the mode certified, after which another machine takes over
+_WEIGHTS = np.array([fault.weight for fault in FAULTS]) / sum(fault.weight for fault in FAULTS)
+
+
+@dataclass
+class Findings:
+    """Counts by name, and for each injected fault the samples until its response, or None."""
+
+    tally: Counter[str] = field(default_factory=Counter)
+    delays: dict[str, list[int | None]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, other: "Findings") -> None:
+        """Take in another round's findings."""
+        self.tally.update(other.tally)
+        for name, delays in other.delays.items():
+            self.delays[name] += delays
+
+    @property
+    def passed(self) -> bool:
+        """Whether nothing forbidden happened, and every fault that can be seen was answered."""
+        answered = all(f.may_go_unseen or None not in self.delays[f.name] for f in FAULTS)
+        return answered and not any(self.tally[name] for name in FAILURES)
+
+    def report(self) -> str:
+        """Return the findings as text."""
+        tally = self.tally
+        lines = [
+            f"{tally['steps']:,} steps on {tally['machines']:,} random machines, "
+            f"with {tally['certificates']:,} certificates",
+            f"{tally['covered steps']:,} steps certified while the assumptions held",
+            f"{tally['other violations']:,} violations in the other steps, which claim nothing",
+            "",
+            *(f"{name}: {tally[name]}" for name in FAILURES),
+            "",
+            f"{'':58}{'':9}{'samples to respond':>20}",
+            f"{'fault':34}{'response':15}{'injected':>9}{'answered':>9}{'median':>12}{'most':>8}",
+        ]
+        for fault in FAULTS:
+            delays = self.delays[fault.name]
+            seen = [delay for delay in delays if delay is not None]
+            median, most = (f"{np.median(seen):g}", max(seen)) if seen else ("-", "-")
+            lines.append(
+                f"{fault.name:34}{fault.response:15}{len(delays):9}{len(seen):9}"
+                f"{median:>12}{most:>8}"
+            )
+        return "\n".join(lines)
+
+
+def run_campaign(steps: int, seed: int, jobs: int) -> Findings:
+    """Run at least `steps` samples in `jobs` processes, with a progress bar on a terminal."""
+    rounds, findings = range(-(-steps // ROUND_STEPS)), Findings()
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with multiprocessing.get_context("spawn").Pool(
+        min(jobs, len(rounds)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    ) as pool:
+        done = pool.imap(partial(run_round, seed, steps=min(steps, ROUND_STEPS)), rounds)
+        for each in tqdm(done, total=len(rounds), unit="round", disable=None):
+            findings.add(each)
+    return findings
+
+
+def run_round(seed: int, number: int, steps: int) -> Findings:
+    """Run at least `steps` samples, on as many machines as that takes."""
+    random = np.random.default_rng([seed, number])
+    findings = Findings()
+    while findings.tally["steps"] < steps:
+        machine = random_machine(random)
+        loop = ClosedLoop(
+            machine,
+            seed=int(random.integers(2**31)),
+            exploration=machine.dither,
+            on_contradiction=random.choice(["fallback", "relearn"]),
+        )
+        _run_machine(loop, random, steps - findings.tally["steps"], findings)
+        findings.tally.update(loop.tally, machines=1)
+    return findings
+
+
+def _run_machine(
+    loop: ClosedLoop, random: np.random.Generator, steps: int, findings: Findings
+) -> None:
+    assert loop.problem.input_limits is not None
+    lower, upper = loop.problem.input_limits.bounding_box()
+    calm = uncertified = 0
+    while loop.tally["steps"] < steps and uncertified < _GIVE_UP and not _run_away(loop):
+        if random.random() < 0.1:  # a reckless pilot, past the input limits, or none
+            reckless = lower + (upper - lower) * random.choice([-0.25, 1.25], len(lower))
+            loop.nominal = reckless if random.random() < 0.8 else None
+        loop.sample()
+        certified = loop.supervisor.mode is Mode.CERTIFIED
+        calm, uncertified = (calm + 1, 0) if certified else (0, uncertified + 1)
+        if loop.supervisor.custody.halted and uncertified > 5:  # the user steps in
+            loop.learner.submit(Goal())
+        loop.learner.take_result()
+        ready = loop.learner.goal is None and loop.supervisor.custody.in_use is not None
+        if calm >= 10 and ready and loop.assumptions_hold and random.random() < 0.05:
+            fault = FAULTS[random.choice(len(FAULTS), p=_WEIGHTS)]
+            answers = list(fault.inject(loop, random))
+            findings.delays[fault.name].append(answers.index(True) if any(answers) else None)
+            calm = 0
+            if not loop.assumptions_hold:  # nothing more could be judged on this machine
+                return
+
+
+def _run_away(loop: ClosedLoop) -> bool:
+    """Say whether an unstable machine has escaped for good while it had no certificate."""
+    limits, centre = loop.problem.state_limits, loop.problem.operating_state
+    return bool((limits.H @ (loop.plant.state - centre) > 5 * (limits.h - limits.H @ centre)).any())

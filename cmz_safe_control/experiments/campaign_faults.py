@@ -1,0 +1,269 @@
+"""The faults that the campaign injects into a certified loop, and the response each must get."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.coordinator import Offer
+from ..control.goals import Goal
+from ..control.jobs import Outcome
+from ..control.steps import Mode
+from ..io.saved_state import StateFile
+from ..model.problem import Problem
+from ..model.transitions import Transitions
+from ..sets.polytope import Polytope
+from ..sets.zonotope import Zonotope
+from ..synthesis.certificate import Certificate
+from ..synthesis.learn import learn
+from .campaign_loop import ClosedLoop, Sensor
+
+Random = np.random.Generator
+
+# An injection runs the loop. At the fault and after each later sample, it yields whether the
+# response has come, so that the place of the first True is the time taken, in samples.
+Injection = Callable[[ClosedLoop, Random], Iterator[bool]]
+
+_PATIENCE = 200
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One kind of fault. It may go unseen only if some model can explain what it did."""
+
+    name: str
+    response: str
+    inject: Injection
+    weight: float = 1.0
+    may_go_unseen: bool = False
+
+
+def _silence(state: Array, stamp: int) -> None:
+    return None
+
+
+def _states_stop(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    for _ in range(random.integers(4, 9)):
+        loop.sample(_silence)
+        yield loop.supervisor.mode is Mode.FALLBACK
+
+
+def _bad_states(sensor: Sensor, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    refused = loop.supervisor.counts.states_refused
+    for _ in range(random.integers(1, 6)):
+        loop.sample(sensor, bad=True)
+        yield loop.supervisor.counts.states_refused > refused
+
+
+def _old_states(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    age = loop.settings.state_timeout + 1
+    for _ in range(5):  # first a gap, or the old stamps would be refused as out of order
+        loop.sample(_silence)
+    yield from _bad_states(lambda state, stamp: (state, stamp - age), loop, random)
+
+
+def _stuck_stamps(samples_back: int, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    stamp = loop.now - samples_back * loop.settings.sample_time
+    yield from _bad_states(lambda state, _: (state, stamp), loop, random)
+
+
+def _nominal_fails(value: float | None, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.nominal = loop.problem.operating_input
+    loop.sample()
+    loop.nominal = None if value is None else np.full(len(loop.problem.inputs), value)
+    for _ in range(8):
+        loop.sample()
+        yield loop.supervisor.cause == "the certified gain"
+    loop.nominal = None
+
+
+def _late_command(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    counted = loop.supervisor.counts.late_commands
+    loop.sample(late=True)
+    yield loop.supervisor.counts.late_commands > counted
+
+
+def _steps_lost(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    lost, loop.linked = loop.learner.samples.lost_steps, False
+    for _ in range(random.integers(1, 4)):
+        loop.sample()
+        yield False
+    loop.linked = True
+    loop.sample()
+    yield loop.learner.samples.lost_steps > lost
+
+
+def _carried_outside(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.sample(_silence)
+    centre, (_, upper) = loop.problem.operating_state, loop.problem.state_limits.bounding_box()
+    target = centre.copy()
+    target[0] += 1.05 * (upper[0] - centre[0])
+    loop.displace(target - loop.plant.state)
+    loop.sample()
+    yield loop.supervisor.mode is Mode.OUTSIDE
+
+
+def _until_withdrawn(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bool]:
+    epoch = loop.supervisor.custody.epoch
+    for _ in range(_PATIENCE):
+        loop.sample(sensor)
+        sensor = None
+        yield loop.supervisor.custody.epoch > epoch
+        if loop.supervisor.custody.epoch > epoch:
+            return
+
+
+def _excess(loop: ClosedLoop, random: Random) -> Array:
+    """Return a push of 2 to 10 times the bound, in one state."""
+    held = loop.supervisor.custody.in_use
+    assert held is not None
+    _, bound = held.certificate.disturbance.bounding_box()
+    one = np.eye(len(bound))[random.integers(len(bound))]
+    return one * bound * random.uniform(2, 10) * random.choice([-1, 1])
+
+
+def _plant_changes(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.change_payload()
+    yield from _until_withdrawn(loop)
+
+
+def _large_disturbance(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.break_assumptions()
+    loop.displace(_excess(loop, random))
+    yield from _until_withdrawn(loop)
+
+
+def _outlier(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.break_assumptions()
+    error = _excess(loop, random)
+    yield from _until_withdrawn(loop, lambda state, stamp: (state + error, stamp))
+
+
+def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    held = loop.supervisor.custody.in_use
+    with tempfile.TemporaryDirectory() as folder:
+        file = StateFile(Path(folder, "learner.json"), loop.problem)
+        file.save_learner(loop.learner.memory)
+        loop.linked = False
+        for _ in range(random.integers(10, 60)):
+            loop.sample()
+        loop.start_learner(file.load_learner())
+    loop.linked = True
+    kept = held is None or loop.supervisor.custody.in_use is not None or not loop.assumptions_hold
+    yield kept and loop.learner.certificate is not None
+
+
+def _controller_restarts(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    custody = loop.supervisor.custody
+    loop.sample(_silence)
+    loop.start_controller()
+    newest = custody.waiting or custody.in_use
+    loop.supervisor.custody.restore(newest, custody.epoch, custody.revision, custody.withdrawal)
+    for _ in range(4):
+        loop.sample()
+        yield loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE)
+
+
+def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    custody = loop.supervisor.custody
+    assert custody.in_use is not None
+    good, before = custody.in_use.certificate, (custody.in_use, custody.waiting, custody.rejected)
+    if kind == "stale":
+        loop.offer(Offer(good, custody.epoch, custody.revision - 1))
+    else:
+        bad = replace(good, contraction=good.contraction / 2) if kind == "altered" else _foreign()
+        loop.offer(Offer(bad, custody.epoch, custody.revision + 1))
+    yield (custody.in_use, custody.waiting, custody.rejected - 1) == before
+
+
+@cache
+def _foreign() -> Certificate:
+    limits, push = Polytope.from_box([-1], [1]), Zonotope.from_box([-0.01], [0.01])
+    steps = Transitions.from_steps([[1], [0]], [[0], [1]], [[0.5], [1]])
+    return learn(Problem(0.05, ("level",), ("flow",), limits, push), steps)
+
+
+def _solver_fails(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.learner.submit(Goal(adapt=True))
+    solve, loop.solve = loop.solve, lambda job: Outcome("solver", "an injected failure")
+    loop.sample()
+    loop.serve_learner()
+    loop.solve = solve
+    loop.learner.cancel()
+    result = loop.learner.take_result()
+    yield result is not None and result.cause == "solver" and result.certificate is not None
+
+
+def _rival_goals(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.learner.submit(Goal(source="loop", samples=1))
+    second = loop.learner.submit(Goal())
+    loop.learner.next_job(0.0)
+    loop.learner.cancel()
+    first = loop.learner.take_result()
+    yield [result and result.cause for result in (first, second)] == ["cancelled", "busy"]
+
+
+def _clock_pauses(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    yield all(loop.supervisor.poll(loop.now) is None for _ in range(50))
+
+
+def _clock_jumps_back(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    timeouts = loop.supervisor.counts.timeouts
+    loop.sample(_silence)
+    loop.now -= int(random.choice([2, 3, 1000])) * loop.settings.sample_time
+    loop.sample()
+    paired = loop.last is None or loop.last.follows
+    yield not paired and loop.supervisor.counts.timeouts == timeouts
+
+
+def _deactivation(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    last = loop.supervisor.deactivate(loop.now, "deactivated")
+    loop.publish(last)
+    loop.active = False
+    for _ in range(3):
+        loop.sample()
+    loop.active = True
+    loop.supervisor.activate(loop.now)
+    fallback = loop.settings.fallback_command
+    yield last is not None and loop.last is last and np.array_equal(last.input, fallback)
+
+
+def _nan(state: Array, stamp: int) -> tuple[Array, int]:
+    return np.r_[np.nan, state[1:]], stamp
+
+
+def _too_long(state: Array, stamp: int) -> tuple[Array, int]:
+    return np.r_[state, 0.0], stamp
+
+
+# Faults that cost a new certificate, or its check, are drawn less often.
+FAULTS = (
+    Fault("states stop", "fallback command", _states_stop),
+    Fault("state is NaN", "refused", partial(_bad_states, _nan)),
+    Fault("state of the wrong size", "refused", partial(_bad_states, _too_long)),
+    Fault("state is old", "refused", _old_states),
+    Fault("stamp is repeated", "refused", partial(_stuck_stamps, 0)),
+    Fault("state out of order", "refused", partial(_stuck_stamps, 1)),
+    Fault("nominal command stops", "certified gain", partial(_nominal_fails, None)),
+    Fault("nominal command is NaN", "certified gain", partial(_nominal_fails, np.nan)),
+    Fault("command is late", "counted", _late_command),
+    Fault("steps are lost", "counted", _steps_lost),
+    Fault("state outside the set", "mode outside", _carried_outside),
+    Fault("plant changes", "withdrawn", _plant_changes, 0.2, may_go_unseen=True),
+    Fault("disturbance past its bound", "withdrawn", _large_disturbance, 0.2, may_go_unseen=True),
+    Fault("one outlier", "withdrawn", _outlier, 0.2, may_go_unseen=True),
+    Fault("learner killed, restarted", "resumed", _learner_killed, 0.3),
+    Fault("controller restarts", "resumed", _controller_restarts),
+    Fault("certificate altered", "rejected", partial(_bad_certificate, "altered"), 0.3),
+    Fault("certificate stale", "rejected", partial(_bad_certificate, "stale"), 0.3),
+    Fault("certificate for another problem", "rejected", partial(_bad_certificate, "foreign")),
+    Fault("solver fails", "goal told", _solver_fails, 0.3),
+    Fault("second goal, then a cancel", "both answered", _rival_goals, 0.3),
+    Fault("clock pauses", "no timeout", _clock_pauses),
+    Fault("clock jumps back", "no transition", _clock_jumps_back),
+    Fault("deactivation", "fallback last", _deactivation),
+)

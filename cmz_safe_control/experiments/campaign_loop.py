@@ -1,0 +1,189 @@
+"""The supervisor, the coordinator and a simulated plant in one loop, on a fake clock."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.coordinator import Coordinator, LearnerMemory, LearnerSettings, Offer
+from ..control.custody import CheckedCertificate
+from ..control.jobs import Job, JobRunner, Outcome
+from ..control.simulated_plant import LinearDynamics, SimulatedPlant
+from ..control.steps import Mode, Step
+from ..control.supervisor import Supervisor
+from ..control.supervisor_settings import SupervisorSettings
+from ..errors import CmzError
+from .campaign_machine import Machine
+
+# What the controller is sent for a true measurement and its stamp; None if nothing is.
+Sensor = Callable[[Array, int], tuple[Array, int] | None]
+
+# Each of these must never happen. ClosedLoop.tally counts them by these names.
+FAILURES = (
+    "violations while certified and the assumptions held",
+    "exits from the invariant set while certified and the assumptions held",
+    "commands outside the input limits",
+    "late commands called certified",
+    "bad states acted on",
+    "good states left unanswered",
+    "withdrawals while the assumptions held",
+    "model sets without the true plant while the assumptions held",
+    "certificates from the learner that failed their check",
+)
+VIOLATION, EXIT, BAD_INPUT, FALSE_MODE, ACTED, UNANSWERED, FALSE_ALARM, CUT, INVALID = FAILURES
+
+
+class ClosedLoop:
+    """Wires the plain classes as the nodes do, and judges each sample against the truth.
+
+    The learner gets its turn every `learner_period` samples, and publishes at most every
+    `publish_period` seconds, as a learner slower than its loop would.
+    """
+
+    def __init__(
+        self,
+        machine: Machine,
+        seed: int = 0,
+        learner_period: int = 20,
+        publish_period: float = 10.0,
+        **supervisor_options: Any,
+    ) -> None:
+        self.machine, self.problem = machine, machine.problem
+        self.settings = SupervisorSettings.for_problem(
+            self.problem,
+            bootstrap_gain=machine.bootstrap_gain,
+            dither=machine.dither,
+            seed=seed,
+            simulated_clock=True,
+            **supervisor_options,
+        )
+        self.tally: Counter[str] = Counter()
+        self.now = 10**15
+        self.nominal: Array | None = None
+        self.last: Step | None = None
+        self.active = self.linked = True
+        self._truth = machine.plant
+        self._dynamics = self._dynamics_of(machine.plant)
+        self.plant = SimulatedPlant(
+            self.problem, lambda *step: self._dynamics(*step), machine.disturbance, seed
+        )
+        self._learner_period = learner_period
+        self._learner_settings = LearnerSettings(
+            offline_samples=machine.offline_samples, autostart=True, publish_period=publish_period
+        )
+        self._held = self.problem.operating_input
+        self._in_flight = [self._held] * self.problem.input_delay
+        self._broken_epoch = -1
+        self._epoch = 0
+        self.start_controller()
+        self.start_learner()
+
+    @property
+    def assumptions_hold(self) -> bool:
+        """Whether every sample since the last withdrawal came from the plant as it is now."""
+        return self.supervisor.custody.epoch > self._broken_epoch
+
+    def start_controller(self) -> None:
+        """Put a new supervisor in the loop, which knows nothing."""
+        self.supervisor = Supervisor(self.problem, self.settings, self.tally["steps"] + 1)
+        self.supervisor.activate(self.now)
+
+    def start_learner(self, memory: LearnerMemory | None = None) -> None:
+        """Put a new learner in the loop, which knows only `memory`."""
+        self.learner = Coordinator(self.problem, self._learner_settings, memory)
+        self.solve: Callable[[Job], Outcome] = JobRunner(self.problem, batch_size=1)
+
+    def break_assumptions(self) -> None:
+        """Note that the plant or its sensor is about to do what the problem rules out."""
+        self._broken_epoch = self.supervisor.custody.epoch
+
+    def change_payload(self) -> None:
+        """Load the machine, or unload it."""
+        self.break_assumptions()
+        machine = self.machine
+        self._truth = machine.loaded_plant if self._truth is machine.plant else machine.plant
+        self._dynamics = self._dynamics_of(self._truth)
+
+    def displace(self, shift: Array) -> None:
+        """Move the machine by hand."""
+        self.plant.state = self.plant.state + shift
+        self.plant.measurement = self.plant.measurement + shift
+
+    def sample(self, sensor: Sensor | None = None, bad: bool = False, late: bool = False) -> None:
+        """Run one sample. `bad` says that what `sensor` gives must be refused.
+
+        A `late` command misses its sample, so that the one before it goes on acting.
+        """
+        self.now += self.settings.sample_time
+        self.tally["steps"] += 1
+        self.publish(self.supervisor.poll(self.now))
+        if self.nominal is not None:
+            self.supervisor.set_nominal(self.nominal, self.now)
+        reading = (sensor or (lambda *same: same))(self.plant.measurement, self.now)
+        before, step = self._held, None
+        if reading is not None:
+            decision = self.supervisor.decide(*reading, self.now)
+            self.tally[ACTED] += bad and decision is not None
+            self.tally[UNANSWERED] += self.active and not bad and decision is None
+            if decision is not None:
+                step = self.supervisor.sent(decision, self.now + late * self.settings.sample_time)
+                self.publish(step)
+        self._advance(before if late else self._held, step, late)
+        if self.linked and self.tally["steps"] % self._learner_period == 0:
+            self.serve_learner()
+        if self.supervisor.custody.epoch > self._epoch:
+            self.tally[FALSE_ALARM] += self._epoch > self._broken_epoch
+            self._epoch = self.supervisor.custody.epoch
+
+    def publish(self, step: Step | None) -> None:
+        """Send a step's command to the plant, and the step to the learner if they are linked."""
+        if step is not None:
+            self.last, self._held = step, step.input
+            if self.linked:
+                self.learner.on_step(step)
+
+    def serve_learner(self) -> None:
+        """Run the learner's jobs, and hand the controller what it announces."""
+        seconds = self.tally["steps"] * self.problem.sample_time
+        while (job := self.learner.next_job(seconds)) is not None:
+            self.learner.finish(self.solve(job))
+        news = self.learner.take_announcement(seconds)
+        if isinstance(news, Offer):
+            self.tally["certificates"] += 1
+            self.tally[INVALID] += not self.offer(news)
+            if news.epoch > self._broken_epoch:
+                self.tally[CUT] += not news.certificate.model_set.contains(self._truth)
+        elif news is not None:
+            self.supervisor.custody.hear(news)
+
+    def offer(self, offer: Offer) -> bool:
+        """Offer the controller a certificate, and say whether it passed its check."""
+        try:
+            checked = CheckedCertificate.check(offer.certificate, self.problem)
+        except CmzError as error:
+            self.supervisor.custody.reject(str(error))
+            return False
+        self.supervisor.custody.offer(checked, offer.epoch, offer.revision)
+        return True
+
+    def _advance(self, command: Array, step: Step | None, late: bool) -> None:
+        plant, held = self.plant, self.supervisor.custody.in_use
+        crossings, bad_inputs = plant.state_violations, plant.input_violations
+        plant.step(command)
+        self._in_flight = [*self._in_flight, command][1:]
+        self.tally[BAD_INPUT] += plant.input_violations - bad_inputs
+        crossed = plant.state_violations - crossings
+        certified = step is not None and step.mode is Mode.CERTIFIED
+        self.tally[FALSE_MODE] += certified and late
+        if held is None or not certified or not self.assumptions_hold:
+            self.tally["other violations"] += crossed
+            return
+        self.tally["covered steps"] += 1
+        self.tally[VIOLATION] += crossed
+        extended = np.concatenate([plant.measurement, *self._in_flight])
+        self.tally[EXIT] += not held.certificate.contains(extended)
+
+    def _dynamics_of(self, plant: Array) -> LinearDynamics:
+        return LinearDynamics(self.problem, plant[:, : len(plant)], plant[:, len(plant) :])

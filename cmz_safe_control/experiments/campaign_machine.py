@@ -1,0 +1,81 @@
+"""Random machines for the fault campaign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from ..arrays import Array
+from ..control.simulated_plant import DISTURBANCES
+from ..model.problem import Problem
+from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
+from ..sets.polytope import Polytope
+from ..sets.zonotope import Zonotope
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """A problem, the truth behind it, and how a user would collect its samples.
+
+    `plant` is the true [A B]. `loaded_plant` is what a payload makes of it, within the prior.
+    """
+
+    problem: Problem
+    plant: Array
+    loaded_plant: Array
+    bootstrap_gain: Array
+    dither: Array
+    offline_samples: int
+    disturbance: str = "uniform"
+
+
+def random_machine(random: np.random.Generator) -> Machine:
+    """Return a machine of 1 to 4 states and 1 or 2 inputs, stable or mildly unstable.
+
+    Units, asymmetric limits, the operating point, the prior, an estimation error and an input
+    delay are all drawn.
+    """
+    n = int(random.choice([1, 2, 3, 4], p=[0.2, 0.45, 0.25, 0.1]))
+    m = int(random.integers(1, min(n, 2) + 1))
+    a = np.eye(n) * 0.8 + random.normal(0, 0.2, (n, n))
+    a *= random.uniform(0.75, 1.04) / np.abs(np.linalg.eigvals(a)).max()
+    b = random.uniform(0.1, 0.4, (n, m)) * random.choice([-1, 1], (n, m))
+    cost = solve_discrete_are(a, b, np.eye(n), np.eye(m))
+    gain = -np.linalg.solve(np.eye(m) + b.T @ cost @ b, b.T @ cost @ a)
+
+    x_unit, u_unit = 10 ** random.uniform(-2, 2, n), 10 ** random.uniform(-2, 2, m)
+    units = x_unit[:, None] / np.r_[x_unit, u_unit]
+    shifted = random.random() < 0.3
+    x0, u0 = (unit * random.uniform(-3, 3, len(unit)) * shifted for unit in (x_unit, u_unit))
+    prior = None
+    if random.random() < 0.5:
+        centre = np.c_[a, b] + random.uniform(-0.05, 0.05, units.shape)
+        prior = ConstrainedMatrixZonotope.from_interval(centre * units, 0.2 * units)
+    push = x_unit * random.uniform(0.002, 0.01, n)
+    problem = Problem(
+        sample_time=0.05,
+        states=tuple(f"x{index + 1}" for index in range(n)),
+        inputs=tuple(f"u{index + 1}" for index in range(m)),
+        state_limits=_limits(x0, x_unit, random),
+        input_limits=_limits(u0, u_unit, random),
+        disturbance=Zonotope.from_box(-push, push),
+        prior=prior,
+        operating_state=x0,
+        operating_input=u0,
+        estimation_error=push / 5 * (prior is not None and random.random() < 0.4),
+        input_delay=int(n <= 2 and random.random() < 0.25),
+    )
+    return Machine(
+        problem,
+        plant=np.c_[a, b] * units,
+        loaded_plant=np.c_[a, 0.7 * b] * units,
+        bootstrap_gain=gain * u_unit[:, None] / x_unit,
+        dither=0.5 * u_unit,
+        offline_samples=20 * (n + m),
+        disturbance=str(random.choice(DISTURBANCES)),
+    )
+
+
+def _limits(centre: Array, unit: Array, random: np.random.Generator) -> Polytope:
+    below, above = unit * random.uniform(0.7, 1.3, (2, len(unit)))
+    return Polytope.from_box(centre - below, centre + above)

@@ -1,0 +1,89 @@
+"""Commands as robots take them: Float64MultiArray, Twist or TwistStamped."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from std_msgs.msg import Float64MultiArray
+
+from ..arrays import Array
+from ..errors import InputError
+from .messages import nanoseconds_of, stamp_of
+
+COMMAND_TYPES = {
+    "float64_multi_array": Float64MultiArray,
+    "twist": Twist,
+    "twist_stamped": TwistStamped,
+}
+_TWIST_FIELDS = [f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz"]
+
+
+class CommandFormat:
+    """Converts between inputs and one type of message. `fields` places each input in a Twist."""
+
+    def __init__(
+        self,
+        kind: str,
+        inputs: Sequence[str],
+        fields: Sequence[str] = (),
+        constants: Sequence[str] = (),
+        frame: str = "",
+    ) -> None:
+        self.message_type = COMMAND_TYPES[kind]
+        self._frame = frame
+        if self.message_type is Float64MultiArray:
+            if constants:
+                raise InputError("twist_constants needs a command_type of twist or twist_stamped")
+            return
+        if len(fields) != len(inputs) or len(set(fields)) != len(fields):
+            raise InputError(
+                f"command_fields must name a Twist field of its own for each input "
+                f"({', '.join(inputs)}), such as angular.z"
+            )
+        self._fields = [_twist_field(field, "command_fields") for field in fields]
+        self._constants = [_constant(entry) for entry in constants]
+        if any(field in self._fields for field, _ in self._constants):
+            raise InputError("twist_constants must not set a field that is in command_fields")
+
+    def write(self, command: Array, now: int, at_rest: bool = False) -> Any:
+        """Return the message for a command. At rest, a Twist's other fields are all zero."""
+        if self.message_type is Float64MultiArray:
+            message = Float64MultiArray()
+            message.data.fromlist(command.tolist())
+            return message
+        message = twist = self.message_type()
+        if self.message_type is TwistStamped:
+            message.header.stamp, message.header.frame_id = stamp_of(now), self._frame
+            twist = message.twist
+        values = zip(self._fields, command.tolist(), strict=True)
+        for (part, axis), value in (*values, *(() if at_rest else self._constants)):
+            setattr(getattr(twist, part), axis, value)
+        return message
+
+    def read(self, message: Any) -> tuple[Sequence[float], int]:
+        """Return a message's inputs, and its stamp in nanoseconds, or 0 if it has none."""
+        if self.message_type is Float64MultiArray:
+            return message.data, 0
+        twist, stamp = message, 0
+        if self.message_type is TwistStamped:
+            twist, stamp = message.twist, nanoseconds_of(message.header.stamp)
+        return [getattr(getattr(twist, part), axis) for part, axis in self._fields], stamp
+
+
+def _twist_field(name: str, parameter: str) -> tuple[str, str]:
+    if name.strip() not in _TWIST_FIELDS:
+        raise InputError(f"{parameter}: {name!r} is not one of {', '.join(_TWIST_FIELDS)}")
+    part, axis = name.strip().split(".")
+    return part, axis
+
+
+def _constant(entry: str) -> tuple[tuple[str, str], float]:
+    name, _, written = entry.partition("=")
+    try:
+        value = float(written)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"twist_constants: write {entry!r} in the form linear.x=0.5")
+    return _twist_field(name, "twist_constants"), value

@@ -1,0 +1,143 @@
+"""A child process for a node's slow work, which a thread would do at the loop's expense."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe
+from typing import Any
+
+from ..stopping import stoppable
+
+# Seconds that a stopped request has in which to end before its process is killed.
+_GRACE = 2.0
+
+
+@dataclass(frozen=True)
+class WorkerFailure:
+    """The reply when the handler raised an unexpected error, or its process died."""
+
+    reason: str
+
+
+class Worker:
+    """Runs `handler(request)` in a child, one request at a time. No call here waits for it.
+
+    The child ends when its standard input closes, so it cannot outlive even a killed parent.
+    A child that dies is replaced, with the handler as it was at first.
+    """
+
+    def __init__(self, handler: Callable[[Any], Any]) -> None:
+        self._handler = pickle.dumps(handler)
+        self._thread = ThreadPoolExecutor(1)
+        self._reply: Future[bytes] | None = None
+        self._spawn()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a request's reply has yet to be taken."""
+        return self._reply is not None
+
+    def submit(self, request: Any) -> None:
+        """Start on a request. The worker must not be busy."""
+        if self._process.poll() is not None:
+            self._respawn()
+        self._requests += 1
+        self._kill_at = float("inf")
+        self._reply = self._thread.submit(self._exchange, pickle.dumps(request))
+
+    def stop(self) -> None:
+        """Ask for the present request to end early. A reply still comes."""
+        if self.busy and self._kill_at == float("inf"):
+            self._kill_at = time.monotonic() + _GRACE
+            with suppress(OSError):
+                os.write(self._control, b"%d\n" % self._requests)
+
+    def take_reply(self) -> Any:
+        """Return the reply, or None while there is none."""
+        if self._reply is None:
+            return None
+        if not self._reply.done():
+            if time.monotonic() > self._kill_at:
+                self._process.kill()
+            return None
+        reply, self._reply = self._reply, None
+        try:
+            return pickle.loads(reply.result())
+        except (EOFError, OSError):
+            self._respawn()
+            return WorkerFailure("the worker's process died")
+
+    def close(self) -> None:
+        """End the child now."""
+        self._process.kill()
+        self._thread.shutdown()
+        self._release()
+
+    def _exchange(self, request: bytes) -> bytes:
+        self._connection.send_bytes(request)
+        return self._connection.recv_bytes()
+
+    def _spawn(self) -> None:
+        self._connection, theirs = Pipe()
+        listening, self._control = os.pipe()
+        self._requests, self._kill_at = 0, float("inf")
+        start = f"from {__name__} import serve; serve({theirs.fileno()})"
+        variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+        # The child inherits the mask, so Ctrl-C in a terminal reaches its parent alone.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+        try:
+            self._process: subprocess.Popen[bytes] = subprocess.Popen(
+                [sys.executable, "-c", start],
+                stdin=listening,
+                pass_fds=[theirs.fileno()],
+                env=variables,
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            theirs.close()
+            os.close(listening)
+        # Sent now, so that the child has done its imports before the first request.
+        self._thread.submit(self._connection.send_bytes, self._handler)
+
+    def _respawn(self) -> None:
+        self._process.kill()
+        self._release()
+        self._spawn()
+
+    def _release(self) -> None:
+        self._process.wait()
+        self._connection.close()
+        os.close(self._control)
+
+
+def serve(descriptor: int) -> None:
+    """Be the child: answer requests until the parent is gone."""
+    connection = Connection(descriptor)
+    running, stopped = 0, -1
+
+    def listen() -> None:
+        nonlocal stopped
+        with open(0, "rb", buffering=0) as control:
+            for line in control:
+                stopped = int(line)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(EOFError, OSError), stoppable(lambda: stopped == running):
+        handler = connection.recv()
+        while True:
+            request = connection.recv()
+            running += 1
+            try:
+                reply = pickle.dumps(handler(request))
+            except Exception as error:  # whatever went wrong, the node must hear of it and go on
+                reply = pickle.dumps(WorkerFailure(f"{type(error).__name__}: {error}"))
+            connection.send_bytes(reply)
