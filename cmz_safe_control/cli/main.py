@@ -6,12 +6,13 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import CmzError, InputError
-from . import campaign, demo, learn, verify
+from . import campaign, demo, learn, reproduce, verify
 
 _COMMANDS = {
     "demo": demo,
     "learn": learn,
     "verify": verify,
+    "reproduce": reproduce,
     "campaign": campaign,
 }
 
