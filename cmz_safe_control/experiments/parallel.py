@@ -29,7 +29,7 @@ def run_on_all_cores(tasks: Sequence[Task], unit: str) -> list[Any]:
             futures = [pool.submit(function, *arguments) for function, arguments in tasks]
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        with tqdm(total=len(futures), unit=unit, mininterval=1.0, smoothing=0.05) as bar:
+        with tqdm(total=len(futures), unit=unit, mininterval=1.0, smoothing=0.1) as bar:
             for future in as_completed(futures):
                 future.result()
                 bar.update()

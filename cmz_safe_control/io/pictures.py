@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .files import PathLike, write_atomically
 
-BLUE, GREEN, ORANGE, RED, PURPLE = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e", "#7a4aa8"
+BLUE, GREEN, ORANGE, RED = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e"
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # Names come from users' files, so a dollar sign in one is only a dollar sign.

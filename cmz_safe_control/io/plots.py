@@ -32,6 +32,7 @@ def plot_certificate(certificate: Certificate, transitions: Transitions, path: P
             f"the limits ({certificate.method} method, {certificate.samples:,} samples)",
             fontsize=14,
         )
+        figure.get_layout_engine().set(w_pad=0.14)
         above, below = figure.subfigures(2, height_ratios=heights)
         _draw_sets(above, certificate, transitions)
         _draw_intervals(below, certificate, lower, upper)
@@ -74,6 +75,7 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
             label = "invariant set, the other states at the operating point"
             axes.fill(*outline(cut).T, **shade | {"alpha": 0.45, "label": label})
         axes.plot(*data[:, pair].T, ".", **dots)
+        axes.locator_params(nbins=5)
         axes.plot(*centre[pair], "P", color=ORANGE, ms=9, label="operating point")
         axes.set(xlabel=_short(problem.states[pair[0]]), ylabel=_short(problem.states[pair[1]]))
     handles, labels = panels[0].get_legend_handles_labels()

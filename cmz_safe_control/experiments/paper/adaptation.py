@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...io.pictures import BLUE, GREEN, ORANGE, picture
-from ...synthesis.direct import solve_direct
-from .example import Trial, floor, is_false, true_contraction
+from .example import Trial, floor, is_false, theorem_2, true_contraction
 from .records import Experiment, Row, column, distinct, draw_spread, where
 
 _SAMPLES = 15
@@ -24,15 +23,15 @@ def _run(seed: int, number: int, quick: bool) -> list[Row]:
         for plant in trial.adapt(learner, 10 if quick else _CHECKPOINTS[-1]):
             if plant.steps not in _CHECKPOINTS:
                 continue
-            claims = {f"{method}, certificate": learner.certificate.contraction}
-            if method == "direct" and (solution := solve_direct(learner.model_set, trial.offline)):
-                claims[_BOUND] = solution.contraction
+            claims: dict[str, Any] = {f"{method}, certificate": learner.certificate}
+            if method == "direct":
+                claims[_BOUND] = theorem_2(learner.model_set, trial.offline)
             rows += [
                 {
                     "measure": measure,
                     "step": plant.steps,
-                    "claim": claim,
-                    "truth": true_contraction(learner.certificate),
+                    "claim": claim.contraction,
+                    "truth": true_contraction(claim),
                     "violations": plant.state_violations,
                 }
                 for measure, claim in claims.items()

@@ -13,12 +13,14 @@ from ...control.simulated_plant import LinearDynamics, SimulatedPlant
 from ...errors import NoCertificateError, SolverError
 from ...model.closed_loop import Level, open_loop_set
 from ...model.identification import identify
+from ...model.model_set import ModelSet
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ...sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ...synthesis.certificate import Certificate
+from ...synthesis.direct import solve_direct
 from ...synthesis.exact import Design, least_contraction
 from ...synthesis.loop import Loop
 
@@ -108,8 +110,9 @@ def true_plant(problem: Problem, start: Array, random: np.random.Generator) -> S
     return SimulatedPlant(problem, dynamics, "uniform", int(random.integers(2**32)), start)
 
 
-def true_contraction(certificate: Certificate) -> float:
+def true_contraction(claim: Certificate | Design) -> float:
     """Return a gain's contraction on the true plant, from the vertices and with no solver."""
+    certificate = Certificate.from_design(claim, "exact", 0) if isinstance(claim, Design) else claim
     region, noise = certificate.invariant_set, certificate.disturbance
     closed = MODEL @ np.vstack([np.eye(2), certificate.gain])
     reach = (region.H @ closed @ region.vertices().T).max(axis=1)
@@ -119,6 +122,14 @@ def true_contraction(certificate: Certificate) -> float:
 def is_false(claim: float, truth: float) -> bool:
     """Say whether the truth is worse than the claim, by more than a solver's tolerance."""
     return truth > claim + 1e-7
+
+
+def theorem_2(model_set: ModelSet, offline: Transitions, constrained: bool = True) -> Design:
+    """Return Theorem 2's gain for the least λ, with the theorem's own bound as the claim."""
+    solution = solve_direct(model_set, offline, constrained=constrained)
+    assert solution is not None  # With λ free and no input limits, there is always one.
+    loop = Loop.around_trim(model_set)
+    return Design(loop, loop.limits(), solution.gain, solution.contraction)
 
 
 def design_for_one_model(trial: Trial, model: Array) -> Design:

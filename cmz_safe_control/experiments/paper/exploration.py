@@ -19,10 +19,10 @@ def _run(seed: int, number: int, quick: bool) -> list[Row]:
     for arm, (dither, _) in _ARMS.items():
         if (learner := trial.learner("exact")) is None:
             continue
-        nearest = 0.0
+        farthest = 0.0
         for plant in trial.adapt(learner, 40 if quick else _STEPS, dither):
             if plant.steps:
-                nearest = max(nearest, (SAFE_SET.H @ plant.state / SAFE_SET.h).max())
+                farthest = max(farthest, (SAFE_SET.H @ plant.state / SAFE_SET.h).max())
             if plant.steps % _EVERY == 0:
                 rows.append(
                     {
@@ -30,7 +30,7 @@ def _run(seed: int, number: int, quick: bool) -> list[Row]:
                         "step": plant.steps,
                         "claim": learner.certificate.contraction,
                         "truth": true_contraction(learner.certificate),
-                        "farthest_way_to_boundary": nearest,
+                        "farthest_way_to_boundary": farthest,
                         "violations": plant.state_violations,
                     }
                 )

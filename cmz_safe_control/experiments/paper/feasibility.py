@@ -12,11 +12,17 @@ import numpy as np
 from ...arrays import Array
 from ...io.pictures import BLUE, GREEN, ORANGE, RED, picture
 from ...model.identification import identify
-from ...synthesis.certificate import Certificate
-from ...synthesis.direct import solve_direct
 from ...synthesis.exact import Design, least_contraction
 from ...synthesis.loop import Loop
-from .example import LEVEL, Trial, design_for_one_model, floor, is_false, true_contraction
+from .example import (
+    LEVEL,
+    Trial,
+    design_for_one_model,
+    floor,
+    is_false,
+    theorem_2,
+    true_contraction,
+)
 from .records import Experiment, Row, column, distinct, where
 
 _SAMPLES = (5, 10, 15)
@@ -35,14 +41,9 @@ def _designs(trial: Trial) -> list[Design]:
     """Return each method's gain and claim, in the order of `_STYLES`."""
     data = trial.offline
     loop = Loop.around_trim(identify(trial.problem, data))
-    shape = loop.limits()
-    designs = []
-    for constrained in (False, True):
-        solution = solve_direct(loop.model_set, data, constrained=constrained)
-        assert solution is not None  # With λ free, the program always has a solution.
-        designs.append(Design(loop, shape, solution.gain, solution.contraction))
+    direct = [theorem_2(loop.model_set, data, constrained) for constrained in (False, True)]
     fit = np.linalg.lstsq(np.c_[data.states, data.inputs], data.next_states, rcond=None)[0].T
-    return [*designs, least_contraction(loop, shape), design_for_one_model(trial, fit)]
+    return [*direct, least_contraction(loop, loop.limits()), design_for_one_model(trial, fit)]
 
 
 def _run(seed: int, number: int, quick: bool) -> list[Row]:
@@ -52,7 +53,7 @@ def _run(seed: int, number: int, quick: bool) -> list[Row]:
             "alpha": alpha,
             "method": method,
             "claim": design.contraction,
-            "truth": true_contraction(Certificate.from_design(design, method, samples)),
+            "truth": true_contraction(design),
         }
         for samples in _SAMPLES
         for alpha in (_QUICK_ALPHAS if quick else _ALPHAS)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...io.pictures import BLUE, GREEN, PURPLE, RED, picture
+from ...io.pictures import picture
 from ...model.closed_loop import Level, open_loop_set
 from ...sets.zonotope import ConstrainedZonotope
 from .example import LEVEL, MODEL, Trial
@@ -15,7 +15,8 @@ from .records import Experiment, Row, column, distinct, where
 # Each projection is one column of [A B].
 _PLANES = (("A11", "A21"), ("A12", "A22"), ("B1", "B2"))
 _ONLINE_STEPS = (5, 100)
-_COLOURS = (BLUE, RED, GREEN, "#3fb5d6", PURPLE)
+# Opaque, as the sets lie one inside another.
+_COLOURS = ("#a9c3e6", "#eba3aa", "#8fd19e", "#d4f3fb", "#9b6bcc")
 
 
 def polygon(shadow: ConstrainedZonotope) -> Array:
@@ -69,8 +70,8 @@ def _report(rows: list[Row], path: Path) -> dict[str, Any]:
         for plane, axes in enumerate(figure.subplots(1, len(_PLANES))):
             drawn = where(rows, trial=trials[0], plane=" ".join(_PLANES[plane]))
             for stage, (row, colour) in enumerate(zip(drawn, _COLOURS, strict=True)):
-                label = row["stage"] + f": {reductions[0, stage, plane]:.0f} % less" * (stage > 0)
-                axes.fill(*np.array(row["corners"]).T, fc=colour + "50", ec=colour, label=label)
+                label = row["stage"] + f": {reductions[0, stage, plane]:.1f} % less" * (stage > 0)
+                axes.fill(*np.array(row["corners"]).T, fc=colour, ec="0.25", label=label)
             axes.plot(*MODEL[:, plane], "k+", ms=10, label="the true plant")
             axes.set(xlabel=_PLANES[plane][0], ylabel=_PLANES[plane][1])
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
