@@ -15,7 +15,7 @@ from distutils.command.install_data import install_data  # setuptools provides i
 # `colcon build --symlink-install` runs a link to this file from another folder.
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 from tools import interfaces
-from tools.project import NODES, PACKAGE, ROOT, requirements
+from tools.project import NODES, PACKAGE, ROOT, requirements, shared_files
 
 UNDER_COLCON = "COLCON" in os.environ
 # pip on a machine that cannot build the messages still gets the library.
@@ -76,13 +76,6 @@ class PlatformDistribution(Distribution):
         return True
 
 
-def shared_files() -> list[tuple[str, list[str]]]:
-    """Return the manifest, launch files and examples, each with its folder under share/."""
-    paths = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/**/*.yaml")]
-    relative = sorted(path.relative_to(ROOT) for path in paths)
-    return [(str("share" / Path(PACKAGE) / path.parent), [str(path)]) for path in relative]
-
-
 manifest = ElementTree.parse(ROOT / "package.xml").getroot()
 # Under pip the nodes land on PATH, where names such as `controller` would be too general.
 node_prefix = "" if UNDER_COLCON else "cmz-"
@@ -98,7 +91,7 @@ setup(
     packages=find_packages(str(ROOT), include=[PACKAGE, f"{PACKAGE}.*"]),
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
-        *shared_files(),
+        *((str(Path("share", PACKAGE, path.parent)), [str(path)]) for path in shared_files()),
     ],
     install_requires=requirements("library"),
     extras_require={group: requirements(group) for group in ("ros", "test")},

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from . import interfaces
-from .project import NODES, PACKAGE, ROOT, prepended, requirements, sourced_ros
+from .project import NODES, PACKAGE, ROOT, prepended, requirements, shared_files, sourced_ros
 
 
 class SetupError(Exception):
@@ -57,7 +57,7 @@ class Environment:
 
     def add_checkout(self) -> None:
         """Make the checkout importable and runnable as it stands, as if it were installed."""
-        self._once("checkout", f"{ROOT} {NODES}", self._link_checkout)
+        self._once("checkout", f"{ROOT} {NODES} {shared_files()}", self._link_checkout)
         self._prepend("PYTHONPATH", ROOT)
         self._prepend("PATH", self._own / "prefix" / "bin")
         self._prepend("AMENT_PREFIX_PATH", self._own / "prefix")
@@ -123,9 +123,8 @@ class Environment:
         prefix = self._own / "prefix"
         shutil.rmtree(prefix, ignore_errors=True)
         share = prefix / "share"
-        links = {
-            share / PACKAGE / name: ROOT / name for name in ("package.xml", "launch", "config")
-        }
+        # File by file, because `ros2 launch` does not look inside a linked folder.
+        links = {share / PACKAGE / path: ROOT / path for path in shared_files()}
         links[share / "ament_index/resource_index/packages" / PACKAGE] = ROOT / "resource" / PACKAGE
         for link, target in links.items():
             link.parent.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,12 @@ def requirements(group: str) -> list[str]:
     return [line for line in lines if line and not line.startswith("#")]
 
 
+def shared_files() -> list[Path]:
+    """Return what is installed under share/: the manifest, the launch files and the examples."""
+    paths = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/**/*.yaml")]
+    return sorted(path.relative_to(ROOT) for path in paths)
+
+
 def sourced_ros() -> str | None:
     """Return the name of the ROS 2 distribution that this shell has sourced, if any."""
     prefixes = map(Path, filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)))

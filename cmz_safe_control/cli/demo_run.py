@@ -20,6 +20,7 @@ from ..io.problem_file import load_problem
 from ..io.run_report import Run, plot_run
 from ..nodes.processes import Process, keep_discovery_local, node_command, private_domain
 from ..nodes.recorder import Recorder
+from ..nodes.side_node import side_node
 from ..synthesis.certificate import Certificate
 
 _NODES = ("state_input", "controller", "learner", "plant")
@@ -55,7 +56,7 @@ class Demo:
                 f"(ROS_DOMAIN_ID={domain}), seed {self._seed}",
                 flush=True,
             )
-            recorder = cleanup.enter_context(Recorder(domain))
+            recorder = Recorder(cleanup.enter_context(side_node("recorder", domain)))
             files = [self._parameters, self._write_overrides(scratch)]
             nodes: dict[str, Process] = {}
             for name in _NODES:
@@ -133,18 +134,19 @@ class Demo:
         start = int(np.argmax(run.certified))
         first, last = (_certificate(recorder, steps[index].revision) for index in (start, -1))
         plant = recorder.diagnostics["plant"]
-        crossed = int(plant["state_violations"]), int(plant["input_violations"])
-        self._write(run, first, last, sum(crossed))
+        of_state, of_input = int(plant["state_violations"]), int(plant["input_violations"])
+        crossed = of_state + of_input
+        self._write(run, first, last, crossed)
         print(
             f"first contraction: {run.contractions[start]:.4f}\n"
             f"last contraction: {run.contractions[-1]:.4f}\n"
             f"invariant set: {first.share_of_limits:.1%} of the limits at first, "
             f"{last.share_of_limits:.1%} at the end\n"
             f"filter interventions: {run.intervened.sum()}\n"
-            f"violations: {sum(crossed)} ({crossed[0]} of the true state, {crossed[1]} of the input)\n"
+            f"violations: {crossed} ({of_state} of the true state, {of_input} of the input)\n"
             f"wrote problem.yaml, certificate.json, log.csv and report.png in {self._output}"
         )
-        return 1 if any(crossed) else 0
+        return 1 if crossed else 0
 
     def _write(self, run: Run, first: Certificate, last: Certificate, violations: int) -> None:
         folder = self._output

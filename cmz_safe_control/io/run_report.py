@@ -1,20 +1,19 @@
 """The record of a closed-loop run, and its picture."""
 
-import io
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import ConvexHull
 
 from ..arrays import Array
 from ..model.problem import Problem
 from ..sets.polytope import Polytope
 from ..synthesis.certificate import Certificate
-from .files import PathLike, write_atomically
+from .files import PathLike
+from .pictures import BLUE, GREEN, ORANGE, RED, outline, picture
 
-_UNCERTIFIED, _CERTIFIED, _SET, _LIMIT, _FILTERED = "#d9822b", "#1f5fa8", "#3a9a5c", "k", "#c22f3e"
+_UNCERTIFIED, _CERTIFIED, _SET, _LIMIT, _FILTERED = ORANGE, BLUE, GREEN, "k", RED
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +34,8 @@ class Run:
 
 def plot_run(run: Run, first: Certificate, last: Certificate, title: str, path: PathLike) -> None:
     """Draw the safe set with the trajectory, and the contraction, states and inputs over time."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
     problem = last.problem
-    with rc_context({"text.parse_math": False, "font.size": 11}):
-        figure = Figure(figsize=(13, 7.5), layout="constrained")
+    with picture(path, 13, 7.5) as figure:
         panels = figure.subplot_mosaic([["set", "rate"], ["set", "states"], ["set", "inputs"]])
         figure.suptitle(title, fontsize=14)
         _draw_plane(panels["set"], run, first, last)
@@ -50,15 +45,11 @@ def plot_run(run: Run, first: Certificate, last: Certificate, title: str, path: 
         for name in ("rate", "states", "inputs"):
             _shade_uncertified(panels[name], run)
         panels["inputs"].set_xlabel("time (s); shaded where not certified")
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=100)
-    write_atomically(path, picture.getvalue())
 
 
 def _shadow(polytope: Polytope) -> Array:
     """Return the outline of a polytope's projection on its first two coordinates."""
-    points = polytope.vertices()[:, :2]
-    return points[ConvexHull(points).vertices]
+    return outline(polytope.vertices()[:, :2])
 
 
 def _draw_plane(axes: Any, run: Run, first: Certificate, last: Certificate) -> None:
@@ -71,13 +62,13 @@ def _draw_plane(axes: Any, run: Run, first: Certificate, last: Certificate) -> N
         axes.fill(*(_shadow(certificate.invariant_set) + problem.operating_state[:2]).T, **style)
     plane = run.states[:, :2]
     axes.plot(*plane.T, color="0.6", lw=0.4)
-    for chosen, colour, label in (
-        (run.certified & ~run.intervened, _CERTIFIED, "certified"),
-        (run.certified & run.intervened, _FILTERED, "certified, the filter intervening"),
-        (~run.certified, _UNCERTIFIED, "not certified"),
+    for chosen, marker, colour, label in (
+        (run.certified & ~run.intervened, "o", _CERTIFIED, "certified"),
+        (run.certified & run.intervened, "x", _FILTERED, "certified, the filter intervening"),
+        (~run.certified, "s", _UNCERTIFIED, "not certified"),
     ):
         if chosen.any():
-            axes.plot(*plane[chosen].T, ".", color=colour, ms=6, label=label)
+            axes.plot(*plane[chosen].T, marker, color=colour, ms=4, label=label)
     seen_along = f" (projected from {len(problem.states)} states)" * (len(problem.states) > 2)
     axes.set(title=f"Safe set and trajectory{seen_along}")
     axes.set(xlabel=problem.states[0], ylabel=problem.states[1])
@@ -98,7 +89,7 @@ def _draw_states(axes: Any, run: Run, problem: Problem) -> None:
     used = ((run.states - centre) @ limits.H.T / (limits.h - limits.H @ centre)).max(axis=1)
     axes.plot(run.times, 100 * used, color=_CERTIFIED, lw=1)
     axes.axhline(100, color=_LIMIT, lw=1.5)
-    axes.set(title=f"Way to the nearest state limit: at most {used.max():.1%}", ylabel="%")
+    axes.set(title=f"Share of the state limits used: at most {used.max():.2%}", ylabel="%")
     axes.set_ylim(bottom=0)
 
 

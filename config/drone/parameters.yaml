@@ -15,7 +15,6 @@
                      0.0, 0.0, -1.75, -2.4, 0.0, 0.0,
                      0.0, 0.0, 0.0, 0.0, -1.75, -2.4]
     dither: [0.8, 0.8, 0.8]
-    exploration: [2.0, 2.0, 2.0]
 
 /**/learner:
   ros__parameters:
@@ -36,5 +35,8 @@
         0.0, 0.099, 0.0,
         0.0, 0.0, 0.00497,
         0.0, 0.0, 0.099]
+    # A pilot who heads for opposite corners of the cube in turn.
+    nominal_amplitude: [2.0, -1.0, 0.5]
+    nominal_period: 12.0
     hold_after: 31
     speed: 2.0

@@ -48,7 +48,7 @@ def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     contractions = [float(row["contraction"]) for row in rows[start:]]
     assert contractions == sorted(contractions, reverse=True)
     assert json.loads((folder / "certificate.json").read_text())["contraction"] == contractions[-1]
-    if example in ("cart", "corridor"):
+    if example in ("cart", "drone", "corridor"):
         assert printed(output, "filter interventions") > 10
 
     assert imread(folder / "report.png").std() > 0.05

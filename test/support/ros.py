@@ -9,16 +9,14 @@ assert controller.stop() == 0 and "Traceback" not in controller.output
 import os
 import signal
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import psutil
-import rclpy
 import yaml
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.signals import SignalHandlerOptions
 
 from cmz_safe_control.nodes.processes import Process, node_command
+from cmz_safe_control.nodes.side_node import side_node
 
 # Only a failing test waits this long.
 PATIENCE = 90.0
@@ -54,16 +52,9 @@ class Graph:
         self.folder = folder
         self.domain = domain
         self.processes = []
-        self.context = rclpy.Context()
-        rclpy.init(
-            args=["--ros-args", "--disable-external-lib-logs"],
-            context=self.context,
-            domain_id=domain,
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-        self.node = rclpy.create_node("test", context=self.context)
-        self.executor = SingleThreadedExecutor(context=self.context)
-        self.executor.add_node(self.node)
+        self._cleanup = ExitStack()
+        self.node = self._cleanup.enter_context(side_node("test", domain))
+        self.executor = self.node.executor
 
     def start(self, node, parameters=None, namespace="", files=()):
         """Start a node with parameter `files`, overridden by `parameters`; return its Process."""
@@ -135,6 +126,4 @@ class Graph:
         for name, process in self.processes:
             status = process.stop(signal.SIGCONT)
             print(f"--- {name}, status {status}\n{process.output[-6000:]}")
-        self.executor.shutdown()
-        self.node.destroy_node()
-        self.context.try_shutdown()
+        self._cleanup.close()

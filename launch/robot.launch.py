@@ -1,0 +1,57 @@
+"""The nodes for a real robot: state_input, controller and learner."""
+
+from pathlib import Path
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("params_file", description="The nodes' parameter file."),
+            DeclareLaunchArgument(
+                "problem",
+                default_value="",
+                description="The problem file, unless the parameter file names it.",
+            ),
+            DeclareLaunchArgument(
+                "namespace", default_value="", description="The namespace of every node."
+            ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="false", description="Take the time from /clock."
+            ),
+            DeclareLaunchArgument(
+                "command_topic", default_value="command", description="Where the robot listens."
+            ),
+            OpaqueFunction(function=_nodes),
+        ]
+    )
+
+
+def _nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    parameter_file = Path(given["params_file"]).expanduser()
+    if not parameter_file.is_file():  # launch_ros would only warn, and start on the defaults
+        raise FileNotFoundError(f"params_file: there is no file {parameter_file}")
+    overrides = {
+        "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
+    }
+    if given["problem"]:
+        overrides["problem"] = ParameterValue(str(Path(given["problem"]).expanduser()))
+    # No node's exit ends the others: the controller must outlive the learner and the sensors.
+    return [
+        Node(
+            package="cmz_safe_control",
+            executable=name,
+            name=name,
+            namespace=given["namespace"] or None,
+            parameters=[parameter_file, overrides],
+            remappings=[("command", given["command_topic"])],
+            output="screen",
+        )
+        for name in ("state_input", "controller", "learner")
+    ]

@@ -1,0 +1,100 @@
+"""Imports follow the layers, and the manifests declare what is imported."""
+
+import ast
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from xml.etree import ElementTree
+
+import pytest
+
+from tools.project import PACKAGE, ROOT, requirements
+
+LAYERS = ("sets", "model", "synthesis", "control", "io", "nodes", "experiments", "cli")
+FOUNDATION = ("arrays", "capacity", "errors", "stopping")
+DISTRIBUTIONS = {"dateutil": "python-dateutil", "yaml": "PyYAML"}
+
+
+def imports(source, package):
+    """Yield the full name of everything that the source imports, inside functions too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def is_ros(name):
+    return bool(re.fullmatch(r"rclpy|rosidl\w*|launch\w*|\w+_(msgs|srvs|interfaces)", name))
+
+
+def height(part):
+    """Other top-level modules make up the public interface, which stands on every layer."""
+    return -1 if part in FOUNDATION else LAYERS.index(part) if part in LAYERS else len(LAYERS)
+
+
+def breaches(part, imported):
+    for name in imported:
+        top, second = (*name.split("."), "")[:2]
+        upwards = top == PACKAGE and height(second) > height(part) and second != "__version__"
+        if upwards or (is_ros(top) and part != "nodes"):
+            yield name
+
+
+def modules():
+    for path in sorted((ROOT / PACKAGE).rglob("*.py")):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        source = path.read_text(encoding="utf-8")
+        yield parts, list(imports(source, ".".join(parts[:-1])))
+
+
+def outside_imports():
+    tops = {name.split(".")[0] for _, imported in modules() for name in imported}
+    return tops - sys.stdlib_module_names - {PACKAGE, f"{PACKAGE}_interfaces"}
+
+
+def test_a_layer_imports_only_earlier_ones_and_only_nodes_import_ros():
+    found = {parts: list(breaches(parts[1], imported)) for parts, imported in modules()}
+    assert {parts[1] for parts in found} >= set(LAYERS)
+    assert not {"/".join(parts): names for parts, names in found.items() if names}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from ..io.files import x",
+        "from .. import cli",
+        "def f():\n import rclpy",
+        "import nav_msgs",
+    ],
+)
+def test_a_breach_of_the_layers_is_noticed(source):
+    assert list(breaches("model", imports(source, f"{PACKAGE}.model")))
+
+
+def test_the_requirements_are_what_the_library_imports():
+    imported = {DISTRIBUTIONS.get(top, top) for top in outside_imports() if not is_ros(top)}
+    assert imported == {re.split("[<>=~]", line)[0] for line in requirements("library")}
+
+
+def test_the_manifest_and_the_extra_hold_every_ros_package_that_is_imported():
+    manifest = ElementTree.parse(ROOT / "package.xml").getroot()
+    declared = {entry.text for entry in manifest if entry.tag in ("depend", "exec_depend")}
+    pinned = {line.split("==")[0] for line in requirements("ros")}
+    for name in filter(is_ros, outside_imports()):
+        assert name in declared and "ros-" + name.replace("_", "-") in pinned, name
+
+
+def test_the_ros_wheels_are_pinned_alike_and_stay_out_of_the_library():
+    wheels = [line for group in ("ros", "interfaces") for line in requirements(group)]
+    pins = {tuple(line.split("==")) for line in wheels if line.startswith("ros-")}
+    assert {len(pin) for pin in pins} == {2} and len(dict(pins)) == len(pins)
+    assert not any(line.startswith("ros-") for line in requirements("library"))
+
+
+def test_the_library_and_the_command_line_load_without_the_slow_imports():
+    script = f"import sys, {PACKAGE}, {PACKAGE}.cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
+    assert not {"rclpy", "cvxpy", "matplotlib", "rosbags"} & set(loaded)
