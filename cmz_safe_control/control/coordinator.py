@@ -13,6 +13,8 @@ from .offline_plan import OfflinePlan
 from .sample_store import SampleStore
 from .steps import Step, Withdrawal
 
+NO_STEPS = "no step has come from the controller"
+
 _UPDATE_SAMPLES = 500  # in one job, so that a backlog still yields certificates as it shrinks
 _REPORT_PERIOD = 1.0
 
@@ -118,7 +120,9 @@ class Coordinator:
         else:
             phase = "adapting" if certificate is not None and self._plan is None else "collecting"
         if certificate is None:
-            return Progress(phase, self.samples.total, math.nan, 0, math.nan, self._message)
+            unheard = phase == "collecting" and not self._acknowledged
+            message = self._message or (NO_STEPS if unheard else "")
+            return Progress(phase, self.samples.total, math.nan, 0, math.nan, message)
         size = known.model_set_width, known.model_set_constraints
         return Progress(phase, known.samples, *size, certificate.contraction, self._message)
 
@@ -243,8 +247,9 @@ class Coordinator:
             return None
         # After a withdrawal the log describes a machine that may no longer exist.
         use_log = goal.source == "log" or not (names_data or self._epoch)
-        # What has failed once would fail again, so a later goal takes all that there is.
-        due = max(settings.offline_samples, self.samples.total if self._loop_failed else 0)
+        # The first samples have had their turn, so a later goal takes all that there is.
+        tried = self._loop_failed or known is not None
+        due = max(settings.offline_samples, self.samples.total if tried else 0)
         self.samples.keep_first = max(settings.offline_samples, goal.samples)
         return OfflinePlan(
             method=goal.method or settings.method,

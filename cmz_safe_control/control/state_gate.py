@@ -74,6 +74,12 @@ class StateGate:
             return f"the state's stamp is {_ms(stamp - now)} ahead; synchronise the clocks"
         return ""
 
+    def overdue(self, now: int) -> bool:
+        """Say whether the next state can no longer be answered in time."""
+        settings = self._settings
+        latest = settings.sample_time + settings.period_tolerance + settings.max_latency
+        return self._stamp is not None and now - self._stamp > latest
+
     def timed_out(self, now: int) -> bool:
         """Say whether the last good state was received longer ago than the timeout."""
         return self._received is not None and now - self._received > self._settings.state_timeout

@@ -83,6 +83,12 @@ class Supervisor:
         held = self.custody.in_use
         return math.nan if held is None else float(held.certificate.contraction)
 
+    def standing(self) -> tuple[Mode, str]:
+        """Return the mode and its cause now. A withdrawal does not wait for the next state."""
+        if self.mode is Mode.CERTIFIED and self.custody.in_use is None:
+            return Mode.WAITING, "the certificate has just been withdrawn"
+        return self.mode, self.cause
+
     def activate(self, now: int) -> None:
         """Start answering states."""
         self._active, self._nominal, self._last_fallback = True, None, None
@@ -154,6 +160,8 @@ class Supervisor:
         if not self._active:
             return None
         self._read_clock(now)
+        if self.mode is Mode.CERTIFIED and self._gate.overdue(now):
+            self.mode, self.cause = Mode.LATE, "the next state is overdue"
         if not self._gate.timed_out(now):
             return None
         if self._last_fallback is None:

@@ -1,23 +1,19 @@
 """A seeded campaign of closed loops on random machines, with every kind of fault injected."""
 
-import multiprocessing
-import os
-import signal
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
-from tqdm import tqdm
 
 from ..control.goals import Goal
 from ..control.steps import Mode
 from .campaign_faults import FAULTS
 from .campaign_loop import FAILURES, ClosedLoop
 from .campaign_machine import random_machine
+from .parallel import run_on_all_cores
 
 # The work is cut into rounds, each seeded by its number, so the cores do not change the result.
-ROUND_STEPS = 5_000
+_ROUND_STEPS = 2_000
 
 _GIVE_UP = 600  # samples without the mode certified, after which another machine takes over
 _WEIGHTS = np.array([fault.weight for fault in FAULTS]) / sum(fault.weight for fault in FAULTS)
@@ -53,30 +49,26 @@ class Findings:
             "",
             *(f"{name}: {tally[name]}" for name in FAILURES),
             "",
-            f"{'':58}{'':9}{'samples to respond':>20}",
-            f"{'fault':34}{'response':15}{'injected':>9}{'answered':>9}{'median':>12}{'most':>8}",
+            f"{'samples to respond':>89}",
+            f"{'fault':34}{'response':17}{'injected':>9}{'answered':>9}{'median':>12}{'most':>8}",
         ]
         for fault in FAULTS:
             delays = self.delays[fault.name]
             seen = [delay for delay in delays if delay is not None]
             median, most = (f"{np.median(seen):g}", max(seen)) if seen else ("-", "-")
             lines.append(
-                f"{fault.name:34}{fault.response:15}{len(delays):9}{len(seen):9}"
+                f"{fault.name:34}{fault.response:17}{len(delays):9}{len(seen):9}"
                 f"{median:>12}{most:>8}"
             )
         return "\n".join(lines)
 
 
-def run_campaign(steps: int, seed: int, jobs: int) -> Findings:
-    """Run at least `steps` samples in `jobs` processes, with a progress bar on a terminal."""
-    rounds, findings = range(-(-steps // ROUND_STEPS)), Findings()
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    with multiprocessing.get_context("spawn").Pool(
-        min(jobs, len(rounds)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
-        done = pool.imap(partial(run_round, seed, steps=min(steps, ROUND_STEPS)), rounds)
-        for each in tqdm(done, total=len(rounds), unit="round", disable=None):
-            findings.add(each)
+def run_campaign(steps: int, seed: int) -> Findings:
+    """Run at least `steps` samples on all cores."""
+    size, findings = min(steps, _ROUND_STEPS), Findings()
+    tasks = [(run_round, (seed, number, size)) for number in range(-(-steps // size))]
+    for each in run_on_all_cores(tasks, "round"):
+        findings.add(each)
     return findings
 
 

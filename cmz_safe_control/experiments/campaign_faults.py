@@ -183,7 +183,7 @@ def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bo
 @cache
 def _foreign() -> Certificate:
     limits, push = Polytope.from_box([-1], [1]), Zonotope.from_box([-0.01], [0.01])
-    steps = Transitions.from_steps([[1], [0]], [[0], [1]], [[0.5], [1]])
+    steps = Transitions.from_steps([[1], [0]], [[0], [1]], [[0.5], [1.0]])
     return learn(Problem(0.05, ("level",), ("flow",), limits, push), steps)
 
 

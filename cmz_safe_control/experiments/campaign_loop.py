@@ -124,7 +124,7 @@ class ClosedLoop:
         reading = (sensor or (lambda *same: same))(self.plant.measurement, self.now)
         before, step = self._held, None
         if reading is not None:
-            decision = self.supervisor.decide(*reading, self.now)
+            decision = self.supervisor.decide(reading[0], reading[1], self.now)
             self.tally[ACTED] += bad and decision is not None
             self.tally[UNANSWERED] += self.active and not bad and decision is None
             if decision is not None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from .. import capacity
 from ..arrays import Array
 from ..control.custody import CheckedCertificate, Custody
 from ..errors import CmzError
 from ..io.certificate_file import certificate_from_json
+from ..io.pictures import outline
 from ..model.problem import Problem
 from ..synthesis.certificate import Certificate
 from .worker import Worker, WorkerFailure
@@ -35,7 +35,7 @@ def prepare(text: str, source: str, problem: Problem, axes: tuple[int, ...]) -> 
     """Parse and check a certificate; raise a CmzError if it does not hold for this problem."""
     certificate = certificate_from_json(text, source)
     checked = CheckedCertificate.check(certificate, problem)
-    return Prepared(checked, text, _outline(certificate, axes))
+    return Prepared(checked, text, _shadow(certificate, axes))
 
 
 class CertificateIntake:
@@ -94,12 +94,8 @@ def _prepare_or_say_why(text: str, problem: Problem, axes: tuple[int, ...]) -> P
         return str(error)
 
 
-def _outline(certificate: Certificate, axes: tuple[int, ...]) -> Array:
-    """Return corners in order, for display alone; none if they cannot be found."""
-    try:
-        shadow = (certificate.invariant_set.vertices() + certificate.operating_state)[:, axes]
-        if len(axes) == 1:
-            return np.array([shadow.min(axis=0), shadow.max(axis=0)])
-        return shadow[ConvexHull(shadow / np.ptp(shadow, axis=0)).vertices]
-    except (CmzError, QhullError):
-        return np.zeros((0, len(axes)))
+def _shadow(certificate: Certificate, axes: tuple[int, ...]) -> Array:
+    corners = (certificate.invariant_set.vertices() + certificate.operating_state)[:, axes]
+    if len(axes) == 1:
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+    return outline(corners)

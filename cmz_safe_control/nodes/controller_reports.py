@@ -33,8 +33,9 @@ class ControllerReports:
         self._newest: Prepared | None = None
         self._headline: tuple[object, ...] = ()
         self._published: dict[str, object] = {}
-        self._logged: dict[str, object] = {"mode": supervisor.mode.value}
+        self._logged: dict[str, object] = {}
         self._due = self._log_due = 0.0
+        self._log(self._values())  # rclpy's first line takes many samples' time, so spend it now
 
     def accepted(self, prepared: Prepared) -> None:
         """Note a certificate whose set is to be drawn once it is in use."""
@@ -44,7 +45,8 @@ class ControllerReports:
     def update(self) -> None:
         """Publish whatever has changed and is due. This is cheap when nothing is."""
         supervisor, custody = self._supervisor, self._supervisor.custody
-        headline = (supervisor.mode, custody.adopted, custody.epoch)
+        mode, _ = supervisor.standing()
+        headline = (mode, custody.adopted, custody.epoch)
         if headline == self._headline and time.monotonic() < self._due:
             return
         values = self._values()
@@ -56,7 +58,7 @@ class ControllerReports:
             if headline[1:] != self._headline[1:] or self._markers.get_subscription_count():
                 self._find_in_use()
                 outline = None if self._in_use is None else self._in_use.outline
-                self._markers.publish(self._view.draw(outline, self.state, supervisor.mode, now))
+                self._markers.publish(self._view.draw(outline, self.state, mode, now))
         if time.monotonic() >= self._log_due or values["epoch"] != self._logged.get("epoch", 0):
             self._log(values)
         self._headline, self._published = headline, values
@@ -64,11 +66,11 @@ class ControllerReports:
 
     def diagnose(self, saving_error: str) -> Report:
         """Return the entry for /diagnostics."""
-        mode = self._supervisor.mode
+        mode, cause = self._supervisor.standing()
         values = {"contraction": self._supervisor.contraction, **self._values()}
         if saving_error:
             return ERROR, f"{mode.value}, but its state is not saved: {saving_error}", values
-        return _LEVELS.get(mode, WARN), f"{mode.value}: {self._supervisor.cause}", values
+        return _LEVELS.get(mode, WARN), f"{mode.value}: {cause}", values
 
     def _find_in_use(self) -> None:
         held = self._supervisor.custody.in_use
@@ -77,9 +79,10 @@ class ControllerReports:
 
     def _values(self) -> dict[str, object]:
         supervisor, custody = self._supervisor, self._supervisor.custody
+        mode, cause = supervisor.standing()
         return {
-            "mode": supervisor.mode.value,
-            "cause": supervisor.cause,
+            "mode": mode.value,
+            "cause": cause,
             "has_certificate": custody.in_use is not None,
             "epoch": custody.epoch,
             "revision": custody.revision,

@@ -11,7 +11,7 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
-from ..control.coordinator import Coordinator, LearnerMemory, LearnerSettings, Offer
+from ..control.coordinator import NO_STEPS, Coordinator, LearnerMemory, LearnerSettings, Offer
 from ..control.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, Progress
 from ..control.jobs import Job, JobRunner, Outcome
 from ..errors import InputError
@@ -201,6 +201,11 @@ class Learner(Node):
         if self._goal is not None and self._goal.is_cancel_requested:
             coordinator.cancel()
         news = coordinator.take_announcement(now)
+        memory = coordinator.memory
+        unsaved = memory.knowledge is not self._saved.knowledge and now >= self._save_due
+        if self._saver is not None and (news is not None or unsaved):
+            self._saver.save(memory)
+            self._saved, self._save_due = memory, now + _SAVE_PERIOD
         if news is not None:
             message = messages.announcement_to_message(news, self._problem_digest)
             message.header.stamp = self.get_clock().now().to_msg()
@@ -208,11 +213,6 @@ class Learner(Node):
             if isinstance(news, Offer):
                 line = f"certified with contraction {news.certificate.contraction:.4f}"
                 self.get_logger().info(line, throttle_duration_sec=5.0)
-        memory = coordinator.memory
-        unsaved = memory.knowledge is not self._saved.knowledge and now >= self._save_due
-        if self._saver is not None and (news is not None or unsaved):
-            self._saver.save(memory)
-            self._saved, self._save_due = memory, now + _SAVE_PERIOD
         result = coordinator.take_result()
         if result is not None and self._goal is not None:
             self._endings[_key(self._goal)].set_result(result)
@@ -220,7 +220,7 @@ class Learner(Node):
 
     def _give_feedback(self, now: float) -> None:
         progress, last = self._coordinator.progress(), self._reported
-        if progress.message and progress.message != self._logged:
+        if progress.message not in ("", NO_STEPS, self._logged):
             self.get_logger().warning(progress.message)
         self._logged = progress.message
         if self._goal is None or self._coordinator.goal is None:

@@ -36,7 +36,7 @@ class MarkerView:
         header = Header(stamp=stamp_of(now), frame_id=self._frame)
         line = Marker(header=header, ns="invariant_set", type=Marker.LINE_STRIP, color=_GREEN)
         line.scale.x = self._size / 100
-        if outline is None or not len(outline):
+        if outline is None:
             line.action = Marker.DELETE
         else:
             line.points = [_point(corner) for corner in np.vstack([outline, outline[:1]])]

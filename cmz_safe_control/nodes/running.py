@@ -1,5 +1,6 @@
 """Running one node in its process, from its parameters to a clean exit."""
 
+import gc
 import signal
 import socket
 import sys
@@ -37,6 +38,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
             executor = SingleThreadedExecutor()
             executor.add_node(node)
             _wake_on_signal(executor, cleanup)
+            gc.freeze()  # or a full collection would walk every import, and stall the loop
             while not signals:
                 executor.spin_once()
     except CmzError as error:

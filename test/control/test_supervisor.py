@@ -96,6 +96,15 @@ def test_the_fallback_command_goes_out_once_a_sample_until_states_return():
     assert modes(rig.run(2)) == ["late", "certified"]
 
 
+def test_certified_is_not_shown_between_steps_once_it_is_untrue():
+    overdue, withdrawn = Rig(), Rig()
+    assert overdue.step().mode is withdrawn.step().mode is Mode.CERTIFIED
+    assert overdue.idle(1) == [] and overdue.supervisor.standing()[0] is Mode.CERTIFIED
+    assert overdue.idle(1) == [] and overdue.supervisor.standing()[0] is Mode.LATE
+    withdrawn.custody.hear(Withdrawal(1, "step 0"))
+    assert withdrawn.supervisor.standing()[0] is Mode.WAITING
+
+
 def test_the_fallback_command_goes_out_if_no_state_ever_comes():
     (step,) = Rig().idle(4)
     assert (step.mode, step.input.tolist()) == (Mode.WAITING, FALLBACK)

@@ -19,7 +19,7 @@ def certified_loop():
 
 
 def test_a_short_campaign_passes(capsys):
-    assert command.run(argparse.Namespace(steps=10_000, seed=1, jobs=2)) == 0
+    assert command.run(argparse.Namespace(steps=10_000, seed=1)) == 0
     assert f"{VIOLATION}: 0\n" in capsys.readouterr().out
 
 

@@ -145,7 +145,8 @@ def test_the_controller_misses_no_command_while_the_learner_hangs_dies_and_resum
     # It could never collect this many, so a certificate can only come from its saved state.
     robot.start_learner(autostart=True, state_file=saved, offline_samples=100_000)
     robot.run_until(lambda step: step.revision > last.revision + 10**6)
-    robot.run_until(lambda step: step.contraction < last.contraction)
+    client = Client(graph)
+    robot.run_until(lambda _: client.ask()[1].samples > last.sequence, "the missed samples")
     assert {step.mode for step in robot.steps[first:]} == {"certified"}
     assert all(step.follows for step in robot.steps[first:])
 

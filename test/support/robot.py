@@ -14,7 +14,7 @@ from . import rig
 
 
 class Robot:
-    """Follows `rig.PLANT` with no disturbance, and hears everything that the controller says."""
+    """Follows `rig.PLANT` under a seeded disturbance, and hears all that the controller says."""
 
     def __init__(self, graph, command_type=Float64MultiArray):
         self.graph, self.problem = graph, rig.problem_file(graph.folder)
@@ -24,7 +24,7 @@ class Robot:
         self.statuses = graph.listen(Status, "status", latched=True)
         self.states = graph.publisher(State, "state")
         self._clock = graph.publisher(Clock, "/clock")
-        self._certificates = None
+        self._certificates, self._random = None, np.random.default_rng(0)
 
     def certificate_file(self):
         save_certificate(rig.certificate(), self.graph.folder / "certificate.json")
@@ -80,7 +80,8 @@ class Robot:
 
         self.send(self.state + error)
         step = self.graph.wait_for(answer, "a step", meanwhile=self.set_clock)
-        self.state = self.plant @ np.r_[self.state, step.input]
+        push = self._random.uniform(-rig.BOUND, rig.BOUND, 2)
+        self.state = self.plant @ np.r_[self.state, step.input] + push
         return step
 
     def run(self, count):
