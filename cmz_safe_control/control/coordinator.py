@@ -190,10 +190,11 @@ class Coordinator:
         """Take the outcome of `job`."""
         job, plan, self.job = self.job, self._plan, None
         self._runner_is_current = not outcome.cause
-        if isinstance(job, Start) and plan is not None:
-            self._finish_offline(plan, outcome)
-        elif outcome.cause == "contradiction":
+        from_loop = plan is None or plan.data is None
+        if outcome.cause == "contradiction" and from_loop and self.certificate is not None:
             self._begin_epoch(self._epoch + 1, outcome.message)
+        elif isinstance(job, Start) and plan is not None:
+            self._finish_offline(plan, outcome)
         elif outcome.cause:
             self._message = outcome.message
             self._end_goal(outcome.cause, outcome.message)
@@ -285,7 +286,7 @@ class Coordinator:
             self._plan = None
             if self.goal is None:  # the log does not certify, so autostart turns to the loop
                 self._standing_goal = Goal(adapt=True, source="loop")
-        elif outcome.cause == "contradiction" and self.certificate is None:
+        elif outcome.cause == "contradiction":
             self._forget_samples()  # which of them are wrong cannot be told
             self._plan = replace(plan, due=self.samples.keep_first)
         else:

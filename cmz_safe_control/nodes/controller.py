@@ -127,11 +127,15 @@ class Controller(LifecycleNode):
 
     def _connect(self, sample_time: float) -> None:
         self._commands = self.create_publisher(self._format.message_type, "command", qos.STREAM)
-        self._steps = self.create_publisher(msg.Step, "step", qos.STEPS)
+        self._steps = self.create_publisher(msg.Step, "step", qos.STEPS, **qos.UNWATCHED_OUT)
         # Ready subscriptions run in this order, so a state meets the newest of the others.
         self.create_subscription(msg.Certificate, "certificate", self._on_certificate, qos.LATCHED)
         self.create_subscription(
-            self._nominal.message_type, "nominal_command", self._on_nominal, qos.NEWEST
+            self._nominal.message_type,
+            "nominal_command",
+            self._on_nominal,
+            qos.NEWEST,
+            **qos.UNWATCHED_IN,
         )
         self.create_subscription(msg.State, "state", self._on_state, qos.STREAM)
         self._watchdog = steady_timer(self, min(1.5 * sample_time, 0.05), self._on_watchdog)

@@ -27,8 +27,10 @@ class ControllerReports:
     def __init__(self, node: Node, supervisor: Supervisor, view: MarkerView) -> None:
         self.state: Array | None = None
         self._node, self._supervisor, self._view = node, supervisor, view
-        self._status = node.create_publisher(Status, "status", qos.LATCHED)
-        self._markers = node.create_publisher(MarkerArray, "markers", qos.LATCHED)
+        self._status = node.create_publisher(Status, "status", qos.LATCHED, **qos.UNWATCHED_OUT)
+        self._markers = node.create_publisher(
+            MarkerArray, "markers", qos.LATCHED, **qos.UNWATCHED_OUT
+        )
         self._in_use: Prepared | None = None
         self._newest: Prepared | None = None
         self._headline: tuple[object, ...] = ()

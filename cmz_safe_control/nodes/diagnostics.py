@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from .qos import UNWATCHED_OUT
 from .running import steady_timer
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -15,7 +16,7 @@ Report = tuple[bytes, str, Mapping[str, object]]
 
 def publish_diagnostics(node: Node, report: Callable[[], Report]) -> None:
     """Publish `report()` each second of real time, under the node's full name."""
-    publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+    publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10, **UNWATCHED_OUT)
 
     def publish() -> None:
         level, message, values = report()

@@ -1,5 +1,6 @@
 """The quality of service of the package's topics. Publishers and subscribers share these."""
 
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 # state and command
@@ -13,3 +14,8 @@ STEPS = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # nominal_command: best effort, which connects to any publisher, and only the newest counts
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+# rclpy watches each topic for a peer that does not match, and each watch slows every wake of the
+# executor. So the controller keeps them only where a user's own node may not match.
+UNWATCHED_OUT = {"event_callbacks": PublisherEventCallbacks(use_default_callbacks=False)}
+UNWATCHED_IN = {"event_callbacks": SubscriptionEventCallbacks(use_default_callbacks=False)}

@@ -223,6 +223,18 @@ def test_contradictory_data_in_a_goal_do_not_withdraw_the_certificate():
     assert isinstance(learner.take_announcement(0.0), Offer)
 
 
+def test_contradictory_samples_from_the_loop_withdraw_it_whatever_goal_finds_them():
+    learner = Learner(log=rigs.transitions())
+    learner.submit(Goal())
+    learner.work()
+    learner.feed(15)
+    learner.rig.state += 0.5
+    learner.feed(15)
+    learner.submit(Goal(source="loop"))
+    result = learner.work()
+    assert (result.cause, result.certificate) == ("withdrawn", None)
+
+
 def test_an_outlier_among_the_offline_samples_starts_the_collection_again():
     learner = Learner(autostart=True)
     learner.feed(15)
