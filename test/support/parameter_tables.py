@@ -22,10 +22,8 @@ def table(node):
 def with_current_tables(text):
     for node in NODES:
         heading = f"### {node}\n\n"
-        text, count = re.subn(
-            rf"{heading}(\|.*\n)*", lambda _, new=heading + table(node): new, text
-        )
-        assert count == 1, f"docs/ros.md needs one heading for {node}"
+        (old,) = re.findall(rf"{heading}(?:\|.*\n)*", text)
+        text = text.replace(old, heading + table(node))
     return text
 
 

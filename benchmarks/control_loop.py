@@ -1,0 +1,59 @@
+"""From a state to its command across processes, with the filter on and the learner adapting."""
+
+import numpy as np
+
+from .loop_rig import Rig, running_cart
+from .report import Row, duration
+
+_RATE = 100
+_TARGET = 1.5
+_OFFER_EVERY = 25  # samples: the learner's own top pace, four certificates a second
+_HIGHER_RATES = (200, 300, 500, 700, 1000, 1500, 2000)
+_HELD = 0.99
+
+
+def measure(quick: bool) -> list[Row]:
+    """Return the round trips at 100 Hz beside a bare echo's, and the highest rate held."""
+    seconds = 2 if quick else 20
+    with running_cart(_RATE) as rig:
+        steady, steady_note = _round_trips(rig, seconds * _RATE, offering=False)
+        adopting, adopting_note = _round_trips(rig, seconds * _RATE, offering=True)
+    return [
+        _row(f"State to command at 100 Hz, median ({steady_note})", steady, 50, _TARGET),
+        _row("The same, p99", steady, 99),
+        _row(f"While adopting, median ({adopting_note})", adopting, 50),
+        _row("While adopting, p99", adopting, 99),
+        _highest_rate(_HIGHER_RATES[:1] if quick else _HIGHER_RATES, seconds / 4),
+    ]
+
+
+def _round_trips(rig: Rig, samples: int, offering: bool) -> tuple[np.ndarray, str]:
+    before, trips = rig.status, []
+    for index in range(samples):
+        trips.append(rig.sample(with_echo=True)[:2])
+        if offering and index % _OFFER_EVERY == 0:
+            rig.offer_again()
+    after = rig.status
+    answered = max(after.states_accepted - before.states_accepted, 1)
+    filtered = (after.interventions - before.interventions) / answered
+    adopted = after.certificates_adopted - before.certificates_adopted
+    return np.array(trips), f"{filtered:.0%} filtered, {adopted} certificates adopted"
+
+
+def _row(work: str, trips: np.ndarray, percentile: float, target: float | None = None) -> Row:
+    ours, echo = np.percentile(trips, percentile, axis=0)
+    cells = (work, duration(ours), duration(echo), f"{ours / echo:.2f} of the echo")
+    return (
+        Row(*cells, f"at most {target:g}", bool(ours <= target * echo)) if target else Row(*cells)
+    )
+
+
+def _highest_rate(rates: tuple[int, ...], seconds: float) -> Row:
+    held = f"under {rates[0]} Hz"
+    for rate in rates:
+        with running_cart(rate) as rig:
+            in_time = [rig.sample(with_echo=False)[2] for _ in range(round(seconds * rate))]
+        if np.mean(in_time) < _HELD:
+            break
+        held = f"{rate} Hz" + " or more" * (rate == rates[-1])
+    return Row(f"Highest rate with {_HELD:.0%} of commands before the next sample", held)
