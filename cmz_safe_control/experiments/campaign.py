@@ -1,5 +1,6 @@
 """A seeded campaign of closed loops on random machines, with every kind of fault injected."""
 
+import traceback
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -21,14 +22,19 @@ _WEIGHTS = np.array([fault.weight for fault in FAULTS]) / sum(fault.weight for f
 
 @dataclass
 class Findings:
-    """Counts by name, and for each injected fault the samples until its response, or None."""
+    """Counts by name, and for each injected fault the samples until its response, or None.
+
+    `problems` names each round that failed, so that it can be run again alone.
+    """
 
     tally: Counter[str] = field(default_factory=Counter)
     delays: dict[str, list[int | None]] = field(default_factory=lambda: defaultdict(list))
+    problems: list[str] = field(default_factory=list)
 
     def add(self, other: "Findings") -> None:
         """Take in another round's findings."""
         self.tally.update(other.tally)
+        self.problems += other.problems
         for name, delays in other.delays.items():
             self.delays[name] += delays
 
@@ -36,7 +42,7 @@ class Findings:
     def passed(self) -> bool:
         """Whether nothing forbidden happened, and every fault that can be seen was answered."""
         answered = all(f.may_go_unseen or None not in self.delays[f.name] for f in FAULTS)
-        return answered and not any(self.tally[name] for name in FAILURES)
+        return answered and not self.problems and not any(self.tally[name] for name in FAILURES)
 
     def report(self) -> str:
         """Return the findings as text."""
@@ -60,7 +66,7 @@ class Findings:
                 f"{fault.name:34}{fault.response:17}{len(delays):9}{len(seen):9}"
                 f"{median:>12}{most:>8}"
             )
-        return "\n".join(lines)
+        return "\n".join(lines + self.problems)
 
 
 def run_campaign(steps: int, seed: int) -> Findings:
@@ -84,8 +90,13 @@ def run_round(seed: int, number: int, steps: int) -> Findings:
             exploration=machine.dither,
             on_contradiction=random.choice(["fallback", "relearn"]),
         )
-        _run_machine(loop, random, steps - findings.tally["steps"], findings)
+        try:
+            _run_machine(loop, random, steps - findings.tally["steps"], findings)
+        except Exception:  # a finding like any other, which must not hide the other rounds'
+            findings.problems.append(traceback.format_exc(limit=-3))
         findings.tally.update(loop.tally, machines=1)
+    if not findings.passed:
+        findings.problems.insert(0, f"failed: run_round({seed}, {number}, {steps})")
     return findings
 
 
