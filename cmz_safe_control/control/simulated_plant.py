@@ -109,7 +109,7 @@ class SimulatedPlant:
         return self.state - self._push(np.diag(self._problem.estimation_error), self.state)
 
     def _push(self, generators: Array, state: Array) -> Array:
-        factors = self._random.uniform(-1.0, 1.0, generators.shape[1])
+        factors = 2 * self._random.random(len(generators.T)) - 1
         if self._kind == "uniform":
             return generators @ factors
         if self._kind == "adversarial":

@@ -75,7 +75,7 @@ def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, 
     call(sys.executable, "-m", "build", "--outdir", tmp_path, clone, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     cmz = scripts / "cmz"
-    call(scripts / "pip", "install", wheel, cwd=tmp_path)
+    call(scripts / "pip", "install", "--no-compile", wheel, cwd=tmp_path)
     assert "ros-rclpy" not in call(scripts / "pip", "list", cwd=tmp_path)
     call(cmz, "learn", CASE / "problem.yaml", CASE / "log.csv", "-o", "c.json", cwd=tmp_path)
     call(cmz, "verify", "c.json", CASE / "log.csv", cwd=tmp_path)
@@ -83,7 +83,7 @@ def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, 
     call(scripts / "python", "-c", library, cwd=tmp_path)
     assert "[ros]" in call(cmz, "demo", cwd=tmp_path, status=2)
 
-    call(scripts / "pip", "install", f"{wheel}[ros]", cwd=tmp_path)
+    call(scripts / "pip", "install", "--no-compile", f"{wheel}[ros]", cwd=tmp_path)
     check_demo(cmz, cwd=tmp_path)
     node = scripts.parent / "lib" / "cmz_safe_control" / "controller"  # where `ros2 run` looks
     assert "parameter problem" in call(node, cwd=tmp_path, status=2)
@@ -91,7 +91,7 @@ def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, 
 
 def test_a_git_url_with_the_extra_runs_the_demo(clone, scripts, tmp_path):
     url = f"cmz_safe_control[ros] @ git+file://localhost{clone}"
-    call(scripts / "pip", "install", url, cwd=tmp_path)
+    call(scripts / "pip", "install", "--no-compile", url, cwd=tmp_path)
     check_demo(scripts / "cmz", cwd=tmp_path)
 
 
