@@ -33,10 +33,13 @@ def data_inequalities(noise: Zonotope, data: Transitions) -> tuple[Array, Array]
     return rows, (reach[:, None] - normals @ (data.next_states - noise.center).T).ravel()
 
 
-def dualised_contraction(problem: Problem, data: Transitions, symmetric: bool = False) -> float:
+def dualised_contraction(
+    problem: Problem, data: Transitions, symmetric: bool = False, slack: float = 0.0
+) -> float:
     """Return the least contraction on the state limits, each worst case replaced by its dual.
 
     The operating point must be zero. `symmetric` drops the half of the cases that mirror the rest.
+    `slack` widens each inequality from data.
     """
     noise, prior, limits = problem.disturbance, problem.prior, problem.state_limits
     assert isinstance(noise, Zonotope)
@@ -53,7 +56,7 @@ def dualised_contraction(problem: Problem, data: Transitions, symmetric: bool = 
     multipliers = cp.Variable((len(normals), len(rows)), nonneg=True)
     rest = cp.Variable(directions.shape)
     constraints = [rest == directions - multipliers @ rows]
-    worst = multipliers @ sides + normals @ noise.center
+    worst = multipliers @ (sides + slack) + normals @ noise.center
     worst += np.abs(normals @ noise.generators).sum(axis=1)
     if prior is None:
         constraints.append(rest == 0)

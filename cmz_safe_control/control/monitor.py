@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import capacity
 from ..errors import NoCertificateError
 from ..model.identification import NEGLIGIBLE, step_slabs
 from ..synthesis.certificate import Certificate
@@ -31,10 +32,10 @@ class ModelMonitor:
     def explains(self, state: ArrayLike, acting_input: ArrayLike, next_state: ArrayLike) -> bool:
         """Say whether some model and disturbance give this step, to 1e-7 of the limits."""
         step = np.concatenate([state, acting_input, next_state], dtype=float)
-        if (np.abs(self._slope @ step + self._offset) <= self._reach).all():
-            return True
-        if not (np.abs(step) < 1e15).all():
+        if not sum(map(abs, step.tolist())) < capacity.MAX_MAGNITUDE:
             return False
+        if (np.abs(self._slope.dot(step) + self._offset) <= self._reach).all():
+            return True
         model_set, n = self._model_set, self._model_set.frame.shape[0]
         regressors = model_set.frame.regressors(step[None, :n], step[None, n:-n])
         targets = model_set.frame.states(step[None, -n:]) - model_set.noise.center

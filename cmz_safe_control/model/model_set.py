@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..arrays import Array, Indices, checked_array
+from ..sets.anchors import conic_anchors
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.slabs import SlabSet
 from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
@@ -25,6 +26,22 @@ class Part:
     normals: Array
     reach: Array
     models: SlabSet
+
+    def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
+        """Bound this part's share of each `normal·θ·regressor`; also return the worst models."""
+        directions = normals[:, self.states, None] * regressors[:, None, :]
+        return self.models.support(directions.reshape(len(normals), -1))
+
+    def support_by_anchors(self, normals: Array, regressors: Array) -> Array:
+        """Bound every pair from the values at a few anchors, as a support function is sublinear."""
+        anchors, weights = conic_anchors(regressors)
+        repeated = np.repeat(normals, len(anchors), axis=0)
+        values = self.support(repeated, np.tile(anchors, (len(normals), 1)))[0]
+        largest = np.maximum(-self.models.lower, self.models.upper).reshape(len(self.states), -1)
+        missed = (
+            np.abs(normals[:, self.states]) @ largest @ np.abs(regressors - weights @ anchors).T
+        )
+        return values.reshape(len(normals), -1) @ weights.T + missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,26 +95,23 @@ class ModelSet:
         bounds = np.zeros(len(normals))
         worst = np.empty((len(normals), *self.frame.shape))
         for part in self.parts:
-            weights = normals[:, part.states]
-            directions = (weights[:, :, None] * regressors[:, None, :]).reshape(len(normals), -1)
-            values, models = part.models.support(directions)
+            values, models = part.support(normals, regressors)
             bounds += values
             worst[:, part.states] = models.reshape(len(normals), len(part.states), -1)
         return bounds, worst
 
     def quick_support(self, normals: Array, regressors: Array) -> Array:
-        """Bound `normal·θ·regressor` from above for every pair, loosely and with next to no LP."""
+        """Bound `normal·θ·regressor` from above for every pair, loosely and with few LPs."""
         above, below = np.zeros((2, self.frame.shape[0], len(regressors)))
         for part in self.parts:
             if len(part.states) == 1:
                 above[part.states] = part.models.quick_support(regressors)
                 below[part.states] = part.models.quick_support(-regressors)
-            else:
-                lower, upper = (corner[part.states] for corner in self.scaled_box)
-                middle = (upper + lower) / 2 @ regressors.T
-                radius = (upper - lower) / 2 @ np.abs(regressors.T)
-                above[part.states], below[part.states] = radius + middle, radius - middle
-        return np.maximum(normals, 0) @ above + np.maximum(-normals, 0) @ below
+        bounds = np.maximum(normals, 0) @ above + np.maximum(-normals, 0) @ below
+        for part in self.parts:
+            if len(part.states) > 1:
+                bounds += part.support_by_anchors(normals, regressors)
+        return bounds
 
     @cached_property
     def scaled_box(self) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from ..stopping import stop_if_asked
 
 FEASIBILITY = 1e-9
 _SECONDS = 60.0
+_REMEDIES = (None, ("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm"))
 _Status = highspy.HighsModelStatus
 
 
@@ -53,6 +54,7 @@ class LinearProgram:
         else:
             packed = rows.tocsr()
             starts, columns, values = packed.indptr[:-1], packed.indices, packed.data
+        _require_finite(values)
         sides = np.empty((2, count))
         sides[0], sides[1] = lower, upper
         status = self._highs.addRows(
@@ -62,14 +64,15 @@ class LinearProgram:
             raise SolverError("the solver refused a constraint; check for extreme numbers")
 
     def maximise(self, cost: Array) -> Optimum:
-        """Solve from the last basis, and from scratch if that fails."""
+        """Solve from the last basis, and in other ways from scratch if that fails."""
         stop_if_asked()
+        _require_finite(cost)
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, -cost)
-        for presolve in (None, "off", "on"):
-            if presolve:
+        for remedy in _REMEDIES:
+            if remedy:
                 highs.clearSolver()
-                highs.setOptionValue("presolve", presolve)
+                highs.setOptionValue(*remedy)
             highs.setOptionValue("time_limit", highs.getRunTime() + _SECONDS)
             highs.run()
             status = highs.getModelStatus()
@@ -86,3 +89,9 @@ class LinearProgram:
             f"the solver failed ({highs.modelStatusToString(status)}); "
             "check the problem and the log for extreme numbers"
         )
+
+
+def _require_finite(values: Array) -> None:
+    """HiGHS may never return from a NaN."""
+    if not np.isfinite(values).all():
+        raise SolverError("a number is not finite; check the problem and the log for extreme ones")

@@ -124,12 +124,13 @@ class Polytope(ConvexSet):
     @cached_property
     def _units(self) -> Array:
         """A typical size for each coordinate, so that the solver's tolerances suit any unit."""
-        telling = (self.H != 0) & (self.h != 0)[:, None]
-        reach = np.abs(self.h[:, None] / np.where(telling, self.H, 1.0))
-        nearest = np.where(telling, reach, np.inf).min(axis=0, initial=np.inf)
-        # One facet that nearly meets the origin says nothing about the size of the set.
-        farthest = np.where(telling & (reach <= 1e12 * nearest), reach, 0.0).max(axis=0, initial=0)
-        return np.sqrt(np.where(farthest > 0, nearest, 1.0) * np.where(farthest > 0, farthest, 1.0))
+        sizes = np.abs(self.H)
+        # A facet nearly along an axis, or nearly through the origin, says nothing about the size.
+        steep = sizes > 1e-6 * sizes.max(axis=0, initial=0.0)
+        reach = np.where(steep, np.abs(self.h)[:, None] / np.where(steep, sizes, 1.0), 0.0)
+        farthest = reach.max(axis=0, initial=0.0)
+        nearest = np.where(reach > 1e-12 * farthest, reach, farthest).min(axis=0, initial=1e150)
+        return np.where(farthest > 0, np.sqrt(nearest * farthest), 1.0)
 
     @cached_property
     def _program(self) -> LinearProgram:

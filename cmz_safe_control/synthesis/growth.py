@@ -53,6 +53,9 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
     n = len(loop.problem.states)
     start = admissible(loop, gain)
     rows, limits = start.rows, np.array(start.limits, dtype=object)
+    settled = np.zeros(
+        len(rows), dtype=bool
+    )  # a facet that holds goes on holding as the set shrinks
     for _ in range(_MOST_ROUNDS):
         if np.abs(rows).max() > 1 / _SMALLEST or (
             to_beat and volume(rows, 2_000) <= 0.99 * to_beat
@@ -64,14 +67,15 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
             return None
         if len(vertices) > _MOST_VERTICES or len(facets) > aim.most_facets:
             break
-        rows, limits = rows[facets], limits[facets]
-        cases = worst_cases(loop, rows, vertices, gain, floor=level, enough=level)
-        if cases.bound <= level:
+        rows, limits, settled = rows[facets], limits[facets], settled[facets]
+        doubted = np.flatnonzero(~settled)
+        if not len(doubted):
             return _proved(loop, Shape(rows, tuple(limits)), gain, aim)
+        cases = worst_cases(loop, rows[doubted], vertices, gain, floor=level, enough=level)
+        settled[doubted] = cases.bounds <= level
         broken = cases.values > level
-        if not broken.any():
-            return None
-        normals = rows[cases.facets[broken]]
+        parents = doubted[cases.facets[broken]]
+        normals = rows[parents]
         transition, effect, drift = loop.linear(cases.models[broken])
         push = loop.model_set.push(normals[:, :n]) + (normals * drift).sum(axis=1)
         room = 1 - aim.stride * (1 - level + aim.depth + push)
@@ -79,7 +83,8 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
             return None
         change = (normals[:, None, :] @ (transition + effect @ gain))[:, 0] - normals
         rows = np.concatenate([rows, (normals + aim.stride * change) / room[:, None]])
-        limits = np.concatenate([limits, limits[cases.facets[broken]]])
+        limits = np.concatenate([limits, limits[parents]])
+        settled = np.concatenate([settled, np.zeros(len(parents), dtype=bool)])
     raise NoCertificateError("the invariant set needs too many facets", Cause.SIZE)
 
 

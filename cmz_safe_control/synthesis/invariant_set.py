@@ -46,7 +46,8 @@ def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
             if found is not None:
                 return found
             break
-    if too_complex is not None:
+    # Where the models differ widely, it is their variety that needs the facets.
+    if too_complex is not None and np.ptp(loop.model_set.scaled_box, axis=0).max() < _USUAL_PACE:
         raise NoCertificateError(
             "No certificate: an invariant set may exist, but it needs more facets or vertices than "
             "can be checked. Try a longer sample_time, or split the machine into parts that do "

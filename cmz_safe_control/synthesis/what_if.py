@@ -43,12 +43,16 @@ def would_work_if_known(
         problem, prior=None, input_limits=limits, estimation_error=noise * problem.estimation_error
     )
     disturbance = model_set.disturbance
+    lower, upper = model_set.scaled_box
+    # An entry that the data pin near zero must not pass for a faint but usable coupling.
+    absent = (lower <= 0) & (upper >= 0) & (upper - lower < 0.01)
+    model = np.where(absent, 0.0, model_set.centre)
     point = ModelSet.from_box(
         Frame(known, frame.input_origin, frame.input_scale),
         Zonotope(noise * disturbance.generators, noise * disturbance.center),
         noise * model_set.error_spread,
-        model_set.centre,
-        model_set.centre,
+        model,
+        model,
     )
     loop = Loop.around_trim(point)
     try:

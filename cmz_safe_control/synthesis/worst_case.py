@@ -13,18 +13,23 @@ from .loop import Loop
 
 _FEW_PAIRS = 64
 _PAIRS_AT_ONCE = 1_000_000
-_SOLVED_AT_ONCE = 2_000
+_SOLVED_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
 class WorstCases:
-    """`bound` is proved to be at least λ(K). The rest lists bad cases that were met on the way."""
+    """A proved upper bound for each facet, and bad cases that were met on the way."""
 
-    bound: float
+    bounds: Array
     facets: Indices
     states: Array
     models: Array
     values: Array
+
+    @property
+    def bound(self) -> float:
+        """At least λ(K)."""
+        return float(self.bounds.max())
 
 
 def worst_cases(
@@ -35,59 +40,52 @@ def worst_cases(
     floor: float = -np.inf,
     enough: float = np.inf,
 ) -> WorstCases:
-    """Bound λ(K) from above: tightly, unless it is below `floor` or a case above `enough` is met.
+    """Bound λ(K) from above: tightly, if it lies between `floor` and `enough`.
 
-    A loose bound clears most pairs of facet and vertex, and only the rest cost an LP.
+    A loose bound clears most pairs of facet and vertex, and only the rest cost an LP. A facet is
+    left alone once it has shown a case above `enough`.
     """
     model_set, n = loop.model_set, len(loop.problem.states)
     commands = vertices @ gain.T
     regressors, in_flight = loop.regressors(vertices, commands), loop.in_flight(vertices, commands)
     normals, push = rows[:, :n], model_set.push(rows[:, :n])
 
-    def solve(facets: Indices, corners: Indices) -> WorstCases:
+    def solve(facets: Indices, corners: Indices) -> tuple[Array, Array]:
         values, models = model_set.support(normals[facets], regressors[corners])
-        values += push[facets] + (rows[facets, n:] * in_flight[corners]).sum(axis=1)
-        return WorstCases(float(values.max()), facets, vertices[corners], models, values)
+        return values + push[facets] + (rows[facets, n:] * in_flight[corners]).sum(axis=1), models
 
     if len(rows) * len(vertices) <= _FEW_PAIRS:
-        return solve(*np.divmod(np.arange(len(rows) * len(vertices)), len(vertices)))
+        facets, corners = np.divmod(np.arange(len(rows) * len(vertices)), len(vertices))
+        values, models = solve(facets, corners)
+        bounds = values.reshape(len(rows), -1).max(axis=1)
+        return WorstCases(bounds, facets, vertices[corners], models, values)
 
-    found: list[WorstCases] = []
-    worst, unsolved = -np.inf, -np.inf
+    bounds, worst = np.full((2, len(rows)), -np.inf)
+    states = np.zeros((len(rows), vertices.shape[1]))
+    culprits = np.zeros((len(rows), *model_set.frame.shape))
     step = _PAIRS_AT_ONCE // len(rows)
     for first in range(0, len(vertices), step):
         chunk = slice(first, first + step)
         loose = model_set.quick_support(normals, regressors[chunk])
         loose += rows[:, n:] @ in_flight[chunk].T + push[:, None]
-        facets, corners = np.arange(len(rows)), loose.argmax(axis=1)
-        while worst <= enough:
-            open_pairs = loose[facets, corners] > max(floor, worst)
-            facets, corners = facets[open_pairs], corners[open_pairs]
+        width = 1
+        while True:
+            # Each facet tries its likeliest vertices, and twice as many each time.
+            width = min(width, loose.shape[1], _SOLVED_AT_ONCE)
+            likeliest = np.argpartition(loose, -width, axis=1)[:, -width:]
+            level = max(floor, min(float(worst.max()), enough))
+            unsettled = (np.take_along_axis(loose, likeliest, 1) > level) & (worst <= enough)[
+                :, None
+            ]
+            facets, corners = np.nonzero(unsettled)[0], likeliest[unsettled]
             if not len(facets):
                 break
-            found.append(_worst_of_each_facet(solve(facets, corners + first)))
-            worst = max(worst, found[-1].bound)
+            values, models = solve(facets, corners + first)
             loose[facets, corners] = -np.inf
-            facets, corners = np.nonzero(loose > max(floor, worst))
-            loosest = np.argsort(-loose[facets, corners])[:_SOLVED_AT_ONCE]
-            facets, corners = facets[loosest], corners[loosest]
-        unsolved = max(unsolved, float(loose.max()))
-    none = np.zeros((0, *model_set.frame.shape))
-    found.append(WorstCases(-np.inf, np.arange(0), vertices[:0], none, np.zeros(0)))
-    return _worst_of_each_facet(
-        WorstCases(
-            max(worst, unsolved),
-            np.concatenate([cases.facets for cases in found]),
-            np.concatenate([cases.states for cases in found]),
-            np.concatenate([cases.models for cases in found]),
-            np.concatenate([cases.values for cases in found]),
-        )
-    )
-
-
-def _worst_of_each_facet(cases: WorstCases) -> WorstCases:
-    order = np.argsort(-cases.values, kind="stable")
-    kept = order[np.unique(cases.facets[order], return_index=True)[1]]
-    return WorstCases(
-        cases.bound, cases.facets[kept], cases.states[kept], cases.models[kept], cases.values[kept]
-    )
+            np.maximum.at(worst, facets, values)
+            new = values == worst[facets]
+            states[facets[new]], culprits[facets[new]] = vertices[corners[new] + first], models[new]
+            width *= 2
+        bounds = np.maximum(bounds, loose.max(axis=1))
+    met = np.flatnonzero(worst > -np.inf)
+    return WorstCases(np.maximum(bounds, worst), met, states[met], culprits[met], worst[met])

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_a_searched_set_grows_as_the_model_set_shrinks():
     shares = [certificate.share_of_limits for certificate in history]
     assert shares == sorted(shares)
     assert shares[-1] > max(0.92, shares[0] + 0.02)
-    for earlier, later in zip(history, history[1:], strict=False):
+    for earlier, later in pairwise(history):
         assert true_contraction(later, cart.plant) <= later.contraction <= earlier.contraction
     check_certificate(learner.snapshot())
 

@@ -15,7 +15,7 @@ def test_the_verdict_is_membership_of_the_reachable_set(name):
     verdicts = []
     for state, acting, following in zip(steps.states, steps.inputs, steps.next_states, strict=True):
         assert monitor.explains(state, acting, following)
-        pushed = following + np.abs(noise.generators).sum(axis=1) * rng.normal(size=len(state)) / 4
+        pushed = following + np.abs(noise.generators).sum(axis=1) * rng.normal(size=len(state)) / 2
         reachable = models.times_vector(np.r_[state, acting]).minkowski_sum(noise)
         verdicts.append(reachable.contains(pushed))
         assert monitor.explains(state, acting, pushed) == verdicts[-1]

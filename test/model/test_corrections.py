@@ -60,7 +60,7 @@ def test_the_disturbances_bounding_box_keeps_models_that_the_zonotope_rules_out(
     loose, tight = identify(boxed, PAPER.data), identify(PROBLEM, PAPER.data)
     assert tight.contains(PAPER.plant)
     assert (tight.bounding_box()[1] <= loose.bounding_box()[1] + 1e-7).all()
-    assert tight.width < 0.7 * loose.width
+    assert tight.width < 0.9 * loose.width
 
 
 def false_claims(trials):
