@@ -33,20 +33,15 @@ def data_inequalities(noise: Zonotope, data: Transitions) -> tuple[Array, Array]
     return rows, (reach[:, None] - normals @ (data.next_states - noise.center).T).ravel()
 
 
-def dualised_contraction(
-    problem: Problem, data: Transitions, symmetric: bool = False, slack: float = 0.0
-) -> float:
+def dualised_contraction(problem: Problem, data: Transitions, slack: float = 0.0) -> float:
     """Return the least contraction on the state limits, each worst case replaced by its dual.
 
-    The operating point must be zero. `symmetric` drops the half of the cases that mirror the rest.
-    `slack` widens each inequality from data.
+    The operating point must be zero. `slack` widens each inequality from data.
     """
     noise, prior, limits = problem.disturbance, problem.prior, problem.state_limits
     assert isinstance(noise, Zonotope)
     n, m = len(problem.states), len(problem.inputs)
     facets, vertices = limits.H / limits.h[:, None], corners(limits.H, limits.h)
-    if symmetric:
-        facets = facets[facets[:, 0] > 0]
     rows, sides = data_inequalities(noise, data)
     normals, states = np.repeat(facets, len(vertices), axis=0), np.tile(vertices, (len(facets), 1))
 

@@ -49,12 +49,14 @@ class ModelSet:
     """Θ as a product of parts, in the scaled coordinates of `frame`.
 
     `disturbance` is in the user's units. `error_spread` bounds `|A e|` for the estimation error e.
+    `noise` is all that θ does not explain in a step of the measured state.
     `losses` counts the times that the cap on its size has made the set larger.
     """
 
     frame: Frame
     disturbance: Zonotope
     error_spread: Array
+    noise: Zonotope
     parts: tuple[Part, ...]
     losses: int = 0
 
@@ -63,7 +65,8 @@ class ModelSet:
         cls, frame: Frame, disturbance: Zonotope, error_spread: Array, lower: Array, upper: Array
     ) -> "ModelSet":
         """Return the models of the prior that lie in a box, split as finely as is exact."""
-        generators = total_noise(frame, disturbance, error_spread).generators
+        noise = total_noise(frame, disturbance, error_spread)
+        generators = noise.generators
         parent = None if frame.prior_is_box else _parent(frame, lower, upper)
         parts = []
         for states in _independent_rows(generators) if parent is None else [np.arange(len(lower))]:
@@ -72,19 +75,12 @@ class ModelSet:
             models = SlabSet(low, high, np.zeros((0, len(low))), none, none, parent)
             reach = np.abs(normals @ generators[states]).sum(axis=1)
             parts.append(Part(states, normals, reach, models))
-        return cls(frame, disturbance, error_spread, tuple(parts))
+        return cls(frame, disturbance, error_spread, noise, tuple(parts))
 
     def with_models(self, models: list[SlabSet], losses: int = 0) -> "ModelSet":
         """Return this set with other models in each part."""
         parts = (replace(part, models=new) for part, new in zip(self.parts, models, strict=True))
-        changed = replace(self, parts=tuple(parts), losses=self.losses + losses)
-        vars(changed)["noise"] = self.noise
-        return changed
-
-    @cached_property
-    def noise(self) -> Zonotope:
-        """All that θ does not explain in a step of the measured state, scaled."""
-        return total_noise(self.frame, self.disturbance, self.error_spread)
+        return replace(self, parts=tuple(parts), losses=self.losses + losses)
 
     def push(self, normals: Array) -> Array:
         """Return the most that the noise moves the state along each normal (the paper's y)."""

@@ -43,6 +43,8 @@ def pivot_to_optima(
     slabs, inverses, costs = start.slabs.copy(), start.inverses.copy(), costs[:, None, :]
     running = each = np.arange(count)
     columns = np.ascontiguousarray(rows.T)
+    loosened = radii + _FEASIBILITY
+    urgency = 1 / (radii + 1e-6)  # a narrow slab that is violated most likely ends in the basis
     for _ in range(30 + 12 * size):
         stop_if_asked()
         multipliers = (costs @ inverses)[:, 0]
@@ -51,9 +53,11 @@ def pivot_to_optima(
         offsets = points @ columns
         offsets -= middles
         excess = np.abs(offsets)
-        excess -= radii
+        excess -= loosened
+        excess *= urgency
         entering = excess.argmax(axis=1)
-        worst, side = excess[each, entering], offsets[each, entering]
+        side = offsets[each, entering]
+        worst = np.abs(side) - radii[entering]
 
         done = worst <= _FEASIBILITY
         if done.any():

@@ -1,7 +1,7 @@
 """Zonotopes and constrained zonotopes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -34,10 +34,14 @@ class ConstrainedZonotope(ConvexSet):
         center = checked_array(self.center, "center", (None,))
         generators = checked_array(self.generators, "generators", (len(center), None))
         factors = generators.shape[1]
-        matrix = (0, factors) if self.constraint_matrix is None else self.constraint_matrix
-        if self.constraint_matrix is not None and not sparse.issparse(matrix):
-            matrix = checked_array(matrix, "the constraint matrix", (None, factors))
-        matrix = sparse.csr_matrix(matrix, dtype=float)
+        matrix = self.constraint_matrix
+        if matrix is None:
+            matrix = _no_constraints(factors)
+        elif sparse.issparse(matrix):
+            matrix = matrix.tocsr()
+        else:
+            dense = checked_array(matrix, "the constraint matrix", (None, factors))
+            matrix = sparse.csr_matrix(dense)
         if matrix.shape[1] != factors:
             raise InputError(f"the constraint matrix needs {factors} columns, one a generator")
         vector = () if self.constraint_vector is None else self.constraint_vector
@@ -157,6 +161,12 @@ class Zonotope(ConstrainedZonotope):
         if (low > high).any():
             raise InputError("each lower bound must be at most its upper bound")
         return cls(np.diag(high - low) / 2, (high + low) / 2)
+
+
+@lru_cache(maxsize=64)
+def _no_constraints(factors: int) -> Any:
+    """Even an empty sparse matrix is slow to make, so sets share them."""
+    return sparse.csr_matrix((0, factors))
 
 
 def facet_normals(generators: Array) -> Array:
