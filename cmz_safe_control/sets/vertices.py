@@ -77,7 +77,8 @@ def wraps_origin(rows: Array, groups: Indices) -> bool:
     if len(packed) % 2 or (packed[::2] != packed[1::2]).any():
         return False
     cones = (rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300))[groups]
-    solid = cones[np.abs(np.linalg.det(cones)) > 1e-30].transpose(0, 2, 1)
+    cones = cones.transpose(0, 2, 1)  # first, so that det and solve meet the same pivots
+    solid = cones[np.abs(np.linalg.det(cones)) > 1e-30]
     probes = np.sin(np.arange(1.0, 2 * dimension + 1) ** 2).reshape(dimension, 2)
     weights = np.linalg.solve(solid, np.broadcast_to(probes, (len(solid), dimension, 2)))
     return bool(((weights > 0).all(axis=1).sum(axis=0) % 2).all())
