@@ -104,7 +104,9 @@ class Demo:
 
     def _complete(self, recorder: Recorder) -> bool:
         simulated = int(recorder.diagnostics.get("plant", {}).get("steps", 0))
-        return min(simulated, len(recorder.steps)) >= self._steps
+        if min(simulated, len(recorder.steps)) < self._steps:
+            return False
+        return bool(max(recorder.certificates, default=0) >= recorder.steps[-1].revision)
 
     def _show_progress(self, recorder: Recorder) -> None:
         every = math.ceil(self._steps / _PROGRESS_LINES)
@@ -159,10 +161,8 @@ class Demo:
 
 
 def _certificate(recorder: Recorder, revision: int) -> Certificate:
-    """Return the certificate of this revision, or the nearest one that the recorder heard."""
-    if not recorder.certificates:
-        raise CmzError("the learner's certificates did not reach the demo; run it again")
-    nearest = min(recorder.certificates, key=lambda heard: abs(heard - revision))
+    """Return this revision or, if a newer one overtook it on the way here, the next one heard."""
+    nearest = min(heard for heard in recorder.certificates if heard >= revision)
     return certificate_from_json(recorder.certificates[nearest], "the learner's certificate")
 
 
