@@ -48,6 +48,10 @@ def describe_estimate(certificate: Certificate, transitions: Transitions) -> lis
         f"{review.exceeded} of them; the worst reaches {review.worst_ratio:.0%} of it.",
         f"This gain and set survive up to margin {reach}.",
     ]
+    if review.surviving_margin < review.roomier_margin:
+        covered = f"a certificate for about {100 * review.roomier_share:.3g}% of the state limits"
+        outcome = covered if review.roomier_share else "no certificate"
+        lines.append(f"Learning again at margin {review.roomier_margin:.3g} gives {outcome}.")
     if review.fragile:
         lines.append(
             "Warning: this result is fragile. Record a longer log under the hardest conditions, "

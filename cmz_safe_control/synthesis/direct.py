@@ -1,5 +1,6 @@
 """Theorem 2, stated in cvxpy as the paper states it, in scaled coordinates."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,17 +78,16 @@ def solve_direct(
         ]
     program = cp.Problem(cp.Minimize(level if contraction is None else norm), constraints)
     stop_if_asked()
-    try:
-        with np.errstate(invalid="ignore"):
-            program.solve(solver=cp.HIGHS, primal_feasibility_tolerance=1e-9, time_limit=60.0)
-    except (cp.SolverError, ValueError) as error:
-        raise SolverError(
-            f"the solver failed on Theorem 2 ({error}); try the exact method"
-        ) from None
+    with suppress(cp.SolverError, ValueError), np.errstate(invalid="ignore"):
+        program.solve(solver=cp.HIGHS, primal_feasibility_tolerance=1e-9, time_limit=60.0)
     if program.status == cp.INFEASIBLE:
         return None
     if program.status != cp.OPTIMAL:
-        raise SolverError(f"the solver ended Theorem 2 as {program.status}; try the exact method")
+        if contraction is not None:  # HiGHS may give no verdict on a λ that is out of reach
+            least = solve_direct(model_set, offline, None, constrained)
+            if least is None or least.contraction > contraction:
+                return None
+        raise SolverError("The solver failed on Theorem 2. Try the exact method.")
     gain = regressors[:, n:].T @ np.asarray(weights.value)
     gain[np.abs(gain) < 1e-12] = 0.0
     return DirectSolution(gain, np.asarray(level.value).item(), np.asarray(norm.value).item())

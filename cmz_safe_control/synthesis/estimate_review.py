@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError, NoCertificateError
-from ..model.identification import identify_under
+from ..model.identification import identify, identify_under
 from ..model.least_bound import least_bound
 from ..model.problem import DisturbanceEstimate
 from ..model.transitions import Transitions
 from ..sets.zonotope import Zonotope
 from .certificate import Certificate
-from .loop import Loop
+from .methods import exact_design
 from .worst_case import worst_cases
 
 LARGEST_MARGIN = 100.0
-_FRAGILE = 1.25
+_ROOMIER = 1.25
 
 
 @dataclass(frozen=True)
@@ -24,18 +24,21 @@ class EstimateReview:
 
     `worst_ratio` is the largest held-back error as a multiple of that estimate, margin included.
     `surviving_margin` is the largest margin at which the same gain and set still hold (inner).
+    A searched set fills all the room there is, so it survives little. `roomier_share` is the share
+    of the limits that a new certificate covers at `roomier_margin`, or 0 if there is none.
     """
 
     held_back: int
     exceeded: int
     worst_ratio: float
-    margin: float
     surviving_margin: float
+    roomier_margin: float
+    roomier_share: float
 
     @property
     def fragile(self) -> bool:
-        """Whether a slightly larger disturbance would void the certificate, or already did."""
-        return self.exceeded > 0 or self.surviving_margin < _FRAGILE * self.margin
+        """Whether a slightly larger disturbance would leave no certificate, or already came."""
+        return self.exceeded > 0 or not self.roomier_share
 
 
 def review_estimate(certificate: Certificate, transitions: Transitions) -> EstimateReview:
@@ -55,9 +58,21 @@ def review_estimate(certificate: Certificate, transitions: Transitions) -> Estim
         trial = min(float(np.sqrt(holds * fails)), 2 * holds)
         survives = _survives(certificate, transitions, trial / estimate.margin)
         holds, fails = (trial, fails) if survives else (holds, trial)
-    return EstimateReview(
-        len(ratios), int((ratios > 1).sum()), float(ratios.max()), estimate.margin, holds
-    )
+    roomier = _ROOMIER * estimate.margin
+    share = certificate.share_of_limits
+    if holds < roomier:
+        share = _share_at(roomier, certificate, transitions)
+    exceeded = int((ratios > 1).sum())
+    return EstimateReview(len(ratios), exceeded, float(ratios.max()), holds, roomier, share)
+
+
+def _share_at(margin: float, certificate: Certificate, transitions: Transitions) -> float:
+    problem = replace(certificate.problem, disturbance=DisturbanceEstimate(margin))
+    try:
+        design = exact_design(identify(problem, transitions), None)
+    except NoCertificateError:
+        return 0.0
+    return 0.0 if design is None else Certificate.from_design(design, "exact", 0).share_of_limits
 
 
 def _survives(certificate: Certificate, transitions: Transitions, factor: float) -> bool:
@@ -67,6 +82,6 @@ def _survives(certificate: Certificate, transitions: Transitions, factor: float)
         model_set = identify_under(certificate.model_set.frame, wider, transitions)
     except NoCertificateError:
         return False
-    loop: Loop = replace(design.loop, model_set=model_set)
+    loop = replace(design.loop, model_set=model_set)
     shape = design.shape
     return worst_cases(loop, shape.rows, shape.vertices, design.gain, 1.0, 1.0).bound <= 1

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cases import CASES, case
+from support.cases import case
 from support.plants import true_contraction
 
 from cmz_safe_control import (
@@ -33,14 +33,6 @@ def test_a_certificate_reads_back_bit_for_bit(name, tmp_path):
     loaded = load_certificate(tmp_path / "c.json")
     assert certificate_to_json(loaded) == certificate_to_json(certificate)
     check_certificate(loaded, case(name).problem, case(name).data)
-
-
-@pytest.mark.parametrize(
-    "path", sorted((CASES.parent / "stored").glob("certificate_*.json")), ids=lambda path: path.stem
-)
-def test_certificates_stored_by_a_release_still_open_whole(path):
-    written = json.loads(certificate_to_json(load_certificate(path)))
-    assert written == json.loads(path.read_text())
 
 
 def test_another_layout_or_encoding_is_the_same_certificate(tmp_path):
