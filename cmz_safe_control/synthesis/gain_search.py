@@ -32,7 +32,8 @@ class GainSearch:
         model_set, n = loop.model_set, len(loop.problem.states)
         self._loop, self._caution, self._stride, self._n = loop, caution, aim.stride, n
         self._level = 1 - aim.stride * (1 - aim.level + aim.depth)
-        transition, effect, self._drift = loop.linear(model_set.centre)
+        # Rounded, so that the last digits of a log in other units cannot send the search elsewhere.
+        transition, effect, self._drift = loop.linear(model_set.centre.round(7))
         self._transition = transition + (aim.stride - 1) * (transition - np.eye(len(transition)))
         self._effect = aim.stride * effect
         self._limits = loop.limits().rows
@@ -41,7 +42,7 @@ class GainSearch:
         self._rays = rays(len(loop.scale), min(128 * len(loop.scale), 1024))
         self._outer = (self._limits @ self._rays).max(axis=0)
         self._reach = np.abs(loop.limits().vertices).max(axis=0)
-        self._errors = _extreme_errors(model_set)
+        self._errors = _extreme_errors(model_set).round(7)
 
     def regulators(self) -> list[tuple[float, Array]]:
         """Return the scores and log-weights of a grid of LQR designs, best first."""
