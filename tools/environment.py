@@ -49,7 +49,6 @@ class Environment:
         if not self.distribution:
             self.add_packages("ros")
             self.add_packages("interfaces")
-            self._prepend("AMENT_PREFIX_PATH", self.folder)
         if not interfaces.has_compiler():
             raise SetupError("the ROS messages need a C++ compiler: sudo apt install g++")
         if missing := interfaces.build_tools():
@@ -69,6 +68,8 @@ class Environment:
             if path.is_file():
                 digest.update(path.name.encode() + path.read_bytes())
         self._once("messages", digest.hexdigest(), self._build_interfaces)
+        if not self.distribution:
+            self._prepend("AMENT_PREFIX_PATH", self.folder)
         built = self._own / "messages"
         self._prepend("PYTHONPATH", built / "python")
         self._prepend("AMENT_PREFIX_PATH", built / "prefix")

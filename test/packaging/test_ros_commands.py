@@ -108,7 +108,7 @@ def test_a_documented_line_works(graph, line):
         check_starts(graph, words)
         return
     statuses = graph.listen(Status, "status", latched=True)
-    start_example(graph, "paper")
+    start_example(graph, "corridor" if "Twist" in line else "paper")
     graph.wait_for(lambda: statuses and statuses[-1].mode == "certified", "the simulation")
     if command.startswith(DAEMON_USERS):
         words += ["--no-daemon", "--spin-time", "3"]
