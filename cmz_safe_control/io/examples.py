@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from ..errors import InputError
-from .entries import suggestion
 
 EXAMPLES = ("paper", "cart", "cartpole", "drone", "corridor")
 
@@ -11,6 +10,8 @@ EXAMPLES = ("paper", "cart", "cartpole", "drone", "corridor")
 def example_folder(name: str) -> Path:
     """Return an example's folder: in the checkout, or under the prefix of an installation."""
     if name not in EXAMPLES:
+        from .entries import suggestion  # loads numpy, which the command line starts without
+
         raise InputError(
             f"there is no example {name!r}: {suggestion(name, EXAMPLES)}"
             f"The examples are {', '.join(EXAMPLES)}"

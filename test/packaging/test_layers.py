@@ -97,4 +97,4 @@ def test_the_ros_wheels_are_pinned_alike_and_stay_out_of_the_library():
 def test_the_library_and_the_command_line_load_without_the_slow_imports():
     script = f"import sys, {PACKAGE}, {PACKAGE}.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
-    assert not {"rclpy", "cvxpy", "matplotlib", "rosbags"} & set(loaded)
+    assert not {"rclpy", "cvxpy", "matplotlib", "rosbags", "numpy"} & set(loaded)
