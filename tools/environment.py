@@ -13,6 +13,21 @@ from pathlib import Path
 from . import interfaces
 from .project import NODES, PACKAGE, ROOT, prepended, requirements, shared_files, sourced_ros
 
+# Unlike `python -m`, a script keeps the user's current folder off the import path.
+# It starts in sh, because a path with spaces cannot follow #!.
+_SCRIPT = '''#!/bin/sh
+""":"
+exec {python} "$0" "$@"
+"""
+if __name__ == "__main__":
+    try:
+        from {module} import main
+
+        raise SystemExit(main())
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+'''
+
 
 class SetupError(Exception):
     """A part could not be set up. The message says what to do."""
@@ -56,7 +71,7 @@ class Environment:
 
     def add_checkout(self) -> None:
         """Make the checkout importable and runnable as it stands, as if it were installed."""
-        self._once("checkout", f"{ROOT} {NODES} {shared_files()}", self._link_checkout)
+        self._once("checkout", f"{ROOT} {NODES} {shared_files()} {_SCRIPT}", self._link_checkout)
         self._prepend("PYTHONPATH", ROOT)
         self._prepend("PATH", self._own / "prefix" / "bin")
         self._prepend("AMENT_PREFIX_PATH", self._own / "prefix")
@@ -133,14 +148,9 @@ class Environment:
         modules = {prefix / "lib" / PACKAGE / node: f"nodes.{node}" for node in NODES}
         modules[prefix / "bin" / "cmz"] = "cli.main"
         for script, module in modules.items():
-            # Unlike `python -m`, a script keeps the user's current folder off the import path.
             script.parent.mkdir(parents=True, exist_ok=True)
-            script.write_text(
-                f'#!/bin/sh\n""":"\nexec {shlex.quote(str(self.python))} "$0" "$@"\n"""\n'
-                f"from {PACKAGE}.{module} import main\n"
-                'if __name__ == "__main__":\n    raise SystemExit(main())\n',
-                encoding="utf-8",
-            )
+            python = shlex.quote(str(self.python))
+            script.write_text(_SCRIPT.format(python=python, module=f"{PACKAGE}.{module}"), "utf-8")
             script.chmod(0o755)
 
     def _build_interfaces(self) -> None:

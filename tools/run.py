@@ -19,7 +19,6 @@ from typing import NoReturn
 
 from .checks import run_checks
 from .environment import Environment, SetupError
-from .project import ROOT
 
 
 def main(arguments: list[str]) -> int:
@@ -33,8 +32,6 @@ def main(arguments: list[str]) -> int:
     except (SetupError, OSError) as error:
         print(f"run: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 130
 
 
 def _dispatch(verb: str, rest: list[str]) -> int:
@@ -50,8 +47,7 @@ def _dispatch(verb: str, rest: list[str]) -> int:
         environment.add_ros()
         environment.add_interfaces()
     if verb == "bench":
-        if (ROOT / "requirements" / "bench.txt").exists():
-            environment.add_packages("bench")
+        environment.add_packages("bench")
         return _become([str(environment.python), "-m", "benchmarks", *rest], environment)
     return _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
 
