@@ -47,7 +47,10 @@ def _dispatch(verb: str, rest: list[str]) -> int:
         environment.add_ros()
         environment.add_interfaces()
     if verb == "bench":
-        environment.add_packages("bench")
+        try:
+            environment.add_packages("bench")
+        except SetupError:
+            print("run: going on without the baselines in requirements/bench.txt", file=sys.stderr)
         return _become([str(environment.python), "-m", "benchmarks", *rest], environment)
     return _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
 
