@@ -9,10 +9,9 @@ from ..model.transitions import Transitions
 from ..synthesis.certificate import Certificate, rounded_up
 from ..synthesis.direct import offline_steps
 from ..synthesis.exact import Design, least_contraction
-from ..synthesis.invariant_set import find_invariant_set
 from ..synthesis.learn import learn
 from ..synthesis.loop import Loop
-from ..synthesis.methods import check_request, direct_design, issue, reaches
+from ..synthesis.methods import check_request, direct_design, exact_design, issue
 from ..synthesis.volume import volume
 from ..synthesis.worst_case import worst_cases
 
@@ -137,20 +136,15 @@ class AdaptiveLearner:
         model_set = self.model_set
         if model_set.width > _REGROW_AT * self._solved_for.width:
             return None
-        loop, level = Loop.around_trim(model_set), self.certificate.contraction
-        found = None if loop.problem.input_delay else least_contraction(loop, loop.limits())
-        if found is None or not reaches(found, level):
-            try:
-                found = find_invariant_set(loop, level)
-            except NoCertificateError as error:
-                if error.cause is not Cause.SIZE:
-                    raise
-                found = None
+        try:
+            found = exact_design(model_set, self.certificate.contraction)
+        except NoCertificateError as error:
+            if error.cause is not Cause.SIZE:
+                raise
+            found = None
         self._solved_for = model_set
         least = _WORTHWHILE_GROWTH * volume(self._design.shape.rows)
-        if found is None or volume(found.shape.rows) < least or not reaches(found, level):
-            return None
-        return found
+        return found if found is not None and volume(found.shape.rows) >= least else None
 
 
 def _check_batch_size(batch_size: int) -> None:

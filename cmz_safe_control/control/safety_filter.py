@@ -43,10 +43,10 @@ class SafetyFilter:
         self._inputs, self._size = certificate.gain.shape
         self._names = certificate.limits + certificate.design().loop.input_names
         limits = certificate.problem.input_limits
-        if limits is None:
-            self._units = np.ones(self._inputs)
-            self._rows, self._sides = np.zeros((0, self._inputs)), np.zeros(0)
-        else:
+        self._units: Array = np.ones(self._inputs)
+        self._rows: Array = np.zeros((0, self._inputs))
+        self._sides: Array = np.zeros(0)
+        if limits is not None:
             self._units = certificate.model_set.frame.input_scale
             self._rows, self._sides = limits.H, limits.h
         self._margins = _MARGIN * np.abs(self._rows) @ self._units

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ..arrays import Array, Indices, checked_array
@@ -13,6 +13,8 @@ from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.slabs import SlabSet
 from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
 from .frame import Frame
+
+_MOST_COUPLED = 54  # unknowns, as with six states and three inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +66,19 @@ class ModelSet:
     def from_box(
         cls, frame: Frame, disturbance: Zonotope, error_spread: Array, lower: Array, upper: Array
     ) -> "ModelSet":
-        """Return the models of the prior that lie in a box, split as finely as is exact."""
+        """Return the models of the prior that lie in a box, split as finely as is exact.
+
+        Where the noise couples too many unknowns, the data are read with its bounding box (outer).
+        """
         noise = total_noise(frame, disturbance, error_spread)
         generators = noise.generators
         parent = None if frame.prior_is_box else _parent(frame, lower, upper)
         parts = []
-        for states in _independent_rows(generators) if parent is None else [np.arange(len(lower))]:
-            normals = facet_normals(generators[states])
+        for states in (
+            _groups(generators, frame.shape[1]) if parent is None else [np.arange(len(lower))]
+        ):
+            few = lower[states].size <= _MOST_COUPLED
+            normals = facet_normals(generators[states]) if few else np.eye(len(states))
             low, high, none = lower[states].ravel(), upper[states].ravel(), np.zeros(0)
             models = SlabSet(low, high, np.zeros((0, len(low))), none, none, parent)
             reach = np.abs(normals @ generators[states]).sum(axis=1)
@@ -126,6 +134,14 @@ class ModelSet:
         for part, piece in zip(self.parts, pieces, strict=True):
             matrix[part.states] = piece.reshape(len(part.states), -1)
         return matrix
+
+    @cached_property
+    def boxes_noise(self) -> bool:
+        """Whether the data are read with a box around a noise that is not one."""
+        rows, columns = self.frame.shape
+        tied = _linked(self.noise.generators).sum(axis=1)
+        sizes = tied if self.frame.prior_is_box else rows
+        return bool(((tied > 1) & (sizes * columns > _MOST_COUPLED)).any())
 
     @property
     def width(self) -> float:
@@ -202,11 +218,20 @@ def total_noise(frame: Frame, disturbance: Zonotope, error_spread: Array) -> Zon
     return Zonotope(np.hstack([scaled.generators, np.diag(extra)]), scaled.center)
 
 
-def _independent_rows(generators: Array) -> list[Indices]:
+def _linked(generators: Array) -> NDArray[np.bool_]:
+    """Say for each pair of states whether a chain of generators ties them together."""
     touched = generators != 0
     linked = (touched @ touched.T) | np.eye(len(generators), dtype=bool)
     for _ in range(len(generators).bit_length()):
         linked = linked @ linked
+    return linked
+
+
+def _groups(generators: Array, columns: int) -> list[Indices]:
+    """Return the rows that the noise ties together, one by one where those are too many."""
+    linked = _linked(generators)
+    many = linked.sum(axis=1) * columns > _MOST_COUPLED
+    linked[many] = np.eye(len(linked), dtype=bool)[many]
     return [np.flatnonzero(row) for k, row in enumerate(linked) if row.argmax() == k]
 
 

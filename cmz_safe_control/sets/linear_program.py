@@ -34,7 +34,7 @@ class LinearProgram:
     """Maximise `c·x` subject to `lower ≤ x ≤ upper` and the two-sided rows added so far."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)

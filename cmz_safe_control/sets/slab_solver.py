@@ -7,7 +7,7 @@ from ..errors import ContradictionError
 from .batch_simplex import Bases, pivot_to_optima
 from .linear_program import LinearProgram
 
-_LARGEST_BATCHED = 40
+_LARGEST_BATCHED = 120
 _BATCH_ENTRIES = 400_000
 _REMEMBERED = 96
 _TIGHT = 1e-8

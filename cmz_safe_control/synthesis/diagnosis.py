@@ -81,9 +81,9 @@ def _shortfall(model_set: ModelSet) -> str:
     if loop.problem.input_delay:  # measure without it, as the set of the limits needs none
         frame = replace(model_set.frame, problem=replace(loop.problem, input_delay=0))
         loop = Loop(replace(model_set, frame=frame), loop.trim)
-    design = least_contraction(loop, loop.limits(), gap=1e-5)
+    design = least_contraction(loop, loop.limits(), gap=1e-4)
     if design.contraction < 1:
-        return f"With no input_delay the contraction would be {design.contraction:.4f}."
+        return f"With no input_delay the contraction would be {design.contraction:.3f}."
     shape = design.shape
     cases = worst_cases(design.loop, shape.rows, shape.vertices, design.gain)
     facet = int(cases.facets[cases.values.argmax()])
@@ -92,7 +92,7 @@ def _shortfall(model_set: ModelSet) -> str:
     over /= weights.max() if np.count_nonzero(weights) == 1 else 1.0
     return (
         f"At best, one step passes the limit {shape.limits[facet]} by {over:.3g} (contraction "
-        f"{design.contraction:.4f}, which must be below 1), and no smaller invariant set was found."
+        f"{design.contraction:.3f}, which must be below 1), and no smaller invariant set was found."
     )
 
 

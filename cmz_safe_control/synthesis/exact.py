@@ -32,11 +32,17 @@ class Design:
 
 
 def least_contraction(
-    loop: Loop, shape: Shape, start: Array | None = None, gap: float = _GAP, move_trim: bool = True
+    loop: Loop,
+    shape: Shape,
+    start: Array | None = None,
+    gap: float = _GAP,
+    move_trim: bool = True,
+    useless_above: float = np.inf,
 ) -> Design:
     """Return the gain within `gap` of the least contraction that respects the input limits.
 
     A learned trim is chosen with it, unless commands are in flight, as the polytope then fixes it.
+    Once no gain can be below `useless_above`, the best so far is returned.
     """
     size, m = len(loop.scale), len(loop.trim)
     free_trim = move_trim and loop.problem.learn_trim and not loop.problem.input_delay
@@ -52,7 +58,7 @@ def least_contraction(
         cases = worst_cases(trial, shape.rows, shape.vertices, gain, least, least + 100 * gap)
         if best is None or cases.bound < best.contraction:
             best = Design(trial, shape, gain, cases.bound)
-        if best.contraction <= least + gap * max(1.0, least):
+        if best.contraction <= least + gap * max(1.0, least) or least > useless_above:
             return best
         master.add_cases(cases, above=least)
     raise SolverError(f"the gain did not settle in {_MOST_ROUNDS} rounds; try simpler limits")

@@ -17,6 +17,7 @@ from .volume import volume
 _USUAL_SHRINK = 1e-3  # of the set in each step, where the user asks for no more
 _USUAL_PACE = 0.05  # of the limits in each step
 _FEW_FACETS = 200
+_FEW_STATES = 7
 _DEPTHS = (1, 2, 4, 10, 30)
 _CAUTION = 0.5
 _RIVALS = 8
@@ -30,7 +31,9 @@ def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
     """
     too_complex = None
     for first in aims(loop, level):
-        for depth in _DEPTHS:
+        if too_complex is not None:  # a level nearer 1 needs more facets still
+            break
+        for depth in _DEPTHS[-1:] if len(loop.scale) > _FEW_STATES else _DEPTHS:
             aim = replace(first, depth=depth * first.depth)
             if aim.stride * (1 - aim.level + aim.depth) >= 1:
                 break

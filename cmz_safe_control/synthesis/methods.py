@@ -28,14 +28,18 @@ def reaches(design: Design, contraction: float | None) -> bool:
     return claim < 1 and (contraction is None or claim <= contraction)
 
 
+def on_limits(loop: Loop, contraction: float | None) -> Design | None:
+    """Return the best gain on the state limits themselves, if it will do."""
+    if loop.problem.input_delay:
+        return None
+    best = least_contraction(loop, loop.limits(), useless_above=contraction or 1.0)
+    return best if reaches(best, contraction) else None
+
+
 def exact_design(model_set: ModelSet, contraction: float | None) -> Design | None:
     """Return the best gain on the state limits if that will do, or else a set inside them."""
     loop = Loop.around_trim(model_set)
-    if not loop.problem.input_delay:
-        on_limits = least_contraction(loop, loop.limits())
-        if reaches(on_limits, contraction):
-            return on_limits
-    found = find_invariant_set(loop, contraction)
+    found = on_limits(loop, contraction) or find_invariant_set(loop, contraction)
     return found if found is not None and reaches(found, contraction) else None
 
 

@@ -14,10 +14,9 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
-from .exact import least_contraction
 from .invariant_set import promises_a_set
 from .loop import Loop
-from .methods import exact_design, reaches
+from .methods import exact_design, on_limits
 
 _MOST_OUTLIERS = 40
 
@@ -56,9 +55,7 @@ def would_work_if_known(
     )
     loop = Loop.around_trim(point)
     try:
-        if not problem.input_delay and reaches(least_contraction(loop, loop.limits()), contraction):
-            return True
-        return promises_a_set(loop, contraction)
+        return on_limits(loop, contraction) is not None or promises_a_set(loop, contraction)
     except NoCertificateError:
         return False
 

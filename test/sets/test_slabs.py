@@ -20,7 +20,9 @@ def exact_support(slabs, directions):
     return np.array([-linprog(-cost, rows, sides, bounds=(-1, 1)).fun for cost in directions])
 
 
-@pytest.mark.parametrize(("size", "count"), [(1, 5), (3, 2), (6, 60), (15, 100), (45, 80)])
+@pytest.mark.parametrize(
+    ("size", "count"), [(1, 5), (3, 2), (6, 60), (15, 100), (45, 80), (125, 20)]
+)
 def test_bounds_are_tight_and_never_below_the_truth(size, count):
     rng = np.random.default_rng(size)
     slabs = random_slabs(rng, size, count)
