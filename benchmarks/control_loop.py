@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .loop_rig import Rig, running_cart
+from .loop_rig import Rig, TooFastError, running_cart
 from .report import Row, duration
 
 _RATE = 100
@@ -51,8 +51,11 @@ def _row(work: str, trips: np.ndarray, percentile: float, target: float | None =
 def _highest_rate(rates: tuple[int, ...], seconds: float) -> Row:
     held = f"under {rates[0]} Hz"
     for rate in rates:
-        with running_cart(rate) as rig:
-            in_time = [rig.sample(with_echo=False)[2] for _ in range(round(seconds * rate))]
+        try:
+            with running_cart(rate) as rig:
+                in_time = [rig.sample(with_echo=False)[2] for _ in range(round(seconds * rate))]
+        except TooFastError:
+            break
         if np.mean(in_time) < _HELD:
             break
         held = f"{rate} Hz" + " or more" * (rate == rates[-1])

@@ -31,6 +31,10 @@ _PATIENCE = 60.0
 _SWING = 160  # samples in which the nominal command pushes towards one end and then the other
 
 
+class TooFastError(DisagreementError):
+    """Too few commands were timely for the learner to find a certificate."""
+
+
 class Channel:
     """A topic of states, and the topic of the commands that answer them."""
 
@@ -95,7 +99,7 @@ class Rig:
         deadline = time.monotonic() + _PATIENCE
         while not self.status.has_certificate:
             if time.monotonic() > deadline:
-                raise DisagreementError(f"the cart was not certified: {self.status.cause}")
+                raise TooFastError(f"the cart was not certified: {self.status.cause}")
             self.sample(with_echo=False)
 
     def sample(self, with_echo: bool) -> tuple[float, float, bool]:
