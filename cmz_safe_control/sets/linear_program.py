@@ -34,14 +34,14 @@ class LinearProgram:
     """Maximise `c·x` subject to `lower ≤ x ≤ upper` and the two-sided rows added so far."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        self._highs: Any = highspy.Highs()
+        self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
         self._highs.setOptionValue("dual_feasibility_tolerance", FEASIBILITY)
         self._highs.setOptionValue("small_matrix_value", 1e-12)
         self._columns = np.arange(len(lower), dtype=np.int32)
-        self._highs.addVars(len(lower), lower, upper)
+        self._highs.addVars(len(lower), lower.astype(np.float64), upper.astype(np.float64))
 
     def add_rows(self, rows: Any, lower: ArrayLike, upper: ArrayLike) -> None:
         """Add `lower ≤ rows·x ≤ upper`, with `rows` a dense or a sparse matrix."""
@@ -68,7 +68,7 @@ class LinearProgram:
         stop_if_asked()
         _require_finite(cost)
         highs = self._highs
-        highs.changeColsCost(len(cost), self._columns, -cost)
+        highs.changeColsCost(len(cost), self._columns, -cost.astype(np.float64))
         for remedy in _REMEDIES:
             if remedy:
                 highs.clearSolver()

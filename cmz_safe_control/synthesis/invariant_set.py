@@ -33,14 +33,14 @@ def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
     for first in aims(loop, level):
         if too_complex is not None:  # a level nearer 1 needs more facets still
             break
+        hopeless: set[bytes] = set()
         for depth in _DEPTHS[-1:] if len(loop.scale) > _FEW_STATES else _DEPTHS:
-            aim = replace(first, depth=depth * first.depth)
+            facets = _FEW_FACETS if depth < 10 else first.most_facets
+            aim = replace(first, depth=depth * first.depth, most_facets=facets)
             if aim.stride * (1 - aim.level + aim.depth) >= 1:
                 break
             try:
-                found = _largest(
-                    loop, aim if depth >= 10 else replace(aim, most_facets=_FEW_FACETS)
-                )
+                found = _largest(loop, aim, hopeless)
             except NoCertificateError as error:
                 if error.cause is not Cause.SIZE:
                     raise
@@ -88,7 +88,8 @@ def aims(loop: Loop, level: float | None) -> Iterator[Aim]:
         yield Aim(aim_for(level), min(shrink, 1 - level), max(min(stride, 0.1 / (1 - level)), 1.0))
 
 
-def _largest(loop: Loop, aim: Aim) -> Design | None:
+def _largest(loop: Loop, aim: Aim, hopeless: set[bytes]) -> Design | None:
+    """`hopeless` gathers the rivals that have no set, and so will have none at a greater depth."""
     cautious, hopeful = GainSearch(loop, aim, _CAUTION), GainSearch(loop, aim, 0.0)
     regulators = cautious.regulators()
     gain = cautious.best(regulators[0][1])
@@ -97,12 +98,17 @@ def _largest(loop: Loop, aim: Aim) -> Design | None:
     if best is not None and volume(best.shape.rows) >= 0.95 * promised:
         return best
     # The uncertainty matters, so the scores are a poor guide: let other gains show their sets.
-    rivals = [cautious.regulator(weights) for _, weights in regulators[:_RIVALS]]
-    for search in (GainSearch(loop, aim, 3 * _CAUTION), hopeful):
-        rivals.append(search.best(search.regulators()[0][1]))
-    for gain in rivals:
-        if hopeful.score(gain) > _volume(best):
+    rivals = [
+        (weights.tobytes(), cautious.regulator(weights)) for _, weights in regulators[:_RIVALS]
+    ]
+    for name, search in ((b"warier", GainSearch(loop, aim, 3 * _CAUTION)), (b"hopeful", hopeful)):
+        if name not in hopeless:
+            rivals.append((name, search.best(search.regulators()[0][1])))
+    for name, gain in rivals:
+        if name not in hopeless and hopeful.score(gain) > _volume(best):
             best = _better(best, loop, gain, aim) or best
+            if best is None:
+                hopeless.add(name)
     for _ in range(_REFINEMENTS):
         if best is None:
             break
