@@ -7,9 +7,9 @@ from importlib import import_module
 
 _GROUPS = {
     "learning": "Learning",
-    "filtering": "The safety filter",
     "control_loop": "The control loop",
     "scaling": "Scaling",
+    "filtering": "The safety filter",  # last, as JAX's threads make it unsafe to start processes
 }
 
 

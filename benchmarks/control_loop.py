@@ -8,7 +8,7 @@ from .report import Row, duration
 _RATE = 100
 _TARGET = 1.5
 _OFFER_EVERY = 25  # samples: the learner's own top pace, four certificates a second
-_HIGHER_RATES = (200, 300, 500, 700, 1000, 1500, 2000)
+_RATES = (100, 150, 200, 300, 500, 700, 1000, 1500, 2000)
 _HELD = 0.99
 
 
@@ -23,7 +23,7 @@ def measure(quick: bool) -> list[Row]:
         _row("The same, p99", steady, 99),
         _row(f"While adopting, median ({adopting_note})", adopting, 50),
         _row("While adopting, p99", adopting, 99),
-        _highest_rate(_HIGHER_RATES[:1] if quick else _HIGHER_RATES, seconds / 4),
+        _highest_rate(_RATES[:1] if quick else _RATES, seconds / 4),
     ]
 
 

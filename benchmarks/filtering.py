@@ -11,9 +11,10 @@ from cmz_safe_control import Certificate, SafetyFilter, learn
 from cmz_safe_control.arrays import Array
 from cmz_safe_control.control.facet_bounds import FacetBounds
 
-from .report import DisagreementError, Row, median_seconds, speedup
+from .report import DisagreementError, Row, side_by_side, speedup
 from .workloads import stored
 
+_WORK = "Filter on the cart, intervening, against"
 _Filter = Callable[[Array, Array], Array]
 
 
@@ -23,24 +24,27 @@ def measure(quick: bool) -> Iterator[Row]:
     guard = SafetyFilter(certificate)
     requests = _interventions(guard, plant, 20 if quick else 300)
 
-    def seconds(answer: Callable[[Array, Array], object]) -> float:
-        whole = median_seconds(lambda: [answer(*request) for request in requests], 7)
-        return whole / len(requests)
+    def compared(name: str, baseline: _Filter, target: float) -> Row:
+        ours, theirs = side_by_side(
+            lambda: [guard(*request) for request in requests],
+            lambda: [baseline(*request) for request in requests],
+            7,
+        )
+        return speedup(f"{_WORK} {name}", ours / len(requests), theirs / len(requests), target)
 
     same_program = _in_cvxpy(certificate)
     for request in requests:
         if abs(guard(*request).command - same_program(*request)).max() > 1e-3:
             raise DisagreementError(f"the filters differ at {request}")
-    work = "Filter on the cart, intervening, against"
-    yield speedup(f"{work} cvxpy", seconds(guard), seconds(same_program), 30)
+    yield compared("cvxpy", same_program, 30)
     if find_spec("cbfpy") is None:
-        yield Row(f"{work} cbfpy", "", "not installed")
+        yield Row(f"{_WORK} cbfpy", "", "not installed")
         return
     barrier = _in_cbfpy()
     # A barrier function is another condition, so only the direction of the answers can agree.
     if any((barrier(state, wish) - wish) @ wish > 1e-2 for state, wish in requests):
         raise DisagreementError("cbfpy pushed a command further out")
-    yield speedup(f"{work} cbfpy", seconds(guard), seconds(barrier), 4)
+    yield compared("cbfpy", barrier, 4)
 
 
 def _interventions(guard: SafetyFilter, plant: Array, count: int) -> list[tuple[Array, Array]]:

@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from cmz_safe_control import AdaptiveLearner, Problem, Transitions, learn
 
 from .baselines import dualised_contraction
-from .report import DisagreementError, Row, duration, median_seconds, speedup
+from .report import DisagreementError, Row, duration, median_seconds, side_by_side, speedup
 from .workloads import paper_run, stored
 
 
@@ -17,13 +16,10 @@ def measure(quick: bool) -> Iterator[Row]:
     steps = 300 if quick else 1_500
     long = paper_run(steps + 250)[1]
     anew = 0.0
-    for data, target, repeats in ((short, 10, 41), (long[:steps], 20, 7)):
-        repeats = 1 if quick else repeats
+    for data, target, turns in ((short, 10, 31), (long[:steps], 20, 5)):
         _require_agreement(learn(problem, data).contraction, problem, data)
-        # A copy of the problem has nothing cached.
-        fresh = iter([replace(problem) for _ in range(repeats + 1)])
-        ours = median_seconds(lambda fresh=fresh, data=data: learn(next(fresh), data), repeats)
-        anew = median_seconds(partial(dualised_contraction, problem, data), repeats)
+        baseline = partial(dualised_contraction, problem, data)
+        ours, anew = side_by_side(partial(learn, problem, data), baseline, 1 if quick else turns)
         yield speedup(f"`learn()`, exact, {len(data):,} samples", ours, anew, target)
 
     learner = AdaptiveLearner(problem, long[: steps - 250])

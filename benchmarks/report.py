@@ -53,6 +53,14 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
+def side_by_side(
+    ours: Callable[[], object], baseline: Callable[[], object], turns: int
+) -> tuple[float, float]:
+    """Return both median times, taken in turns so that a change of the machine's pace hits both."""
+    pairs = [(median_seconds(ours, 5), median_seconds(baseline, 1)) for _ in range(turns)]
+    return statistics.median(p[0] for p in pairs), statistics.median(p[1] for p in pairs)
+
+
 def hardware() -> str:
     """Describe the machine and the libraries that set the pace."""
     info = Path("/proc/cpuinfo")

@@ -5,7 +5,7 @@ from tools.project import ROOT
 
 
 def test_the_quick_benchmarks_run_and_agree_with_their_baselines():
-    command = [sys.executable, "-m", "benchmarks", "--quick", "learning", "filtering", "scaling"]
+    command = [sys.executable, "-m", "benchmarks", "--quick", "learning", "scaling", "filtering"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     for work in ("Mean online update", "against cvxpy", "Memory of the learner"):
