@@ -20,12 +20,12 @@ def within_prior(problem, model):
         return []
     prior = problem.prior.vectorised
     factors = cp.Variable(prior.generators.shape[1])
-    ties = prior.constraint_matrix @ factors == prior.constraint_vector
+    ties = zip(prior.constraint_matrix.toarray(), prior.constraint_vector, strict=True)
     return [
         cp.vec(model, order="C") == prior.center + prior.generators @ factors,
         factors <= 1,
         factors >= -1,
-        *([ties] if len(prior.constraint_vector) else []),
+        *(row @ factors == value for row, value in ties),
     ]
 
 
