@@ -12,9 +12,7 @@ import yaml
 from cmz_safe_control_interfaces.msg import Certificate, State, Status
 from std_msgs.msg import Float64MultiArray
 
-from cmz_safe_control.control.simulated_plant import LinearDynamics, SimulatedPlant
-from cmz_safe_control.io.examples import example_folder
-from cmz_safe_control.io.problem_file import load_problem
+from cmz_safe_control.files.problem_file import load_problem
 from cmz_safe_control.nodes import qos
 from cmz_safe_control.nodes.messages import stamp_of
 from cmz_safe_control.nodes.processes import (
@@ -24,6 +22,8 @@ from cmz_safe_control.nodes.processes import (
     private_domain,
 )
 from cmz_safe_control.nodes.side_node import side_node
+from cmz_safe_control.simulation.examples import example_folder
+from cmz_safe_control.simulation.simulated_plant import LinearDynamics, SimulatedPlant
 
 from .report import DisagreementError
 

@@ -13,8 +13,8 @@ import numpy as np
 import psutil
 
 from cmz_safe_control import AdaptiveLearner, Problem, Transitions
-from cmz_safe_control.io.log_file import write_log
-from cmz_safe_control.io.problem_file import problem_to_dict
+from cmz_safe_control.files.problem_file import problem_to_dict
+from cmz_safe_control.logs.log_file import write_log
 
 from .report import DisagreementError, Row, duration
 from .workloads import chain, paper_run, run, stored

@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .control.adaptive import AdaptiveLearner
-    from .control.safety_filter import SafetyFilter
+    from .diagnosis.learn import learn
     from .errors import CmzError, InputError, InvalidCertificateError, NoCertificateError
-    from .io.certificate_file import load_certificate, save_certificate
-    from .io.log_file import load_log
-    from .io.problem_file import load_problem
+    from .files.certificate_file import load_certificate, save_certificate
+    from .files.problem_file import load_problem
+    from .guard.safety_filter import SafetyFilter
+    from .learning.adaptive import AdaptiveLearner
+    from .logs.log_file import load_log
     from .model.problem import Problem
     from .model.transitions import Transitions
-    from .synthesis.certificate import Certificate
-    from .synthesis.check import check_certificate
-    from .synthesis.learn import learn
+    from .synthesis.contractive.certificate import Certificate
+    from .synthesis.contractive.check import check_certificate
 
 __all__ = [
     "AdaptiveLearner",
@@ -36,17 +36,17 @@ __all__ = [
 
 # Loaded on first use, so that a command can answer Ctrl-C or --help before scipy is in.
 _NAMES_BY_MODULE = {
-    "control.adaptive": ("AdaptiveLearner",),
-    "control.safety_filter": ("SafetyFilter",),
+    "learning.adaptive": ("AdaptiveLearner",),
+    "guard.safety_filter": ("SafetyFilter",),
     "errors": ("CmzError", "InputError", "InvalidCertificateError", "NoCertificateError"),
-    "io.certificate_file": ("load_certificate", "save_certificate"),
-    "io.log_file": ("load_log",),
-    "io.problem_file": ("load_problem",),
+    "files.certificate_file": ("load_certificate", "save_certificate"),
+    "logs.log_file": ("load_log",),
+    "files.problem_file": ("load_problem",),
     "model.problem": ("Problem",),
     "model.transitions": ("Transitions",),
-    "synthesis.certificate": ("Certificate",),
-    "synthesis.check": ("check_certificate",),
-    "synthesis.learn": ("learn",),
+    "synthesis.contractive.certificate": ("Certificate",),
+    "synthesis.contractive.check": ("check_certificate",),
+    "diagnosis.learn": ("learn",),
 }
 
 

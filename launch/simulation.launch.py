@@ -14,7 +14,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cmz_safe_control.io.examples import EXAMPLES, example_folder
+from cmz_safe_control.simulation.examples import EXAMPLES, example_folder
 
 
 def generate_launch_description() -> LaunchDescription:

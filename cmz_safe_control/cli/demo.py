@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 from ..errors import InputError
-from ..io.examples import EXAMPLES
+from ..simulation.examples import EXAMPLES
 
 _MOST_STEPS = 1_000_000
 

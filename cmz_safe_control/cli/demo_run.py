@@ -12,16 +12,16 @@ import numpy as np
 import yaml
 
 from ..errors import CmzError, InputError, NoCertificateError
-from ..io.certificate_file import certificate_from_json, save_certificate
-from ..io.examples import example_folder
-from ..io.files import write_atomically
-from ..io.log_file import write_log
-from ..io.problem_file import load_problem
-from ..io.run_report import Run, plot_run
+from ..files.certificate_file import certificate_from_json, save_certificate
+from ..files.disk import write_atomically
+from ..files.problem_file import load_problem
+from ..logs.log_file import write_log
 from ..nodes.processes import Process, keep_discovery_local, node_command, private_domain
 from ..nodes.recorder import Recorder
 from ..nodes.side_node import side_node
-from ..synthesis.certificate import Certificate
+from ..reports.run_report import Run, plot_run
+from ..simulation.examples import example_folder
+from ..synthesis.contractive.certificate import Certificate
 
 _NODES = ("state_input", "controller", "learner", "plant")
 _STALL = 180.0  # seconds with no step; longer than the plant holds for the first certificate

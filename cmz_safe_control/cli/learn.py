@@ -29,12 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..io.certificate_file import certificate_from_json, certificate_to_json
-    from ..io.files import write_atomically
-    from ..io.log_file import load_log
-    from ..io.problem_file import load_problem
-    from ..synthesis.check import check_certificate
-    from ..synthesis.learn import learn
+    from ..diagnosis.learn import learn
+    from ..files.certificate_file import certificate_from_json, certificate_to_json
+    from ..files.disk import write_atomically
+    from ..files.problem_file import load_problem
+    from ..logs.log_file import load_log
+    from ..synthesis.contractive.check import check_certificate
     from .summary import describe, describe_estimate
 
     outputs = [arguments.output, *filter(None, [arguments.plot])]
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_certificate(certificate_from_json(text))  # check what is written, as `verify` would
     report = [*describe(certificate), *describe_estimate(certificate, transitions)]
     if arguments.plot:  # first, so that a failure leaves an earlier certificate as it was
-        from ..io.plots import plot_certificate
+        from ..reports.plots import plot_certificate
 
         plot_certificate(certificate, transitions, arguments.plot)
     write_atomically(arguments.output, text)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from ..diagnosis.estimate_review import LARGEST_MARGIN, review_estimate
 from ..model.problem import DisturbanceEstimate
 from ..model.transitions import Transitions
-from ..synthesis.certificate import Certificate
-from ..synthesis.estimate_review import LARGEST_MARGIN, review_estimate
+from ..synthesis.contractive.certificate import Certificate
 
 
 def describe(certificate: Certificate) -> list[str]:

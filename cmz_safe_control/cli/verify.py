@@ -9,9 +9,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..io.certificate_file import load_certificate
-    from ..io.log_file import load_log
-    from ..synthesis.check import check_certificate
+    from ..files.certificate_file import load_certificate
+    from ..logs.log_file import load_log
+    from ..synthesis.contractive.check import check_certificate
     from .summary import describe
 
     certificate = load_certificate(arguments.certificate)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..control.goals import Goal
-from ..control.steps import Mode
+from ..guard.steps import Mode
+from ..learning.goals import Goal
 from .campaign_faults import FAULTS
 from .campaign_loop import FAILURES, ClosedLoop
 from .campaign_machine import random_machine

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..control.coordinator import Offer
-from ..control.goals import Goal
-from ..control.jobs import Outcome
-from ..control.steps import Mode
-from ..io.saved_state import StateFile
+from ..diagnosis.learn import learn
+from ..guard.steps import Mode
+from ..learning.coordinator import Offer
+from ..learning.goals import Goal
+from ..learning.jobs import Outcome
+from ..learning.saved_state import StateFile
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
-from ..synthesis.certificate import Certificate
-from ..synthesis.learn import learn
+from ..synthesis.contractive.certificate import Certificate
 from .campaign_loop import ClosedLoop, Sensor
 
 Random = np.random.Generator

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..control.coordinator import Coordinator, LearnerMemory, LearnerSettings, Offer
-from ..control.custody import CheckedCertificate
-from ..control.jobs import Job, JobRunner, Outcome
-from ..control.simulated_plant import LinearDynamics, SimulatedPlant
-from ..control.steps import Mode, Step
-from ..control.supervisor import Supervisor
-from ..control.supervisor_settings import SupervisorSettings
 from ..errors import CmzError
+from ..guard.custody import CheckedCertificate
+from ..guard.steps import Mode, Step
+from ..guard.supervisor import Supervisor
+from ..guard.supervisor_settings import SupervisorSettings
+from ..learning.coordinator import Coordinator, LearnerMemory, LearnerSettings, Offer
+from ..learning.jobs import Job, JobRunner, Outcome
+from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
 from .campaign_machine import Machine
 
 # What the controller is sent for a true measurement and its stamp; None if nothing is.

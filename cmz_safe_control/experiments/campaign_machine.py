@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from ..arrays import Array
-from ..control.simulated_plant import DISTURBANCES
 from ..model.problem import Problem
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
+from ..simulation.simulated_plant import DISTURBANCES
 
 
 @dataclass(frozen=True, eq=False)

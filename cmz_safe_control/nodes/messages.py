@@ -8,10 +8,10 @@ from builtin_interfaces.msg import Time
 from cmz_safe_control_interfaces import msg
 from cmz_safe_control_interfaces.action import LearnSafeGain
 
-from ..control.coordinator import Offer
-from ..control.goals import Goal, GoalResult, transitions_from_rows
-from ..control.steps import Mode, Step, Withdrawal
-from ..io.certificate_file import certificate_to_json
+from ..files.certificate_file import certificate_to_json
+from ..guard.steps import Mode, Step, Withdrawal
+from ..learning.coordinator import Offer
+from ..learning.goals import Goal, GoalResult, transitions_from_rows
 from ..model.problem import Problem
 
 # An epoch or a revision above this could not be raised within its uint64, so it is not believed.

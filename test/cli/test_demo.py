@@ -10,7 +10,7 @@ import pytest
 from matplotlib.image import imread
 from support.ros import survivors
 
-from cmz_safe_control.io.examples import EXAMPLES
+from cmz_safe_control.simulation.examples import EXAMPLES
 
 CMZ = [sys.executable, "-m", "cmz_safe_control.cli"]
 

@@ -4,11 +4,11 @@ import numpy as np
 from support import rig
 
 from cmz_safe_control.cli import campaign as command
-from cmz_safe_control.control.custody import Custody
-from cmz_safe_control.control.safety_filter import SafetyFilter
 from cmz_safe_control.experiments.campaign import Findings, run_round
 from cmz_safe_control.experiments.campaign_faults import FAULTS
 from cmz_safe_control.experiments.campaign_loop import FAILURES, VIOLATION, ClosedLoop
+from cmz_safe_control.guard.custody import Custody
+from cmz_safe_control.guard.safety_filter import SafetyFilter
 
 
 def certified_loop():

@@ -16,9 +16,9 @@ from support.rig import FALLBACK, PERIOD
 from support.robot import Robot
 from visualization_msgs.msg import MarkerArray
 
-from cmz_safe_control.io.certificate_file import certificate_to_json
-from cmz_safe_control.io.saved_state import problem_digest
-from cmz_safe_control.nodes.controller_parameters import PARAMETERS
+from cmz_safe_control.files.certificate_file import certificate_to_json
+from cmz_safe_control.learning.saved_state import problem_digest
+from cmz_safe_control.nodes.controller.parameters import PARAMETERS
 
 
 @pytest.fixture

@@ -11,7 +11,10 @@ import pytest
 
 from tools.project import PACKAGE, ROOT, requirements
 
-LAYERS = ("sets", "model", "synthesis", "control", "io", "nodes", "experiments", "cli")
+LAYERS = (
+    *("sets", "model", "synthesis", "guard", "files", "logs", "diagnosis", "learning"),
+    *("simulation", "reports", "nodes", "experiments", "cli"),
+)
 FOUNDATION = ("arrays", "capacity", "errors", "stopping")
 DISTRIBUTIONS = {"dateutil": "python-dateutil", "yaml": "PyYAML"}
 
@@ -64,7 +67,7 @@ def test_a_layer_imports_only_earlier_ones_and_only_nodes_import_ros():
 @pytest.mark.parametrize(
     "source",
     [
-        "from ..io.files import x",
+        "from ..files.disk import x",
         "from .. import cli",
         "def f():\n import rclpy",
         "import nav_msgs",

@@ -11,7 +11,7 @@ from cmz_safe_control_interfaces.msg import Status
 from geometry_msgs.msg import Twist
 from support.simulation import Watch, start_example
 
-from cmz_safe_control.io.examples import EXAMPLES, example_folder
+from cmz_safe_control.simulation.examples import EXAMPLES, example_folder
 from tools.project import PACKAGE, ROOT
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is missing")

@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import yaml
 
-from cmz_safe_control.control.custody import CheckedCertificate
-from cmz_safe_control.control.supervisor import Supervisor
-from cmz_safe_control.control.supervisor_settings import SupervisorSettings
+from cmz_safe_control.diagnosis.learn import learn
 from cmz_safe_control.experiments.campaign_machine import Machine
-from cmz_safe_control.io.problem_file import problem_from_dict
+from cmz_safe_control.files.problem_file import problem_from_dict
+from cmz_safe_control.guard.custody import CheckedCertificate
+from cmz_safe_control.guard.supervisor import Supervisor
+from cmz_safe_control.guard.supervisor_settings import SupervisorSettings
 from cmz_safe_control.model.transitions import Transitions
-from cmz_safe_control.synthesis.learn import learn
 
 PLANT = np.array([[0.8, 0.1, 0.0], [0.0, 0.9, 0.5]])
 LOADED = np.array([[0.8, 0.1, 0.0], [0.0, 0.9, 0.25]])

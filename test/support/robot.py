@@ -7,7 +7,7 @@ from rclpy.action import ActionClient
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
-from cmz_safe_control.io.certificate_file import certificate_to_json, save_certificate
+from cmz_safe_control.files.certificate_file import certificate_to_json, save_certificate
 from cmz_safe_control.nodes.messages import nanoseconds_of, stamp_of
 
 from . import rig

@@ -4,9 +4,9 @@ import yaml
 from cmz_safe_control_interfaces.msg import Step
 from diagnostic_msgs.msg import DiagnosticArray
 
-from cmz_safe_control.io.examples import example_folder
 from cmz_safe_control.nodes.processes import node_command
 from cmz_safe_control.nodes.qos import STEPS
+from cmz_safe_control.simulation.examples import example_folder
 from tools.project import NODES
 
 

@@ -2,7 +2,7 @@
 
 import yaml
 
-from cmz_safe_control.io.problem_file import problem_from_dict
+from cmz_safe_control.files.problem_file import problem_from_dict
 
 CART = {
     "format": 1,

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...control.adaptive import AdaptiveLearner
-from ...control.safety_filter import SafetyFilter
-from ...control.simulated_plant import LinearDynamics, SimulatedPlant
 from ...errors import NoCertificateError, SolverError
+from ...guard.safety_filter import SafetyFilter
+from ...learning.adaptive import AdaptiveLearner
 from ...model.closed_loop import Level, open_loop_set
 from ...model.identification import identify
 from ...model.model_set import ModelSet
@@ -19,10 +18,11 @@ from ...model.transitions import Transitions
 from ...sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
-from ...synthesis.certificate import Certificate
-from ...synthesis.direct import solve_direct
-from ...synthesis.exact import Design, least_contraction
-from ...synthesis.loop import Loop
+from ...simulation.simulated_plant import LinearDynamics, SimulatedPlant
+from ...synthesis.contractive.certificate import Certificate
+from ...synthesis.contractive.direct import solve_direct
+from ...synthesis.contractive.exact import Design, least_contraction
+from ...synthesis.contractive.loop import Loop
 
 # The paper leaves A, B and H to a reference; these are the usual ones in its literature.
 MODEL = np.array([[0.8, 0.5, 0.0], [-0.4, 1.2, 1.0]])

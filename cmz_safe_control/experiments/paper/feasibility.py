@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...io.pictures import BLUE, GREEN, ORANGE, RED, picture
 from ...model.identification import identify
-from ...synthesis.exact import Design, least_contraction
-from ...synthesis.loop import Loop
+from ...reports.pictures import BLUE, GREEN, ORANGE, RED, picture
+from ...synthesis.contractive.exact import Design, least_contraction
+from ...synthesis.contractive.loop import Loop
 from .example import (
     LEVEL,
     Trial,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.pictures import BLUE, ORANGE, outline, picture
+from ...reports.pictures import BLUE, ORANGE, outline, picture
 from .example import LEVEL, SAFE_SET, Trial, true_plant
 from .records import Experiment, Row, column, distinct, where
 

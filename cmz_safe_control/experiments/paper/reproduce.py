@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...io.files import write_atomically
-from ...io.log_file import write_table
+from ...files.disk import write_atomically
+from ...logs.log_file import write_table
 from ..parallel import run_on_all_cores
 from . import adaptation, exploration, feasibility, model_sets, phase_portrait
 from .records import Experiment

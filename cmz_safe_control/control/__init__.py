@@ -1,1 +1,0 @@
-"""What runs in the loop, as plain classes that know no ROS."""

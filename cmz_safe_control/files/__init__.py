@@ -1,0 +1,1 @@
+"""Problems and certificates on disk."""

@@ -1,0 +1,276 @@
+"""The problem file, which docs/formats.md describes key by key."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import capacity
+from ..arrays import Array
+from ..errors import InputError
+from ..model.log_settings import SECONDS_IN
+from ..model.problem import DisturbanceEstimate, Problem
+from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
+from ..sets.polytope import Polytope
+from ..sets.zonotope import Zonotope
+from .disk import PathLike, read_text
+from .entries import Entry
+from .yaml_text import parse_yaml
+
+FORMAT = 1
+_KEYS = (
+    "format",
+    "sample_time",
+    "states",
+    "inputs",
+    "state_limits",
+    "input_limits",
+    "disturbance",
+    "prior",
+    "operating_point",
+    "estimation_error",
+    "input_delay",
+    "columns",
+)
+_TIME_KEYS = ("time", "time_unit")
+
+
+def load_problem(path: PathLike) -> Problem:
+    """Read a problem file. `InputError` names the file and the key or line at fault."""
+    text = read_text(path, capacity.MAX_PROBLEM_BYTES)
+    try:
+        document = parse_yaml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return problem_from_dict(document, str(path))
+
+
+def problem_from_dict(mapping: Any, source: str) -> Problem:
+    """Return the problem in a parsed file. Errors start with `source`."""
+    try:
+        return _problem(Entry(mapping))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    """Return plain data from which `problem_from_dict` rebuilds exactly the same numbers."""
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "sample_time": float(problem.sample_time),
+        "states": list(problem.states),
+        "inputs": list(problem.inputs),
+        "state_limits": _limits_to_dict(problem.state_limits),
+    }
+    if problem.input_limits is not None:
+        document["input_limits"] = _limits_to_dict(problem.input_limits)
+    document["disturbance"] = _disturbance_to_dict(problem.disturbance)
+    if problem.prior is not None:
+        document["prior"] = _prior_to_dict(problem.prior)
+    point: dict[str, Any] = {"state": problem.operating_state.tolist()}
+    point["input"] = "learn" if problem.learn_trim else problem.operating_input.tolist()
+    if problem.learn_trim and problem.operating_input.any():
+        point["reference_input"] = problem.operating_input.tolist()
+    document["operating_point"] = point
+    if problem.estimation_error.any():
+        document["estimation_error"] = {"bound": problem.estimation_error.tolist()}
+    if problem.input_delay:
+        document["input_delay"] = int(problem.input_delay)
+    if problem.columns:
+        document["columns"] = dict(problem.columns)
+    return document
+
+
+def _problem(file: Entry) -> Problem:
+    if not file.given:
+        raise InputError(
+            "it is empty; it needs sample_time, states, inputs, state_limits and disturbance"
+        )
+    # A later format may have keys unknown here, so its number is the more useful complaint.
+    versioned = isinstance(file.value, Mapping) and file["format"].given
+    if versioned and file["format"].number() != FORMAT:
+        raise file["format"].wrong(f"{FORMAT}, the only format that this version reads")
+    file.check_keys(_KEYS)
+    states = _names(file["states"], capacity.MAX_STATES)
+    inputs = _names(file["inputs"], capacity.MAX_INPUTS)
+    n, m = len(states), len(inputs)
+    optional = _operating_point(file["operating_point"], n, m)
+    if file["input_limits"].given:
+        optional["input_limits"] = _limits(file["input_limits"], inputs)
+    if file["prior"].given:
+        optional["prior"] = _prior(file["prior"], n, m)
+    if file["estimation_error"].given:
+        file["estimation_error"].check_keys(["bound"])
+        optional["estimation_error"] = file["estimation_error"]["bound"].vector(n)
+    if file["input_delay"].given:
+        optional["input_delay"] = file["input_delay"].integer()
+    if file["columns"].given:
+        optional["columns"] = _columns(file["columns"], states + inputs)
+    return Problem(
+        file["sample_time"].number(),
+        states,
+        inputs,
+        _limits(file["state_limits"], states),
+        _disturbance(file["disturbance"], n),
+        **optional,
+    )
+
+
+def _names(entry: Entry, limit: int) -> tuple[str, ...]:
+    wanted = f"a list of 1 to {limit} names in brackets (the limit is {limit})"
+    names = tuple(item.text() for item in entry.items(wanted))
+    if not 1 <= len(names) <= limit:
+        raise entry.wrong(wanted)
+    for name in names:
+        if name.casefold() in _TIME_KEYS:
+            raise InputError(f"{entry.key}: the name {name!r} is kept for the log's time column")
+    return names
+
+
+def _limits(entry: Entry, names: tuple[str, ...]) -> Polytope:
+    if entry.form(("lower", "upper"), ("H", "h")) == "H":
+        normals = entry["H"].matrix(None, len(names))
+        if not 1 <= len(normals) <= capacity.MAX_FACETS:
+            raise InputError(f"{entry.key}.H must have 1 to {capacity.MAX_FACETS} rows (the limit)")
+        return Polytope(normals, entry["h"].vector(len(normals)))
+    lower, upper = entry["lower"].vector(len(names)), entry["upper"].vector(len(names))
+    for name, low, high in zip(names, lower, upper, strict=True):
+        if low >= high:
+            raise InputError(
+                f"{entry.key}.lower must be below upper, but {name} has {low:g} and {high:g}"
+            )
+    return Polytope.from_box(lower, upper)
+
+
+def _limits_to_dict(limits: Polytope) -> dict[str, Any]:
+    n = limits.dimension
+    if np.array_equal(limits.H, np.vstack([np.eye(n), -np.eye(n)])):
+        return {"lower": (-limits.h[n:]).tolist(), "upper": limits.h[:n].tolist()}
+    return {"H": limits.H.tolist(), "h": limits.h.tolist()}
+
+
+def _disturbance(entry: Entry, n: int) -> Zonotope | DisturbanceEstimate:
+    form = entry.form(("bound",), ("generators", "center"), ("estimate",))
+    if form == "estimate":
+        entry["estimate"].check_keys(["margin"])
+        margin = entry["estimate"]["margin"]
+        return DisturbanceEstimate(margin.number()) if margin.given else DisturbanceEstimate()
+    if form == "bound":
+        bound = _not_negative(entry["bound"], entry["bound"].vector(n))
+        return Zonotope(np.diag(bound), np.zeros(n))
+    center = entry["center"].vector(n) if entry["center"].given else np.zeros(n)
+    return Zonotope(entry["generators"].matrix(n, None), center)
+
+
+def _disturbance_to_dict(disturbance: Zonotope | DisturbanceEstimate) -> dict[str, Any]:
+    if isinstance(disturbance, DisturbanceEstimate):
+        return {"estimate": {"margin": float(disturbance.margin)}}
+    bound = np.abs(disturbance.generators).sum(axis=1)
+    if not disturbance.center.any() and np.array_equal(disturbance.generators, np.diag(bound)):
+        return {"bound": bound.tolist()}
+    return {"generators": disturbance.generators.tolist(), "center": disturbance.center.tolist()}
+
+
+def _prior(entry: Entry, n: int, m: int) -> ConstrainedMatrixZonotope:
+    entry.check_keys(["A", "B", "A_radius", "B_radius", "generators", "constraints"])
+    center = np.hstack([entry["A"].matrix(n, n), entry["B"].matrix(n, m)])
+    listed = entry["generators"].items("a list of matrices") if entry["generators"].given else []
+    if len(listed) > capacity.MAX_PRIOR_GENERATORS:
+        raise InputError(
+            f"prior.generators pass the limit of {capacity.MAX_PRIOR_GENERATORS}; "
+            "use A_radius and B_radius"
+        )
+    radius = np.hstack(
+        [
+            _radius(entry[key], n, size, not listed)
+            for key, size in (("A_radius", n), ("B_radius", m))
+        ]
+    )
+    box = ConstrainedMatrixZonotope.from_interval(center, radius)
+    constraints = entry["constraints"]
+    if not listed:
+        if constraints.given:
+            raise InputError("prior.constraints act on prior.generators, and there are none")
+        return box
+    generators = np.array([item.matrix(n, n + m) for item in listed])
+    if radius.any():
+        generators = np.concatenate([generators, box.generators])
+    if not constraints.given:
+        return ConstrainedMatrixZonotope(generators, center)
+    constraints.check_keys(["matrix", "vector"])
+    matrix = constraints["matrix"].matrix(None, len(listed))
+    if len(matrix) > capacity.MAX_PRIOR_GENERATORS:
+        raise InputError(f"prior.constraints pass the limit of {capacity.MAX_PRIOR_GENERATORS}")
+    padded = np.pad(matrix, ((0, 0), (0, len(generators) - len(listed))))
+    vector = constraints["vector"].vector(len(matrix))
+    return ConstrainedMatrixZonotope(generators, center, padded, vector)
+
+
+def _radius(entry: Entry, rows: int, columns: int, required: bool) -> Array:
+    if required and not entry.given:
+        raise InputError(
+            f"{entry.key} is missing; say how far each entry may be from the truth, as a number "
+            "or a matrix (0 claims that it is known exactly), or give prior.generators"
+        )
+    if isinstance(entry.value, list | tuple):
+        return _not_negative(entry, entry.matrix(rows, columns))
+    return _not_negative(entry, np.full((rows, columns), entry.number() if entry.given else 0.0))
+
+
+def _prior_to_dict(prior: ConstrainedMatrixZonotope) -> dict[str, Any]:
+    n = prior.shape[0]
+    document: dict[str, Any] = {
+        "A": prior.center[:, :n].tolist(),
+        "B": prior.center[:, n:].tolist(),
+    }
+    radius = np.abs(prior.generators).sum(axis=0)
+    box = ConstrainedMatrixZonotope.from_interval(prior.center, radius)
+    vector = prior.vectorised.constraint_vector
+    if not len(prior.generators) or (
+        not len(vector) and np.array_equal(prior.generators, box.generators)
+    ):
+        return document | {"A_radius": radius[:, :n].tolist(), "B_radius": radius[:, n:].tolist()}
+    document["generators"] = prior.generators.tolist()
+    if len(vector):
+        matrix = prior.vectorised.constraint_matrix.toarray()
+        document["constraints"] = {"matrix": matrix.tolist(), "vector": vector.tolist()}
+    return document
+
+
+def _operating_point(entry: Entry, n: int, m: int) -> dict[str, Any]:
+    if not entry.given:
+        return {}
+    entry.check_keys(["state", "input", "reference_input"])
+    trim = entry["input"]
+    learn = isinstance(trim.value, str) and trim.value.strip().casefold() == "learn"
+    if isinstance(trim.value, str) and trim.value.isalpha() and not learn:
+        raise trim.wrong(f"a list of {m} number(s), or the word learn")
+    if entry["reference_input"].given and not learn:
+        raise InputError("operating_point.reference_input goes with `input: learn` only; remove it")
+    reference = entry["reference_input"] if learn else trim
+    return {
+        "operating_state": entry["state"].vector(n) if entry["state"].given else np.zeros(n),
+        "operating_input": reference.vector(m) if reference.given else np.zeros(m),
+        "learn_trim": learn,
+    }
+
+
+def _columns(entry: Entry, names: tuple[str, ...]) -> dict[str, str | int]:
+    entry.check_keys([*names, *_TIME_KEYS])
+    columns: dict[str, str | int] = {}
+    for name, value in entry.value.items():
+        if name == "time_unit" and not (isinstance(value, str) and value in SECONDS_IN):
+            raise entry[name].wrong(f"one of {', '.join(SECONDS_IN)}")
+        if isinstance(value, str) and value.strip():
+            columns[name] = entry[name].text()
+        elif type(value) is int and 0 <= value < capacity.MAX_LOG_COLUMNS:
+            columns[name] = value
+        else:
+            raise entry[name].wrong("a header, a column number from 0, or TOPIC:FIELD")
+    return columns
+
+
+def _not_negative(entry: Entry, values: Array) -> Array:
+    if (values < 0).any():
+        raise entry.wrong("zero or more")
+    return values

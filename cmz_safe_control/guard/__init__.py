@@ -1,0 +1,1 @@
+"""What decides a command on the robot."""

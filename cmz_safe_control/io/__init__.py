@@ -1,1 +1,0 @@
-"""Problem files, logs, certificates, saved state and pictures."""

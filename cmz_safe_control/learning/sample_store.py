@@ -1,0 +1,78 @@
+"""The learner's transitions from the running loop, in bounded memory."""
+
+from collections import deque
+from itertools import islice
+
+import numpy as np
+
+from .. import capacity
+from ..guard.steps import Step, Transition, UnbrokenRun
+from ..model.problem import Problem
+from ..model.transitions import Transitions
+
+_NEWEST = 5_000
+
+
+class SampleStore:
+    """Pairs consecutive, timely steps, and keeps the first transitions and the newest.
+
+    The first are kept because they were collected under dither. Leaving the others out only
+    enlarges the model set, which is the safe side. Transitions are numbered from 0 as they come.
+    """
+
+    def __init__(self, problem: Problem, keep_first: int) -> None:
+        self.keep_first = keep_first
+        self.total = 0
+        self.lost_steps = self.skipped = 0
+        self._shapes = ((len(problem.states),), (len(problem.inputs),))
+        self._run = UnbrokenRun(problem.input_delay)
+        self._last: Step | None = None
+        self._first: list[tuple[Transition, int]] = []
+        self._newest: deque[tuple[Transition, int]] = deque(maxlen=_NEWEST)
+
+    def clear(self) -> None:
+        """Forget every transition, and let the next one start afresh."""
+        self.total, self._last = 0, None
+        self._first.clear()
+        self._newest.clear()
+        self._run.cut()
+
+    def add(self, step: Step) -> None:
+        """Take the controller's next step."""
+        last, self._last = self._last, step
+        missing = -1
+        if last is not None and last.session == step.session:
+            missing = step.sequence - last.sequence - 1
+            self.lost_steps += max(missing, 0)
+        if not self._usable(step):
+            self._run.cut()
+            return
+        if missing or not step.follows:
+            self._run.cut()
+        transition = self._run.transition_to(step.state)
+        self._run.extend(step.state, step.input, step.timely)
+        if transition is None:
+            self.skipped += last is not None
+            return
+        among_first = self.total == len(self._first) < self.keep_first
+        (self._first if among_first else self._newest).append((transition, step.sequence))
+        self.total += 1
+
+    def between(self, start: int, stop: int) -> Transitions | None:
+        """Return the transitions from `start` up to `stop` that are still kept, if any."""
+        oldest = self.total - len(self._newest)
+        kept = self._first[start:stop]
+        # Counting from the newest end keeps the usual request, for the last few, cheap.
+        skip = self.total - min(stop, self.total)
+        count = max(self.total - max(start, oldest), skip)
+        kept += reversed(list(islice(reversed(self._newest), skip, count)))
+        if not kept:
+            return None
+        transitions, sequences = zip(*kept, strict=True)
+        states, inputs, next_states = zip(*transitions, strict=True)
+        return Transitions.from_steps(states, inputs, next_states, "step", sequences)
+
+    def _usable(self, step: Step) -> bool:
+        return (step.state.shape, step.input.shape) == self._shapes and bool(
+            np.abs(np.concatenate([step.state, step.input])).max() < capacity.MAX_MAGNITUDE
+        )

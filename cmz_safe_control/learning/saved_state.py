@@ -1,0 +1,144 @@
+"""What the controller and the learner keep on disk to resume after a restart."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from .. import capacity
+from ..errors import CmzError, InputError
+from ..files.certificate_file import certificate_from_json, certificate_to_json
+from ..files.disk import PathLike, read_text, write_atomically
+from ..files.problem_file import problem_to_dict
+from ..model.problem import Problem
+from ..model.transitions import Transitions
+from ..synthesis.contractive.check import check_certificate
+from .coordinator import LearnerMemory
+from .jobs import Knowledge
+
+_FORMAT = 1
+_MAX_BYTES = 4 * capacity.MAX_CERTIFICATE_BYTES
+
+
+@dataclass(frozen=True)
+class ControllerMemory:
+    """The controller's record. `certificate` is a certificate file's text, or empty.
+
+    `start_digest` identifies the certificate file that the controller was last started with.
+    """
+
+    epoch: int = 0
+    revision: int = 0
+    withdrawal: str = ""
+    certificate: str = ""
+    start_digest: str = ""
+
+    def started_with(self, certificate: str) -> "ControllerMemory":
+        """Return the record once a user has named a certificate file.
+
+        Only a new file is a user's act. The same one again must not undo a withdrawal, or replace
+        what has been learned since.
+        """
+        if _digest(certificate) == self.start_digest:
+            return self
+        return replace(
+            self, withdrawal="", certificate=certificate, start_digest=_digest(certificate)
+        )
+
+
+def problem_digest(problem: Problem) -> str:
+    """Return a digest of the problem's assumptions; how logs are laid out does not count."""
+    return _digest({**problem_to_dict(problem), "columns": None})
+
+
+class StateFile:
+    """One node's versioned state, written atomically and bound to one problem."""
+
+    def __init__(self, path: PathLike, problem: Problem) -> None:
+        self.path = os.path.expanduser(path)
+        self._problem, self._problem_digest = problem, problem_digest(problem)
+
+    def save_controller(self, memory: ControllerMemory) -> None:
+        """Replace the file with the controller's record."""
+        self._write("controller", asdict(memory))
+
+    def load_controller(self) -> ControllerMemory:
+        """Return the controller's record, which is blank if there is no file yet.
+
+        The caller checks the certificate, inside `refusing`.
+        """
+        if not os.path.exists(self.path):
+            return ControllerMemory()
+        with self.refusing():
+            return ControllerMemory(**self._read("controller"))
+
+    def save_learner(self, memory: LearnerMemory) -> None:
+        """Replace the file with the learner's record."""
+        known = memory.knowledge
+        content = {**vars(memory), "knowledge": known and _knowledge_to_dict(known)}
+        self._write("learner", content)
+
+    def load_learner(self) -> LearnerMemory:
+        """Return the learner's record with its certificate checked, or a blank one."""
+        if not os.path.exists(self.path):
+            return LearnerMemory()
+        with self.refusing():
+            content = self._read("learner")
+            known = content["knowledge"]
+            content["knowledge"] = known and self._knowledge_from_dict(known)
+            content["position"] = tuple(content["position"])
+            return LearnerMemory(**content)
+
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
+        """Turn whatever is found wrong inside the block into a refusal that names the file."""
+        try:
+            yield
+        except (CmzError, ValueError, TypeError, KeyError, RecursionError) as error:
+            reason = error if isinstance(error, CmzError) else "it is corrupt"
+            raise InputError(
+                f"the saved state {self.path} is refused: {reason}. It is left as it was; "
+                "move it away or set another state_file to start afresh"
+            ) from None
+
+    def _write(self, node: str, content: dict[str, Any]) -> None:
+        record = {"format": _FORMAT, "node": node, "problem": self._problem_digest}
+        write_atomically(
+            self.path, json.dumps({**record, "digest": _digest(content), "content": content})
+        )
+
+    def _read(self, node: str) -> dict[str, Any]:
+        record = json.loads(read_text(self.path, _MAX_BYTES))
+        if record["format"] != _FORMAT:
+            raise InputError(f"it has format {record['format']!r:.20}, not {_FORMAT}")
+        if record["digest"] != _digest(record["content"]):
+            raise InputError("it is corrupt: its digest does not match")
+        if record["node"] != node:
+            raise InputError(f"it is not a {node}'s; give each node a state_file of its own")
+        if record["problem"] != self._problem_digest:
+            raise InputError("it belongs to another problem")
+        return dict(record["content"])
+
+    def _knowledge_from_dict(self, saved: dict[str, Any]) -> Knowledge:
+        snapshot = certificate_from_json(saved["snapshot"], "its certificate")
+        check_certificate(snapshot, self._problem)
+        offline = saved["offline"] and Transitions.from_steps(*saved["offline"])
+        return Knowledge(snapshot, offline, saved["contraction"])
+
+
+def _knowledge_to_dict(known: Knowledge) -> dict[str, Any]:
+    data = known.offline
+    return {
+        "snapshot": certificate_to_json(known.snapshot),
+        "offline": None
+        if data is None
+        else [data.states.tolist(), data.inputs.tolist(), data.next_states.tolist()],
+        "contraction": known.contraction,
+    }
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""CSV files, bags and message fields, read into transitions."""

@@ -1,0 +1,101 @@
+"""Checking the certificates that reach the controller, away from its loop."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ... import capacity
+from ...arrays import Array
+from ...errors import CmzError
+from ...files.certificate_file import certificate_from_json
+from ...guard.custody import CheckedCertificate, Custody
+from ...model.problem import Problem
+from ...reports.pictures import outline
+from ...synthesis.contractive.certificate import Certificate
+from ..worker import Worker, WorkerFailure
+
+# A few wait, not one, so that a bad certificate cannot push out the good one before it.
+_WAITING = 4
+_CHECK_SECONDS = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A checked certificate, its text, and the corners of its set's shadow on two states."""
+
+    checked: CheckedCertificate
+    text: str
+    outline: Array
+
+
+def prepare(text: str, source: str, problem: Problem, axes: tuple[int, ...]) -> Prepared:
+    """Parse and check a certificate; raise a CmzError if it does not hold for this problem."""
+    certificate = certificate_from_json(text, source)
+    checked = CheckedCertificate.check(certificate, problem)
+    return Prepared(checked, text, _shadow(certificate, axes))
+
+
+class CertificateIntake:
+    """Offers the newest certificate that passes its check to the custody, and rejects the rest."""
+
+    def __init__(
+        self, problem: Problem, custody: Custody, axes: tuple[int, ...], held_text: str
+    ) -> None:
+        self._custody = custody
+        self._worker = Worker(partial(_prepare_or_say_why, problem=problem, axes=axes))
+        self._accepted = (held_text, custody.epoch, custody.revision)
+        self._waiting: deque[tuple[str, int, int]] = deque(maxlen=_WAITING)
+        self._checking = ("", 0, 0)
+        self._deadline = 0.0
+
+    def receive(self, text: str, epoch: int, revision: int) -> None:
+        """Take a certificate from the topic."""
+        if (text, epoch, revision) == self._accepted and epoch == self._custody.epoch:
+            return  # the latched message again, after a restart or a cut link
+        if len(text) > capacity.MAX_CERTIFICATE_BYTES:
+            self._custody.reject("it is past the limit on a certificate's size")
+        elif stale := self._custody.staleness(epoch, revision):
+            self._custody.reject(stale)
+        else:
+            self._waiting.append((text, epoch, revision))
+
+    def advance(self) -> Prepared | None:
+        """Move the work along, and return a certificate if the custody has just accepted it."""
+        accepted = None
+        reply = self._worker.take_reply()
+        if isinstance(reply, Prepared):
+            if self._custody.offer(reply.checked, *self._checking[1:]):
+                accepted, self._accepted = reply, self._checking
+        elif isinstance(reply, WorkerFailure):
+            self._custody.reject(f"it could not be checked: {reply.reason}")
+        elif reply is not None:
+            self._custody.reject(reply)
+        if self._worker.busy and time.monotonic() > self._deadline:
+            self._worker.stop()
+        while self._waiting and not self._worker.busy:
+            self._checking = self._waiting.pop()
+            if not self._custody.staleness(*self._checking[1:]):  # else a newer one has won
+                self._worker.submit(self._checking[0])
+                self._deadline = time.monotonic() + _CHECK_SECONDS
+        return accepted
+
+    def close(self) -> None:
+        """End the worker."""
+        self._worker.close()
+
+
+def _prepare_or_say_why(text: str, problem: Problem, axes: tuple[int, ...]) -> Prepared | str:
+    try:
+        return prepare(text, "the certificate topic", problem, axes)
+    except CmzError as error:
+        return str(error)
+
+
+def _shadow(certificate: Certificate, axes: tuple[int, ...]) -> Array:
+    corners = (certificate.invariant_set.vertices() + certificate.operating_state)[:, axes]
+    if len(axes) == 1:
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+    return outline(corners)

@@ -1,0 +1,134 @@
+"""The controller's parameters."""
+
+from ..commands import COMMAND_TYPES
+from ..parameters import (
+    FLAG,
+    NOT_NEGATIVE,
+    NUMBERS,
+    PROBLEM,
+    TEXT,
+    TEXTS,
+    Parameter,
+    integer,
+    number,
+    one_of,
+)
+
+# SupervisorSettings.for_problem takes these by name.
+SUPERVISOR_PARAMETERS = (
+    Parameter(
+        "bootstrap_gain",
+        (),
+        "The uncertified gain under which samples are collected, row by row, one row for each "
+        "input. With neither this nor dither, the fallback command goes out until a certificate "
+        "comes.",
+        NUMBERS,
+    ),
+    Parameter(
+        "dither",
+        (),
+        "The amplitude of the uniform noise added to each input while collecting.",
+        NUMBERS,
+    ),
+    Parameter(
+        "exploration",
+        (),
+        "The amplitude of the noise that is added to each input and passed through the safety "
+        "filter, once certified and while there is no nominal command.",
+        NUMBERS,
+    ),
+    Parameter("seed", 0, "The seed of the dither and the exploration.", integer(0)),
+    Parameter(
+        "fallback_command",
+        (),
+        "The command for a timeout, a withdrawal, deactivation and shutdown, one number for each "
+        "input. Empty takes the input of the operating point.",
+        NUMBERS,
+    ),
+    Parameter(
+        "on_contradiction",
+        "fallback",
+        "What follows a withdrawal: the fallback command until a user acts, or collecting again "
+        "so that the learner can relearn from the prior.",
+        one_of("fallback", "relearn"),
+    ),
+    Parameter(
+        "state_timeout",
+        0.0,
+        "Seconds without a good state before the fallback command goes out, and the greatest "
+        "age of a state. 0 takes three sample times.",
+        NOT_NEGATIVE,
+    ),
+    Parameter(
+        "nominal_timeout",
+        0.0,
+        "Seconds for which a nominal command holds. 0 takes 0.25 s or three sample times, "
+        "whichever is longer.",
+        NOT_NEGATIVE,
+    ),
+    Parameter(
+        "max_latency",
+        0.0,
+        "Seconds after a state's stamp within which its command is timely. The disturbance "
+        "bound must cover this delay. 0 takes half the sample time.",
+        NOT_NEGATIVE,
+    ),
+    Parameter(
+        "period_tolerance",
+        0.1,
+        "The share of the sample time by which the gap between two stamps may be off. The "
+        "disturbance bound must cover this jitter.",
+        number("above 0 and at most 0.5", lambda value: 0 < value <= 0.5),
+    ),
+)
+
+PARAMETERS = (
+    PROBLEM,
+    Parameter("certificate", "", "The path of a certificate file to start with.", TEXT),
+    Parameter(
+        "state_file",
+        "",
+        "Where the certificate and any withdrawal are saved for a restart. Empty saves nothing.",
+        TEXT,
+    ),
+    Parameter(
+        "autostart",
+        True,
+        "Whether the node configures and activates itself, or waits for a lifecycle manager.",
+        FLAG,
+    ),
+    *SUPERVISOR_PARAMETERS,
+    Parameter(
+        "command_type",
+        "float64_multi_array",
+        "The type of the topic command.",
+        one_of(*COMMAND_TYPES),
+    ),
+    Parameter(
+        "nominal_type",
+        None,
+        "The type of the topic nominal_command. Unset, it is command_type.",
+        one_of(*COMMAND_TYPES),
+    ),
+    Parameter(
+        "command_fields",
+        (),
+        "The Twist field of each input, such as angular.z, in commands and nominal commands.",
+        TEXTS,
+    ),
+    Parameter(
+        "twist_constants",
+        (),
+        "Values for the Twist fields that are not inputs, such as linear.x=0.5. They are zero "
+        "whenever the fallback command goes out.",
+        TEXTS,
+    ),
+    Parameter("command_frame", "base_link", "The frame of a TwistStamped command.", TEXT),
+    Parameter("frame_id", "map", "The frame of the markers.", TEXT),
+    Parameter(
+        "marker_states",
+        (),
+        "The one or two states that the markers show along x and y. Empty takes the first two.",
+        TEXTS,
+    ),
+)

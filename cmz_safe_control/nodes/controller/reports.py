@@ -1,0 +1,113 @@
+"""What the controller tells people: its status, its log, its markers and its diagnostics."""
+
+import time
+
+from cmz_safe_control_interfaces.msg import Status
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from ...arrays import Array
+from ...guard.steps import Mode
+from ...guard.supervisor import Supervisor
+from .. import qos
+from ..diagnostics import ERROR, OK, WARN, Report
+from ..messages import stamp_of
+from .certificate_intake import Prepared
+from .markers import MarkerView
+
+# Seconds. A new mode or certificate is published at once, and new counts this often.
+_PERIOD = 0.2
+_LOG_PERIOD = 1.0
+_LEVELS = {Mode.CERTIFIED: OK, Mode.OUTSIDE: ERROR, Mode.FALLBACK: ERROR}
+
+
+class ControllerReports:
+    """Publishes what the supervisor holds. `state` is the last one answered."""
+
+    def __init__(self, node: Node, supervisor: Supervisor, view: MarkerView) -> None:
+        self.state: Array | None = None
+        self._node, self._supervisor, self._view = node, supervisor, view
+        self._status = node.create_publisher(Status, "status", qos.LATCHED, **qos.UNWATCHED_OUT)
+        self._markers = node.create_publisher(
+            MarkerArray, "markers", qos.LATCHED, **qos.UNWATCHED_OUT
+        )
+        self._in_use: Prepared | None = None
+        self._newest: Prepared | None = None
+        self._headline: tuple[object, ...] = ()
+        self._published: dict[str, object] = {}
+        self._logged: dict[str, object] = {}
+        self._due = self._log_due = 0.0
+        self._log(self._values())  # rclpy's first line takes many samples' time, so spend it now
+
+    def accepted(self, prepared: Prepared) -> None:
+        """Note a certificate whose set is to be drawn once it is in use."""
+        self._find_in_use()
+        self._newest = prepared
+
+    def update(self) -> None:
+        """Publish whatever has changed and is due. This is cheap when nothing is."""
+        supervisor, custody = self._supervisor, self._supervisor.custody
+        mode, _ = supervisor.standing()
+        headline = (mode, custody.adopted, custody.epoch)
+        if headline == self._headline and time.monotonic() < self._due:
+            return
+        values = self._values()
+        now = self._node.get_clock().now().nanoseconds
+        if values != self._published:
+            status = Status(contraction=supervisor.contraction, **values)
+            status.header.stamp = stamp_of(now)
+            self._status.publish(status)
+            if headline[1:] != self._headline[1:] or self._markers.get_subscription_count():
+                self._find_in_use()
+                outline = None if self._in_use is None else self._in_use.outline
+                self._markers.publish(self._view.draw(outline, self.state, mode, now))
+        if time.monotonic() >= self._log_due or values["epoch"] != self._logged.get("epoch", 0):
+            self._log(values)
+        self._headline, self._published = headline, values
+        self._due = time.monotonic() + _PERIOD
+
+    def diagnose(self, saving_error: str) -> Report:
+        """Return the entry for /diagnostics."""
+        mode, cause = self._supervisor.standing()
+        values = {"contraction": self._supervisor.contraction, **self._values()}
+        if saving_error:
+            return ERROR, f"{mode.value}, but its state is not saved: {saving_error}", values
+        return _LEVELS.get(mode, WARN), f"{mode.value}: {cause}", values
+
+    def _find_in_use(self) -> None:
+        held = self._supervisor.custody.in_use
+        known = (each for each in (self._newest, self._in_use) if each and each.checked is held)
+        self._in_use = next(known, None)
+
+    def _values(self) -> dict[str, object]:
+        supervisor, custody = self._supervisor, self._supervisor.custody
+        mode, cause = supervisor.standing()
+        return {
+            "mode": mode.value,
+            "cause": cause,
+            "has_certificate": custody.in_use is not None,
+            "epoch": custody.epoch,
+            "revision": custody.revision,
+            "withdrawal": custody.withdrawal,
+            "state_refusal": supervisor.state_refusal,
+            "certificate_rejection": custody.rejection,
+            **vars(supervisor.counts),
+            "certificates_adopted": custody.adopted,
+            "certificates_rejected": custody.rejected,
+            "withdrawals": custody.withdrawals,
+        }
+
+    def _log(self, values: dict[str, object]) -> None:
+        changed = {name for name, value in values.items() if value != self._logged.get(name, 0)}
+        logger = self._node.get_logger()
+        if "epoch" in changed and values["withdrawal"]:
+            logger.error(f"the certificate is withdrawn: {values['withdrawal']}")
+        if "mode" in changed:
+            logger.info(f"{values['mode']}: {values['cause']}")
+        if "states_refused" in changed:
+            logger.warning(f"refused a state: {values['state_refusal']}")
+        if "nominal_refused" in changed:
+            logger.warning("refused a nominal command: it is old, not finite or the wrong size")
+        if "certificates_rejected" in changed:
+            logger.warning(f"rejected a certificate: {values['certificate_rejection']}")
+        self._logged, self._log_due = values, time.monotonic() + _LOG_PERIOD

@@ -1,0 +1,5 @@
+"""The `plant` node."""
+
+from .node import PARAMETERS, main
+
+__all__ = ["PARAMETERS", "main"]

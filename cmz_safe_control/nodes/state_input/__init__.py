@@ -1,0 +1,5 @@
+"""The `state_input` node."""
+
+from .node import PARAMETERS, main
+
+__all__ = ["PARAMETERS", "main"]

@@ -1,0 +1,53 @@
+"""What all the package's pictures share."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..files.disk import PathLike, write_atomically
+
+BLUE, GREEN, ORANGE, RED = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e"
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+# Names come from users' files, so a dollar sign in one is only a dollar sign.
+_STYLE: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False, "font.size": 11}
+
+
+def picture_format(path: PathLike) -> str:
+    """Return the format that a file's ending asks for; PNG if it has none."""
+    ending = Path(path).suffix.lower().lstrip(".") or "png"
+    if ending not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")
+    return ending
+
+
+@contextmanager
+def picture(path: PathLike, width: float, height: float) -> Iterator[Any]:
+    """Yield a figure of this size in inches, and then save it. No display is needed."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    ending, content = picture_format(path), io.BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(content, format=ending, dpi=100)
+    write_atomically(path, content.getvalue())
+
+
+def outline(points: Array) -> Array:
+    """Return the corners of the convex hull of points in a plane, in order."""
+    from scipy.spatial import ConvexHull
+
+    # Scaled, as the axes may have very different units, and joggled, as the hull may be flat.
+    spread = np.ptp(points, axis=0)
+    scaled = (points - points.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+    return points[ConvexHull(scaled, qhull_options="QJ").vertices]

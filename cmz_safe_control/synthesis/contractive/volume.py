@@ -1,0 +1,29 @@
+"""Volumes of polytopes around the origin, by casting rays. They prove nothing."""
+
+from functools import cache
+
+import numpy as np
+
+from ...arrays import Array
+
+
+@cache
+def rays(dimension: int, count: int) -> Array:
+    """Return fixed, evenly spread points on the surface of the unit cube, as columns."""
+    root = 2.0
+    for _ in range(60):  # the generalised golden ratio gives a low-discrepancy sequence
+        root = (1 + root) ** (1 / (dimension + 1))
+    steps = root ** -np.arange(1.0, dimension + 1)
+    points = 2 * ((0.5 + steps[:, None] * np.arange(1, count + 1)) % 1) - 1
+    return points / np.abs(points).max(axis=0)
+
+
+def volume(rows: Array, count: int = 20_000) -> float:
+    """Return the volume of `{rows·s ≤ 1}` as a multiple of the unit cube's, to about 1 %."""
+    dimension = rows.shape[1]
+    return float(np.mean((rows @ rays(dimension, count)).max(axis=0) ** -float(dimension)))
+
+
+def share_of_limits(inner: Array, outer: Array) -> float:
+    """Return the ratio of two such volumes."""
+    return min(volume(inner) / volume(outer), 1.0)
