@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .logs.log_file import load_log
     from .model.problem import Problem
     from .model.transitions import Transitions
+    from .synthesis.check import check_certificate
     from .synthesis.contractive.certificate import Certificate
-    from .synthesis.contractive.check import check_certificate
 
 __all__ = [
     "AdaptiveLearner",
@@ -45,7 +45,7 @@ _NAMES_BY_MODULE = {
     "model.problem": ("Problem",),
     "model.transitions": ("Transitions",),
     "synthesis.contractive.certificate": ("Certificate",),
-    "synthesis.contractive.check": ("check_certificate",),
+    "synthesis.check": ("check_certificate",),
     "diagnosis.learn": ("learn",),
 }
 

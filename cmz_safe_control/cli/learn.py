@@ -34,8 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
     from ..logs.log_file import load_log
-    from ..synthesis.contractive.check import check_certificate
-    from .summary import describe, describe_estimate
+    from ..synthesis.check import check_certificate
+    from .summary import describe_estimate
 
     outputs = [arguments.output, *filter(None, [arguments.plot])]
     _check_outputs(outputs, [arguments.problem, *arguments.logs])
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     certificate = learn(problem, transitions, arguments.method, arguments.contraction)
     text = certificate_to_json(certificate)
     check_certificate(certificate_from_json(text))  # check what is written, as `verify` would
-    report = [*describe(certificate), *describe_estimate(certificate, transitions)]
+    report = [*certificate.describe(), *describe_estimate(certificate, transitions)]
     if arguments.plot:  # first, so that a failure leaves an earlier certificate as it was
         from ..reports.plots import plot_certificate
 

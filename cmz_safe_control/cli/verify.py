@@ -11,8 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files.certificate_file import load_certificate
     from ..logs.log_file import load_log
-    from ..synthesis.contractive.check import check_certificate
-    from .summary import describe
+    from ..synthesis.check import check_certificate
 
     certificate = load_certificate(arguments.certificate)
     scope = "Its model set was taken as given; add the logs to check that too."
@@ -24,5 +23,5 @@ def run(arguments: argparse.Namespace) -> int:
         scope = (
             f"Its model set holds every model that explains the {len(transitions)} logged steps."
         )
-    print("The certificate holds.", *describe(certificate), scope, sep="\n")
+    print("The certificate holds.", *certificate.describe(bool(arguments.logs)), scope, sep="\n")
     return 0

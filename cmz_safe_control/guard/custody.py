@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ..arrays import Array
 from ..errors import CmzError
 from ..model.problem import Problem
+from ..synthesis.check import check_certificate
 from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.contractive.check import check_certificate
 from .monitor import ModelMonitor
 from .safety_filter import SafetyFilter
 from .steps import Transition, Withdrawal

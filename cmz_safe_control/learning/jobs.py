@@ -109,11 +109,11 @@ class JobRunner:
 
 def summary_of(knowledge: Knowledge) -> Outcome:
     """Return the outcome that brings this knowledge as a new certificate."""
-    model_set = knowledge.snapshot.model_set
+    width, constraints = knowledge.snapshot.model_size()
     return Outcome(
         knowledge=knowledge,
         improved=True,
         samples=knowledge.snapshot.samples,
-        model_set_width=float(model_set.width),
-        model_set_constraints=int(model_set.constraint_count),
+        model_set_width=width,
+        model_set_constraints=constraints,
     )

@@ -15,7 +15,7 @@ from ..files.disk import PathLike, read_text, write_atomically
 from ..files.problem_file import problem_to_dict
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.contractive.check import check_certificate
+from ..synthesis.check import check_certificate
 from .coordinator import LearnerMemory
 from .jobs import Knowledge
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..errors import InputError
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
+from .layout import StateLayout
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Problem:
     learn_trim: bool = False
     estimation_error: Array = field(default_factory=lambda: np.zeros(0))
     input_delay: int = 0
-    columns: Mapping[str, str | int] = field(default_factory=dict)
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    history: int | Literal["auto"] | None = None
+    fence: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
@@ -58,6 +62,10 @@ class Problem:
             object.__setattr__(self, name, value)
         self._check_uncertainty()
         self._check_limits()
+
+    def layout(self, history: int = 1) -> StateLayout:
+        """Return how this machine's samples make the state of a model that looks so far back."""
+        return StateLayout(len(self.states), len(self.inputs), history, self.input_delay)
 
     def same_machine(self, other: "Problem") -> bool:
         """Say whether both state the same assumptions; how logs are laid out does not count."""

@@ -7,9 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import InputError
 from ..files.disk import PathLike, write_atomically
 
@@ -41,13 +38,3 @@ def picture(path: PathLike, width: float, height: float) -> Iterator[Any]:
         yield figure
         figure.savefig(content, format=ending, dpi=100)
     write_atomically(path, content.getvalue())
-
-
-def outline(points: Array) -> Array:
-    """Return the corners of the convex hull of points in a plane, in order."""
-    from scipy.spatial import ConvexHull
-
-    # Scaled, as the axes may have very different units, and joggled, as the hull may be flat.
-    spread = np.ptp(points, axis=0)
-    scaled = (points - points.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
-    return points[ConvexHull(scaled, qhull_options="QJ").vertices]

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..files.disk import PathLike
 from ..model.problem import Problem
+from ..sets.outline import outline
 from ..sets.polytope import Polytope
 from ..synthesis.contractive.certificate import Certificate
-from .pictures import BLUE, GREEN, ORANGE, RED, outline, picture
+from .pictures import BLUE, GREEN, ORANGE, RED, picture
 
 _UNCERTIFIED, _CERTIFIED, _SET, _LIMIT, _FILTERED = ORANGE, BLUE, GREEN, "k", RED
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, ORANGE, outline, picture
+from ...reports.pictures import BLUE, ORANGE, picture
+from ...sets.outline import outline
 from .example import LEVEL, SAFE_SET, Trial, true_plant
 from .records import Experiment, Row, column, distinct, where
 

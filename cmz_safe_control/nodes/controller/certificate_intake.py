@@ -5,16 +5,12 @@ from collections import deque
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from ... import capacity
 from ...arrays import Array
 from ...errors import CmzError
 from ...files.certificate_file import certificate_from_json
 from ...guard.custody import CheckedCertificate, Custody
 from ...model.problem import Problem
-from ...reports.pictures import outline
-from ...synthesis.contractive.certificate import Certificate
 from ..worker import Worker, WorkerFailure
 
 # A few wait, not one, so that a bad certificate cannot push out the good one before it.
@@ -35,7 +31,7 @@ def prepare(text: str, source: str, problem: Problem, axes: tuple[int, ...]) -> 
     """Parse and check a certificate; raise a CmzError if it does not hold for this problem."""
     certificate = certificate_from_json(text, source)
     checked = CheckedCertificate.check(certificate, problem)
-    return Prepared(checked, text, _shadow(certificate, axes))
+    return Prepared(checked, text, certificate.outline(axes)[0])
 
 
 class CertificateIntake:
@@ -92,10 +88,3 @@ def _prepare_or_say_why(text: str, problem: Problem, axes: tuple[int, ...]) -> P
         return prepare(text, "the certificate topic", problem, axes)
     except CmzError as error:
         return str(error)
-
-
-def _shadow(certificate: Certificate, axes: tuple[int, ...]) -> Array:
-    corners = (certificate.invariant_set.vertices() + certificate.operating_state)[:, axes]
-    if len(axes) == 1:
-        return np.array([corners.min(axis=0), corners.max(axis=0)])
-    return outline(corners)

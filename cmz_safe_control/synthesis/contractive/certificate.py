@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,13 @@ from ...arrays import Array, checked_array
 from ...errors import InputError
 from ...model.model_set import ModelSet
 from ...model.problem import Problem
+from ...model.transitions import Transitions
+from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
+from ..protocol import AnyCertificate
+from .check import check_claim
+from .description import describe
 from .exact import Design
 from .loop import Loop, Shape
 from .volume import share_of_limits
@@ -21,7 +27,7 @@ METHODS = ("exact", "direct")
 
 
 @dataclass(frozen=True, eq=False)
-class Certificate:
+class Certificate(AnyCertificate):
     """A claim in the user's units, which `check_certificate` confirms or rejects.
 
     With `d = x - operating_state` and `u = operating_input + gain·d`: for every model in
@@ -30,6 +36,7 @@ class Certificate:
     flight, oldest first. `limits` names the limit behind each facet.
     """
 
+    kind: ClassVar[str] = "contractive"
     method: str
     gain: Array
     contraction: float
@@ -77,8 +84,7 @@ class Certificate:
     @cached_property
     def operating_state(self) -> Array:
         """The x at which d is zero."""
-        in_flight = [self.operating_input] * self.problem.input_delay
-        return np.concatenate([self.problem.operating_state, *in_flight])
+        return self.problem.layout().steady(self.problem.operating_state, self.operating_input)
 
     @cached_property
     def share_of_limits(self) -> float:
@@ -111,6 +117,56 @@ class Certificate:
     def contains(self, state: ArrayLike) -> bool:
         """Say whether the state is in the invariant set."""
         return self.invariant_set.contains(self.deviation(state), 0.0)
+
+    def check(self, transitions: Transitions | None = None) -> None:
+        check_claim(self, transitions)
+
+    def describe(self, logs_checked: bool = True) -> list[str]:
+        return describe(self)
+
+    def outline(self, axes: tuple[int, ...]) -> list[Array]:
+        return [outline((self.invariant_set.vertices() + self.operating_state)[:, axes])]
+
+    def model_size(self) -> tuple[float, int]:
+        return float(self.model_set.width), int(self.model_set.constraint_count)
+
+    def to_dict(self) -> dict[str, Any]:
+        model_set, region = self.model_set, self.invariant_set
+        return {
+            "method": self.method,
+            "gain": self.gain.tolist(),
+            "contraction": self.contraction,
+            "invariant_set": {
+                "H": region.H.tolist(),
+                "h": region.h.tolist(),
+                "limits": list(self.limits),
+            },
+            "operating_point": {
+                "state": self.operating_state.tolist(),
+                "input": self.operating_input.tolist(),
+            },
+            "samples": self.samples,
+            "disturbance": {
+                "estimated": self.estimated,
+                "generators": self.disturbance.generators.tolist(),
+                "center": self.disturbance.center.tolist(),
+            },
+            "model_set": {
+                "input_origin": model_set.frame.input_origin.tolist(),
+                "input_scale": model_set.frame.input_scale.tolist(),
+                "error_spread": model_set.error_spread.tolist(),
+                "parts": [
+                    {
+                        "states": part.states.tolist(),
+                        **{
+                            key: getattr(part.models, key).tolist()
+                            for key in ("lower", "upper", "rows", "middles", "radii")
+                        },
+                    }
+                    for part in model_set.parts
+                ],
+            },
+        }
 
 
 def rounded_up(contraction: float) -> float:

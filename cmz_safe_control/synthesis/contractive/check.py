@@ -4,33 +4,26 @@ The LP solvers only suggest multipliers, from which we work out bounds ourselves
 suggests vertices, which we prove complete. A solver that errs can make the check fail, never pass.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.identification import error_spread_of
-from ...model.problem import Problem
 from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...sets.zonotope import Zonotope
-from .certificate import Certificate
 from .exact import Design
 from .worst_case import worst_cases
+
+if TYPE_CHECKING:
+    from .certificate import Certificate
 
 _ROUNDING = 1e-13
 
 
-def check_certificate(
-    certificate: Certificate, problem: Problem | None = None, transitions: Transitions | None = None
-) -> None:
-    """Return if the certificate's claim holds; raise `InvalidCertificateError` if it may not.
-
-    Alone, this takes the model set as given. With `problem`, the certificate must be for that
-    problem. With `transitions`, its model set must hold every model that explains them.
-    """
-    if problem is not None and not problem.same_machine(certificate.problem):
-        raise InvalidCertificateError(
-            "the certificate is for another problem; learn one from this problem file"
-        )
+def check_claim(certificate: "Certificate", transitions: Transitions | None) -> None:
+    """Confirm the claim, and that the model set holds every model that explains any steps."""
     if not 0 <= certificate.contraction < 1:
         raise InvalidCertificateError("the contraction must be at least 0 and below 1")
     if (certificate.invariant_set.h <= 0).any():
@@ -50,7 +43,7 @@ def check_certificate(
         raise InvalidCertificateError(fault)
 
 
-def check_limits(certificate: Certificate, design: Design) -> None:
+def check_limits(certificate: "Certificate", design: Design) -> None:
     """Confirm that the state and the gain's command stay inside their limits on the whole set."""
     loop, vertices = design.loop, design.shape.vertices
     limits, claimed = loop.measured_limits, certificate.invariant_set
@@ -68,7 +61,7 @@ def check_limits(certificate: Certificate, design: Design) -> None:
         raise InvalidCertificateError(f"the gain's command crosses the limit {name}")
 
 
-def _check_assumptions(certificate: Certificate) -> None:
+def _check_assumptions(certificate: "Certificate") -> None:
     problem, model_set = certificate.problem, certificate.model_set
     trims = (certificate.operating_input, model_set.frame.input_origin)
     if not problem.learn_trim and any((trim != problem.operating_input).any() for trim in trims):
