@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .errors import CmzError, InputError, InvalidCertificateError, NoCertificateError
     from .files.certificate_file import load_certificate, save_certificate
     from .files.problem_file import load_problem
+    from .guard.guard import Guard
     from .guard.safety_filter import SafetyFilter
     from .learning.adaptive import AdaptiveLearner
     from .logs.log_file import load_log
@@ -20,6 +21,7 @@ __all__ = [
     "AdaptiveLearner",
     "Certificate",
     "CmzError",
+    "Guard",
     "InputError",
     "InvalidCertificateError",
     "NoCertificateError",
@@ -38,6 +40,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "learning.adaptive": ("AdaptiveLearner",),
     "guard.safety_filter": ("SafetyFilter",),
+    "guard.guard": ("Guard",),
     "errors": ("CmzError", "InputError", "InvalidCertificateError", "NoCertificateError"),
     "files.certificate_file": ("load_certificate", "save_certificate"),
     "logs.log_file": ("load_log",),

@@ -10,6 +10,13 @@ MAX_PRIOR_GENERATORS = 1_000
 MAX_MODEL_CONSTRAINTS = 20_000
 MAX_MAGNITUDE = 1e15
 
+# With `history`.
+MAX_TUBE_STATES = 24
+MAX_HISTORY = 48
+MAX_REGRESSORS = 160  # history times (states + inputs)
+MAX_HORIZON = 20_000  # samples until the backup law has settled
+MAX_TUBE_ENTRIES = 40_000_000  # numbers in the rows that a plan must keep
+
 MAX_LOG_ROWS = 2_000_000
 MAX_LOG_COLUMNS = 10_000
 MAX_LOG_BYTES = 500 * 2**20

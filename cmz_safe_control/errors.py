@@ -15,6 +15,7 @@ class Cause(str, Enum):
     CONTRACTION = "contraction"
     METHOD = "method"
     SIZE = "size"
+    ESTIMATE = "estimate"
     SOLVER = "solver"
 
 

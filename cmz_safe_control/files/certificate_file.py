@@ -44,12 +44,12 @@ def load_certificate(path: PathLike) -> Any:
 def certificate_to_json(certificate: AnyCertificate) -> str:
     """Return the text of a certificate, one line for each key, which reads back bit for bit."""
     version = _format_of(certificate.kind).FORMAT
-    document = {
-        "format": version,
-        **({"kind": certificate.kind} if version > 1 else {}),
-        **certificate.to_dict(),
-        "problem": problem_to_dict(certificate.problem),
-    }
+    *claim, evidence = certificate.to_dict().items()
+    document: dict[str, Any] = {"format": version}
+    if version > 1:
+        document["kind"] = certificate.kind
+    # The bulky last key goes below all that a person may want to read.
+    document.update([*claim, ("problem", problem_to_dict(certificate.problem)), evidence])
     document["digest"] = _digest(json.loads(json.dumps(document), parse_int=float))
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -110,9 +110,9 @@ def _certificate(root: Entry) -> AnyCertificate:
     version = root["format"].integer()
     if version not in _FORMATS:
         raise InputError("format must be 1 or 2; a later format needs a later release")
-    kind = root["kind"].text() if version > 1 or root["kind"].given else _KIND_OF_FORMAT_1
+    kind = root["kind"].value if version > 1 or root["kind"].given else _KIND_OF_FORMAT_1
     if kind not in KINDS:
-        raise root["kind"].wrong(f"one of {', '.join(KINDS)}")
+        raise root["kind"].wrong(f"one of {', '.join(KINDS)} (another needs a later release)")
     own = _format_of(kind)
     if version != own.FORMAT:
         raise InputError(f"format must be {own.FORMAT} for a {kind} certificate")

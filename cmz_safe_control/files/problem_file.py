@@ -1,5 +1,6 @@
 """The problem file, which docs/formats.md describes key by key."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
-from ..model.log_settings import SECONDS_IN
 from ..model.problem import DisturbanceEstimate, Problem
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
+from . import log_entries
 from .disk import PathLike, read_text
 from .entries import Entry
 from .yaml_text import parse_yaml
@@ -30,9 +31,9 @@ _KEYS = (
     "operating_point",
     "estimation_error",
     "input_delay",
-    "columns",
+    "history",
+    *log_entries.KEYS,
 )
-_TIME_KEYS = ("time", "time_unit")
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -42,13 +43,13 @@ def load_problem(path: PathLike) -> Problem:
         document = parse_yaml(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return problem_from_dict(document, str(path))
+    return problem_from_dict(document, str(path), os.path.dirname(os.path.abspath(path)))
 
 
-def problem_from_dict(mapping: Any, source: str) -> Problem:
-    """Return the problem in a parsed file. Errors start with `source`."""
+def problem_from_dict(mapping: Any, source: str, folder: str = "") -> Problem:
+    """Return the problem in a parsed file. Errors start with `source`, and paths at `folder`."""
     try:
-        return _problem(Entry(mapping))
+        return _problem(Entry(mapping), folder)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -76,12 +77,12 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["estimation_error"] = {"bound": problem.estimation_error.tolist()}
     if problem.input_delay:
         document["input_delay"] = int(problem.input_delay)
-    if problem.columns:
-        document["columns"] = dict(problem.columns)
-    return document
+    if problem.history is not None:
+        document["history"] = "auto" if problem.history == "auto" else int(problem.history)
+    return {**document, **log_entries.log_keys_to_dict(problem)}
 
 
-def _problem(file: Entry) -> Problem:
+def _problem(file: Entry, folder: str) -> Problem:
     if not file.given:
         raise InputError(
             "it is empty; it needs sample_time, states, inputs, state_limits and disturbance"
@@ -91,7 +92,12 @@ def _problem(file: Entry) -> Problem:
     if versioned and file["format"].number() != FORMAT:
         raise file["format"].wrong(f"{FORMAT}, the only format that this version reads")
     file.check_keys(_KEYS)
-    states = _names(file["states"], capacity.MAX_STATES)
+    if file["history"].given:
+        states = _names(file["states"], capacity.MAX_TUBE_STATES)
+    else:
+        states = _names(
+            file["states"], capacity.MAX_STATES, f", or {capacity.MAX_TUBE_STATES} with `history`"
+        )
     inputs = _names(file["inputs"], capacity.MAX_INPUTS)
     n, m = len(states), len(inputs)
     optional = _operating_point(file["operating_point"], n, m)
@@ -104,8 +110,9 @@ def _problem(file: Entry) -> Problem:
         optional["estimation_error"] = file["estimation_error"]["bound"].vector(n)
     if file["input_delay"].given:
         optional["input_delay"] = file["input_delay"].integer()
-    if file["columns"].given:
-        optional["columns"] = _columns(file["columns"], states + inputs)
+    if file["history"].given:
+        optional["history"] = _history(file["history"])
+    optional |= log_entries.read_log_keys(file, states + inputs, folder)
     return Problem(
         file["sample_time"].number(),
         states,
@@ -116,13 +123,13 @@ def _problem(file: Entry) -> Problem:
     )
 
 
-def _names(entry: Entry, limit: int) -> tuple[str, ...]:
-    wanted = f"a list of 1 to {limit} names in brackets (the limit is {limit})"
+def _names(entry: Entry, limit: int, otherwise: str = "") -> tuple[str, ...]:
+    wanted = f"a list of 1 to {limit} names in brackets (the limit is {limit}{otherwise})"
     names = tuple(item.text() for item in entry.items(wanted))
     if not 1 <= len(names) <= limit:
         raise entry.wrong(wanted)
     for name in names:
-        if name.casefold() in _TIME_KEYS:
+        if name.casefold() in log_entries.TIME_KEYS:
             raise InputError(f"{entry.key}: the name {name!r} is kept for the log's time column")
     return names
 
@@ -249,25 +256,19 @@ def _operating_point(entry: Entry, n: int, m: int) -> dict[str, Any]:
         raise InputError("operating_point.reference_input goes with `input: learn` only; remove it")
     reference = entry["reference_input"] if learn else trim
     return {
-        "operating_state": entry["state"].vector(n) if entry["state"].given else np.zeros(n),
+        "operating_state": entry["state"].vector(n) if entry["state"].given else np.zeros(0),
         "operating_input": reference.vector(m) if reference.given else np.zeros(m),
         "learn_trim": learn,
     }
 
 
-def _columns(entry: Entry, names: tuple[str, ...]) -> dict[str, str | int]:
-    entry.check_keys([*names, *_TIME_KEYS])
-    columns: dict[str, str | int] = {}
-    for name, value in entry.value.items():
-        if name == "time_unit" and not (isinstance(value, str) and value in SECONDS_IN):
-            raise entry[name].wrong(f"one of {', '.join(SECONDS_IN)}")
-        if isinstance(value, str) and value.strip():
-            columns[name] = entry[name].text()
-        elif type(value) is int and 0 <= value < capacity.MAX_LOG_COLUMNS:
-            columns[name] = value
-        else:
-            raise entry[name].wrong("a header, a column number from 0, or TOPIC:FIELD")
-    return columns
+def _history(entry: Entry) -> int | str:
+    if isinstance(entry.value, str) and entry.value.strip().casefold() == "auto":
+        return "auto"
+    try:
+        return entry.integer()
+    except InputError:
+        raise entry.wrong("auto, or a whole number of samples from 1") from None
 
 
 def _not_negative(entry: Entry, values: Array) -> Array:

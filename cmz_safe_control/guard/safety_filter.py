@@ -38,6 +38,11 @@ class SafetyFilter:
     """
 
     def __init__(self, certificate: Certificate) -> None:
+        if not isinstance(certificate, Certificate):
+            raise InputError(
+                "SafetyFilter takes only a contractive certificate; use Guard(certificate), "
+                "which takes every kind and remembers the past samples"
+            )
         self.certificate = certificate
         self._bounds = FacetBounds(certificate)
         self._inputs, self._size = certificate.gain.shape

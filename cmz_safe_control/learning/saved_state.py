@@ -13,6 +13,7 @@ from ..errors import CmzError, InputError
 from ..files.certificate_file import certificate_from_json, certificate_to_json
 from ..files.disk import PathLike, read_text, write_atomically
 from ..files.problem_file import problem_to_dict
+from ..model.log_settings import LogSettings
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..synthesis.check import check_certificate
@@ -51,7 +52,8 @@ class ControllerMemory:
 
 def problem_digest(problem: Problem) -> str:
     """Return a digest of the problem's assumptions; how logs are laid out does not count."""
-    return _digest({**problem_to_dict(problem), "columns": None})
+    assumptions = problem_to_dict(replace(problem, log=LogSettings()))
+    return _digest({**assumptions, "columns": None})
 
 
 class StateFile:

@@ -113,9 +113,10 @@ def _steps(table: Array, whole: Mask, rows: Indices, problem: Problem, source: s
     broken = np.r_[0, np.cumsum(~whole)]
     steps = np.arange(delay, len(whole))
     steps = steps[broken[steps + 1] == broken[steps - delay]]
-    return Transitions.from_steps(
+    found = Transitions.from_steps(
         table[steps, :n], table[steps - delay, n:], table[steps + 1, :n], source, rows[steps]
     )
+    return replace(found, ticks=steps)
 
 
 def _without_repeats(signal: Signal, unit: str, notes: list[str]) -> Signal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from .layout import StateLayout
+from .log_settings import LogSettings
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Problem:
     The limits are absolute. `operating_state` (x0) and `operating_input` (u0) default to zero.
     With `learn_trim`, u0 is only a reference and the model gains an unknown constant term.
     `estimation_error` bounds each entry of the measured state's error, and defaults to zero.
+    With `history` the model looks so many samples back and always has the constant term, and x0
+    defaults to the middle of the limits.
     Errors name the keys of the problem file.
     """
 
@@ -47,11 +51,18 @@ class Problem:
     columns: Mapping[str, Any] = field(default_factory=dict)
     history: int | Literal["auto"] | None = None
     fence: Any = None
+    log: LogSettings = field(default_factory=LogSettings)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
         object.__setattr__(self, "inputs", tuple(self.inputs))
         self._check_sizes()
+        if self.history is not None:
+            self._check_history()
+            object.__setattr__(self, "learn_trim", True)
+            if not np.size(self.operating_state):
+                _check_polytope("state_limits", self.state_limits, len(self.states))
+                object.__setattr__(self, "operating_state", self.state_limits.middle())
         for name, key, size in (
             ("operating_state", "operating_point.state", len(self.states)),
             ("operating_input", "operating_point.input", len(self.inputs)),
@@ -83,6 +94,8 @@ class Problem:
             "estimation error": self.estimation_error,
             "state limits": np.c_[self.state_limits.H, self.state_limits.h],
         }
+        if self.history is not None:
+            facts["history"] = np.array(str(self.history))
         if self.input_limits is not None:
             facts["input limits"] = np.c_[self.input_limits.H, self.input_limits.h]
         if isinstance(self.disturbance, Zonotope):
@@ -102,15 +115,40 @@ class Problem:
             raise InputError(f"input_delay must be 0 to {capacity.MAX_INPUT_DELAY} samples")
         if not 1 <= len(self.inputs) <= capacity.MAX_INPUTS:
             raise InputError(f"inputs must list 1 to {capacity.MAX_INPUTS} names")
-        if not 1 <= len(self.states) <= capacity.MAX_STATES - self.input_delay * len(self.inputs):
+        if self.history is None and not (self.states and self.layout().size <= capacity.MAX_STATES):
             raise InputError(
                 f"states must list 1 to {capacity.MAX_STATES} names, less one for each input and "
-                "sample of input_delay; split the machine into parts that do not interact"
+                f"sample of input_delay; with `history`, the limit is {capacity.MAX_TUBE_STATES}"
+            )
+        if not 1 <= len(self.states) <= capacity.MAX_TUBE_STATES:
+            raise InputError(
+                f"states must list 1 to {capacity.MAX_TUBE_STATES} names; split the machine into "
+                "parts that do not interact"
             )
         names = [name.strip().casefold() for name in (*self.states, *self.inputs)]
         for name in names:
             if not name or names.count(name) > 1:
                 raise InputError(f"states and inputs each need a name of their own; check {name!r}")
+
+    def _check_history(self) -> None:
+        if self.input_limits is None:
+            raise InputError("history needs input_limits; give the range that the actuator takes")
+        history = 1 if self.history == "auto" else self.history
+        most = min(capacity.MAX_HISTORY, capacity.MAX_REGRESSORS // self.layout().regressors)
+        if (
+            isinstance(history, bool)
+            or not isinstance(history, Integral)
+            or not 1 <= history <= most
+        ):
+            raise InputError(
+                f"history must be auto, or 1 to {most} samples (the limit for "
+                f"{len(self.states)} states and {len(self.inputs)} inputs)"
+            )
+        if self.prior is not None and history != 1:
+            raise InputError(
+                "a prior on A and B says that the states are the whole state; set history to 1, "
+                "or remove the prior"
+            )
 
     def _check_uncertainty(self) -> None:
         n, m = len(self.states), len(self.inputs)

@@ -1,7 +1,7 @@
 """A log as the mathematics sees it: single steps of the plant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class Transitions:
     `inputs` holds what acted on the plant during the step, so any input delay is already undone.
     `sources` and `rows` say where each step ends, such as "log.csv row" and 12, for messages.
     `notes` holds what a reader did that the user should know, such as resampling.
+    `ticks` counts samples, so that a gap shows even where the machine stood still; by default
+    `rows` does. `errors` bounds how far reading may have moved each entry of `[x, u, x+]`.
     """
 
     states: Array
@@ -26,6 +28,8 @@ class Transitions:
     sources: NDArray[np.object_]
     rows: Indices
     notes: tuple[str, ...] = ()
+    ticks: Indices | None = None
+    errors: Array | None = None
 
     @classmethod
     def from_steps(
@@ -68,13 +72,14 @@ class Transitions:
             raise InputError(f"{len(visited)} states need as many commands, not {len(sent)}")
         count = max(len(visited) - 1 - input_delay, 0)
         numbers = np.arange(len(visited)) if rows is None else np.asarray(rows)
-        return cls.from_steps(
+        steps = cls.from_steps(
             visited[input_delay : input_delay + count],
             sent[:count],
             visited[input_delay + 1 :],
             source,
             numbers[input_delay + 1 :],
         )
+        return replace(steps, ticks=np.arange(count))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Transitions"]) -> "Transitions":
@@ -86,6 +91,10 @@ class Transitions:
             np.concatenate([part.sources for part in parts]),
             np.concatenate([part.rows for part in parts]),
             tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            np.concatenate([part._ticks for part in parts]),
+            np.concatenate([part.error_bounds() for part in parts])
+            if any(part.errors is not None for part in parts)
+            else None,
         )
 
     def __len__(self) -> int:
@@ -99,7 +108,24 @@ class Transitions:
             self.sources[which],
             self.rows[which],
             self.notes,
+            self._ticks[which],
+            None if self.errors is None else self.errors[which],
         )
+
+    @property
+    def _ticks(self) -> Indices:
+        return self.rows if self.ticks is None else self.ticks
+
+    def error_bounds(self) -> Array:
+        """Return `errors`, or zeros where the steps are exact."""
+        width = 2 * self.states.shape[1] + self.inputs.shape[1]
+        return np.zeros((len(self), width)) if self.errors is None else self.errors
+
+    def follows(self) -> NDArray[np.bool_]:
+        """Say for each step whether it starts where, and when, the one before it ended."""
+        linked = (self.states[1:] == self.next_states[:-1]).all(axis=1)
+        linked &= (np.diff(self._ticks) == 1) & (self.sources[1:] == self.sources[:-1])
+        return np.r_[False, linked][: len(self)]
 
     def origin(self, index: int) -> str:
         """Return where a step came from, such as "log.csv row 12"."""

@@ -52,6 +52,19 @@ class Polytope(ConvexSet):
         lower, upper = self._box
         return lower.copy(), upper.copy()
 
+    def middle(self) -> Array:
+        """Return the centre of the largest copy of its bounding box inside this bounded set."""
+        lower, upper = self._box
+        centre, half = (upper + lower) / 2, (upper - lower) / 2
+        if self._is_box:
+            return centre
+        rows = self.H * half
+        sizes = np.abs(rows).sum(axis=1)
+        program = LinearProgram(-np.ones(self.dimension + 1), np.ones(self.dimension + 1))
+        sides = (self.h - self.H @ centre) / sizes
+        program.add_rows(np.c_[rows / sizes[:, None], np.ones(len(rows))], -np.inf, sides)
+        return centre + half * program.maximise(np.eye(self.dimension + 1)[-1]).point[:-1]
+
     def nearest(self, point: ArrayLike) -> Array:
         """Return the point of the set at the least Euclidean distance."""
         target = np.asarray(point, dtype=float)

@@ -15,7 +15,7 @@ LAYERS = (
     *("sets", "model", "synthesis", "guard", "files", "logs", "diagnosis", "learning"),
     *("simulation", "reports", "nodes", "experiments", "cli"),
 )
-FOUNDATION = ("arrays", "capacity", "errors", "stopping")
+FOUNDATION = ("arrays", "capacity", "errors", "progress", "stopping")
 DISTRIBUTIONS = {"dateutil": "python-dateutil", "yaml": "PyYAML"}
 
 

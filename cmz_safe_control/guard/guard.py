@@ -1,0 +1,178 @@
+"""The guard: what stands between a controller and its machine, for every kind of certificate."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import capacity
+from ..arrays import Array
+from ..errors import InputError
+from ..synthesis.kinds import part_of
+from ..synthesis.protocol import AnyCertificate
+from .error_watch import ErrorWatch
+from .keeper import Answer, Keeper
+
+POLICIES = ("retreat", "fallback", "relearn")
+
+
+class Guard:
+    """Passes safe commands unchanged and replaces the rest. Call it once in every sample.
+
+    It remembers past samples and the commands in flight, and assumes that each answer is sent. A
+    step whose error passed its bound is not certified. With `on_contradiction="retreat"` the guard
+    then goes on, unless errors persist or are gross; otherwise the first withdraws the certificate.
+    The default is the certificate's own. After a withdrawal it still does its best, uncertified.
+
+    It trusts its certificate: check one from elsewhere with `check_certificate` first.
+    """
+
+    def __init__(self, certificate: AnyCertificate, on_contradiction: str = "") -> None:
+        if not isinstance(certificate, AnyCertificate):
+            raise InputError("Guard takes a certificate, from `learn` or `load_certificate`")
+        if on_contradiction not in ("", *POLICIES):
+            raise InputError(f"on_contradiction must be one of {', '.join(POLICIES)}")
+        self.certificate = certificate
+        self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
+        self._keeper: Keeper = part_of(certificate.kind, __package__, "{}_keeper").keeper_for(
+            certificate
+        )
+        patient = on_contradiction == "retreat" if on_contradiction else certificate.retreats
+        self._watch = ErrorWatch(patient)
+        self._excuses = 0
+        self._doubt = ""
+        self.surprise = ""
+
+    @property
+    def withdrawal(self) -> str:
+        """Why the certificate is no longer believed, or nothing. Only `reset` clears it."""
+        return self._watch.withdrawal
+
+    def observe(self, state: ArrayLike, command: ArrayLike) -> None:
+        """Take a sample in which another controller had the machine.
+
+        That one may go where the certificate claims nothing, so the step is not held against it.
+        """
+        acted = self._command(command)
+        if acted is None:
+            raise InputError("an observed command must be finite; call reset() if it is not known")
+        self._keeper.see(self._state(state))
+        self._keeper.sent(acted)
+
+    def step(self, state: ArrayLike, command: ArrayLike) -> Answer:
+        """Return the command if it is safe, and otherwise a safe one near it."""
+        wish = self._command(command)
+        self.see(state)
+        return self._send(self._filter(wish))
+
+    def track(self, state: ArrayLike, set_point: Mapping[str, float]) -> Answer:
+        """Steer the named states to their values, or as near as is safe."""
+        aim = self._aim(set_point)
+        self.see(state)
+        return self._send(self._decide(None, self._keeper.track, *aim))
+
+    def reset(self) -> None:
+        """Forget the past, as after a gap, and any withdrawal with it."""
+        self.gap()
+        self._watch = ErrorWatch(self._watch.patient)
+
+    # A caller that sends commands itself takes the same sample in three parts: `see`, one of the
+    # decisions, and `sent`.
+
+    def see(self, state: ArrayLike, excused: bool = False) -> None:
+        """Take the next measurement. An `excused` one was off time, and is not held against us.
+
+        `surprise` then says how the step's error passed its bound, or is empty.
+        """
+        surprise = self._keeper.see(self._state(state))
+        self.surprise = "" if surprise is None else surprise.text
+        self._excuses = self._keeper.memory + 1 if excused else max(self._excuses - 1, 0)
+        if not self._excuses:
+            self._watch.record(surprise)
+        self._doubt = self.surprise
+        if self.withdrawal:
+            self._doubt = f"the certificate is withdrawn: {self.withdrawal}"
+
+    def filter(self, command: ArrayLike) -> Answer:
+        """Decide on a wish. One that is not finite counts as none."""
+        return self._filter(self._command(command))
+
+    def steer(self, set_point: Mapping[str, float]) -> Answer:
+        """Decide on a set-point."""
+        return self._decide(None, self._keeper.track, *self._aim(set_point))
+
+    def hold(self, dither: Array | None = None) -> Answer:
+        """Decide with no wish, adding as much of a dither as is safe."""
+        noise = np.zeros(len(self._inputs)) if dither is None else dither
+        return self._decide(None, self._keeper.hold, noise)
+
+    def covers(self) -> bool:
+        """Say whether a certified command exists for the state just seen."""
+        return not self._doubt and self._keeper.covers()
+
+    def sent(self, command: Array) -> None:
+        """Take the command that really went out."""
+        self._keeper.sent(np.array(command, dtype=float))
+
+    def gap(self) -> None:
+        """Forget the past samples. A withdrawal stands."""
+        self._keeper.forget()
+        self._excuses = 0
+
+    def _send(self, answer: Answer) -> Answer:
+        self.sent(answer.command)
+        return answer
+
+    def _filter(self, wish: Array | None) -> Answer:
+        if wish is None:
+            return self.hold()._replace(intervened=True, limit="the command is not finite")
+        return self._decide(wish, self._keeper.filter, wish)
+
+    def _decide(self, wish: Array | None, decide: Callable[..., Answer], *given: Any) -> Answer:
+        if not self._doubt:
+            return decide(*given)
+        if self.withdrawal:
+            answer = self._keeper.retreat(None)
+        else:
+            answer = decide(*given) if self._excuses else self._keeper.retreat(wish)
+        changed = answer.intervened if wish is None else not np.array_equal(answer.command, wish)
+        limit = (answer.limit or "error bound") if changed else ""
+        return Answer(answer.command, False, changed, limit, self._doubt)
+
+    def _state(self, state: ArrayLike) -> Array:
+        measured = _vector(state, "state", self._states)
+        if not sum(map(abs, measured.tolist())) < capacity.MAX_MAGNITUDE:
+            self.gap()
+            raise InputError("the state must be finite; stop the machine, or measure it again")
+        return measured
+
+    def _command(self, command: ArrayLike) -> Array | None:
+        wish = _vector(command, "command", self._inputs)
+        if sum(map(abs, wish.tolist())) < capacity.MAX_MAGNITUDE:
+            return wish
+        largest = capacity.MAX_MAGNITUDE
+        return wish.clip(-largest, largest) if np.isfinite(wish).all() else None
+
+    def _aim(self, set_point: Mapping[str, float]) -> tuple[Any, Array]:
+        names = ", ".join(self._states)
+        if not isinstance(set_point, Mapping) or not set_point:
+            raise InputError(f"a set-point maps one or more of {names} to a value")
+        for name, value in set_point.items():
+            if name not in self._states:
+                raise InputError(f"the set-point names {name!r}, but the states are {names}")
+            if not (isinstance(value, Real) and abs(float(value)) < capacity.MAX_MAGNITUDE):
+                raise InputError(f"the set-point for {name} must be a finite number")
+        which = np.array([self._states.index(name) for name in set_point], dtype=np.intp)
+        return which, np.array(list(set_point.values()), dtype=float)
+
+
+def _vector(values: ArrayLike, what: str, names: tuple[str, ...]) -> Array:
+    try:
+        vector = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"the {what} must be a list of numbers") from None
+    if vector.shape != (len(names),):
+        raise InputError(f"the {what} must have {len(names)} entries: {', '.join(names)}")
+    return vector
