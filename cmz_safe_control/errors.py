@@ -17,6 +17,11 @@ class Cause(str, Enum):
     SIZE = "size"
     ESTIMATE = "estimate"
     SOLVER = "solver"
+    MISSING_STATE = "missing_state"
+    DEAD_TIME = "dead_time"
+    SATURATION = "saturation"
+    CLOCK = "clock"
+    UNITS = "units"
 
 
 class CmzError(Exception):

@@ -4,9 +4,11 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from ..errors import CmzError, InputError
 from . import campaign, demo, learn, reproduce, verify
+from .progress import showing_progress
 
 _COMMANDS = {
     "demo": demo,
@@ -15,6 +17,8 @@ _COMMANDS = {
     "reproduce": reproduce,
     "campaign": campaign,
 }
+# What each command does first. The others tell their own progress.
+_FIRST_WORK = {"learn": "reading the problem and the logs", "verify": "checking the certificate"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,8 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         )
     parsed = parser.parse_args(arguments)
+    doing = _FIRST_WORK.get(parsed.command)
     try:
-        return int(_COMMANDS[parsed.command].run(parsed))
+        with showing_progress(doing) if doing else nullcontext():
+            return int(_COMMANDS[parsed.command].run(parsed))
     except CmzError as error:
         sys.stdout.flush()
         print(f"cmz {parsed.command}: {error}", file=sys.stderr)
