@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.problem_file import load_problem
     from ..logs.log_file import load_log
     from ..synthesis.check import check_certificate
-    from .summary import describe_estimate
+    from .summary import report_learned
 
     outputs = [arguments.output, *filter(None, [arguments.plot])]
     _check_outputs(outputs, [arguments.problem, *arguments.logs])
@@ -46,13 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
     certificate = learn(problem, transitions, arguments.method, arguments.contraction)
     text = certificate_to_json(certificate)
     check_certificate(certificate_from_json(text))  # check what is written, as `verify` would
-    report = [*certificate.describe(), *describe_estimate(certificate, transitions)]
     if arguments.plot:  # first, so that a failure leaves an earlier certificate as it was
         from ..reports.plots import plot_certificate
 
         plot_certificate(certificate, transitions, arguments.plot)
     write_atomically(arguments.output, text)
-    print("Certified.", *report, f"Wrote {' and '.join(outputs)}.", sep="\n")
+    report_learned(certificate, transitions, outputs)
     return 0
 
 

@@ -1,16 +1,43 @@
-"""How an estimated disturbance fares, for people."""
+"""The verdict on a certificate that has just been learned, for people."""
 
-from ..diagnosis.estimate_review import LARGEST_MARGIN, review_estimate
+from collections.abc import Sequence
+
+from ..diagnosis.estimate_review import LARGEST_MARGIN, EstimateReview, review_estimate
 from ..model.transitions import Transitions
 from ..synthesis.contractive.certificate import Certificate
 from ..synthesis.protocol import AnyCertificate
 
 
-def describe_estimate(certificate: AnyCertificate, transitions: Transitions) -> list[str]:
-    """Return how an estimated disturbance fares; nothing for a stated one."""
-    if not (certificate.estimated and isinstance(certificate, Certificate)):
-        return []
-    review = review_estimate(certificate, transitions)
+def report_learned(
+    certificate: AnyCertificate, transitions: Transitions, written: Sequence[str] = ()
+) -> None:
+    """Print the verdict, the claim, and the names of the files that were `written`.
+
+    Only a contractive certificate is issued although its estimate failed on held-back steps, so
+    only that kind is reviewed here. The others are refused then, and describe their own test.
+    """
+    verdict, review = "Certified.", []
+    if certificate.estimated and isinstance(certificate, Certificate):
+        found = review_estimate(certificate, transitions)
+        review = describe_review(found)
+        if found.exceeded:
+            verdict = describe_failure(found)
+    wrote = [f"Wrote {' and '.join(written)}."] if written else []
+    print(verdict, *certificate.describe(), *review, *wrote, sep="\n")
+
+
+def describe_failure(review: EstimateReview) -> str:
+    """Return the heading for an estimate that held-back steps passed."""
+    return (
+        f"The estimated disturbance bound failed its own test: {review.exceeded} of "
+        f"{review.held_back} held-back steps passed it, the worst by "
+        f"{review.worst_ratio - 1:.0%}.\nThe claim below holds only while the machine keeps to "
+        "the bound of the whole log, and the guard withdraws it at the first step that does not."
+    )
+
+
+def describe_review(review: EstimateReview) -> list[str]:
+    """Return how an estimated disturbance fares."""
     reach = f"{int(review.surviving_margin * 100 + 1e-6) / 100:g}"
     if review.surviving_margin > 0.99 * LARGEST_MARGIN:
         reach += " and perhaps beyond"
