@@ -9,13 +9,14 @@ import numpy as np
 from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
-from ..model.problem import DisturbanceEstimate, Problem
+from ..model.problem import DisturbanceEstimate, Problem, check_robot_names
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from . import log_entries
 from .disk import PathLike, read_text
 from .entries import Entry
+from .fence_entries import fence_to_dict, read_fence
 from .yaml_text import parse_yaml
 
 FORMAT = 1
@@ -32,6 +33,7 @@ _KEYS = (
     "estimation_error",
     "input_delay",
     "history",
+    "fence",
     *log_entries.KEYS,
 )
 
@@ -79,6 +81,9 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["input_delay"] = int(problem.input_delay)
     if problem.history is not None:
         document["history"] = "auto" if problem.history == "auto" else int(problem.history)
+    if problem.fence is not None:
+        del document["state_limits"], document["operating_point"]
+        document["fence"] = fence_to_dict(problem.fence)
     return {**document, **log_entries.log_keys_to_dict(problem)}
 
 
@@ -92,7 +97,7 @@ def _problem(file: Entry, folder: str) -> Problem:
     if versioned and file["format"].number() != FORMAT:
         raise file["format"].wrong(f"{FORMAT}, the only format that this version reads")
     file.check_keys(_KEYS)
-    if file["history"].given:
+    if file["history"].given or file["fence"].given:
         states = _names(file["states"], capacity.MAX_TUBE_STATES)
     else:
         states = _names(
@@ -100,6 +105,9 @@ def _problem(file: Entry, folder: str) -> Problem:
         )
     inputs = _names(file["inputs"], capacity.MAX_INPUTS)
     n, m = len(states), len(inputs)
+    if file["fence"].given:
+        check_robot_names(states, inputs)
+        _refuse_beside_fence(file)
     optional = _operating_point(file["operating_point"], n, m)
     if file["input_limits"].given:
         optional["input_limits"] = _limits(file["input_limits"], inputs)
@@ -113,6 +121,16 @@ def _problem(file: Entry, folder: str) -> Problem:
     if file["history"].given:
         optional["history"] = _history(file["history"])
     optional |= log_entries.read_log_keys(file, states + inputs, folder)
+    if file["fence"].given:
+        return Problem.fenced(
+            file["sample_time"].number(),
+            states,
+            inputs,
+            read_fence(file["fence"]),
+            optional.pop("input_limits", None),
+            _disturbance(file["disturbance"], n) if file["disturbance"].given else None,
+            **optional,
+        )
     return Problem(
         file["sample_time"].number(),
         states,
@@ -121,6 +139,16 @@ def _problem(file: Entry, folder: str) -> Problem:
         _disturbance(file["disturbance"], n),
         **optional,
     )
+
+
+def _refuse_beside_fence(file: Entry) -> None:
+    """A key that was read and then not honoured would pass for a part of the claim."""
+    for key in ("state_limits", "operating_point", "prior"):
+        if file[key].given:
+            raise InputError(
+                f"{key} cannot go with a fence; remove it. The fence limits where the robot goes, "
+                "and input_limits how fast"
+            )
 
 
 def _names(entry: Entry, limit: int, otherwise: str = "") -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """What the user knows about a machine before any data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Literal
@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
+from .fence import STATES as FENCE_STATES
+from .fence import Fence
 from .layout import StateLayout
 from .log_settings import LogSettings
 
@@ -33,6 +35,7 @@ class Problem:
     `estimation_error` bounds each entry of the measured state's error, and defaults to zero.
     With `history` the model looks so many samples back and always has the constant term, and x0
     defaults to the middle of the limits.
+    With a `fence`, `state_limits` limit nothing and only give the states' scales: see `fenced`.
     Errors name the keys of the problem file.
     """
 
@@ -50,12 +53,14 @@ class Problem:
     input_delay: int = 0
     columns: Mapping[str, Any] = field(default_factory=dict)
     history: int | Literal["auto"] | None = None
-    fence: Any = None
+    fence: Fence | None = None
     log: LogSettings = field(default_factory=LogSettings)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
         object.__setattr__(self, "inputs", tuple(self.inputs))
+        if self.fence is not None:
+            self._adopt_fence(self.fence)
         self._check_sizes()
         if self.history is not None:
             self._check_history()
@@ -72,7 +77,31 @@ class Problem:
             value = checked_array(given if np.size(given) else np.zeros(size), key, (size,))
             object.__setattr__(self, name, value)
         self._check_uncertainty()
-        self._check_limits()
+        if self.fence is None:
+            self._check_limits()
+
+    @classmethod
+    def fenced(
+        cls,
+        sample_time: float,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        fence: Fence,
+        input_limits: Polytope | None,
+        disturbance: Zonotope | DisturbanceEstimate | None = None,
+        **optional: Any,
+    ) -> "Problem":
+        """Return the problem of a wheeled robot, which has a fence in place of state limits."""
+        return cls(
+            sample_time,
+            tuple(states),
+            tuple(inputs),
+            fence.scales(_robot_limits(states, inputs, input_limits)),
+            DisturbanceEstimate() if disturbance is None else disturbance,
+            input_limits,
+            fence=fence,
+            **optional,
+        )
 
     def layout(self, history: int = 1) -> StateLayout:
         """Return how this machine's samples make the state of a model that looks so far back."""
@@ -96,6 +125,10 @@ class Problem:
         }
         if self.history is not None:
             facts["history"] = np.array(str(self.history))
+        if self.fence is not None:
+            facts |= {"radius": np.array(self.fence.radius), "frame": np.array(self.fence.frame)}
+            polygons = (self.fence.inside, *self.fence.keep_out)
+            facts |= {f"polygon {index}": corners for index, corners in enumerate(polygons)}
         if self.input_limits is not None:
             facts["input limits"] = np.c_[self.input_limits.H, self.input_limits.h]
         if isinstance(self.disturbance, Zonotope):
@@ -107,6 +140,21 @@ class Problem:
             facts["prior"] = np.c_[prior.generators, prior.center]
             facts["constraints"] = np.c_[prior.constraint_matrix.toarray(), prior.constraint_vector]
         return facts
+
+    def _adopt_fence(self, fence: Fence) -> None:
+        limits = _robot_limits(self.states, self.inputs, self.input_limits)
+        if not isinstance(self.disturbance, DisturbanceEstimate):
+            raise InputError(
+                "a fence estimates its error bounds from the log; write "
+                "`disturbance: {estimate: {margin: 1.2}}`, or leave disturbance out"
+            )
+        if self.prior is not None:
+            raise InputError("a fence has no use for a prior; remove it")
+        object.__setattr__(self, "state_limits", fence.scales(limits))
+        object.__setattr__(self, "operating_state", self.state_limits.middle())
+        object.__setattr__(self, "operating_input", np.zeros(len(self.inputs)))
+        if self.history is None:
+            object.__setattr__(self, "history", "auto")
 
     def _check_sizes(self) -> None:
         if not 0 < self.sample_time < capacity.MAX_MAGNITUDE:
@@ -197,6 +245,36 @@ class Problem:
                 f"operating_point.input {self.operating_input.tolist()} must lie inside "
                 "input_limits; set it to the input that holds the machine still, or to `learn`"
             )
+
+
+def _robot_limits(
+    states: Sequence[str], inputs: Sequence[str], limits: Polytope | None
+) -> Polytope:
+    """Return the input limits, if these are the states, inputs and limits of a wheeled robot."""
+    check_robot_names(states, inputs)
+    if limits is None:
+        raise InputError("a fence needs input_limits: the least and greatest speed and turn rate")
+    _check_polytope("input_limits", limits, len(inputs))
+    if not limits.contains(np.zeros(len(inputs)), 0.0):
+        raise InputError("with a fence, input_limits must allow zero, or the robot could not stop")
+    lower, upper = limits.bounding_box()
+    if not lower[1] < 0 < upper[1]:
+        raise InputError(
+            f"with a fence, input_limits must let {inputs[1]} turn the robot both ways"
+        )
+    return limits
+
+
+def check_robot_names(states: Sequence[str], inputs: Sequence[str]) -> None:
+    """Refuse names that are too few or too many for a problem with a fence."""
+    if len(states) != len(FENCE_STATES):
+        raise InputError(
+            f"with a fence, states must list five names: {', '.join(FENCE_STATES)}, in that order"
+        )
+    if len(inputs) != 2:
+        raise InputError(
+            "with a fence, inputs must list two names: the commands for forward speed and turn rate"
+        )
 
 
 def _check_polytope(key: str, limits: Polytope, dimension: int) -> None:
