@@ -15,6 +15,7 @@ from ..files.disk import PathLike, write_atomically
 from ..model.log_settings import SECONDS_IN
 from ..model.problem import Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import usable_steps
 from .csv_log import read_csv
 from .resampling import resample
 from .time_cells import unit_in
@@ -39,7 +40,7 @@ def load_log(paths: PathLike | Iterable[PathLike], problem: Problem) -> Transiti
             )
     if not parts:
         raise InputError("no log was given; name a CSV file or a bag")
-    return Transitions.concatenate(parts)
+    return usable_steps(problem, Transitions.concatenate(parts))
 
 
 def write_log(

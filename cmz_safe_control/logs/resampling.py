@@ -89,7 +89,9 @@ def resample(recording: Recording, problem: Problem, source: str) -> Transitions
         ends = np.searchsorted(lead.times, instants[1:] - _ROUNDING * paces[leader].step)
         rows = lead.rows[np.minimum(ends, len(lead.rows) - 1)]
         table = np.hstack(blocks)
-        parts.append(_steps(table, whole, rows, problem, f"{source} {unit}"))
+        steps = _steps(table, whole, rows, problem, f"{source} {unit}")
+        logs = np.full(len(steps), source, dtype=object)
+        parts.append(replace(steps, logs=logs, times=instants[1:][steps.ticks] - lead.times[0]))
         lost += rows[~whole & np.r_[True, whole[:-1]]].tolist()
     if lost:
         notes.append(

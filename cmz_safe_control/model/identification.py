@@ -16,6 +16,7 @@ from .least_bound import least_bound
 from .model_set import ModelSet, Part, total_noise
 from .problem import Problem
 from .transitions import Transitions
+from .usable_steps import is_usable, usable_steps
 
 SLACK = 1e-8  # covers numbers logged with ten or more digits
 NEGLIGIBLE = 1e-7
@@ -26,6 +27,7 @@ _FEW_SLABS = 48
 
 def identify(problem: Problem, transitions: Transitions) -> ModelSet:
     """Return the models of the prior that explain every step (Lemma 5, mended)."""
+    transitions = usable_steps(problem, transitions)
     frame = Frame.fitted(problem, transitions)
     return identify_under(frame, disturbance_in_force(frame, transitions), transitions)
 
@@ -35,6 +37,7 @@ def disturbance_in_force(frame: Frame, transitions: Transitions) -> Zonotope:
     problem = frame.problem
     if isinstance(problem.disturbance, Zonotope):
         return problem.disturbance
+    transitions = usable_steps(problem, transitions)
     regressors, targets = frame.data(transitions)
     if problem.prior is None:
         require_excitation(problem, regressors)
@@ -55,6 +58,7 @@ def identify_under(
     frame: Frame, disturbance: Zonotope, transitions: Transitions, slack: float = SLACK
 ) -> ModelSet:
     """Return the models that explain every step with this disturbance."""
+    transitions = usable_steps(frame.problem, transitions)
     regressors, targets = frame.data(transitions)
     n = frame.shape[0]
     error = frame.problem.estimation_error / frame.state_scale
@@ -88,16 +92,17 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     If no step is informative, that is if none of its inequalities cuts the set (Lemma 3, mended),
     the very same object comes back. `ContradictionError` names the first step that empties it.
     """
-    regressors, targets = model_set.frame.data(transitions)
+    usable = np.flatnonzero(is_usable(model_set.frame.problem, transitions))
+    regressors, targets = model_set.frame.data(transitions[usable])
     targets = targets - model_set.noise.center
 
     def cut(start: ModelSet, first: int, end: int) -> ModelSet:
         return _cut_all(start, regressors[first:end], targets[first:end], slack)
 
     try:
-        return cut(model_set, 0, len(transitions))
+        return cut(model_set, 0, len(usable))
     except ContradictionError:
-        good, bad = 0, len(transitions)
+        good, bad = 0, len(usable)
     while bad - good > 1:
         middle = (good + bad) // 2
         try:
@@ -106,8 +111,8 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
             bad = middle
     raise ContradictionError(
         f"The data contradict the assumptions: no model explains the step to "
-        f"{transitions.origin(good)} together with what was known before it.",
-        good,
+        f"{transitions.origin(usable[good])} together with what was known before it.",
+        int(usable[good]),
     )
 
 

@@ -7,6 +7,7 @@ from ..errors import NoCertificateError
 from .identification import SLACK, identify_under, step_sizes, step_slabs
 from .model_set import ModelSet, Part
 from .transitions import Transitions
+from .usable_steps import usable_steps
 
 _ROUNDS = 50
 
@@ -17,6 +18,7 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
     The logs' own set is built with half the usual slack, which leaves room for the proof.
     """
     frame = claimed.frame
+    transitions = usable_steps(frame.problem, transitions)
     try:
         found = identify_under(frame, claimed.disturbance, transitions, SLACK / 2)
     except NoCertificateError as error:

@@ -20,6 +20,10 @@ class Transitions:
     `notes` holds what a reader did that the user should know, such as resampling.
     `ticks` counts samples, so that a gap shows even where the machine stood still; by default
     `rows` does. `errors` bounds how far reading may have moved each entry of `[x, u, x+]`.
+    `logs` and `times` give the log's name and the seconds from its start to the step's end, which
+    is what `log.skip` counts; steps that came from no log have none, or "" and NaN.
+    `frames` lists the frame ids of the messages behind the first state, if they came from bags.
+    `left_out` keeps the steps that `usable_steps` removed.
     """
 
     states: Array
@@ -30,6 +34,10 @@ class Transitions:
     notes: tuple[str, ...] = ()
     ticks: Indices | None = None
     errors: Array | None = None
+    logs: NDArray[np.object_] | None = None
+    times: Array | None = None
+    frames: tuple[str, ...] = ()
+    left_out: "Transitions | None" = None
 
     @classmethod
     def from_steps(
@@ -84,6 +92,18 @@ class Transitions:
     @classmethod
     def concatenate(cls, parts: Sequence["Transitions"]) -> "Transitions":
         """Return the steps of one or more parts, in order."""
+
+        def joined(columns: list[Any], blank: Any, kind: type) -> Any:
+            if all(column is None for column in columns):
+                return None
+            return np.concatenate(
+                [
+                    np.full(len(part), blank, kind) if column is None else column
+                    for part, column in zip(parts, columns, strict=True)
+                ]
+            )
+
+        left_out = [part.left_out for part in parts if part.left_out is not None]
         return cls(
             np.concatenate([part.states for part in parts]),
             np.concatenate([part.inputs for part in parts]),
@@ -95,6 +115,10 @@ class Transitions:
             np.concatenate([part.error_bounds() for part in parts])
             if any(part.errors is not None for part in parts)
             else None,
+            joined([part.logs for part in parts], "", object),
+            joined([part.times for part in parts], np.nan, float),
+            tuple(dict.fromkeys(frame for part in parts for frame in part.frames)),
+            cls.concatenate(list(dict.fromkeys(left_out))) if left_out else None,
         )
 
     def __len__(self) -> int:
@@ -110,6 +134,10 @@ class Transitions:
             self.notes,
             self._ticks[which],
             None if self.errors is None else self.errors[which],
+            None if self.logs is None else self.logs[which],
+            None if self.times is None else self.times[which],
+            self.frames,
+            self.left_out,
         )
 
     @property

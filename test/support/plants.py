@@ -56,7 +56,8 @@ def random_problem(seed, solid=False):
         prior,
     )
     count = int(rng.integers(1 if prior else n + m + 2, 40))
-    return problem, random_steps(plant, noise, count, rng, 1.0, rng.random() < 0.3), plant
+    sizes = np.r_[np.ones(n), np.minimum(reach.min(axis=0), 1) if problem.input_limits else [1] * m]
+    return problem, random_steps(plant, noise, count, rng, sizes, rng.random() < 0.3), plant
 
 
 def true_contraction(certificate, plant, offset=0.0):

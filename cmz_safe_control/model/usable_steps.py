@@ -1,0 +1,92 @@
+"""Leaving out the steps at which the problem's assumptions may not have held."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..sets.polytope import Polytope
+from .frame import require_fit
+from .problem import Problem
+from .transitions import Transitions
+
+# Of a limit's size. A command that sat on its limit may pass it once written with six digits.
+_ON_THE_LIMIT = 1e-5
+_OUTSIDE = "start outside the state limits"
+
+Mask = NDArray[np.bool_]
+
+
+def usable_steps(
+    problem: Problem, transitions: Transitions, clipped: Mask | None = None
+) -> Transitions:
+    """Return the steps that a model may rest on, with notes that count the others.
+
+    A command past the input limits was probably clipped, so what acted is not known. `clipped`
+    marks more such steps. Steps that start outside the state limits stay, unless the problem has
+    `inside_limits_only`. Doing this twice changes nothing.
+    """
+    past, outside = _faults(problem, transitions)
+    if clipped is not None:
+        past |= clipped
+    outside &= ~past
+    only_inside = problem.log.inside_limits_only
+    notes = []
+    if past.any():
+        notes.append(
+            f"{_count(past, transitions)} have a command past the input limits, which was probably "
+            "clipped, and were left out. If the machine does take such commands, widen input_limits"
+        )
+    if outside.any() and only_inside:
+        notes.append(f"{_count(outside, transitions)} {_OUTSIDE} and were left out")
+    elif outside.any() and not any(_OUTSIDE in note for note in transitions.notes):
+        notes.append(
+            f"{_count(outside, transitions)} {_OUTSIDE}, so the claim assumes that the machine is "
+            "linear wherever the log went. If it is not, add `log: {inside_limits_only: true}`"
+        )
+    if not notes:
+        return transitions
+    noted = replace(transitions, notes=(*transitions.notes, *notes))
+    dropped = past | (outside & only_inside)
+    if not dropped.any():
+        return noted
+    earlier = [] if transitions.left_out is None else [transitions.left_out]
+    left_out = Transitions.concatenate([*earlier, replace(transitions[dropped], left_out=None)])
+    return replace(noted[~dropped], left_out=left_out)
+
+
+def is_usable(problem: Problem, transitions: Transitions) -> Mask:
+    """Say for each step whether `usable_steps` keeps it."""
+    past, outside = _faults(problem, transitions)
+    return ~(past | (outside & problem.log.inside_limits_only))
+
+
+def is_past(limits: Polytope | None, lowest: Array, highest: Array) -> Mask:
+    """Say for each row whether the box between `lowest` and `highest` passes the limits."""
+    if limits is None:
+        return np.zeros(len(lowest), dtype=bool)
+    past = np.zeros(len(lowest), dtype=bool)
+    for normal, side, room in zip(limits.H, limits.h, _tolerances(limits), strict=True):
+        past |= highest @ np.maximum(normal, 0) + lowest @ np.minimum(normal, 0) > side + room
+    return past
+
+
+def _tolerances(limits: Polytope) -> Array:
+    lower, upper = limits.bounding_box()
+    return _ON_THE_LIMIT * np.abs(limits.H) @ (upper - lower) / 2
+
+
+def _faults(problem: Problem, transitions: Transitions) -> tuple[Mask, Mask]:
+    """Say which steps have a command past its limits, and which start outside theirs."""
+    require_fit(problem, transitions)
+    state_limits = problem.state_limits if problem.fence is None else None
+    return (
+        is_past(problem.input_limits, transitions.inputs, transitions.inputs),
+        is_past(state_limits, transitions.states, transitions.states),
+    )
+
+
+def _count(which: Mask, transitions: Transitions) -> str:
+    first = transitions.origin(int(which.argmax()))
+    return f"{which.sum():,} of {len(which):,} steps (the first ends at {first})"
