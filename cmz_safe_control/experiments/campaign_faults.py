@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..diagnosis.learn import learn
 from ..guard.steps import Mode
-from ..learning.coordinator import Offer
+from ..learning.announcer import Offer
 from ..learning.goals import Goal
 from ..learning.jobs import Outcome
 from ..learning.saved_state import StateFile

@@ -12,8 +12,11 @@ from ..guard.custody import CheckedCertificate
 from ..guard.steps import Mode, Step
 from ..guard.supervisor import Supervisor
 from ..guard.supervisor_settings import SupervisorSettings
-from ..learning.coordinator import Coordinator, LearnerMemory, LearnerSettings, Offer
+from ..learning.announcer import Offer
+from ..learning.coordinator import Coordinator
+from ..learning.goals import LearnerSettings
 from ..learning.jobs import Job, JobRunner, Outcome
+from ..learning.ledger import LearnerMemory
 from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
 from .campaign_machine import Machine
 

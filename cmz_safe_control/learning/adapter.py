@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .. import capacity
+from ..arrays import Indices
 from ..errors import ContradictionError
 from ..guard.guard import Guard
 from ..model.transitions import Transitions
@@ -43,6 +44,8 @@ class BaseAdapter(ABC, Generic[Kind]):
         #: The latest unbroken run. During `absorb` it does not yet hold the new steps.
         self.recent = None if offline is None else _latest_run(offline)
         self._batch_size, self._unsolved = batch_size, 0
+        self._waiting: Kind | None = None  # better, but it has not yet covered the present state
+        self._trial_guard: Guard | None = None
 
     @abstractmethod
     def absorb(self, steps: Transitions) -> None:
@@ -77,10 +80,10 @@ class BaseAdapter(ABC, Generic[Kind]):
         if self._unsolved < self._batch_size:
             return False
         self._unsolved %= self._batch_size
-        better = self.improved()
-        if better is None or not self.can_take_over(better):
+        self._waiting = self.improved() or self._waiting
+        if self._waiting is None or not self.can_take_over(self._waiting):
             return False
-        self.certificate = better
+        self.certificate, self._waiting, self._trial_guard = self._waiting, None, None
         return True
 
     def can_take_over(self, candidate: Kind) -> bool:
@@ -93,7 +96,10 @@ class BaseAdapter(ABC, Generic[Kind]):
         if run is None or len(run) < delay:
             return False
         states, commands = np.vstack([run.states, run.next_states[-1:]]), run.inputs[delay:]
-        guard = Guard(candidate)
+        if self._trial_guard is None or self._trial_guard.certificate is not candidate:
+            self._trial_guard = Guard(candidate)
+        guard = self._trial_guard
+        guard.reset()
         for state, command in zip(states, commands, strict=False):
             guard.observe(state, command)
         guard.see(states[len(commands)])
@@ -106,7 +112,7 @@ class BaseAdapter(ABC, Generic[Kind]):
         return replace(steps, ticks=_ticks(steps) - _ticks(steps)[0] + _ticks(self.recent)[-1] + 1)
 
 
-def _ticks(steps: Transitions) -> np.ndarray:
+def _ticks(steps: Transitions) -> Indices:
     return steps.rows if steps.ticks is None else steps.ticks
 
 

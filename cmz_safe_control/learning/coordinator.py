@@ -1,4 +1,4 @@
-"""Every decision of the learner, as a plain class that is told the time in seconds."""
+"""Every decision of the learner, as a state machine that is told the time in seconds."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,63 +6,37 @@ from dataclasses import dataclass, replace
 from ..errors import InputError
 from ..guard.steps import Step, Withdrawal
 from ..model.problem import Problem
-from ..model.transitions import Transitions
-from ..synthesis.contractive.certificate import Certificate
-from .goals import Goal, GoalResult, Progress
-from .jobs import Job, Knowledge, Outcome, Start, Update, summary_of
-from .offline_plan import OfflinePlan
+from ..synthesis.protocol import AnyCertificate
+from .announcer import Announcer, Offer
+from .backlog import Backlog
+from .controller_view import ControllerView
+from .goals import Goal, GoalResult, LearnerSettings, Progress
+from .jobs import Job, Outcome, summary_of
+from .ledger import LearnerMemory, Ledger
+from .offline_plan import OfflinePlan, Planner
 from .sample_store import SampleStore
+from .states import Collecting, Resting, Solving, State, Updating
 
 NO_STEPS = "no step has come from the controller"
-
-_UPDATE_SAMPLES = 500  # in one job, so that a backlog still yields certificates as it shrinks
-_REPORT_PERIOD = 1.0
 
 # More samples of the same machine cannot mend these.
 _HOPELESS = ("solver", "timeout", "size", "method", "bad_goal")
 
 
-@dataclass(frozen=True, eq=False)
-class LearnerSettings:
-    """The learner's parameters of the same names. `log` holds the logs' transitions."""
+@dataclass
+class _Order:
+    """A user's goal. One that does not adapt is done once `due` transitions have been taken in."""
 
-    method: str = "exact"
-    contraction: float = 0.0
-    offline_samples: int = 100
-    log: Transitions | None = None
-    autostart: bool = False
-    solve_timeout: float = 120.0
-    publish_period: float = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class LearnerMemory:
-    """What survives a restart. Under a withdrawal, `knowledge` is from before it and unused.
-
-    `position` is the session and the sequence number of the last step taken.
-    """
-
-    epoch: int = 0
-    revision: int = 0
-    withdrawal: str = ""
-    knowledge: Knowledge | None = None
-    position: tuple[int, int] = (0, -1)
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """A certificate for the controller, numbered so that it can tell a stale one."""
-
-    certificate: Certificate
-    epoch: int
-    revision: int
+    goal: Goal
+    due: int
 
 
 class Coordinator:
     """Turns steps and goals into jobs, and their outcomes into certificates and results.
 
-    Call `next_job` often, run what it returns, and hand the outcome to `finish`. Once `job` is no
-    longer the one running, that one's outcome is unwanted and it should be stopped.
+    `states.py` lists the states and what moves it between them. Call `next_job` often, run what
+    it returns, and hand the outcome to `finish`. Once `job` is no longer the one running, that
+    one's outcome is unwanted and it should be stopped.
     Revisions start above `first_revision`, for which the time of day serves.
     """
 
@@ -74,73 +48,76 @@ class Coordinator:
         first_revision: int = 0,
     ) -> None:
         memory = memory or LearnerMemory()
-        self.job: Job | None = None
-        self.goal: Goal | None = None
+        self.state: State = Resting()
         self.samples = SampleStore(problem, settings.offline_samples)
         self._settings = settings
-        self._epoch, self._withdrawal = memory.epoch, memory.withdrawal
-        self._revision = max(memory.revision, first_revision)
-        self._stored, self._position = memory.knowledge, memory.position
-        self._summary = Outcome()  # of the model set in force; without knowledge if there is none
-        self._earlier: Knowledge | None = None  # what was stored before the last update
-        self._plan: OfflinePlan | None = None
+        self._ledger = Ledger(memory)
+        self._controller = ControllerView(memory.position)
+        self._planner = Planner(settings, self.samples)
+        self._backlog = Backlog(self.samples)
+        self._announcer = Announcer(
+            settings.publish_period,
+            max(memory.revision, first_revision),
+            has_news=self.certificate is not None,
+        )
+        self._order: _Order | None = None
         self._result: GoalResult | None = None
-        self._message = memory.withdrawal
-        self._halted = self._acknowledged = self._runner_is_current = self._fresh = False
-        self._standing_goal = Goal(adapt=True)  # what autostart pursues
-        self._loop_failed = False
-        self._cursor = self._catch_up_to = 0
-        self._job_started = self._reported = self._announced = -math.inf
-        self._last_notice: Withdrawal | None = None
-        if memory.knowledge is not None and not memory.withdrawal:
-            self._take(summary_of(memory.knowledge))
+
+    # What it knows.
+
+    @property
+    def goal(self) -> Goal | None:
+        """The user's goal that is running."""
+        return None if self._order is None else self._order.goal
+
+    @property
+    def job(self) -> Job | None:
+        """The job that should be running."""
+        return self.state.job if isinstance(self.state, Solving | Updating) else None
+
+    @property
+    def certificate(self) -> AnyCertificate | None:
+        """The certificate that stands."""
+        return self._ledger.certificate
 
     @property
     def memory(self) -> LearnerMemory:
         """What to save."""
+        ledger, revision = self._ledger, self._announcer.revision
         return LearnerMemory(
-            self._epoch, self._revision, self._withdrawal, self._stored, self._position
+            ledger.epoch, revision, ledger.withdrawal, ledger.stored, self._controller.position
         )
-
-    @property
-    def certificate(self) -> Certificate | None:
-        """The certificate that stands."""
-        knowledge = self._summary.knowledge
-        return None if knowledge is None else knowledge.snapshot
 
     def progress(self) -> Progress:
         """Return what the learner is doing, for feedback and diagnostics."""
-        known, certificate = self._summary, self.certificate
-        if isinstance(self.job, Start):
-            phase = "solving"
-        elif self._halted and self.goal is None:
-            phase = "halted"
-        elif self.goal is None and not self._settings.autostart:
-            phase = "idle"
-        else:
-            phase = "adapting" if certificate is not None and self._plan is None else "collecting"
-        if certificate is None:
-            unheard = phase == "collecting" and not self._acknowledged
-            message = self._message or (NO_STEPS if unheard else "")
+        known, trouble, phase = self._ledger.in_force, self._ledger.trouble, self._phase()
+        if self.certificate is None:
+            unheard = phase == "collecting" and not self._controller.heard
+            message = trouble or (NO_STEPS if unheard else "")
             return Progress(phase, self.samples.total, math.nan, 0, math.nan, message)
         size = known.model_set_width, known.model_set_constraints
-        return Progress(phase, known.samples, *size, certificate.contraction, self._message)
+        return Progress(phase, known.samples, *size, self.certificate.contraction, trouble)
+
+    def refusal(self, cause: str, message: str) -> GoalResult:
+        """Return a result with this cause and the certificate that stands."""
+        return GoalResult(cause, message, self.certificate, self.progress().samples)
+
+    # Events.
 
     def on_step(self, step: Step) -> None:
         """Take the controller's next step."""
-        if step.epoch > self._epoch:
-            self._begin_epoch(step.epoch, step.withdrawal or "the controller withdrew it")
-        if step.epoch < self._epoch:  # the controller has yet to hear of a withdrawal
+        controller = self._controller
+        if step.epoch > self._ledger.epoch:
+            self._withdraw(step.epoch, step.withdrawal or "the controller withdrew it")
+        if step.epoch < self._ledger.epoch:  # the controller has yet to hear of a withdrawal
             return
-        if step.revision > self._revision:  # what was offered so far would look stale
-            self._revision, self._fresh = step.revision, True
-        if step.halted and not self._acknowledged:
-            self._end_goal("withdrawn", f"the certificate is withdrawn: {self._withdrawal}")
-        self._halted, self._acknowledged = step.halted, True
-        session, sequence = self._position
-        if self.certificate is not None and step.session == session and step.sequence <= sequence:
-            return  # replayed to a learner that has restarted
-        self._position = (step.session, step.sequence)
+        self._announcer.stay_above(step.revision)
+        if step.halted and not controller.heard:
+            self._end_goal("withdrawn", f"the certificate is withdrawn: {self._ledger.withdrawal}")
+        controller.halted, controller.heard = step.halted, True
+        if self.certificate is not None and controller.has_taken(step):
+            return
+        controller.position = (step.session, step.sequence)
         if step.halted:
             self._forget_samples()
         else:
@@ -148,62 +125,62 @@ class Coordinator:
 
     def submit(self, goal: Goal) -> GoalResult | None:
         """Start on a user's goal, or return at once why not."""
-        if self.goal is not None:
+        if self._order is not None:
             return self.refusal("busy", "another goal is running; cancel it first")
         try:
-            plan = self._plan_for(goal)
+            plan = self._planner.plan_for(goal, self._ledger)
         except InputError as error:
             return self.refusal("bad_goal", str(error))
-        if plan is not None or goal.source == "stored":
-            self._drop_job()
-            self._plan = plan
-        if goal.source == "stored" and self._stored is not None and self.certificate is None:
-            self._take(summary_of(self._stored))
-            self._cursor = self.samples.total
-        self.goal, self._catch_up_to = goal, self.samples.total
+        if plan is not None:
+            self._interrupt(Collecting(plan))
+        elif goal.source == "stored":
+            self._interrupt(Resting())
+            if self.certificate is None and self._ledger.stored is not None:
+                self._start_from(summary_of(self._ledger.stored), self.samples.total)
+        self._order = _Order(goal, due=self.samples.total)
         return None
 
     def cancel(self, cause: str = "cancelled", message: str = "the goal was cancelled") -> None:
         """End the user's goal now, even in mid-solve."""
         self._end_goal(cause, message)
 
-    def refusal(self, cause: str, message: str) -> GoalResult:
-        """Return a result with this cause and the certificate that stands."""
-        return GoalResult(cause, message, self.certificate, self.progress().samples)
-
     def next_job(self, now: float) -> Job | None:
         """Return a job to start, if one is due and none is running. Call it even when busy."""
-        if self.job is not None:
+        if isinstance(self.state, Solving | Updating):
             allowed = (self.goal and self.goal.timeout) or self._settings.solve_timeout
-            if now - self._job_started > allowed:
+            if now - self.state.since > allowed:
                 self.finish(Outcome("timeout", f"the solver took more than {allowed:g} s"))
             return None
-        if self.goal is None and not self._settings.autostart:
+        if self._order is None and not self._settings.autostart:
             return None
-        if self.certificate is None and self._plan is None:
-            self._plan = self._plan_for(self.goal or self._standing_goal)
-        self.job = self._update(now) if self._plan is None else self._plan.job(self.samples)
-        self._job_started = now
+        if isinstance(self.state, Resting) and self.certificate is None:
+            plan = self._planner.plan_for(self.goal or self._planner.standing_goal, self._ledger)
+            self.state = Resting() if plan is None else Collecting(plan)
+        if isinstance(self.state, Resting):
+            self._begin_update(now)
+        elif (job := self.state.plan.job(self.samples)) is not None:
+            self.state = Solving(self.state.plan, job, now)
         return self.job
 
     def finish(self, outcome: Outcome) -> None:
         """Take the outcome of `job`."""
-        job, plan, self.job = self.job, self._plan, None
-        self._runner_is_current = not outcome.cause
-        from_loop = plan is None or plan.data is None
+        ended, self.state = self.state, Resting()
+        self._backlog.solver_is_current = not outcome.cause
+        from_loop = not isinstance(ended, Solving) or ended.plan.data is None
         if outcome.cause == "contradiction" and from_loop and self.certificate is not None:
-            self._begin_epoch(self._epoch + 1, outcome.message)
-        elif isinstance(job, Start) and plan is not None:
-            self._finish_offline(plan, outcome)
+            self._withdraw(self._ledger.epoch + 1, outcome.message)
+        elif isinstance(ended, Solving) and outcome.cause:
+            self._retry_or_give_up(ended.plan, outcome)
+        elif isinstance(ended, Solving):
+            self._start_from(outcome, ended.plan.used)
         elif outcome.cause:
-            self._message = outcome.message
+            self._ledger.trouble = outcome.message
             self._end_goal(outcome.cause, outcome.message)
-        elif outcome.knowledge is not None:
-            earlier = self._stored
-            self._take(outcome)
-            self._earlier = earlier
         else:
-            self._summary = replace(self._summary, samples=outcome.samples)
+            self._ledger.update(outcome)
+            self._announcer.has_news |= outcome.improved
+
+    # What it has to say.
 
     def take_result(self) -> GoalResult | None:
         """Return the result of the user's goal, once, after it has ended."""
@@ -212,122 +189,81 @@ class Coordinator:
 
     def take_announcement(self, now: float) -> Offer | Withdrawal | None:
         """Return what to publish. Certificates are coalesced; a withdrawal never waits."""
-        if self.certificate is None:
-            notice = Withdrawal(self._epoch, self._withdrawal, self._wants_samples())
-            if not self._withdrawal or notice == self._last_notice:
-                return None
-            self._last_notice = notice
-            return notice
-        waited = now - self._announced >= self._settings.publish_period
-        if not self._fresh or not (waited or self._result is not None):
+        ledger = self._ledger
+        if ledger.certificate is not None:
+            urgent = self._result is not None  # the result must not overtake its certificate
+            return self._announcer.offer(ledger.certificate, ledger.epoch, now, urgent)
+        if not ledger.withdrawal:
             return None
-        self._fresh, self._announced = False, now
-        self._revision += 1
-        return Offer(self.certificate, self._epoch, self._revision)
+        from_loop = isinstance(self.state, Collecting | Solving) and self.state.plan.data is None
+        collect = self._order is not None and from_loop and self._controller.heard
+        return self._announcer.notify(Withdrawal(ledger.epoch, ledger.withdrawal, collect))
 
-    def _wants_samples(self) -> bool:
-        from_loop = self._plan is not None and self._plan.data is None
-        return self.goal is not None and from_loop and self._acknowledged
+    def _phase(self) -> str:
+        if isinstance(self.state, Solving):
+            return "solving"
+        if self._order is None and self._controller.halted:
+            return "halted"
+        if self._order is None and not self._settings.autostart:
+            return "idle"
+        collecting = isinstance(self.state, Collecting) or self.certificate is None
+        return "collecting" if collecting else "adapting"
 
-    def _plan_for(self, goal: Goal) -> OfflinePlan | None:
-        """Return the offline phase that a goal needs, or None if what is known serves it."""
-        settings, known = self._settings, self._summary.knowledge
-        if goal.source == "stored":
-            if self._stored is None:
-                raise InputError("no model set is stored; learn from the loop, a log or data")
-            return None
-        if goal.source == "log" and settings.log is None:
-            raise InputError("source is log, but the learner's parameter log names no file")
-        names_data = bool(goal.source or goal.samples) or goal.data is not None
-        if (
-            known is not None
-            and not names_data
-            and goal.method in ("", known.snapshot.method)
-            and goal.contraction in (0, known.contraction)
-        ):
-            return None
-        # After a withdrawal the log describes a machine that may no longer exist.
-        use_log = goal.source == "log" or not (names_data or self._epoch)
-        # The first samples have had their turn, so a later goal takes all that there is.
-        tried = self._loop_failed or known is not None
-        due = max(settings.offline_samples, self.samples.total if tried else 0)
-        self.samples.keep_first = max(settings.offline_samples, goal.samples)
-        return OfflinePlan(
-            method=goal.method or settings.method,
-            contraction=goal.contraction or settings.contraction or None,
-            data=settings.log if use_log else goal.data,
-            due=goal.samples or due,
-        )
+    # Transitions.
 
-    def _update(self, now: float) -> Update | None:
-        once = self.goal is not None and not self.goal.adapt
-        if once and self._cursor >= self._catch_up_to:
+    def _begin_update(self, now: float) -> None:
+        order = self._order
+        once = order is not None and not order.goal.adapt
+        if order is not None and once and self._backlog.taken >= order.due:
             self._end_goal("", "certified")
-            return None
-        transitions = None
-        while transitions is None and self._cursor < self.samples.total:
-            start = self._cursor
-            self._cursor = min(start + _UPDATE_SAMPLES, self.samples.total)
-            transitions = self.samples.between(start, self._cursor)
-        if transitions is None:
-            return None
-        if report := once or now - self._reported >= _REPORT_PERIOD:
-            self._reported = now
-        return Update(transitions, None if self._runner_is_current else self._stored, report)
+        elif (job := self._backlog.next_update(self._ledger.stored, now, once)) is not None:
+            self.state = Updating(job, now)
 
-    def _finish_offline(self, plan: OfflinePlan, outcome: Outcome) -> None:
-        if not outcome.cause:
-            self._take(outcome)
-            self._plan, self._cursor, self._catch_up_to = None, plan.used, 0
-            return
-        self._message = outcome.message
-        self._loop_failed |= plan.data is None
-        if plan.data is not None:
-            self._plan = None
-            if self.goal is None:  # the log does not certify, so autostart turns to the loop
-                self._standing_goal = Goal(adapt=True, source="loop")
-        elif outcome.cause == "contradiction":
-            self._forget_samples()  # which of them are wrong cannot be told
-            self._plan = replace(plan, due=self.samples.keep_first)
-        else:
-            self._plan = plan.later(self.samples)
-        hopeful = plan.data is None and self.certificate is None and outcome.cause not in _HOPELESS
+    def _start_from(self, outcome: Outcome, taken: int) -> None:
+        """Put new knowledge in force, which accounts for the loop's first `taken` transitions."""
+        self._ledger.start_from(outcome)
+        self._announcer.has_news, self._planner.loop_failed = True, False
+        self._backlog.taken = taken
+        if self._order is not None:
+            self._order.due = 0
+
+    def _retry_or_give_up(self, plan: OfflinePlan, failure: Outcome) -> None:
+        self._ledger.trouble = failure.message
+        retry = self._planner.after_failure(plan, failure.cause, for_user=self._order is not None)
+        if retry is not None:
+            self.state = Collecting(retry)
+            if failure.cause == "contradiction":
+                self._forget_samples()  # which of them are wrong cannot be told
+        hopeful = retry is not None and self.certificate is None and failure.cause not in _HOPELESS
         if not (hopeful and self.goal is not None and self.goal.adapt):
-            self._end_goal(outcome.cause, outcome.message)
+            self._end_goal(failure.cause, failure.message)
 
-    def _take(self, outcome: Outcome) -> None:
-        self._summary, self._stored = outcome, outcome.knowledge
-        self._fresh |= outcome.improved
-        self._withdrawal = self._message = ""
-        self._loop_failed, self._earlier = False, None
-
-    def _begin_epoch(self, epoch: int, reason: str) -> None:
-        self._epoch, self._withdrawal, self._message = epoch, reason, reason
-        self._summary, self._plan = Outcome(), None
-        # An outlier ends one transition and starts the next. If only the second gave it away,
-        # the last update has taken in the first.
-        self._stored = self._earlier or self._stored
-        self._acknowledged = self._fresh = False
-        self._drop_job()
+    def _withdraw(self, epoch: int, reason: str) -> None:
+        self._ledger.withdraw(epoch, reason)
+        self._controller.heard = self._announcer.has_news = False
+        self._interrupt(Resting())
         self._forget_samples()
-        if self.goal is None:
-            return
-        if self.goal.adapt:  # it goes on, if the controller relearns, with fresh samples only
-            self.goal = replace(self.goal, source="", data=None)
+        if self._order is not None and self._order.goal.adapt:
+            # It goes on, if the controller relearns, with fresh samples only.
+            self._order.goal = replace(self._order.goal, source="", data=None)
         else:
             self._end_goal("withdrawn", f"the certificate is withdrawn: {reason}")
 
+    def _end_goal(self, cause: str, message: str) -> None:
+        if self._order is None:
+            return
+        self._result, self._order = self.refusal(cause, message), None
+        if not (isinstance(self.state, Updating) and self._settings.autostart):
+            self._interrupt(Resting())
+
+    def _interrupt(self, state: State) -> None:
+        """Move to a state, giving up any job. The solver may have got part of the way with it."""
+        if self.job is not None:
+            self._backlog.solver_is_current = False
+        self.state = state
+
     def _forget_samples(self) -> None:
         self.samples.clear()
-        self._cursor, self._catch_up_to, self._loop_failed = 0, 0, False
-
-    def _end_goal(self, cause: str, message: str) -> None:
-        if self.goal is None:
-            return
-        self._result, self.goal, self._plan = self.refusal(cause, message), None, None
-        if isinstance(self.job, Start) or not self._settings.autostart:
-            self._drop_job()
-
-    def _drop_job(self) -> None:
-        if self.job is not None:
-            self.job, self._runner_is_current = None, False
+        self._backlog.taken, self._planner.loop_failed = 0, False
+        if self._order is not None:
+            self._order.due = 0

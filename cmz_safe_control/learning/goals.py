@@ -10,11 +10,24 @@ from .. import capacity
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.contractive.certificate import Certificate
+from ..synthesis.protocol import AnyCertificate
 
 METHODS = ("exact", "direct")
 SOURCES = ("loop", "log", "stored")
 MAX_LOOP_SAMPLES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerSettings:
+    """The learner's parameters of the same names. `log` holds the logs' transitions."""
+
+    method: str = "exact"
+    contraction: float = 0.0
+    offline_samples: int = 100
+    log: Transitions | None = None
+    autostart: bool = False
+    solve_timeout: float = 120.0
+    publish_period: float = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +88,7 @@ class GoalResult:
 
     cause: str
     message: str
-    certificate: Certificate | None
+    certificate: AnyCertificate | None
     samples: int
 
 

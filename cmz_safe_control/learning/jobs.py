@@ -1,11 +1,12 @@
 """The learner's slow work, cut into jobs that can run in another process."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ..errors import ContradictionError, InputError, NoCertificateError, StoppedError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.contractive.certificate import Certificate
+from ..synthesis.protocol import AnyCertificate
 from .adaptive import AdaptiveLearner
 
 
@@ -13,12 +14,19 @@ from .adaptive import AdaptiveLearner
 class Knowledge:
     """All that adapting needs in order to go on after a restart.
 
-    `snapshot` is the present claim with the latest model set. `contraction` is the one asked for.
+    `snapshot` is the present claim with the latest model set, and `offline` the steps that its
+    kind needs beside it. `contraction` is the one asked for.
     """
 
-    snapshot: Certificate
+    snapshot: AnyCertificate
     offline: Transitions | None
     contraction: float | None
+
+    def serves(self, method: str, contraction: float) -> bool:
+        """Say whether this answers a request. A kind with no contraction has no choices."""
+        if math.isnan(self.snapshot.contraction):
+            return True
+        return method in ("", self.snapshot.method) and contraction in (0, self.contraction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +121,7 @@ def summary_of(knowledge: Knowledge) -> Outcome:
     return Outcome(
         knowledge=knowledge,
         improved=True,
-        samples=knowledge.snapshot.samples,
+        samples=max(knowledge.snapshot.samples, len(knowledge.offline or ())),
         model_set_width=width,
         model_set_constraints=constraints,
     )

@@ -1,9 +1,12 @@
-"""The offline phase that the learner is working towards."""
+"""The offline phase that the learner is working towards, and which one a goal needs."""
 
 from dataclasses import dataclass, replace
 
+from ..errors import InputError
 from ..model.transitions import Transitions
+from .goals import Goal, LearnerSettings
 from .jobs import Start
+from .ledger import Ledger
 from .sample_store import SampleStore
 
 _MOST_BETWEEN_ATTEMPTS = 2_000
@@ -38,3 +41,51 @@ class OfflinePlan:
         """
         due = self.due + min(self.due // 2 + 1, _MOST_BETWEEN_ATTEMPTS)
         return replace(self, due=max(due, samples.total - _MOST_BETWEEN_ATTEMPTS))
+
+
+class Planner:
+    """Chooses the data for a goal, and remembers which have failed.
+
+    `standing_goal` is what autostart pursues.
+    """
+
+    def __init__(self, settings: LearnerSettings, samples: SampleStore) -> None:
+        self.standing_goal = Goal(adapt=True)
+        self.loop_failed = False
+        self._settings, self._samples = settings, samples
+
+    def plan_for(self, goal: Goal, ledger: Ledger) -> OfflinePlan | None:
+        """Return the offline phase that a goal needs, or None if what is known serves it."""
+        settings, known = self._settings, ledger.in_force.knowledge
+        if goal.source == "stored":
+            if ledger.stored is None:
+                raise InputError("no model set is stored; learn from the loop, a log or data")
+            return None
+        if goal.source == "log" and settings.log is None:
+            raise InputError("source is log, but the learner's parameter log names no file")
+        names_data = bool(goal.source or goal.samples) or goal.data is not None
+        if known is not None and not names_data and known.serves(goal.method, goal.contraction):
+            return None
+        # After a withdrawal the log describes a machine that may no longer exist.
+        use_log = goal.source == "log" or not (names_data or ledger.epoch)
+        # The first samples have had their turn, so a later goal takes all that there is.
+        tried = self.loop_failed or known is not None
+        due = max(settings.offline_samples, self._samples.total if tried else 0)
+        self._samples.keep_first = max(settings.offline_samples, goal.samples)
+        return OfflinePlan(
+            method=goal.method or settings.method,
+            contraction=goal.contraction or settings.contraction or None,
+            data=settings.log if use_log else goal.data,
+            due=goal.samples or due,
+        )
+
+    def after_failure(self, plan: OfflinePlan, cause: str, for_user: bool) -> OfflinePlan | None:
+        """Return the next attempt, if the plan was to learn from the loop."""
+        if plan.data is not None:
+            if not for_user:  # the log does not certify, so autostart turns to the loop
+                self.standing_goal = Goal(adapt=True, source="loop")
+            return None
+        self.loop_failed = True
+        if cause == "contradiction":
+            return replace(plan, due=self._samples.keep_first)
+        return plan.later(self._samples)

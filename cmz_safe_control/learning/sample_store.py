@@ -1,7 +1,9 @@
 """The learner's transitions from the running loop, in bounded memory."""
 
 from collections import deque
+from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,14 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 
 _NEWEST = 5_000
+
+
+class _Kept(NamedTuple):
+    """`sequence` is the controller's number for the step that ends it, and `tick` the store's."""
+
+    transition: Transition
+    sequence: int
+    tick: int
 
 
 class SampleStore:
@@ -27,8 +37,9 @@ class SampleStore:
         self._shapes = ((len(problem.states),), (len(problem.inputs),))
         self._run = UnbrokenRun(problem.input_delay)
         self._last: Step | None = None
-        self._first: list[tuple[Transition, int]] = []
-        self._newest: deque[tuple[Transition, int]] = deque(maxlen=_NEWEST)
+        self._tick = 0  # counts every step, so that one that gave no transition leaves a gap
+        self._first: list[_Kept] = []
+        self._newest: deque[_Kept] = deque(maxlen=_NEWEST)
 
     def clear(self) -> None:
         """Forget every transition, and let the next one start afresh."""
@@ -40,6 +51,7 @@ class SampleStore:
     def add(self, step: Step) -> None:
         """Take the controller's next step."""
         last, self._last = self._last, step
+        self._tick += 1
         missing = -1
         if last is not None and last.session == step.session:
             missing = step.sequence - last.sequence - 1
@@ -55,7 +67,8 @@ class SampleStore:
             self.skipped += last is not None
             return
         among_first = self.total == len(self._first) < self.keep_first
-        (self._first if among_first else self._newest).append((transition, step.sequence))
+        kept = _Kept(transition, step.sequence, self._tick)
+        (self._first if among_first else self._newest).append(kept)
         self.total += 1
 
     def between(self, start: int, stop: int) -> Transitions | None:
@@ -68,9 +81,10 @@ class SampleStore:
         kept += reversed(list(islice(reversed(self._newest), skip, count)))
         if not kept:
             return None
-        transitions, sequences = zip(*kept, strict=True)
+        transitions, sequences, ticks = zip(*kept, strict=True)
         states, inputs, next_states = zip(*transitions, strict=True)
-        return Transitions.from_steps(states, inputs, next_states, "step", sequences)
+        steps = Transitions.from_steps(states, inputs, next_states, "step", sequences)
+        return replace(steps, ticks=np.array(ticks))
 
     def _usable(self, step: Step) -> bool:
         return (step.state.shape, step.input.shape) == self._shapes and bool(

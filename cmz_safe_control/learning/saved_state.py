@@ -8,7 +8,10 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import capacity
+from ..arrays import checked_array
 from ..errors import CmzError, InputError
 from ..files.certificate_file import certificate_from_json, certificate_to_json
 from ..files.disk import PathLike, read_text, write_atomically
@@ -17,8 +20,8 @@ from ..model.log_settings import LogSettings
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..synthesis.check import check_certificate
-from .coordinator import LearnerMemory
 from .jobs import Knowledge
+from .ledger import LearnerMemory
 
 _FORMAT = 1
 _MAX_BYTES = 4 * capacity.MAX_CERTIFICATE_BYTES
@@ -127,19 +130,38 @@ class StateFile:
     def _knowledge_from_dict(self, saved: dict[str, Any]) -> Knowledge:
         snapshot = certificate_from_json(saved["snapshot"], "its certificate")
         check_certificate(snapshot, self._problem)
-        offline = saved["offline"] and Transitions.from_steps(*saved["offline"])
-        return Knowledge(snapshot, offline, saved["contraction"])
+        return Knowledge(snapshot, _steps_from_dict(saved), saved["contraction"])
 
 
 def _knowledge_to_dict(known: Knowledge) -> dict[str, Any]:
-    data = known.offline
     return {
         "snapshot": certificate_to_json(known.snapshot),
-        "offline": None
-        if data is None
-        else [data.states.tolist(), data.inputs.tolist(), data.next_states.tolist()],
         "contraction": known.contraction,
+        **_steps_to_dict(known.offline),
     }
+
+
+def _steps_to_dict(steps: Transitions | None) -> dict[str, Any]:
+    if not steps:
+        return {"offline": None}
+    return {
+        "offline": [steps.states.tolist(), steps.inputs.tolist(), steps.next_states.tolist()],
+        "run_starts": np.flatnonzero(~steps.follows()).tolist(),
+        "reading_errors": None if steps.errors is None else steps.errors.tolist(),
+    }
+
+
+def _steps_from_dict(saved: dict[str, Any]) -> Transitions | None:
+    """Return the kept steps with their runs. A record that names no runs holds separate steps."""
+    if not saved["offline"]:
+        return None
+    states, inputs, next_states = saved["offline"]
+    steps = Transitions.from_steps(states, inputs, next_states, "saved step")
+    starts = np.isin(np.arange(len(steps)), saved.get("run_starts", range(len(steps))))
+    errors = saved.get("reading_errors")
+    if errors is not None:
+        errors = checked_array(errors, "reading_errors", steps.error_bounds().shape)
+    return replace(steps, ticks=np.cumsum(1 + starts), errors=errors)
 
 
 def _digest(value: Any) -> str:

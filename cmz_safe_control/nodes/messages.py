@@ -10,7 +10,7 @@ from cmz_safe_control_interfaces.action import LearnSafeGain
 
 from ..files.certificate_file import certificate_to_json
 from ..guard.steps import Mode, Step, Withdrawal
-from ..learning.coordinator import Offer
+from ..learning.announcer import Offer
 from ..learning.goals import Goal, GoalResult, transitions_from_rows
 from ..model.problem import Problem
 

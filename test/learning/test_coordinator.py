@@ -8,8 +8,9 @@ from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.experiments.campaign_loop import FAILURES, ClosedLoop
 from cmz_safe_control.guard.steps import Mode, Withdrawal
-from cmz_safe_control.learning.coordinator import Coordinator, LearnerSettings, Offer
-from cmz_safe_control.learning.goals import Goal, transitions_from_rows
+from cmz_safe_control.learning.announcer import Offer
+from cmz_safe_control.learning.coordinator import Coordinator
+from cmz_safe_control.learning.goals import Goal, LearnerSettings, transitions_from_rows
 from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start
 from cmz_safe_control.learning.sample_store import SampleStore
 from cmz_safe_control.model.transitions import Transitions

@@ -7,8 +7,8 @@ import pytest
 from support import rig
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.learning.coordinator import LearnerMemory
 from cmz_safe_control.learning.jobs import Knowledge
+from cmz_safe_control.learning.ledger import LearnerMemory
 from cmz_safe_control.learning.saved_state import ControllerMemory, StateFile, problem_digest
 
 RECORD = ControllerMemory(3, 17, "step 9", "", "digest")

@@ -1,5 +1,6 @@
 """The learner: serves the action learn_safe_gain, as the coordinator decides."""
 
+import math
 import os
 import time
 
@@ -12,9 +13,11 @@ from rclpy.task import Future
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...learning.coordinator import NO_STEPS, Coordinator, LearnerMemory, LearnerSettings, Offer
-from ...learning.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, Progress
+from ...learning.announcer import Offer
+from ...learning.coordinator import NO_STEPS, Coordinator
+from ...learning.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, LearnerSettings, Progress
 from ...learning.jobs import Job, JobRunner, Outcome
+from ...learning.ledger import LearnerMemory
 from ...learning.saved_state import StateFile, problem_digest
 from ...logs.log_file import load_log
 from .. import messages, qos
@@ -210,8 +213,7 @@ class Learner(Node):
             message.header.stamp = self.get_clock().now().to_msg()
             self._certificates.publish(message)
             if isinstance(news, Offer):
-                line = f"certified with contraction {news.certificate.contraction:.4f}"
-                self.get_logger().info(line, throttle_duration_sec=5.0)
+                self.get_logger().info(_headline(news), throttle_duration_sec=5.0)
         result = coordinator.take_result()
         if result is not None and self._goal is not None:
             self._endings[_key(self._goal)].set_result(result)
@@ -242,6 +244,15 @@ class Learner(Node):
         if progress.message:
             return WARN, f"{progress.phase}: {progress.message}", values
         return OK, progress.phase, values
+
+
+def _headline(offer: Offer) -> str:
+    certificate = offer.certificate
+    if math.isnan(certificate.contraction):
+        line = f"certified a {certificate.kind} from {certificate.samples} steps"
+    else:
+        line = f"certified with contraction {certificate.contraction:.4f}"
+    return line + ", on an estimated bound" * certificate.estimated
 
 
 def _key(handle: ServerGoalHandle) -> bytes:
