@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 from ..errors import InputError
-from ..simulation.examples import EXAMPLES
+from ..simulation.examples import DEMO_STEPS, EXAMPLES
 
 _MOST_STEPS = 1_000_000
 
@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps",
         type=int,
-        default=400,
         metavar="N",
-        help="how many samples to run, collection included (default: %(default)s)",
+        help="how many samples to run, collection included (default: 400, but "
+        f"{DEMO_STEPS['pendulum']} for pendulum and {DEMO_STEPS['rover']} for rover)",
     )
     parser.add_argument(
         "--seed",
@@ -39,14 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("demo_output"),
         metavar="DIR",
-        help="gets problem.yaml, certificate.json, log.csv and report.png (default: %(default)s)",
+        help="gets problem.yaml, certificate.json, log.csv, report.png and any recording.csv "
+        "(default: %(default)s)",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
     if not 0 <= arguments.seed < 2**63:
         raise InputError(f"--seed must be a whole number from 0 to {2**63 - 1}")
-    if arguments.steps > _MOST_STEPS:
+    if arguments.steps is not None and arguments.steps > _MOST_STEPS:
         raise InputError(f"--steps must be at most {_MOST_STEPS:,}")
     _require_ros()
     # A signal is only noted, so that it can cut short neither an import nor the stopping of nodes.

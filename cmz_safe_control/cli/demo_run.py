@@ -1,4 +1,4 @@
-"""One run of the demo: start the nodes, follow them, stop them and write what happened."""
+"""One run of the demo: start the nodes, follow them, and stop them."""
 
 import math
 import os
@@ -7,41 +7,48 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
-import numpy as np
 import yaml
 
+from .. import capacity
 from ..errors import CmzError, InputError, NoCertificateError
-from ..files.certificate_file import certificate_from_json, save_certificate
-from ..files.disk import write_atomically
 from ..files.problem_file import load_problem
-from ..logs.log_file import write_log
+from ..nodes.plant.parameters import PARAMETERS
 from ..nodes.processes import Process, keep_discovery_local, node_command, private_domain
 from ..nodes.recorder import Recorder
 from ..nodes.side_node import side_node
-from ..reports.run_report import Run, plot_run
-from ..simulation.examples import example_folder
-from ..synthesis.contractive.certificate import Certificate
+from ..simulation.examples import DEMO_STEPS, example_folder
+from .demo_results import DemoResults
 
 _NODES = ("state_input", "controller", "learner", "plant")
 _STALL = 180.0  # seconds with no step; longer than the plant holds for the first certificate
 _PROGRESS_LINES = 10
+_PILOTED_SHARE = 2 / 3  # of the steps; a set-point has the rest
 
 
 class Demo:
     """An example's four nodes, run from the same files as the launch file runs them."""
 
-    def __init__(self, example: str, steps: int, seed: int, output: Path) -> None:
-        self._example, self._steps, self._seed, self._output = example, steps, seed, output
+    def __init__(self, example: str, steps: int | None, seed: int, output: Path) -> None:
         folder = example_folder(example)
+        steps = DEMO_STEPS[example] if steps is None else steps
+        self._example, self._steps, self._seed, self._output = example, steps, seed, output
         self._problem_file, self._parameters = folder / "problem.yaml", folder / "parameters.yaml"
         self._problem = load_problem(self._problem_file)
         sections = yaml.safe_load(self._parameters.read_text(encoding="utf-8"))
-        collecting = sections["/**/plant"]["ros__parameters"]["hold_after"]
-        if steps <= collecting:
-            raise InputError(
-                f"--steps must be more than {collecting}, which {example} spends collecting data"
-            )
+        self._plant_overrides = {"steps": steps, "set_point_after": round(_PILOTED_SHARE * steps)}
+        self._plant = SimpleNamespace(
+            **{row.name: row.default for row in PARAMETERS}
+            | sections["/**/plant"]["ros__parameters"]
+            | self._plant_overrides
+            | {"seed": seed}
+        )
+        uncertified, why = self._plant.hold_after, "spends collecting data"
+        if self._plant.recording:
+            uncertified, why = capacity.MAX_HISTORY, "may need to fill its history"
+        if steps <= uncertified:
+            raise InputError(f"--steps must be more than {uncertified}, which {example} {why}")
         self._shown = 0
 
     def run(self, interrupted: Callable[[], bool]) -> int:
@@ -56,6 +63,9 @@ class Demo:
                 f"(ROS_DOMAIN_ID={domain}), seed {self._seed}",
                 flush=True,
             )
+            if self._plant.recording:
+                seconds = self._plant.recording * self._problem.sample_time
+                print(f"learning from a recording of {seconds:g} s", flush=True)
             recorder = Recorder(cleanup.enter_context(side_node("recorder", domain)))
             files = [self._parameters, self._write_overrides(scratch)]
             nodes: dict[str, Process] = {}
@@ -63,7 +73,15 @@ class Demo:
                 nodes[name] = Process(node_command(name, files), scratch / f"{name}.log", domain)
                 cleanup.callback(nodes[name].stop)
             self._follow(recorder, nodes, interrupted)
-        return self._report(recorder)
+        if not any(step.mode == "certified" for step in recorder.steps) or (
+            recorder.steps[-1].withdrawal or not recorder.steps[-1].revision
+        ):
+            raise NoCertificateError(
+                f"the run ended with no certificate. {_node_messages(recorder)}"
+            )
+        results = DemoResults(self._problem, self._plant, recorder)
+        results.write(self._output, self._problem_file, f"{self._example}, seed {self._seed}")
+        return 1 if results.violations else 0
 
     def _make_output_folder(self) -> None:
         try:
@@ -77,7 +95,7 @@ class Demo:
 
     def _write_overrides(self, folder: Path) -> Path:
         shared = {"problem": str(self._problem_file), "seed": self._seed, "use_sim_time": True}
-        sections = {"/**": shared, "/**/plant": {"steps": self._steps}}
+        sections = {"/**": shared, "/**/plant": self._plant_overrides}
         path = folder / "overrides.yaml"
         text = yaml.safe_dump(
             {name: {"ros__parameters": given} for name, given in sections.items()}
@@ -96,6 +114,8 @@ class Demo:
             for name, node in nodes.items():
                 if not node.running:
                     raise CmzError(f"the node {name} ended early. It said:\n{node.output[-2000:]}")
+            if "no_certificate" in recorder.diagnostics.get("plant", {}):
+                raise NoCertificateError(recorder.diagnostics["plant"]["message"])
             if len(recorder.steps) > self._shown:
                 self._show_progress(recorder)
                 last_step = time.monotonic()
@@ -118,52 +138,6 @@ class Demo:
                 detail = f"contraction {step.contraction:.4f}" if known else step.cause
                 print(f"step {count:>4}/{self._steps}  {step.mode:<10}  {detail}", flush=True)
         self._shown = len(recorder.steps)
-
-    def _report(self, recorder: Recorder) -> int:
-        steps = recorder.steps
-        run = Run(
-            times=np.arange(len(steps)) * self._problem.sample_time,
-            states=np.array([step.state for step in steps]),
-            commands=np.array([step.input for step in steps]),
-            modes=[step.mode for step in steps],
-            contractions=np.array([step.contraction for step in steps]),
-            intervened=np.array([step.intervened for step in steps]),
-        )
-        if not run.certified.any() or math.isnan(run.contractions[-1]):
-            raise NoCertificateError(
-                f"the run ended with no certificate. {_node_messages(recorder)}"
-            )
-        start = int(np.argmax(run.certified))
-        first, last = (_certificate(recorder, steps[index].revision) for index in (start, -1))
-        plant = recorder.diagnostics["plant"]
-        of_state, of_input = int(plant["state_violations"]), int(plant["input_violations"])
-        crossed = of_state + of_input
-        self._write(run, first, last, crossed)
-        print(
-            f"first contraction: {run.contractions[start]:.4f}\n"
-            f"last contraction: {run.contractions[-1]:.4f}\n"
-            f"invariant set: {first.share_of_limits:.1%} of the limits at first, "
-            f"{last.share_of_limits:.1%} at the end\n"
-            f"filter interventions: {run.intervened.sum()}\n"
-            f"violations: {crossed} ({of_state} of the true state, {of_input} of the input)\n"
-            f"wrote problem.yaml, certificate.json, log.csv and report.png in {self._output}"
-        )
-        return 1 if crossed else 0
-
-    def _write(self, run: Run, first: Certificate, last: Certificate, violations: int) -> None:
-        folder = self._output
-        write_atomically(folder / "problem.yaml", self._problem_file.read_bytes())
-        save_certificate(last, folder / "certificate.json")
-        extra = {"mode": run.modes, "contraction": run.contractions.tolist()}
-        write_log(folder / "log.csv", self._problem, run.times, run.states, run.commands, extra)
-        title = f"{self._example}, seed {self._seed}: {self._steps} steps, {violations} violations"
-        plot_run(run, first, last, title, folder / "report.png")
-
-
-def _certificate(recorder: Recorder, revision: int) -> Certificate:
-    """Return this revision or, if a newer one overtook it on the way here, the next one heard."""
-    nearest = min(heard for heard in recorder.certificates if heard >= revision)
-    return certificate_from_json(recorder.certificates[nearest], "the learner's certificate")
 
 
 def _node_messages(recorder: Recorder) -> str:

@@ -1,11 +1,15 @@
 """Learning that goes on while the machine runs, for every kind of certificate."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..diagnosis.learn import learn
-from ..errors import InputError
+from ..errors import ContradictionError, InputError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import is_usable, usable_steps
 from ..synthesis.kinds import part_of
 from ..synthesis.protocol import AnyCertificate
 
@@ -15,6 +19,9 @@ class AdaptiveLearner:
 
     A certificate is only ever replaced by a better one. A tube or a fence also waits until the
     new one covers the state at which the latest steps end.
+
+    Steps at which the assumptions may not have held are left out, as they are from a log. `notes`
+    says what was done to the steps that were given last.
     """
 
     def __init__(
@@ -26,8 +33,9 @@ class AdaptiveLearner:
         batch_size: int = 1,
     ) -> None:
         _check_batch_size(batch_size)
-        certificate = learn(problem, transitions, method, contraction)
-        self._start(certificate, transitions, contraction, batch_size)
+        usable = usable_steps(problem, transitions)
+        self._start(learn(problem, usable, method, contraction), usable, contraction, batch_size)
+        self.notes: tuple[str, ...] = usable.notes
 
     @classmethod
     def resume(
@@ -52,6 +60,7 @@ class AdaptiveLearner:
     ) -> None:
         kind = part_of(certificate.kind, __package__, "{}_adapter")
         self._adapter = kind.Adapter(certificate, offline, contraction, batch_size)
+        self.notes = ()
 
     @property
     def certificate(self) -> Any:
@@ -79,7 +88,14 @@ class AdaptiveLearner:
         On a `ContradictionError` the step at fault and those after it are left out. On that and
         on any other error, the last certificate stays and the learner can go on.
         """
-        return self._adapter.update(transitions)
+        problem = self.certificate.problem
+        usable = usable_steps(problem, transitions)
+        self.notes = usable.notes
+        try:
+            return self._adapter.update(replace(usable, notes=(), left_out=None))
+        except ContradictionError as error:
+            error.sample = int(np.flatnonzero(is_usable(problem, transitions))[error.sample])
+            raise
 
     def snapshot(self) -> Any:
         """Return the present claim with all that has been learned since, to resume from."""

@@ -29,6 +29,7 @@ class _Order:
 
     goal: Goal
     due: int
+    notes: str = ""  # on the data of its offline phase
 
 
 class Coordinator:
@@ -215,7 +216,7 @@ class Coordinator:
         order = self._order
         once = order is not None and not order.goal.adapt
         if order is not None and once and self._backlog.taken >= order.due:
-            self._end_goal("", "certified")
+            self._end_goal("", f"certified. {order.notes}" if order.notes else "certified")
         elif (job := self._backlog.next_update(self._ledger.stored, now, once)) is not None:
             self.state = Updating(job, now)
 
@@ -225,7 +226,7 @@ class Coordinator:
         self._announcer.has_news, self._planner.loop_failed = True, False
         self._backlog.taken = taken
         if self._order is not None:
-            self._order.due = 0
+            self._order.due, self._order.notes = 0, outcome.message
 
     def _retry_or_give_up(self, plan: OfflinePlan, failure: Outcome) -> None:
         self._ledger.trouble = failure.message

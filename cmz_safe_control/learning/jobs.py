@@ -55,7 +55,10 @@ Job = Start | Update
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a job gave. `cause` is empty unless it failed; `improved` marks a new certificate."""
+    """What a job gave. `cause` is empty unless it failed; `improved` marks a new certificate.
+
+    The `message` of an offline phase that succeeded holds the notes on its data.
+    """
 
     cause: str = ""
     message: str = ""
@@ -92,7 +95,8 @@ class JobRunner:
             self._problem, job.transitions, job.method, job.contraction, self._batch_size
         )
         self._contraction = job.contraction
-        return self._report(self._learner, improved=True)
+        outcome = self._report(self._learner, improved=True)
+        return replace(outcome, message=". ".join(self._learner.notes))
 
     def _update(self, job: Update) -> Outcome:
         if job.resume is not None:

@@ -4,7 +4,13 @@ from pathlib import Path
 
 from ..errors import InputError
 
-EXAMPLES = ("paper", "cart", "cartpole", "drone", "corridor")
+# How many samples the demo runs, unless it is told.
+DEMO_STEPS = {
+    **dict.fromkeys(("paper", "cart", "cartpole", "drone", "corridor"), 400),
+    "pendulum": 1500,
+    "rover": 1800,
+}
+EXAMPLES = tuple(DEMO_STEPS)
 
 
 def example_folder(name: str) -> Path:

@@ -22,7 +22,7 @@ _STREAM = 0x504C414E54
 
 
 class Dynamics(Protocol):
-    """One sample of a machine's motion, with no disturbance."""
+    """One sample of a machine's motion, with no disturbance. It keeps any hidden states itself."""
 
     def __call__(self, state: Array, acting: Array) -> Array: ...
 
@@ -90,7 +90,7 @@ class SimulatedPlant:
         self.state = checked_array(start, "initial_state", (len(problem.states),))
         self.measurement = self._measure()
         self.steps = 0
-        self.state_violations = int(_crossed(problem.state_limits, self.state))
+        self.state_violations = int(self._outside())
         self.input_violations = 0
 
     def step(self, command: ArrayLike) -> Array:
@@ -101,9 +101,15 @@ class SimulatedPlant:
         self.state = undisturbed + self._push(self._pushes.generators, undisturbed)
         self.measurement = self._measure()
         self.steps += 1
-        self.state_violations += _crossed(self._problem.state_limits, self.state)
+        self.state_violations += self._outside()
         self.input_violations += _crossed(self._problem.input_limits, sent)
         return self.measurement
+
+    def _outside(self) -> bool:
+        fence = self._problem.fence
+        if fence is None:
+            return _crossed(self._problem.state_limits, self.state)
+        return not fence.gaps([self.state[:2]])[0] >= 0
 
     def _measure(self) -> Array:
         return self.state - self._push(np.diag(self._problem.estimation_error), self.state)

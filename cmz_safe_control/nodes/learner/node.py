@@ -188,7 +188,10 @@ class Learner(Node):
         reply = self._worker.take_reply()
         if reply is not None and self._running is coordinator.job:
             failed = isinstance(reply, WorkerFailure)
-            coordinator.finish(Outcome("solver", reply.reason) if failed else reply)
+            outcome = Outcome("solver", reply.reason) if failed else reply
+            if outcome.message and not outcome.cause:
+                self.get_logger().info(outcome.message)
+            coordinator.finish(outcome)
         if self._worker.busy and self._running is not coordinator.job:
             self._worker.stop()
         elif (job := coordinator.next_job(now)) is not None:

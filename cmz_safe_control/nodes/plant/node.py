@@ -9,7 +9,6 @@ from cmz_safe_control_interfaces.msg import Status, Step
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from ...arrays import checked_array
 from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...guard.supervisor_settings import nanoseconds
@@ -21,7 +20,9 @@ from ..diagnostics import ERROR, OK, WARN, Report, publish_diagnostics
 from ..messages import nanoseconds_of, stamp_of
 from ..parameters import declare_parameters
 from ..running import run_node, steady_timer
+from .operator import Operator
 from .parameters import PARAMETERS, make_dynamics, make_plant
+from .recording_goal import RecordingGoal
 from .simulated_sensors import SimulatedSensors
 
 # Seconds of real time after which an unanswered sample is published again.
@@ -58,15 +59,8 @@ class Plant(Node):
         self.create_subscription(self._format.message_type, "command", self._on_command, qos.STREAM)
         self.create_subscription(Step, "step", self._on_step, qos.STREAM)
         self.create_subscription(Status, "status", self._on_status, qos.LATCHED)
-        if values.nominal_amplitude:
-            self._amplitude = checked_array(
-                values.nominal_amplitude, "nominal_amplitude", (len(inputs),)
-            )
-            kind = values.nominal_type or values.command_type
-            self._nominal_format = CommandFormat(kind, inputs, values.command_fields)
-            self._nominal = self.create_publisher(
-                self._nominal_format.message_type, "nominal_command", qos.STREAM
-            )
+        self._operator = Operator(self, self._problem, values)
+        self._recording = RecordingGoal(self, self._problem, values) if values.recording else None
         if not values.lockstep:
             # A guard runs after the subscriptions, so a command that came in time is never missed.
             guard = self.create_guard_condition(self._run_free)
@@ -114,7 +108,7 @@ class Plant(Node):
             self._publish(self._turn.stamp)
 
     def _run_free(self) -> None:
-        started = self._machine.steps > 0 or self._turn.answer is not None
+        started = self._machine.steps > 0 or (self._turn.answer is not None and not self._holding())
         if started and not self._finished:
             self._move(self._acting)
         # Before the start, samples lie too far apart to be taken for the machine's motion.
@@ -134,7 +128,13 @@ class Plant(Node):
     def _holding(self) -> bool:
         status = self._status
         certified = status is not None and (status.has_certificate or status.revision > 0)
-        if certified or self._machine.steps + 1 != self._values.hold_after:
+        if self._recording is not None and not self._machine.steps:
+            return not certified
+        if (
+            certified
+            or not self._values.lockstep
+            or self._machine.steps + 1 != self._values.hold_after
+        ):
             return False
         return bool(time.monotonic() - self._published_at < self._values.hold_timeout)
 
@@ -147,10 +147,7 @@ class Plant(Node):
         values = self._values
         if values.lockstep:
             self._clock_topic.publish(Clock(clock=stamp_of(stamp)))
-        if values.nominal_amplitude:
-            phase = self._machine.steps * self._problem.sample_time / values.nominal_period % 1
-            wanted = self._problem.operating_input + self._amplitude * (1 if phase < 0.5 else -1)
-            self._nominal.publish(self._nominal_format.write(wanted, stamp))
+        self._operator.publish(self._machine.steps, stamp)
         self._sensors.publish(self._machine.measurement, stamp)
         self._published_at = time.monotonic()
 
@@ -168,7 +165,10 @@ class Plant(Node):
             return OK, "finished", counts
         if self._status is None or not self._sensors.heard:
             return WARN, "waiting for the controller and state_input to start", counts
-        if self._turn.answer is not None and self._values.lockstep and self._holding():
+        if self._recording is not None and self._recording.failure and self._holding():
+            counts["no_certificate"] = self._recording.failure
+            return ERROR, f"the recording gave no certificate: {self._recording.failure}", counts
+        if self._turn.answer is not None and self._holding():
             return OK, "waiting for the first certificate", counts
         return OK, "running", counts
 

@@ -1,13 +1,17 @@
 """The plant's parameters, and the simulated machine that they describe."""
 
+from collections.abc import Iterator
 from types import SimpleNamespace
 
 import numpy as np
 
-from ...arrays import checked_array
+from ...arrays import Array, checked_array
 from ...errors import InputError
+from ...learning.goals import MAX_LOOP_SAMPLES
 from ...model.problem import Problem
 from ...sets.zonotope import Zonotope
+from ...simulation.cart_pole import CartPole
+from ...simulation.pilots import joystick, own_pilot, record, square_wave
 from ...simulation.simulated_plant import (
     DISTURBANCES,
     DifferentialDrive,
@@ -15,12 +19,26 @@ from ...simulation.simulated_plant import (
     LinearDynamics,
     SimulatedPlant,
 )
+from ...simulation.wheeled_robot import WheeledRobot
 from ..controller import parameters as controller_parameters
-from ..parameters import FLAG, NUMBERS, POSITIVE, PROBLEM, Parameter, integer, number, one_of
+from ..parameters import (
+    FLAG,
+    NOT_NEGATIVE,
+    NUMBERS,
+    POSITIVE,
+    PROBLEM,
+    TEXTS,
+    Parameter,
+    integer,
+    number,
+    one_of,
+)
 from ..state_input import node as state_input
 
 # The plant speaks as the other nodes expect, so one `/**` section configures both ends.
 _SHARED = ("fields", "topic_types", "command_type", "nominal_type", "command_fields")
+
+_TWIN_SEEDS = 2**63  # past every seed that a user can give
 
 PARAMETERS = (
     PROBLEM,
@@ -28,13 +46,26 @@ PARAMETERS = (
         "model",
         "linear",
         "The true dynamics. A differential drive has the states offset and heading, and takes its "
-        "forward speed from linear.x of the command.",
-        one_of("linear", "differential_drive"),
+        "forward speed from linear.x of the command. A cart_pole has position and angle, and is "
+        "commanded by force. A wheeled_robot has the states and inputs of a fence.",
+        one_of("linear", "differential_drive", "cart_pole", "wheeled_robot"),
     ),
     Parameter("a", (), "The linear model's true A, row by row.", NUMBERS),
     Parameter("b", (), "The linear model's true B, row by row.", NUMBERS),
     Parameter("speed_gain", 1.0, "The drive's true speed over the commanded one.", POSITIVE),
     Parameter("turn_gain", 1.0, "The drive's true turn rate over the commanded one.", POSITIVE),
+    Parameter(
+        "motor_lag",
+        0.05,
+        "The time constant of a cart_pole's or a wheeled_robot's motors, in seconds.",
+        number("at least 0.001", lambda value: value >= 0.001),
+    ),
+    Parameter(
+        "acceleration_limits",
+        (2.0, 6.0),
+        "The most by which a wheeled_robot's driver changes its speed and turn rate in a second.",
+        NUMBERS,
+    ),
     Parameter("initial_state", (), "Where it starts. Empty takes the operating point.", NUMBERS),
     Parameter(
         "disturbance",
@@ -46,7 +77,8 @@ PARAMETERS = (
     Parameter(
         "disturbance_bound",
         (),
-        "The true disturbance's bound on each state. Empty takes the problem's disturbance.",
+        "The true disturbance's bound on each state. Empty takes the problem's disturbance, or "
+        "none for a cart_pole or a wheeled_robot whose problem only estimates it.",
         NUMBERS,
     ),
     Parameter("seed", 0, "The seed of the disturbances and estimation errors.", integer(0)),
@@ -80,6 +112,33 @@ PARAMETERS = (
         NUMBERS,
     ),
     Parameter("nominal_period", 10.0, "That wave's period, in simulated seconds.", POSITIVE),
+    Parameter(
+        "joystick_hold",
+        0.0,
+        "Play a reckless operator who holds random commands, mostly at full scale, for about this "
+        "many simulated seconds each. 0 sends none.",
+        NOT_NEGATIVE,
+    ),
+    Parameter(
+        "set_point",
+        (),
+        "STATE=VALUE for each state of a set-point to publish, such as position=0.5.",
+        TEXTS,
+    ),
+    Parameter(
+        "set_point_after",
+        0,
+        "The sample at which the set-point takes over from the operator.",
+        integer(0),
+    ),
+    Parameter(
+        "recording",
+        0,
+        "Before the start, record this many samples on a twin of the machine, send them to the "
+        "learner in an adapting goal, and wait for the certificate. A cart_pole is driven by its "
+        "own controller, and any other by a joystick. 0 records nothing.",
+        integer(0, MAX_LOOP_SAMPLES),
+    ),
     *(
         row
         for row in (*state_input.PARAMETERS, *controller_parameters.PARAMETERS)
@@ -92,7 +151,21 @@ def make_dynamics(problem: Problem, values: SimpleNamespace) -> Dynamics:
     """Return the true dynamics that the parameters describe."""
     if values.model == "linear":
         return LinearDynamics(problem, values.a, values.b)
-    if (len(problem.states), len(problem.inputs)) != (2, 1) or "twist" not in values.command_type:
+    sizes = len(problem.states), len(problem.inputs)
+    if values.model == "cart_pole":
+        if sizes != (2, 1):
+            raise InputError("a cart_pole needs a problem with two states and one input")
+        return CartPole(problem.sample_time, values.motor_lag)
+    if values.model == "wheeled_robot":
+        limits = checked_array(values.acceleration_limits, "acceleration_limits", (2,))
+        if sizes != (5, 2) or not (limits > 0).all():
+            raise InputError(
+                "a wheeled_robot needs a problem with five states and two inputs, "
+                "and acceleration_limits above 0"
+            )
+        gains = np.array([values.speed_gain, values.turn_gain])
+        return WheeledRobot(problem.sample_time, values.motor_lag, limits, gains)
+    if sizes != (2, 1) or "twist" not in values.command_type:
         raise InputError(
             "a differential_drive needs a problem with two states and one input, "
             "and a command_type of twist or twist_stamped"
@@ -100,12 +173,54 @@ def make_dynamics(problem: Problem, values: SimpleNamespace) -> Dynamics:
     return DifferentialDrive(problem.sample_time, values.speed_gain, values.turn_gain)
 
 
-def make_plant(problem: Problem, values: SimpleNamespace, dynamics: Dynamics) -> SimulatedPlant:
-    """Return the machine that the parameters describe."""
-    pushes = None
+def make_plant(
+    problem: Problem, values: SimpleNamespace, dynamics: Dynamics, twin: bool = False
+) -> SimulatedPlant:
+    """Return the machine that the parameters describe, or a twin with errors of its own."""
+    pushes, size = None, len(problem.states)
     if values.disturbance_bound:
-        size = (len(problem.states),)
-        bound = checked_array(values.disturbance_bound, "disturbance_bound", size)
+        bound = checked_array(values.disturbance_bound, "disturbance_bound", (size,))
         pushes = Zonotope(np.diag(bound), np.zeros(size))
-    start = values.initial_state or None
-    return SimulatedPlant(problem, dynamics, values.disturbance, values.seed, start, pushes)
+    elif isinstance(dynamics, CartPole | WheeledRobot) and not isinstance(
+        problem.disturbance, Zonotope
+    ):
+        pushes = Zonotope(np.zeros((size, 1)), np.zeros(size))
+    start, seed = values.initial_state or None, values.seed + twin * _TWIN_SEEDS
+    return SimulatedPlant(problem, dynamics, values.disturbance, seed, start, pushes)
+
+
+def make_recording(problem: Problem, values: SimpleNamespace) -> tuple[Array, Array]:
+    """Return the measurements and the commands of the recording, which the seed fixes."""
+    dynamics = make_dynamics(problem, values)
+    twin = make_plant(problem, values, dynamics, twin=True)
+    return record(twin, own_pilot(problem, dynamics, values.seed), values.recording)
+
+
+def make_wishes(problem: Problem, values: SimpleNamespace) -> Iterator[Array] | None:
+    """Return the reckless operator's command for each sample, if there is such an operator."""
+    if values.joystick_hold and values.nominal_amplitude:
+        raise InputError("give joystick_hold or nominal_amplitude, not both")
+    if values.joystick_hold:
+        return joystick(problem, values.joystick_hold, values.seed)
+    if not values.nominal_amplitude:
+        return None
+    size = (len(problem.inputs),)
+    amplitude = checked_array(values.nominal_amplitude, "nominal_amplitude", size)
+    return square_wave(problem, amplitude, values.nominal_period)
+
+
+def make_set_point(problem: Problem, values: SimpleNamespace) -> dict[str, float]:
+    """Return the set-point, which is empty if there is none."""
+    set_point = {}
+    for entry in values.set_point:
+        name, _, written = (part.strip() for part in entry.rpartition("="))
+        try:
+            (set_point[name],) = NUMBERS.convert(written)
+        except ValueError:
+            name = ""
+        if name not in problem.states:
+            raise InputError(
+                f"set_point: write {entry!r} as STATE=NUMBER; "
+                f"the states are {', '.join(problem.states)}"
+            )
+    return set_point

@@ -23,6 +23,7 @@ class SimulatedSensors:
         self, node: Node, problem: Problem, fields: Sequence[str], topic_types: Sequence[str]
     ) -> None:
         self._fields = StateSampler(problem, fields).fields
+        self._frame = problem.fence.frame if problem.fence else ""
         types = message_types(topic_types)
         self._publishers = {}
         for topic in dict.fromkeys(field.topic for field in self._fields):
@@ -46,7 +47,7 @@ class SimulatedSensors:
         for topic, publisher in self._publishers.items():
             message = self._message(topic, measurement)
             if hasattr(message, "header"):
-                message.header.stamp = stamp_of(stamp)
+                message.header.stamp, message.header.frame_id = stamp_of(stamp), self._frame
             publisher.publish(message)
 
     def _message(self, topic: str, measurement: Array) -> Any:

@@ -1,0 +1,111 @@
+"""What a demo leaves behind: its figures, its files and its picture."""
+
+import math
+from itertools import islice
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ..files.certificate_file import certificate_from_json, save_certificate
+from ..files.disk import write_atomically
+from ..logs.log_file import write_log
+from ..model.problem import Problem
+from ..nodes.plant.parameters import make_recording, make_set_point, make_wishes
+from ..nodes.recorder import Recorder
+from ..reports.guard_report import plot_guard
+from ..reports.run import Run
+from ..reports.run_report import plot_run
+
+
+class DemoResults:
+    """A finished run with a certificate. `plant` holds the plant's parameters."""
+
+    def __init__(self, problem: Problem, plant: SimpleNamespace, recorder: Recorder) -> None:
+        self._problem, self._plant = problem, plant
+        self._run = _run_of(problem, plant, recorder.steps)
+        certified = [step for step in recorder.steps if step.mode == "certified"]
+        self._first = _certificate(recorder, certified[0].revision)
+        self._last = _certificate(recorder, recorder.steps[-1].revision)
+        counts = recorder.diagnostics["plant"]
+        self._crossed = int(counts["state_violations"]), int(counts["input_violations"])
+        self.violations = sum(self._crossed)
+
+    def write(self, folder: Path, problem_file: Path, heading: str) -> None:
+        """Write the files, and print the figures."""
+        problem, run = self._problem, self._run
+        write_atomically(folder / "problem.yaml", problem_file.read_bytes())
+        save_certificate(self._last, folder / "certificate.json")
+        extra = {"mode": run.modes, "contraction": run.contractions.tolist()}
+        write_log(folder / "log.csv", problem, run.times, run.states, run.commands, extra)
+        if self._plant.recording:
+            times = np.arange(self._plant.recording) * problem.sample_time
+            write_log(
+                folder / "recording.csv", problem, times, *make_recording(problem, self._plant)
+            )
+        title = f"{heading}: {len(run.times)} steps, {self.violations} violations"
+        if math.isnan(self._last.contraction):
+            plot_guard(run, self._last, title, folder / "report.png")
+            figures = self._guard_figures()
+        else:
+            plot_run(run, self._first, self._last, title, folder / "report.png")
+            figures = self._contraction_figures()
+        of_state, of_input = self._crossed
+        logs = "recording.csv, " * bool(self._plant.recording) + "log.csv"
+        print(
+            *figures,
+            f"filter interventions: {run.intervened.sum()}",
+            f"violations: {self.violations} ({of_state} of the true state, {of_input} of the input)",
+            f"wrote problem.yaml, certificate.json, {logs} and report.png in {folder}",
+            sep="\n",
+        )
+
+    def _contraction_figures(self) -> list[str]:
+        claimed = self._run.contractions[self._run.certified.argmax() :]
+        return [
+            f"first contraction: {claimed[0]:.4f}",
+            f"last contraction: {claimed[-1]:.4f}",
+            f"invariant set: {self._first.share_of_limits:.1%} of the limits at first, "
+            f"{self._last.share_of_limits:.1%} at the end",
+        ]
+
+    def _guard_figures(self) -> list[str]:
+        problem, run = self._problem, self._run
+        basis = (
+            "an estimated bound, which is no proof" if self._last.estimated else "a stated bound"
+        )
+        figures = [f"certified: {run.certified.mean():.1%} of the steps, on {basis}"]
+        if problem.fence is not None:
+            gap = problem.fence.gaps(run.states[:, :2]).min()
+            figures.append(f"least gap to the fence: {gap:.3f} m, as measured")
+        else:
+            limits, middle = problem.state_limits, problem.operating_state
+            used = (run.states - middle) @ limits.H.T / (limits.h - limits.H @ middle)
+            figures.append(f"nearest to a limit: {used.max():.1%} of the way, as measured")
+        for name, aim in run.set_point.items():
+            reached = run.states[-1, problem.states.index(name)]
+            figures.append(f"{name} at the end: {reached:.3f} for a set-point of {aim:g}")
+        return figures
+
+
+def _run_of(problem: Problem, plant: SimpleNamespace, steps: list[Any]) -> Run:
+    # The seed fixes the operator's commands, so they need not be recorded.
+    set_point = make_set_point(problem, plant)
+    piloted = plant.set_point_after if set_point else len(steps)
+    return Run(
+        times=np.arange(len(steps)) * problem.sample_time,
+        states=np.array([step.state for step in steps]),
+        commands=np.array([step.input for step in steps]),
+        modes=[step.mode for step in steps],
+        contractions=np.array([step.contraction for step in steps]),
+        intervened=np.array([step.intervened for step in steps]),
+        wishes=np.array(list(islice(make_wishes(problem, plant) or (), piloted))),
+        set_point=set_point,
+    )
+
+
+def _certificate(recorder: Recorder, revision: int) -> Any:
+    """Return this revision or, if a newer one overtook it on the way here, the next one heard."""
+    nearest = min(heard for heard in recorder.certificates if heard >= revision)
+    return certificate_from_json(recorder.certificates[nearest], "the learner's certificate")

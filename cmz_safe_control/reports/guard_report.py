@@ -1,0 +1,63 @@
+"""The picture of a guard at work: what the pilot asked for, and what the machine did."""
+
+from typing import Any
+
+from ..files.disk import PathLike
+from ..model.problem import Problem
+from ..synthesis.protocol import AnyCertificate
+from .pictures import picture
+from .run import CERTIFIED, LIMIT, REGION, Run, draw_plane, shade_uncertified
+
+_WISH = "0.72"
+
+
+def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike) -> None:
+    """Draw the trajectory, and over time the limited quantities and the commands."""
+    problem = certificate.problem
+    shown = 1 if problem.fence is not None else len(problem.states)
+    rows = shown + len(problem.inputs)
+    with picture(path, 13, 6.5) as figure:
+        panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[2, 3])
+        figure.suptitle(title, fontsize=14)
+        draw_plane(panels["plane"], run, certificate, certificate, "certified at rest")
+        for row in range(rows):
+            if row >= shown:
+                _draw_command(panels[row], run, problem, row - shown)
+            elif problem.fence is None:
+                _draw_state(panels[row], run, problem, row)
+            else:
+                _draw_gap(panels[row], run, problem.fence.gaps(run.states[:, :2]))
+            shade_uncertified(panels[row], run)
+        panels[rows - 1].set_xlabel("time (s); shaded where not certified")
+
+
+def _draw_state(axes: Any, run: Run, problem: Problem, index: int) -> None:
+    name = problem.states[index]
+    axes.plot(run.times, run.states[:, index], color=CERTIFIED, lw=1.2)
+    for limits in problem.state_limits.bounding_box():
+        axes.axhline(limits[index], color=LIMIT, lw=1.5)
+    axes.set_ylabel(name)
+    if name in run.set_point:
+        during, aim = run.times[len(run.wishes) :], run.set_point[name]
+        axes.hlines(aim, during[0], during[-1], color=REGION, ls="--", lw=1.5, label="set-point")
+        _legend_above(axes)
+
+
+def _draw_gap(axes: Any, run: Run, gaps: Any) -> None:
+    axes.plot(run.times, gaps, color=CERTIFIED, lw=1.2)
+    axes.axhline(0, color=LIMIT, lw=1.5)
+    axes.set(ylabel="gap to the fence (m)", title=f"The rim came within {gaps.min():.3f} m")
+
+
+def _draw_command(axes: Any, run: Run, problem: Problem, index: int) -> None:
+    if len(run.wishes):
+        asked = run.times[: len(run.wishes)], run.wishes[:, index]
+        axes.step(*asked, where="post", color=_WISH, lw=2.5, label="asked")
+    axes.step(run.times, run.commands[:, index], where="post", color=CERTIFIED, lw=1, label="sent")
+    axes.set_ylabel(problem.inputs[index])
+    if not index:
+        _legend_above(axes)
+
+
+def _legend_above(axes: Any) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)

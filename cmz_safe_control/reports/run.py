@@ -1,0 +1,81 @@
+"""The record of a closed-loop run, and what its pictures share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..sets.outline import outline
+from ..synthesis.protocol import AnyCertificate
+from .pictures import BLUE, GREEN, ORANGE, RED
+
+UNCERTIFIED, CERTIFIED, REGION, LIMIT, FILTERED = ORANGE, BLUE, GREEN, "k", RED
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One row for each sample. `contractions` is NaN where none was claimed.
+
+    `wishes` holds the pilot's commands for as long as there was one, and `set_point` what was
+    asked for after that.
+    """
+
+    times: Array
+    states: Array
+    commands: Array
+    modes: list[str]
+    contractions: Array
+    intervened: NDArray[np.bool_]
+    wishes: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    set_point: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def certified(self) -> NDArray[np.bool_]:
+        return np.array(self.modes) == "certified"
+
+
+def draw_plane(
+    axes: Any, run: Run, first: AnyCertificate, last: AnyCertificate, region: str
+) -> None:
+    """Draw the first two states with their limits and what is certified, which is a `region`."""
+    problem = last.problem
+    if problem.fence is None:
+        borders, name = [outline(problem.state_limits.vertices()[:, :2])], "state limits"
+    else:
+        borders, name = problem.fence.rings(), "fence"
+        axes.set_aspect("equal")
+    _draw_curves(axes, borders, name, color=LIMIT, lw=2)
+    if first is not last:
+        _draw_curves(axes, first.outline((0, 1)), f"first {region}", color=REGION, ls="--", lw=1.5)
+        region = f"last {region}"
+    _draw_curves(axes, last.outline((0, 1)), region, color=REGION, lw=1.5)
+    plane, size = run.states[:, :2], 4 if len(run.times) <= 500 else 2.5
+    axes.plot(*plane.T, color="0.6", lw=0.4)
+    for chosen, marker, colour, label in (
+        (run.certified & ~run.intervened, "o", CERTIFIED, "certified"),
+        (run.certified & run.intervened, "x", FILTERED, "certified, the guard intervening"),
+        (~run.certified, "s", UNCERTIFIED, "not certified"),
+    ):
+        if chosen.any():
+            axes.plot(*plane[chosen].T, marker, color=colour, ms=size, label=label)
+    projected = len(problem.states) > 2 and problem.fence is None
+    seen_along = f" (projected from {len(problem.states)} states)" * projected
+    axes.set(title=f"Limits and trajectory{seen_along}")
+    axes.set(xlabel=problem.states[0], ylabel=problem.states[1])
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=2, frameon=False)
+
+
+def shade_uncertified(axes: Any, run: Run) -> None:
+    """Shade a panel over time wherever the mode was not certified."""
+    whole_height = axes.get_xaxis_transform()
+    style = {"color": UNCERTIFIED, "alpha": 0.2, "lw": 0, "step": "post"}
+    ends = ~run.certified | np.r_[False, ~run.certified[:-1]]  # or a lone step has no width
+    axes.fill_between(run.times, 0, 1, ends, transform=whole_height, **style)
+    axes.set_xlim(run.times[0], run.times[-1])
+
+
+def _draw_curves(axes: Any, curves: list[Array], label: str, **style: Any) -> None:
+    for index, curve in enumerate(curves):
+        axes.plot(*np.vstack([curve, curve[:1]]).T, label=None if index else label, **style)
