@@ -56,7 +56,8 @@ class DemoResults:
         print(
             *figures,
             f"filter interventions: {run.intervened.sum()}",
-            f"violations: {self.violations} ({of_state} of the true state, {of_input} of the input)",
+            f"violations: {self.violations} "
+            f"({of_state} of the true state, {of_input} of the input)",
             f"wrote problem.yaml, certificate.json, {logs} and report.png in {folder}",
             sep="\n",
         )

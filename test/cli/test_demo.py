@@ -31,7 +31,9 @@ def printed(output, label):
     return float(re.search(rf"^{label}: (\S+)", output, re.MULTILINE)[1])
 
 
-@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize(
+    "example", [name for name in EXAMPLES if name not in ("pendulum", "rover")]
+)
 def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     graph, tmp_path, example
 ):

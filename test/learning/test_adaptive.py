@@ -3,6 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from support import rig
 from support.cases import case
 from support.plants import random_steps, true_contraction
 
@@ -63,6 +64,18 @@ def test_an_outlier_is_named_and_left_out():
     assert learner.samples == 11
     assert learner.model_set.contains(PAPER.plant)
     assert learner.update(steps[7:])
+
+
+def test_clipped_commands_are_left_out_and_an_outlier_keeps_its_index():
+    learner, steps = AdaptiveLearner(rig.problem(), rig.transitions()), rig.transitions(10, 1)
+    inputs, following = steps.inputs.copy(), steps.next_states.copy()
+    inputs[:2], following[6] = 2.5, following[6] + 1
+    learner.update(replace(steps, inputs=inputs)[:4])
+    assert learner.samples == 42 and "2 of 4 steps" in learner.notes[0]
+    with pytest.raises(ContradictionError) as raised:
+        learner.update(replace(steps, inputs=inputs, next_states=following))
+    assert (raised.value.sample, learner.samples) == (6, 46)
+    assert learner.model_set.contains(rig.PLANT)
 
 
 def test_a_stopped_update_keeps_the_certificate_and_can_be_repeated():

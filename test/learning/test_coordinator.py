@@ -13,6 +13,7 @@ from cmz_safe_control.learning.coordinator import Coordinator
 from cmz_safe_control.learning.goals import Goal, LearnerSettings, transitions_from_rows
 from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start
 from cmz_safe_control.learning.sample_store import SampleStore
+from cmz_safe_control.learning.states import Collecting, Resting, Solving, Updating
 from cmz_safe_control.model.transitions import Transitions
 
 
@@ -85,6 +86,42 @@ def test_the_store_keeps_the_first_and_the_newest_in_bounded_memory():
     assert store.between(0, 6000).rows.tolist() == [*range(1, 11), *range(1001, 6001)]
     assert store.between(5990, 5993).rows.tolist() == [5991, 5992, 5993]
     assert store.between(20, 500) is None
+
+
+def test_a_gap_shows_in_the_runs_even_where_the_machine_stood_still():
+    still = Rig(certified=False).run(2)[1]
+    steps = [replace(still, sequence=number) for number in (0, 1, 2, 4, 5, 6, 7, 8)]
+    steps[5] = replace(steps[5], follows=False)
+    steps += [replace(still, session=9, sequence=number) for number in (8, 9, 10)]
+    store = stored(steps, keep_first=1)
+    batches = [store.between(number, number + 1) for number in range(store.total)]
+    joined = Transitions.concatenate(batches)
+    assert joined.rows.tolist() == [1, 2, 5, 7, 8, 9, 10]
+    assert joined.follows().tolist() == [False, True, False, False, True, False, True]
+
+
+def test_it_passes_through_its_states_in_order():
+    learner, seen = Learner(), []
+    learner.submit(Goal(adapt=True))
+    seen.append(learner.state)
+    learner.feed(30)
+    for _ in range(2):
+        job = learner.next_job(0.0)
+        seen.append(learner.state)
+        learner.finish(learner.runner(job))
+        seen.append(learner.state)
+    assert [type(state) for state in seen] == [Collecting, Solving, Resting, Updating, Resting]
+
+
+def test_a_goals_clipped_commands_are_left_out_and_counted():
+    data = rigs.transitions()
+    inputs = data.inputs.copy()
+    inputs[:3] = 5.0
+    learner = Learner()
+    learner.submit(Goal(data=replace(data, inputs=inputs)))
+    result = learner.work()
+    assert (result.cause, result.samples) == ("", 37) and "3 of 40 steps" in result.message
+    assert result.certificate.model_set.contains(PLANT)
 
 
 def test_the_offline_data_are_exactly_the_first_samples():

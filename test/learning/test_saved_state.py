@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import rig
 
@@ -10,6 +11,7 @@ from cmz_safe_control.errors import InputError
 from cmz_safe_control.learning.jobs import Knowledge
 from cmz_safe_control.learning.ledger import LearnerMemory
 from cmz_safe_control.learning.saved_state import ControllerMemory, StateFile, problem_digest
+from cmz_safe_control.model.transitions import Transitions
 
 RECORD = ControllerMemory(3, 17, "step 9", "", "digest")
 
@@ -36,6 +38,15 @@ def test_the_learners_record_comes_back(file):
     assert back.knowledge.snapshot.gain.tolist() == known.snapshot.gain.tolist()
     assert back.knowledge.offline.next_states.tolist() == known.offline.next_states.tolist()
     assert back.knowledge.contraction == 0.95
+
+
+def test_the_kept_steps_come_back_with_their_runs_and_their_reading_errors(file):
+    still = Transitions.from_run(np.zeros((7, 2)), np.zeros((7, 1)))[np.array([0, 1, 3, 4, 5])]
+    still = replace(still, errors=np.full((5, 5), 1e-3))
+    file.save_learner(LearnerMemory(knowledge=Knowledge(rig.certificate(), still, None)))
+    back = file.load_learner().knowledge.offline
+    assert back.follows().tolist() == [False, True, False, True, True]
+    assert back.errors.tolist() == still.errors.tolist()
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,8 @@ def test_running_free_it_holds_the_last_command_and_publishes_no_clock(graph):
     [
         ({"a": [1.0, 2.0]}, "a, row by row, must have size 4"),
         ({"fields": ["sensor:data[0]", "sensor:data[1]"], "topic_types": [""]}, "a header"),
+        ({"model": "wheeled_robot"}, "five states and two inputs"),
+        ({"set_point": ["height=1"]}, "write 'height=1' as STATE=NUMBER"),
         ({"model": "differential_drive"}, "command_type of twist"),
     ],
 )

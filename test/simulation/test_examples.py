@@ -1,4 +1,4 @@
-"""Why no seed takes an example past its limits.
+"""Why no seed takes an example that collects its own samples past its limits.
 
 While collecting, the reachable set is inside them. After that the certificate holds, because the
 true plant is in the prior and the disturbance, with any linearisation error, is within its bound.
@@ -25,6 +25,8 @@ from cmz_safe_control.simulation.simulated_plant import (
     LinearDynamics,
     SimulatedPlant,
 )
+
+COLLECTING = [name for name in EXAMPLES if "recording" not in example_parameters(name, "plant")]
 
 
 class Example:
@@ -68,7 +70,7 @@ def run_loop(example, seed, disturbance, steps):
     return plant
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", COLLECTING)
 def test_no_dither_and_no_disturbance_can_reach_a_limit_while_collecting(name):
     example = Example(name)
     problem, dither = example.problem, np.diag(example.controller["dither"])
@@ -88,7 +90,7 @@ def test_no_dither_and_no_disturbance_can_reach_a_limit_while_collecting(name):
     assert reach.max() < 0.999
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", COLLECTING)
 def test_the_true_plant_is_in_the_prior_and_the_plant_holds_for_the_offline_samples(name):
     example = Example(name)
     assert example.problem.prior.contains(np.hstack([example.a, example.b]))
@@ -110,7 +112,7 @@ def test_the_corridors_disturbance_covers_its_bumps_and_its_linearisation_error(
     assert worst[0] > allowed[0] / 2  # the bound is not idle
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", COLLECTING)
 @pytest.mark.parametrize("disturbance", DISTURBANCES)
 def test_the_offline_samples_certify_and_the_loop_keeps_its_limits(name, disturbance):
     plant = run_loop(Example(name), DISTURBANCES.index(disturbance), disturbance, 300)
