@@ -4,9 +4,13 @@ from pathlib import Path
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+# Seconds, so that a node that cannot start does not take a core with its tries.
+_RESPAWN_DELAY = 1.0
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -27,6 +31,19 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "command_topic", default_value="command", description="Where the robot listens."
             ),
+            DeclareLaunchArgument(
+                "nominal_topic",
+                default_value="nominal_command",
+                description="Where the commands to be guarded come from.",
+            ),
+            DeclareLaunchArgument(
+                "respawn", default_value="false", description="Start a node again when it ends."
+            ),
+            DeclareLaunchArgument(
+                "learner",
+                default_value="true",
+                description="False leaves the learner out, where a certificate file is enough.",
+            ),
             OpaqueFunction(function=_nodes),
         ]
     )
@@ -42,6 +59,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
     }
     if given["problem"]:
         overrides["problem"] = ParameterValue(str(Path(given["problem"]).expanduser()))
+    names = ["state_input", "controller", *["learner"] * _is_set(context, "learner")]
     # No node's exit ends the others: the controller must outlive the learner and the sensors.
     return [
         Node(
@@ -50,8 +68,17 @@ def _nodes(context: LaunchContext) -> list[Node]:
             name=name,
             namespace=given["namespace"] or None,
             parameters=[parameter_file, overrides],
-            remappings=[("command", given["command_topic"])],
+            remappings=[
+                ("command", given["command_topic"]),
+                ("nominal_command", given["nominal_topic"]),
+            ],
+            respawn=_is_set(context, "respawn"),
+            respawn_delay=_RESPAWN_DELAY,
             output="screen",
         )
-        for name in ("state_input", "controller", "learner")
+        for name in names
     ]
+
+
+def _is_set(context: LaunchContext, argument: str) -> bool:
+    return bool(evaluate_condition_expression(context, [LaunchConfiguration(argument)]))

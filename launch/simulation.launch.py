@@ -61,7 +61,10 @@ def _simulation(context: LaunchContext) -> list[Action]:
         name="plant",
         namespace=given["namespace"] or None,
         parameters=[parameter_file, {"problem": ParameterValue(problem), "lockstep": lockstep}],
-        remappings=[("command", LaunchConfiguration("command_topic"))],
+        remappings=[
+            ("command", LaunchConfiguration("command_topic")),
+            ("nominal_command", LaunchConfiguration("nominal_topic")),
+        ],
         output="screen",
     )
     # Each plant keeps its own time, so a simulation in a namespace gets its own clock topic.

@@ -1,30 +1,45 @@
 """Which certificate the controller holds: checking, adopting, rejecting and withdrawing."""
 
+from collections import deque
 from dataclasses import dataclass
 
+from .. import capacity
 from ..arrays import Array
 from ..errors import CmzError
 from ..model.problem import Problem
 from ..synthesis.check import check_certificate
-from ..synthesis.contractive.certificate import Certificate
-from .monitor import ModelMonitor
-from .safety_filter import SafetyFilter
-from .steps import Transition, Withdrawal
+from ..synthesis.protocol import AnyCertificate
+from .guard import Guard
+from .steps import Withdrawal
+
+# A guard that looks further back than this fills in the rest while it waits.
+_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedCertificate:
-    """A certificate that has passed its check, with what the control loop needs ready built."""
+    """A certificate that has passed its check, with its guard ready built."""
 
-    certificate: Certificate
-    safety_filter: SafetyFilter
-    monitor: ModelMonitor
+    certificate: AnyCertificate
+    guard: Guard
 
     @classmethod
-    def check(cls, certificate: Certificate, problem: Problem) -> "CheckedCertificate":
+    def check(
+        cls, certificate: AnyCertificate, problem: Problem, on_contradiction: str = ""
+    ) -> "CheckedCertificate":
         """Raise InvalidCertificateError unless the claim holds for this problem. This is slow."""
         check_certificate(certificate, problem)
-        return cls(certificate, SafetyFilter(certificate), ModelMonitor(certificate))
+        return cls(certificate, Guard(certificate, on_contradiction))
+
+    @property
+    def memory(self) -> int:
+        """How many later predictions one bad measurement spoils."""
+        return self.guard._keeper.memory
+
+    @property
+    def looks_back(self) -> int:
+        """How many earlier samples a decision rests on."""
+        return self.memory - 1 + self.certificate.problem.input_delay
 
 
 class Custody:
@@ -32,11 +47,15 @@ class Custody:
 
     The epoch rises at each withdrawal, so whatever was learned before one is known by its lower
     epoch. Within an epoch, a certificate must have a higher revision than the last one accepted.
+
+    Each sample brings one `see` and one `sent`, which reach both guards. A guard that arrives is
+    first shown the latest samples, so that it can take over with no uncertified step.
     """
 
     def __init__(self, relearn: bool) -> None:
         self.in_use: CheckedCertificate | None = None
         self.waiting: CheckedCertificate | None = None
+        self.withdrawn: CheckedCertificate | None = None
         self.epoch = 0
         self.revision = 0
         self.withdrawal = ""
@@ -44,6 +63,9 @@ class Custody:
         self.adopted = self.rejected = self.withdrawals = 0
         self._relearn = relearn
         self._asked_to_collect = False
+        # Each state, whether it was excused, and the command that answered it.
+        self._recent: deque[tuple[Array, bool, Array]] = deque(maxlen=_REMEMBERED)
+        self._seen: tuple[Array, bool] | None = None
 
     @property
     def halted(self) -> bool:
@@ -54,8 +76,10 @@ class Custody:
         self, checked: CheckedCertificate | None, epoch: int, revision: int, withdrawal: str
     ) -> None:
         """Start from a saved record or a certificate file, wherever the state may be."""
-        self.in_use = None if withdrawal else checked
+        self.in_use, self.withdrawn = (None, checked) if withdrawal else (checked, None)
         self.epoch, self.revision, self.withdrawal = epoch, revision, withdrawal
+        if self.in_use is not None:
+            self._prime(self.in_use)
 
     def staleness(self, epoch: int, revision: int) -> str:
         """Return why a certificate with these numbers is stale, if it is."""
@@ -67,13 +91,15 @@ class Custody:
         return ""
 
     def offer(self, checked: CheckedCertificate, epoch: int, revision: int) -> bool:
-        """Accept a certificate unless it is stale. It waits for the state to be inside its set."""
+        """Accept a certificate unless it is stale. It waits until it covers the state."""
         if stale := self.staleness(epoch, revision):
             self.reject(stale)
             return False
         if epoch > self.epoch:  # the word of a withdrawal was overtaken by this certificate
             self._begin_epoch(epoch, "")
-        self.waiting, self.revision, self.withdrawal = checked, revision, ""
+        self.waiting, self.revision = checked, revision
+        self.withdrawn, self.withdrawal = None, ""
+        self._prime(checked)
         return True
 
     def reject(self, reason: str) -> None:
@@ -81,25 +107,48 @@ class Custody:
         self.rejection = reason
         self.rejected += 1
 
-    def switch_if_inside(self, state: Array) -> None:
-        """Put the waiting certificate to use if its set holds this (extended) state."""
-        if self.waiting is not None and self.waiting.certificate.contains(state):
-            self.in_use, self.waiting = self.waiting, None
+    def see(self, state: Array, excused: bool) -> str:
+        """Show the guards the next state, and return why they must be withdrawn, if they must.
+
+        A guard that fails counts as contradicted, which errs on the safe side.
+        """
+        self._seen = (state, excused)
+        if self.in_use is not None and (reason := _show(self.in_use, state, excused)):
+            return reason
+        if self.waiting is not None and (reason := _show(self.waiting, state, excused)):
+            # A proof fails only with its assumptions, which the one in use shares.
+            if self.in_use is None or not self.waiting.certificate.retreats:
+                return reason
+            self.waiting = None
+            self.reject(f"it does not fit the running machine: {reason}")
+        return ""
+
+    def switch_if_covered(self, timely_samples: int) -> None:
+        """Put the waiting certificate to use if it has a certified command for this state."""
+        waiting = self.waiting
+        if waiting is None:
+            return
+        # A guard with no gain only scales commands down, so it is safer than none, anywhere.
+        harmless = self.in_use is None and not waiting.certificate.gain.size
+        if harmless or (timely_samples >= waiting.looks_back and waiting.guard.covers()):
+            self.in_use, self.waiting = waiting, None
             self.adopted += 1
 
-    def explains(self, transition: Transition) -> bool:
-        """Say whether each certificate held has a model that explains a transition.
+    def sent(self, command: Array) -> None:
+        """Take the command that answered the state."""
+        if self._seen is None:
+            return
+        self._recent.append((*self._seen, command))
+        self._seen = None
+        for guard in self._guards():
+            guard.sent(command)
 
-        A monitor that fails counts as a no, which errs on the safe side.
-        """
-        try:
-            return all(
-                held.monitor.explains(*transition)
-                for held in (self.in_use, self.waiting)
-                if held is not None
-            )
-        except CmzError:
-            return False
+    def gap(self) -> None:
+        """Forget the samples so far."""
+        self._recent.clear()
+        self._seen = None
+        for guard in self._guards():
+            guard.gap()
 
     def withdraw(self, reason: str) -> None:
         """Give up every certificate, on the controller's own evidence."""
@@ -112,8 +161,38 @@ class Custody:
         if notice.epoch == self.epoch:
             self._asked_to_collect = notice.collect
 
+    def reinstate(self) -> None:
+        """Put the withdrawn certificate back to use, on a user's word. The epoch stays."""
+        self.restore(self.withdrawn, self.epoch, self.revision, "")
+
     def _begin_epoch(self, epoch: int, reason: str) -> None:
+        self.withdrawn = self.waiting or self.in_use or self.withdrawn
         self.in_use = self.waiting = None
         self.epoch, self.revision, self.withdrawal = epoch, 0, reason
         self._asked_to_collect = False
         self.withdrawals += 1
+
+    def _guards(self) -> list[Guard]:
+        return [held.guard for held in (self.in_use, self.waiting) if held is not None]
+
+    def _prime(self, held: CheckedCertificate) -> None:
+        """Replay the samples that bear on the next one. None of them is held against the guard."""
+        held.guard.reset()
+        for state, excused, command in list(self._recent)[-(held.looks_back + 1) :]:
+            if excused:  # the excuse must outlast the replay
+                _show(held, state, excused)
+                held.guard.sent(command)
+            else:
+                held.guard.observe(state, command)
+
+
+def _show(held: CheckedCertificate, state: Array, excused: bool) -> str:
+    """Show a guard a state, and return why it is contradicted, if it is."""
+    if excused and not held.looks_back:  # it needs no past, so it loses nothing by starting afresh
+        held.guard.gap()
+        excused = False
+    try:
+        held.guard.see(state, excused)
+    except CmzError as error:
+        return f"the step could not be tested: {error}"
+    return held.guard.withdrawal

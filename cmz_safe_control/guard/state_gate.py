@@ -1,22 +1,24 @@
 """Judging each state's content and timing before anything acts on it. Times are nanoseconds."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .. import capacity
 from ..arrays import Array
+from ..model.problem import Problem
 from .supervisor_settings import SupervisorSettings
 
 
-@dataclass(frozen=True)
-class Arrival:
+class Arrival(NamedTuple):
     """How an accepted state stands to the one before it.
 
     `follows` is true if exactly one sample lies between them. `off_rate` is empty unless their
     stamps show that the last command was held for another time, which it then describes.
+    `lost` is the number of states that would have fitted in between.
     """
 
     follows: bool
     off_rate: str = ""
+    lost: int = 0
 
 
 _ON_TIME = Arrival(follows=True)
@@ -24,10 +26,15 @@ _UNRELATED = Arrival(follows=False)
 
 
 class StateGate:
-    """Refuses bad states, and notices when good ones have stopped."""
+    """Refuses bad states, and notices when good ones have stopped.
 
-    def __init__(self, size: int, settings: SupervisorSettings) -> None:
-        self._size = size
+    `frame` is the fence's: the one that it names, or else the first that a state names.
+    """
+
+    def __init__(self, problem: Problem, settings: SupervisorSettings) -> None:
+        self.frame = "" if problem.fence is None else problem.fence.frame
+        self._fenced = problem.fence is not None
+        self._size = len(problem.states)
         self._settings = settings
         self._now = 0
         self.reset()
@@ -49,10 +56,16 @@ class StateGate:
             self._received = now
         return went_back
 
-    def admit(self, state: Array, stamp: int, now: int) -> Arrival | str:
+    def admit(self, state: Array, stamp: int, now: int, frame: str) -> Arrival | str:
         """Accept a state, or return why it is refused."""
         if state.shape != (self._size,):
             return f"the state has {state.size} values, but the problem has {self._size} states"
+        frame = frame.lstrip("/") if self._fenced else ""
+        if frame and self.frame and frame != self.frame:
+            return (
+                f"the pose is in the frame {frame!r:.60}, but the fence is in {self.frame!r:.60}; "
+                "take the pose from a topic in that frame, or correct fence.frame"
+            )
         values = state.tolist()
         if not all(abs(value) < capacity.MAX_MAGNITUDE for value in values):
             return "the state holds a NaN, an infinity or an absurdly large value"
@@ -61,6 +74,7 @@ class StateGate:
             self._disordered |= stamp != self._stamp or values != self._values
             return refusal
         arrival = self._arrival(stamp)
+        self.frame = self.frame or frame
         self._stamp, self._values, self._disordered = stamp, values, False
         self._received = max(now, stamp) if self._settings.simulated_clock else now
         return arrival
@@ -103,9 +117,8 @@ class StateGate:
             return _UNRELATED
         interval, period = stamp - self._stamp, self._settings.sample_time
         if abs(interval - period) > self._settings.period_tolerance:
-            return Arrival(
-                False, f"the states came {_ms(interval)} apart; the sample time is {_ms(period)}"
-            )
+            off_rate = f"the states came {_ms(interval)} apart; the sample time is {_ms(period)}"
+            return Arrival(False, off_rate, lost=max(round(interval / period) - 1, 0))
         return _UNRELATED if self._disordered else _ON_TIME
 
 

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from ..arrays import Array
 
@@ -18,7 +19,23 @@ class Mode(str, Enum):
     CERTIFIED = "certified"
     OUTSIDE = "outside"
     LATE = "late"
+    RETREATING = "retreating"
+    STARTING = "starting"
     FALLBACK = "fallback"
+
+
+class Decision(NamedTuple):
+    """A command that is still to be sent. Its mode stands only if it goes out in time."""
+
+    command: Array
+    mode: Mode
+    cause: str = ""
+    limit: str = ""
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether this is the fallback command."""
+        return self.mode in (Mode.WAITING, Mode.FALLBACK)
 
 
 @dataclass(frozen=True, eq=False)

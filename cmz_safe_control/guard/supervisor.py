@@ -1,25 +1,25 @@
-"""Every decision of the controller, as a plain class that is told the time in nanoseconds."""
+"""The controller's loop, as a plain class that is told the time in nanoseconds."""
 
 import math
-from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import capacity
 from ..arrays import Array
-from ..errors import CmzError
+from ..errors import InputError
 from ..model.problem import Problem
-from .custody import CheckedCertificate, Custody
+from .chooser import Chooser
+from .custody import Custody
+from .dither import Dither
+from .punctuality import Punctuality
+from .sample_watch import SampleWatch
 from .state_gate import StateGate
-from .steps import Mode, Step, UnbrokenRun
-from .supervisor_settings import SupervisorSettings, within_input_limits
-
-_NO_STATE = np.zeros(0)
-_DITHER_BLOCK = 256
+from .steps import Decision, Mode, Step
+from .supervisor_settings import SupervisorSettings
+from .wishes import Wishes
 
 
 @dataclass
@@ -31,22 +31,16 @@ class Counts:
     timeouts: int = 0
     late_commands: int = 0
     skipped_transitions: int = 0
-    nominal_refused: int = 0
     interventions: int = 0
 
 
-class Decision(NamedTuple):
-    """A command that is still to be sent. Its mode stands only if it goes out in time."""
+class _Sample(NamedTuple):
+    """The state that is being answered. The default stands for none."""
 
-    command: Array
-    mode: Mode
-    cause: str = ""
-    limit: str = ""
-
-    @property
-    def at_rest(self) -> bool:
-        """Whether this is the fallback command."""
-        return self.mode in (Mode.WAITING, Mode.FALLBACK)
+    stamp: int
+    state: Array = np.zeros(0)
+    follows: bool = False
+    lateness: str = ""
 
 
 class Supervisor:
@@ -57,31 +51,33 @@ class Supervisor:
     """
 
     def __init__(self, problem: Problem, settings: SupervisorSettings, session: int = 0) -> None:
-        self.custody = Custody(settings.relearn)
+        self.custody = Custody(settings.on_contradiction == "relearn")
+        self.wishes = Wishes(problem, settings)
+        self.punctuality = Punctuality(settings, problem.input_delay)
         self.counts = Counts()
         self.mode, self.cause = Mode.WAITING, "the controller is not active"
         self.state_refusal = ""
-        self._problem, self._settings, self._session = problem, settings, session
-        self._excites, self._explores = settings.excites, bool(settings.exploration.any())
-        self._gate = StateGate(len(problem.states), settings)
-        self._run = UnbrokenRun(problem.input_delay)
-        delay = problem.input_delay
-        self._in_flight = deque([settings.fallback_command] * delay, maxlen=delay)
-        self._operating_state = np.r_[
-            problem.operating_state, np.tile(problem.operating_input, delay)
-        ]
-        self._active = False
+        self.active = False
+        self._settings, self._session = settings, session
+        self._gate = StateGate(problem, settings)
+        self._watch = SampleWatch(self.custody, self.punctuality, settings.cruises)
+        self._dither = Dither(problem, settings)
+        self._chooser = Chooser(settings, self.custody, self.wishes, self.punctuality, self._dither)
         self._sequence = 0
-        self._nominal: tuple[Array, int] | None = None
-        self._last_fallback: int | None = None
-        self._answering = (_NO_STATE, 0, False)  # the state, its stamp, and whether it follows
-        self._suspect = False
+        self._answering = _Sample(0)
+        self._last_fallback: int | None = None  # of those sent with no state, since the last state
+        self._samples_to_speed = settings.starting_samples
 
     @property
     def contraction(self) -> float:
         """The contraction of the certificate in use, or NaN."""
         held = self.custody.in_use
         return math.nan if held is None else float(held.certificate.contraction)
+
+    @property
+    def frame(self) -> str:
+        """The frame of the fence, if there is one and it is known."""
+        return self._gate.frame
 
     def standing(self) -> tuple[Mode, str]:
         """Return the mode and its cause now. A withdrawal does not wait for the next state."""
@@ -91,73 +87,83 @@ class Supervisor:
 
     def activate(self, now: int) -> None:
         """Start answering states."""
-        self._active, self._nominal, self._last_fallback = True, None, None
+        self.active, self._last_fallback = True, None
+        self.wishes.forget()
         self._gate.reset()
         self._read_clock(now)
         self.mode, self.cause = Mode.WAITING, "no state has come yet"
 
     def deactivate(self, now: int, cause: str) -> Step | None:
         """Stop answering, and return the last step to send, unless already stopped."""
-        if not self._active:
+        if not self.active:
             return None
-        self._active = False
+        self.active = False
         return self._fall_back(now, Mode.FALLBACK, cause)
 
-    def set_nominal(self, command: ArrayLike, now: int, stamp: int = 0) -> None:
-        """Take the command that another controller wants. A bad one also ends the last one."""
-        self._read_clock(now)
-        values = np.array(command, dtype=np.float64)
-        since = min(stamp, now) if stamp else now
-        if (
-            values.shape == self._settings.fallback_command.shape
-            and all(abs(value) < capacity.MAX_MAGNITUDE for value in values.tolist())
-            and now - since <= self._settings.nominal_timeout
-        ):
-            self._nominal = (values, since)
-        else:
-            self._nominal = None
-            self.counts.nominal_refused += 1
+    def rearm(self) -> None:
+        """Take the withdrawn certificate back, and rest until commanded; or raise InputError."""
+        if not self.custody.withdrawal:
+            raise InputError("no certificate is withdrawn, so nothing has changed")
+        if self.custody.withdrawn is None:
+            raise InputError("there is no certificate to take back; send the learner a goal")
+        self.custody.reinstate()
+        self.wishes.await_command()
+        self.mode, self.cause = Mode.WAITING, self.wishes.reason_to_rest(0)
 
-    def decide(self, values: ArrayLike, stamp: int, now: int) -> Decision | None:
+    def set_nominal(
+        self, command: ArrayLike, now: int, stamp: int = 0, moving: bool = True
+    ) -> None:
+        """Take the command that another controller wants; see `Wishes`."""
+        self._read_clock(now)
+        self.wishes.take_nominal(command, now, stamp, moving)
+
+    def set_point(self, names: Sequence[str], values: Sequence[float], now: int) -> None:
+        """Take the values to steer the named states to; see `Wishes`."""
+        self._read_clock(now)
+        self.wishes.take_set_point(names, values)
+
+    def decide(self, values: ArrayLike, stamp: int, now: int, frame: str = "") -> Decision | None:
         """Return the answer to a state, or None if the state must not be acted on."""
-        if not self._active:
+        if not self.active:
             return None
         self._read_clock(now)
         state = np.array(values, dtype=np.float64)
-        arrival = self._gate.admit(state, stamp, now)
+        arrival = self._gate.admit(state, stamp, now, frame)
         if isinstance(arrival, str):
             self.state_refusal = arrival
             self.counts.states_refused += 1
             return None
-        # After a timeout the fallback command acted, whatever the stamps say.
-        follows = arrival.follows and self._last_fallback is None
-        follows = self._watch(state, stamp, follows)
-        self._answering, self._last_fallback = (state, stamp, follows), None
-        extended = np.concatenate([state, *self._in_flight]) if self._in_flight else state
-        late = self._gate.lateness(stamp, now) or arrival.off_rate
-        if self._run.in_flight_known:
-            self.custody.switch_if_inside(extended)
-        elif not late:
-            late = "the commands in flight under input_delay are not known yet"
-        if self.custody.in_use is None:
-            return self._uncertified(state, extended)
-        return self._filtered(self.custody.in_use, extended, late, now)
+        lateness = self._gate.lateness(stamp, now) or arrival.off_rate
+        if self._last_fallback is not None:  # that command acted, whatever the stamps say
+            arrival, self._last_fallback = arrival._replace(follows=False, off_rate=""), None
+        follows = self._watch.see(state, arrival, self._sequence, stamp)
+        if self.counts.states_accepted and not self.punctuality.knows_input:
+            self.counts.skipped_transitions += 1
+        self.custody.switch_if_covered(self.punctuality.timely_samples)
+        self._answering = _Sample(stamp, state, follows, lateness)
+        decision = self._chooser.choose(state, self.counts.states_accepted, lateness, now)
+        if self._samples_to_speed and not decision.at_rest:
+            cause = "the robot is given start_time to reach twist_constants"
+            return decision._replace(mode=Mode.STARTING, cause=cause)
+        return decision
 
     def sent(self, decision: Decision, now: int) -> Step:
         """Record that the last decision's command has gone out, and return its step."""
-        state, stamp, follows = self._answering
+        sample = self._answering
         self.counts.states_accepted += 1
         self.counts.interventions += bool(decision.limit)
-        if late := self._gate.lateness(stamp, now):
+        late = self._gate.lateness(sample.stamp, now)
+        if late:
             self.counts.late_commands += 1
             if decision.mode is Mode.CERTIFIED:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
-        self._run.extend(state, decision.command, timely=not late)
-        return self._step(decision, state, stamp, timely=not late, follows=follows)
+        self._watch.sent(decision, timely=not late)
+        self.punctuality.record(late or sample.lateness)
+        return self._step(decision, sample, timely=not late)
 
     def poll(self, now: int) -> Step | None:
         """Return the fallback step, once each sample time, while good states are overdue."""
-        if not self._active:
+        if not self.active:
             return None
         self._read_clock(now)
         if self.mode is Mode.CERTIFIED and self._gate.overdue(now):
@@ -175,100 +181,26 @@ class Supervisor:
 
     def _read_clock(self, now: int) -> None:
         if self._gate.clock_went_back(now):
-            self._nominal = None
-
-    def _watch(self, state: Array, stamp: int, follows: bool) -> bool:
-        """Test the transition that ends here, and say whether the learner may have it."""
-        # The state that withdrew a certificate may be an outlier, so nothing starts from it.
-        follows, self._suspect = follows and not self._suspect, False
-        if not follows:
-            self._run.cut()
-        transition = self._run.transition_to(state)
-        if transition is None:
-            self.counts.skipped_transitions += self.counts.states_accepted > 0
-            return follows
-        if self.custody.explains(transition):
-            return True
-        before, acted, _ = transition
-        self.custody.withdraw(
-            f"no model explains step {self._sequence} at {stamp / 1e9:.3f} s, which went from "
-            f"{_short(before)} to {_short(state)} under input {_short(acted)}"
-        )
-        self._run.cut()
-        self._suspect = True
-        return False
-
-    def _uncertified(self, state: Array, extended: Array) -> Decision:
-        settings, custody = self._settings, self.custody
-        if custody.withdrawal:
-            cause = f"the certificate is withdrawn: {custody.withdrawal}"
-        elif custody.waiting is not None:
-            cause = "a certificate is waiting for the state to enter its set"
-        else:
-            cause = "there is no certificate yet"
-        if custody.halted or not self._excites:
-            mode = Mode.FALLBACK if custody.withdrawal else Mode.WAITING
-            return Decision(settings.fallback_command, mode, cause)
-        command = self._problem.operating_input + settings.bootstrap_gain @ (
-            extended - self._operating_state
-        )
-        if self._problem.state_limits.contains(state):
-            command += settings.dither * self._noise()
-        return Decision(within_input_limits(self._problem, command), Mode.COLLECTING, cause)
-
-    def _filtered(self, held: CheckedCertificate, state: Array, late: str, now: int) -> Decision:
-        nominal = None
-        if self._nominal is not None and now - self._nominal[1] <= self._settings.nominal_timeout:
-            nominal = self._nominal[0]
-        # The filter lets the state ride its limits, which is safe only while the timing holds.
-        try:
-            if nominal is not None and not late:
-                answer = held.safety_filter(state, nominal)
-            else:
-                amplitude = self._settings.exploration * (not late)
-                dither = amplitude * self._noise() if self._explores else amplitude
-                answer = held.safety_filter.explore(state, dither)
-        except CmzError as error:
-            return self._filter_failed(str(error))
-        command = answer.command
-        if not all(map(math.isfinite, command.tolist())):
-            return self._filter_failed("its command is not finite")
-        wanted = nominal is not None or (self._explores and not late)
-        limit = (answer.limit or "invariant set") if wanted and answer.intervened else ""
-        if late and nominal is not None:
-            limit = "timing"
-        if not answer.certified:
-            return Decision(command, Mode.OUTSIDE, "the state is outside the invariant set", limit)
-        if late:
-            return Decision(command, Mode.LATE, late, limit)
-        source = "the certified gain" if nominal is None else "the nominal command, filtered"
-        return Decision(command, Mode.CERTIFIED, source, limit)
-
-    def _filter_failed(self, why: str) -> Decision:
-        cause = f"the safety filter failed: {why}"
-        return Decision(self._settings.fallback_command, Mode.FALLBACK, cause)
-
-    def _noise(self) -> Array:
-        """Return numbers in [-1, 1] that depend only on the seed and the count of states."""
-        block, row = divmod(self.counts.states_accepted, _DITHER_BLOCK)
-        return _noise_block(self._settings.seed, block, len(self._problem.inputs))[row]
+            self.wishes.forget()
 
     def _fall_back(self, now: int, mode: Mode, cause: str) -> Step:
         self._last_fallback = now
         decision = Decision(self._settings.fallback_command, mode, cause)
-        return self._step(decision, _NO_STATE, now, timely=False, follows=False)
+        return self._step(decision, _Sample(now), timely=False)
 
-    def _step(
-        self, decision: Decision, state: Array, stamp: int, timely: bool, follows: bool
-    ) -> Step:
+    def _step(self, decision: Decision, sample: _Sample, timely: bool) -> Step:
         self.mode, self.cause = decision.mode, decision.cause
-        self._in_flight.append(decision.command)
+        self._dither.sent(decision.command)
+        if decision.at_rest:
+            self._samples_to_speed = self._settings.starting_samples
+        elif self._samples_to_speed:
+            self._samples_to_speed -= 1
         self._sequence += 1
         return Step(
-            stamp=stamp,
+            stamp=sample.stamp,
             session=self._session,
             sequence=self._sequence - 1,
-            state=state,
+            state=sample.state,
             input=decision.command,
             mode=decision.mode,
             cause=decision.cause,
@@ -276,18 +208,9 @@ class Supervisor:
             intervened=bool(decision.limit),
             limit=decision.limit,
             timely=timely,
-            follows=follows,
+            follows=sample.follows,
             epoch=self.custody.epoch,
             revision=self.custody.revision,
             withdrawal=self.custody.withdrawal,
             halted=self.custody.halted,
         )
-
-
-@lru_cache(maxsize=2)
-def _noise_block(seed: int, block: int, inputs: int) -> Array:
-    return np.random.default_rng([seed, block]).uniform(-1, 1, (_DITHER_BLOCK, inputs))
-
-
-def _short(values: Array) -> str:
-    return "[" + ", ".join(f"{value:.6g}" for value in values) + "]"

@@ -1,5 +1,6 @@
 """The user's choices for the supervisor, checked against the problem."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,23 +11,36 @@ from ..arrays import Array, checked_array
 from ..errors import InputError
 from ..model.problem import Problem
 
+# The defaults of `nominal_timeout` and `late_timeout`: seconds or samples, whichever is longer.
+_NOMINAL_SECONDS, _NOMINAL_SAMPLES = 0.25, 3
+_LATE_SECONDS, _LATE_SAMPLES = 0.5, 5
+
 
 @dataclass(frozen=True, eq=False)
 class SupervisorSettings:
-    """The controller's parameters of the same names, with times in nanoseconds."""
+    """The controller's parameters of the same names, with times in nanoseconds.
+
+    `on_contradiction` is empty for the certificate's own choice. `sends_twist` says that commands
+    are Twists, and `cruises` that they carry `twist_constants`.
+    """
 
     bootstrap_gain: Array
     dither: Array
     exploration: Array
     fallback_command: Array
     seed: int
-    relearn: bool
+    on_contradiction: str
+    stop_unless_commanded: bool
+    sends_twist: bool
+    cruises: bool
+    starting_samples: int
     simulated_clock: bool
     sample_time: int
     period_tolerance: int
     max_latency: int
     state_timeout: int
     nominal_timeout: int
+    late_timeout: int
 
     @property
     def excites(self) -> bool:
@@ -43,17 +57,26 @@ class SupervisorSettings:
         exploration: ArrayLike = (),
         fallback_command: ArrayLike = (),
         seed: int = 0,
-        on_contradiction: str = "fallback",
+        on_contradiction: str = "auto",
+        stop_unless_commanded: bool = False,
+        start_time: float = 0.0,
+        sends_twist: bool = False,
+        cruises: bool = False,
         simulated_clock: bool = False,
         period_tolerance: float = 0.1,
         max_latency: float = 0.0,
         state_timeout: float = 0.0,
         nominal_timeout: float = 0.0,
+        late_timeout: float = 0.0,
     ) -> "SupervisorSettings":
         """Return settings from times in seconds. An empty list or a zero time is the default."""
         period = problem.sample_time
         max_latency = max_latency or period / 2
         state_timeout = state_timeout or 3 * period
+        nominal_timeout = nominal_timeout or max(_NOMINAL_SECONDS, _NOMINAL_SAMPLES * period)
+        late_timeout = late_timeout or max(_LATE_SECONDS, _LATE_SAMPLES * period)
+        if start_time and not cruises:
+            raise InputError("start_time is the time to reach twist_constants, and none are set")
         if max_latency > period:
             raise InputError(
                 f"max_latency must not pass the sample time, {period:g} s; "
@@ -64,20 +87,28 @@ class SupervisorSettings:
                 f"state_timeout must be more than {period * (1 + period_tolerance):g} s, "
                 "the longest time that two good states may lie apart"
             )
-        return cls(
+        settings = cls(
             bootstrap_gain=_gain(problem, bootstrap_gain),
             dither=_amplitudes(problem, dither, "dither"),
             exploration=_amplitudes(problem, exploration, "exploration"),
             fallback_command=_fallback(problem, fallback_command),
             seed=seed,
-            relearn=on_contradiction == "relearn",
+            on_contradiction="" if on_contradiction == "auto" else on_contradiction,
+            stop_unless_commanded=stop_unless_commanded,
+            sends_twist=sends_twist,
+            cruises=cruises,
+            starting_samples=math.ceil(nanoseconds(start_time) / nanoseconds(period)),
             simulated_clock=simulated_clock,
             sample_time=nanoseconds(period),
             period_tolerance=nanoseconds(period * period_tolerance),
             max_latency=nanoseconds(max_latency),
             state_timeout=nanoseconds(state_timeout),
-            nominal_timeout=nanoseconds(nominal_timeout or max(0.25, 3 * period)),
+            nominal_timeout=nanoseconds(nominal_timeout),
+            late_timeout=nanoseconds(late_timeout),
         )
+        if problem.fence is not None:
+            _refuse_motion_of_its_own(settings)
+        return settings
 
 
 def nanoseconds(seconds: float) -> int:
@@ -91,10 +122,23 @@ def within_input_limits(problem: Problem, command: Array) -> Array:
     return command if limits is None or limits.contains(command, 0.0) else limits.nearest(command)
 
 
+def _refuse_motion_of_its_own(settings: SupervisorSettings) -> None:
+    given = {
+        name: getattr(settings, name).any()
+        for name in ("bootstrap_gain", "dither", "exploration", "fallback_command")
+    }
+    for name, moves in {**given, "twist_constants": settings.cruises}.items():
+        if moves:
+            raise InputError(
+                f"with a fence the controller only scales commands down, and {name} would move "
+                "the robot; remove it"
+            )
+
+
 def _gain(problem: Problem, given: Any) -> Array:
     """Return the gain on the state and the commands in flight; the latter may be left out."""
     n, m = len(problem.states), len(problem.inputs)
-    gain = np.zeros((m, n + m * problem.input_delay))
+    gain = np.zeros((m, problem.layout().size))
     if np.size(given) not in (0, m * n, gain.size):
         raise InputError(
             f"bootstrap_gain must hold {m * n} numbers, not {np.size(given)}: a row of {n} "

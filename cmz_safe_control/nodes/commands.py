@@ -32,6 +32,7 @@ class CommandFormat:
     ) -> None:
         self.message_type = COMMAND_TYPES[kind]
         self._frame = frame
+        self._constants = [_constant(entry) for entry in constants]
         if self.message_type is Float64MultiArray:
             if constants:
                 raise InputError("twist_constants needs a command_type of twist or twist_stamped")
@@ -42,7 +43,6 @@ class CommandFormat:
                 f"({', '.join(inputs)}), such as angular.z"
             )
         self._fields = [_twist_field(field, "command_fields") for field in fields]
-        self._constants = [_constant(entry) for entry in constants]
         if any(field in self._fields for field, _ in self._constants):
             raise InputError("twist_constants must not set a field that is in command_fields")
 
@@ -69,6 +69,17 @@ class CommandFormat:
         if self.message_type is TwistStamped:
             twist, stamp = message.twist, nanoseconds_of(message.header.stamp)
         return [getattr(getattr(twist, part), axis) for part, axis in self._fields], stamp
+
+    def asks_for_constants(self, message: Any) -> bool:
+        """Say whether a nominal command goes the way of every constant. An array always does."""
+        if isinstance(message, Float64MultiArray):
+            return True
+        twist = getattr(message, "twist", message)
+        return all(
+            getattr(getattr(twist, part), axis) * value > 0
+            for (part, axis), value in self._constants
+            if value
+        )
 
 
 def _twist_field(name: str, parameter: str) -> tuple[str, str]:

@@ -1,6 +1,8 @@
 """Running one node in its process, from its parameters to a clean exit."""
 
 import gc
+import os
+import select
 import signal
 import socket
 import sys
@@ -16,17 +18,23 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
 from ..errors import CmzError, InputError
+from . import PARENT
+from .worker import ENDING_SIGNALS
+
+# Seconds between looks at the parent. The kernel's own notice would come at the end of whichever
+# thread started the node, though the launch process lives on.
+_PARENT_PERIOD = 0.05
 
 
 def run_node(make_node: Callable[[], Node]) -> int:
-    """Spin a node on one thread until SIGINT or SIGTERM, and return the exit status.
+    """Spin a node on one thread until a signal or its parent's death; return the exit status.
 
     The node's `close()`, if it has one, runs last, even after an error, and can still publish.
     A node that wants to end by itself raises SystemExit from a callback.
     """
     # rclpy's own handlers would shut the context down before the last message could be sent.
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda number, _frame: signals.append(number))
     try:
         with ExitStack() as cleanup:
@@ -37,16 +45,16 @@ def run_node(make_node: Callable[[], Node]) -> int:
             cleanup.callback(getattr(node, "close", lambda: None))
             executor = SingleThreadedExecutor()
             executor.add_node(node)
-            _wake_on_signal(executor, cleanup)
+            orphaned = _wake_to_end(executor, cleanup)
             gc.freeze()  # or a full collection would walk every import, and stall the loop
-            while not signals:
+            while not signals and not orphaned.is_set():
                 executor.spin_once()
     except CmzError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     finally:
         # A second signal must not kill the interpreter as it exits.
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in ENDING_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
     return 0
 
@@ -66,18 +74,29 @@ def _start_ros() -> None:
         ) from None
 
 
-def _wake_on_signal(executor: SingleThreadedExecutor, cleanup: ExitStack) -> None:
-    """Python runs a signal's handler only once the executor's wait returns, so end that wait."""
+def _wake_to_end(executor: SingleThreadedExecutor, cleanup: ExitStack) -> threading.Event:
+    """End the executor's wait at a signal or the parent's death; return the event of the latter.
+
+    Python runs a signal's handler only once that wait returns.
+    """
     reader, writer = socket.socketpair()
     writer.setblocking(False)
+    orphaned = threading.Event()
 
     def watch() -> None:
         with reader:
-            while reader.recv(1):
-                executor.wake()
+            while True:
+                if select.select([reader], [], [], _PARENT_PERIOD)[0]:
+                    if not reader.recv(1):
+                        return
+                    executor.wake()
+                elif os.getppid() != PARENT and not orphaned.is_set():
+                    orphaned.set()
+                    executor.wake()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     cleanup.callback(watcher.join)
     cleanup.callback(writer.close)
     cleanup.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
+    return orphaned

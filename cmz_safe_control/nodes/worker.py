@@ -16,6 +16,9 @@ from typing import Any
 
 from ..stopping import stoppable
 
+# On each of these a node ends in order, and ends its worker itself.
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 # Seconds that a stopped request has in which to end before its process is killed.
 _GRACE = 2.0
 
@@ -92,7 +95,7 @@ class Worker:
         start = f"from {__name__} import serve; serve({theirs.fileno()})"
         variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
         # The child inherits the mask, so Ctrl-C in a terminal reaches its parent alone.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
         try:
             self._process: subprocess.Popen[bytes] = subprocess.Popen(
                 [sys.executable, "-c", start],

@@ -50,7 +50,7 @@ def test_the_campaign_would_catch_a_filter_that_lets_everything_through(monkeypa
 
 
 def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch):
-    monkeypatch.setattr(Custody, "explains", lambda self, transition: 1 / 0)
+    monkeypatch.setattr(Custody, "see", lambda self, state, excused: 1 / 0)
     findings = run_round(3, 7, 10)
     assert not findings.passed
     assert "run_round(3, 7, 10)" in findings.report() and "ZeroDivisionError" in findings.report()
@@ -58,6 +58,6 @@ def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch)
 
 def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):
     loop = certified_loop()
-    monkeypatch.setattr(Custody, "explains", lambda self, transition: False)
+    monkeypatch.setattr(Custody, "see", lambda self, state, excused: "no cause")
     loop.sample()
     assert not Findings(loop.tally).passed

@@ -56,8 +56,8 @@ def certificate(count=40, limit=1, **changes):
     return learn(problem(state_limits=limits, **changes), transitions(count))
 
 
-def checked(certificate):
-    return CheckedCertificate.check(certificate, certificate.problem)
+def checked(certificate, on_contradiction=""):
+    return CheckedCertificate.check(certificate, certificate.problem, on_contradiction)
 
 
 def machine(**changes):
@@ -75,7 +75,8 @@ class Rig:
         self.supervisor = Supervisor(self.problem, settings)
         self.custody, self.counts = self.supervisor.custody, self.supervisor.counts
         if certified:
-            self.custody.restore(checked(certificate(input_delay=input_delay)), 0, 5, "")
+            held = checked(certificate(input_delay=input_delay), settings.on_contradiction)
+            self.custody.restore(held, 0, 5, "")
         self.now, self.state, self.plant = 1000 * PERIOD, np.array([0.5, -0.4]), PLANT
         self.in_flight = [np.zeros(1)] * input_delay
         self.supervisor.activate(self.now)

@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from dataclasses import dataclass
-from functools import partial
 
 from ... import capacity
 from ...arrays import Array
@@ -20,28 +19,41 @@ _CHECK_SECONDS = 120.0
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A checked certificate, its text, and the corners of its set's shadow on two states."""
+    """A checked certificate, its text, and the curves that picture it."""
 
     checked: CheckedCertificate
     text: str
-    outline: Array
+    outlines: list[Array]
 
 
-def prepare(text: str, source: str, problem: Problem, axes: tuple[int, ...]) -> Prepared:
-    """Parse and check a certificate; raise a CmzError if it does not hold for this problem."""
-    certificate = certificate_from_json(text, source)
-    checked = CheckedCertificate.check(certificate, problem)
-    return Prepared(checked, text, certificate.outline(axes)[0])
+@dataclass(frozen=True, eq=False)
+class Preparer:
+    """Does the slow work on a certificate's text. `axes` are the states to picture it on."""
+
+    problem: Problem
+    on_contradiction: str
+    axes: tuple[int, ...]
+
+    def prepare(self, text: str, source: str) -> Prepared:
+        """Parse and check a certificate; raise a CmzError if it does not hold for the problem."""
+        certificate = certificate_from_json(text, source)
+        checked = CheckedCertificate.check(certificate, self.problem, self.on_contradiction)
+        return Prepared(checked, text, certificate.outline(self.axes))
+
+    def prepare_or_say_why(self, text: str) -> Prepared | str:
+        """The same, for a text from the topic."""
+        try:
+            return self.prepare(text, "the certificate topic")
+        except CmzError as error:
+            return str(error)
 
 
 class CertificateIntake:
     """Offers the newest certificate that passes its check to the custody, and rejects the rest."""
 
-    def __init__(
-        self, problem: Problem, custody: Custody, axes: tuple[int, ...], held_text: str
-    ) -> None:
+    def __init__(self, preparer: Preparer, custody: Custody, held_text: str) -> None:
         self._custody = custody
-        self._worker = Worker(partial(_prepare_or_say_why, problem=problem, axes=axes))
+        self._worker = Worker(preparer.prepare_or_say_why)
         self._accepted = (held_text, custody.epoch, custody.revision)
         self._waiting: deque[tuple[str, int, int]] = deque(maxlen=_WAITING)
         self._checking = ("", 0, 0)
@@ -81,10 +93,3 @@ class CertificateIntake:
     def close(self) -> None:
         """End the worker."""
         self._worker.close()
-
-
-def _prepare_or_say_why(text: str, problem: Problem, axes: tuple[int, ...]) -> Prepared | str:
-    try:
-        return prepare(text, "the certificate topic", problem, axes)
-    except CmzError as error:
-        return str(error)

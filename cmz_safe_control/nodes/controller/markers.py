@@ -1,8 +1,7 @@
-"""The invariant set and the state as markers for RViz, drawn on one or two of the states."""
+"""The certified region and the state as markers for RViz, drawn on one or two of the states."""
 
 from collections.abc import Sequence
 
-import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -17,6 +16,9 @@ _GREEN = ColorRGBA(r=0.1, g=0.7, b=0.3, a=1.0)
 _AMBER = ColorRGBA(r=1.0, g=0.6, b=0.0, a=1.0)
 _RED = ColorRGBA(r=0.9, g=0.1, b=0.1, a=1.0)
 _COLOURS = {Mode.CERTIFIED: _GREEN, Mode.OUTSIDE: _RED, Mode.FALLBACK: _RED}
+# The line's width and the ball's diameter, as shares of the picture's shorter side.
+_LINE_SHARE, _BALL_SHARE = 0.01, 0.04
+_POSITION = (0, 1)
 
 
 class MarkerView:
@@ -29,25 +31,46 @@ class MarkerView:
         self.axes = tuple(problem.states.index(name) for name in names)
         self._frame = frame
         lower, upper = problem.state_limits.bounding_box()
-        self._size = float((upper - lower)[list(self.axes)].min())
+        size = float((upper - lower)[list(self.axes)].min())
+        self._width, diameter = _LINE_SHARE * size, _BALL_SHARE * size
+        self._ball = Vector3(x=diameter, y=diameter, z=diameter)
+        if problem.fence is not None:
+            if self.axes != _POSITION:
+                raise InputError("a fence is drawn on the robot's x and y; remove marker_states")
+            diameter = 2 * problem.fence.radius or diameter
+            self._ball = Vector3(x=diameter, y=diameter, z=self._width)
+        self._outlines: list[Array] | None = None
+        self._lines: list[Marker] = []
 
-    def draw(self, outline: Array | None, state: Array | None, mode: Mode, now: int) -> MarkerArray:
-        """Return both markers. One with nothing to show deletes what it showed before."""
-        header = Header(stamp=stamp_of(now), frame_id=self._frame)
-        line = Marker(header=header, ns="invariant_set", type=Marker.LINE_STRIP, color=_GREEN)
-        line.scale.x = self._size / 100
-        if outline is None:
-            line.action = Marker.DELETE
-        else:
-            line.points = [_point(corner) for corner in np.vstack([outline, outline[:1]])]
+    def draw(
+        self, outlines: list[Array], state: Array | None, mode: Mode, now: int, frame: str
+    ) -> MarkerArray:
+        """Return the first curve, the state, then any more curves. What is gone is deleted."""
+        header = Header(stamp=stamp_of(now), frame_id=frame or self._frame)
+        if outlines is not self._outlines:
+            self._outlines, self._lines = outlines, self._lines_for(outlines)
+        for line in self._lines:
+            line.header = header
         ball = Marker(header=header, ns="state", type=Marker.SPHERE)
         ball.color = _COLOURS.get(mode, _AMBER)
-        ball.scale = Vector3(x=self._size / 25, y=self._size / 25, z=self._size / 25)
+        ball.scale = self._ball
         if state is None:
             ball.action = Marker.DELETE
         else:
             ball.pose.position = _point(state[list(self.axes)])
-        return MarkerArray(markers=[line, ball])
+        return MarkerArray(markers=[self._lines[0], ball, *self._lines[1:]])
+
+    def _lines_for(self, outlines: list[Array]) -> list[Marker]:
+        lines = []
+        for index in range(max(len(outlines), len(self._lines), 1)):
+            line = Marker(ns="invariant_set", id=index, type=Marker.LINE_STRIP, color=_GREEN)
+            line.scale.x = self._width
+            if index < len(outlines):
+                line.points = [_point(corner) for corner in (*outlines[index], outlines[index][0])]
+            else:
+                line.action = Marker.DELETE
+            lines.append(line)
+        return lines
 
 
 def _point(values: Array) -> Point:

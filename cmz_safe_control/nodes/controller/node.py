@@ -1,41 +1,42 @@
 """The controller: answers each state with a command, as the supervisor decides."""
 
-import os
 import secrets
 import time
-from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 from cmz_safe_control_interfaces import msg
 from lifecycle_msgs.srv import ChangeState
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
 
-from ... import capacity
-from ...errors import InvalidCertificateError
-from ...files.disk import read_text
+from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...guard.steps import Step, Withdrawal
 from ...guard.supervisor import Supervisor
 from ...guard.supervisor_settings import SupervisorSettings
-from ...learning.saved_state import ControllerMemory, StateFile, problem_digest
-from ...model.problem import Problem
+from ...learning.saved_state import problem_digest
 from .. import qos
-from ..background_saver import BackgroundSaver
 from ..commands import CommandFormat
 from ..diagnostics import publish_diagnostics
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
 from ..parameters import declare_parameters
 from ..running import run_node, steady_timer
-from .certificate_intake import CertificateIntake, Prepared, prepare
+from .certificate_intake import CertificateIntake, Preparer
 from .markers import MarkerView
 from .parameters import PARAMETERS, SUPERVISOR_PARAMETERS
 from .reports import ControllerReports
+from .saved_record import SavedRecord
+from .wiring import Wiring
 
 _CHORE_PERIOD = 0.02
+_WHEELED_FIELDS = ("linear.x", "angular.z")
+_UNSTOPPABLE = (
+    "twist_constants are sent whatever the nominal command says, so Twists cannot stop the robot: "
+    "it drives on at zero, in reverse and in silence. Set stop_unless_commanded to change that"
+)
 
 
 class Controller(LifecycleNode):
@@ -48,9 +49,12 @@ class Controller(LifecycleNode):
         settings = SupervisorSettings.for_problem(
             problem,
             simulated_clock=self.get_parameter("use_sim_time").value,
+            sends_twist=values.command_type.startswith("twist"),
+            cruises=bool(values.twist_constants),
             **{row.name: getattr(values, row.name) for row in SUPERVISOR_PARAMETERS},
         )
-        inputs, fields = problem.inputs, values.command_fields
+        inputs = problem.inputs
+        fields = values.command_fields or (() if problem.fence is None else _WHEELED_FIELDS)
         self._format = CommandFormat(
             values.command_type, inputs, fields, values.twist_constants, values.command_frame
         )
@@ -59,16 +63,15 @@ class Controller(LifecycleNode):
         self._supervisor = Supervisor(problem, settings, session=secrets.randbits(63))
         self._custody = self._supervisor.custody
         self._problem_digest = problem_digest(problem)
-        self._saver: BackgroundSaver[ControllerMemory] | None = None
-        held = self._resume(problem, values, view.axes)
-        self._intake = CertificateIntake(
-            problem, self._custody, view.axes, self._memory.certificate
-        )
-        self._reports = ControllerReports(self, self._supervisor, view)
-        if held is not None:
-            self._reports.accepted(held)
+        preparer = Preparer(problem, settings.on_contradiction, view.axes)
+        self._record = SavedRecord(self._custody, preparer, values.state_file, values.certificate)
+        held = self._record.held
+        self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
         self._connect(problem.sample_time)
+        self._intake = CertificateIntake(preparer, self._custody, held.text if held else "")
+        if settings.cruises and not settings.stop_unless_commanded:
+            self.get_logger().warning(_UNSTOPPABLE)
         if values.autostart:
             self.trigger_configure()
             self.trigger_activate()
@@ -96,50 +99,29 @@ class Controller(LifecycleNode):
                 publisher.wait_for_all_acked(Duration(seconds=0.5))
         finally:
             self._intake.close()
-            if self._saver is not None:
-                self._saver.close()
-
-    def _resume(
-        self, problem: Problem, values: SimpleNamespace, axes: tuple[int, ...]
-    ) -> Prepared | None:
-        """Start from the saved state and the certificate file, and return what is then held."""
-        file = StateFile(values.state_file, problem) if values.state_file else None
-        memory = saved = file.load_controller() if file else ControllerMemory()
-        if values.certificate:
-            path = os.path.expanduser(values.certificate)
-            memory = saved.started_with(read_text(path, capacity.MAX_CERTIFICATE_BYTES))
-        held = None
-        if memory is not saved:
-            try:
-                held = prepare(memory.certificate, path, problem, axes)
-            except InvalidCertificateError as error:
-                raise InvalidCertificateError(f"{path} is rejected: {error}") from None
-        elif memory.certificate:
-            with file.refusing() if file else nullcontext():
-                held = prepare(memory.certificate, "its certificate", problem, axes)
-        checked = None if held is None else held.checked
-        self._custody.restore(checked, memory.epoch, memory.revision, memory.withdrawal)
-        self._memory = memory
-        if file:
-            self._saver = BackgroundSaver(file.save_controller, memory)
-        return held
+            self._record.close()
 
     def _connect(self, sample_time: float) -> None:
         self._commands = self.create_publisher(self._format.message_type, "command", qos.STREAM)
         self._steps = self.create_publisher(msg.Step, "step", qos.STEPS, **qos.UNWATCHED_OUT)
         # Ready subscriptions run in this order, so a state meets the newest of the others.
         self.create_subscription(msg.Certificate, "certificate", self._on_certificate, qos.LATCHED)
-        self.create_subscription(
+        nominal = self.create_subscription(
             self._nominal.message_type,
             "nominal_command",
             self._on_nominal,
             qos.NEWEST,
             **qos.UNWATCHED_IN,
         )
+        set_points = self.create_subscription(
+            JointState, "set_point", self._on_set_point, qos.STREAM
+        )
         self.create_subscription(msg.State, "state", self._on_state, qos.STREAM)
         self._watchdog = steady_timer(self, min(1.5 * sample_time, 0.05), self._on_watchdog)
+        self.create_service(Trigger, "~/rearm", self._on_rearm)
+        wiring = Wiring(self, self._commands, nominal, set_points)
         publish_diagnostics(
-            self, lambda: self._reports.diagnose(self._saver.error if self._saver else "")
+            self, lambda: self._reports.diagnose(self._record.error, wiring.check())
         )
         for service in self.services:
             if service.srv_type is ChangeState:
@@ -149,9 +131,9 @@ class Controller(LifecycleNode):
         return int(self.get_clock().now().nanoseconds)
 
     def _on_state(self, message: msg.State) -> None:
-        now = self._now()
+        now, header = self._now(), message.header
         decision = self._supervisor.decide(
-            message.values, nanoseconds_of(message.header.stamp), now
+            message.values, nanoseconds_of(header.stamp), now, header.frame_id
         )
         if decision is None:
             return
@@ -165,7 +147,21 @@ class Controller(LifecycleNode):
 
     def _on_nominal(self, message: Any) -> None:
         command, stamp = self._nominal.read(message)
-        self._supervisor.set_nominal(command, self._now(), stamp)
+        moving = self._format.asks_for_constants(message)
+        self._supervisor.set_nominal(command, self._now(), stamp, moving)
+
+    def _on_set_point(self, message: JointState) -> None:
+        self._supervisor.set_point(message.name, message.position, self._now())
+
+    def _on_rearm(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            self._supervisor.rearm()
+        except InputError as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, "re-armed; it rests until it is commanded"
+            self._do_chores()
+        return response
 
     def _on_certificate(self, message: msg.Certificate) -> None:
         if max(message.epoch, message.revision) > HIGHEST_NUMBER:
@@ -197,16 +193,7 @@ class Controller(LifecycleNode):
             accepted = self._intake.advance()
         if accepted is not None:
             self._reports.accepted(accepted)
-        if accepted is not None or self._custody.epoch != self._memory.epoch:
-            self._memory = replace(
-                self._memory,
-                epoch=self._custody.epoch,
-                revision=self._custody.revision,
-                withdrawal=self._custody.withdrawal,
-                certificate="" if accepted is None else accepted.text,
-            )
-            if self._saver is not None:
-                self._saver.save(self._memory)
+        self._record.update(accepted)
         self._reports.update()
 
 

@@ -47,10 +47,26 @@ SUPERVISOR_PARAMETERS = (
     ),
     Parameter(
         "on_contradiction",
-        "fallback",
-        "What follows a withdrawal: the fallback command until a user acts, or collecting again "
-        "so that the learner can relearn from the prior.",
-        one_of("fallback", "relearn"),
+        "auto",
+        "What follows an error past its bound. `fallback` withdraws the certificate and sends the "
+        "fallback command until a user acts. `relearn` withdraws it and collects again. `retreat` "
+        "goes on uncertified, and falls back only if errors persist or are gross. `auto` is "
+        "`retreat` for a fence and for a tube with an estimated bound, and otherwise `fallback`.",
+        one_of("auto", "fallback", "relearn", "retreat"),
+    ),
+    Parameter(
+        "stop_unless_commanded",
+        False,
+        "Whether to send the fallback command while there is no nominal command, or while it is a "
+        "Twist that is zero or reversed in a field of twist_constants.",
+        FLAG,
+    ),
+    Parameter(
+        "start_time",
+        0.0,
+        "Seconds that the robot takes to reach twist_constants from rest. Those steps are "
+        "filtered, but not certified, tested or learned from.",
+        NOT_NEGATIVE,
     ),
     Parameter(
         "state_timeout",
@@ -64,6 +80,13 @@ SUPERVISOR_PARAMETERS = (
         0.0,
         "Seconds for which a nominal command holds. 0 takes 0.25 s or three sample times, "
         "whichever is longer.",
+        NOT_NEGATIVE,
+    ),
+    Parameter(
+        "late_timeout",
+        0.0,
+        "Seconds by which late samples may outnumber timely ones before the controller warns, and "
+        "stops a robot that takes Twists. 0 takes 0.5 s or five sample times, whichever is longer.",
         NOT_NEGATIVE,
     ),
     Parameter(
@@ -113,7 +136,8 @@ PARAMETERS = (
     Parameter(
         "command_fields",
         (),
-        "The Twist field of each input, such as angular.z, in commands and nominal commands.",
+        "The Twist field of each input, such as angular.z, in commands and nominal commands. "
+        "With a fence, empty takes linear.x and angular.z.",
         TEXTS,
     ),
     Parameter(
@@ -124,7 +148,12 @@ PARAMETERS = (
         TEXTS,
     ),
     Parameter("command_frame", "base_link", "The frame of a TwistStamped command.", TEXT),
-    Parameter("frame_id", "map", "The frame of the markers.", TEXT),
+    Parameter(
+        "frame_id",
+        "map",
+        "The frame of the markers, unless there is a fence, which has its own.",
+        TEXT,
+    ),
     Parameter(
         "marker_states",
         (),

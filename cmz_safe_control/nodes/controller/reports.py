@@ -24,7 +24,9 @@ _LEVELS = {Mode.CERTIFIED: OK, Mode.OUTSIDE: ERROR, Mode.FALLBACK: ERROR}
 class ControllerReports:
     """Publishes what the supervisor holds. `state` is the last one answered."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, view: MarkerView) -> None:
+    def __init__(
+        self, node: Node, supervisor: Supervisor, view: MarkerView, held: Prepared | None
+    ) -> None:
         self.state: Array | None = None
         self._node, self._supervisor, self._view = node, supervisor, view
         self._status = node.create_publisher(Status, "status", qos.LATCHED, **qos.UNWATCHED_OUT)
@@ -32,10 +34,15 @@ class ControllerReports:
             MarkerArray, "markers", qos.LATCHED, **qos.UNWATCHED_OUT
         )
         self._in_use: Prepared | None = None
-        self._newest: Prepared | None = None
+        self._newest = held
         self._headline: tuple[object, ...] = ()
         self._published: dict[str, object] = {}
         self._logged: dict[str, object] = {}
+        self._faults: list[str] = []
+        self._warned_of_lateness = False
+        self._frame = supervisor.frame
+        self._refused: object = 0  # the count of refused states at the last diagnosis
+        self._retreat = ""  # the latest cause, kept for the log as a retreat may be brief
         self._due = self._log_due = 0.0
         self._log(self._values())  # rclpy's first line takes many samples' time, so spend it now
 
@@ -47,8 +54,10 @@ class ControllerReports:
     def update(self) -> None:
         """Publish whatever has changed and is due. This is cheap when nothing is."""
         supervisor, custody = self._supervisor, self._supervisor.custody
-        mode, _ = supervisor.standing()
-        headline = (mode, custody.adopted, custody.epoch)
+        mode, cause = supervisor.standing()
+        if mode is Mode.RETREATING:
+            self._retreat = cause
+        headline = (mode, custody.adopted, custody.epoch, custody.in_use is None, supervisor.frame)
         if headline == self._headline and time.monotonic() < self._due:
             return
         values = self._values()
@@ -59,20 +68,34 @@ class ControllerReports:
             self._status.publish(status)
             if headline[1:] != self._headline[1:] or self._markers.get_subscription_count():
                 self._find_in_use()
-                outline = None if self._in_use is None else self._in_use.outline
-                self._markers.publish(self._view.draw(outline, self.state, mode, now))
+                outlines = [] if self._in_use is None else self._in_use.outlines
+                drawing = self._view.draw(outlines, self.state, mode, now, supervisor.frame)
+                self._markers.publish(drawing)
         if time.monotonic() >= self._log_due or values["epoch"] != self._logged.get("epoch", 0):
             self._log(values)
         self._headline, self._published = headline, values
         self._due = time.monotonic() + _PERIOD
 
-    def diagnose(self, saving_error: str) -> Report:
-        """Return the entry for /diagnostics."""
+    def diagnose(self, saving_error: str, wiring_faults: list[str]) -> Report:
+        """Return the entry for /diagnostics, and log each fault of the wiring that is new."""
+        for fault in wiring_faults:
+            if fault not in self._faults:
+                self._node.get_logger().error(fault)
+        self._faults = wiring_faults
         mode, cause = self._supervisor.standing()
         values = {"contraction": self._supervisor.contraction, **self._values()}
+        level, message = _LEVELS.get(mode, WARN), f"{mode.value}: {cause}"
+        lasting = self._supervisor.punctuality.lasting
+        if lasting and mode is not Mode.FALLBACK:
+            level, message = max(level, WARN), f"{mode.value}, but lateness lasts: {lasting}"
+        if mode in (Mode.WAITING, Mode.FALLBACK) and values["states_refused"] != self._refused:
+            level, message = ERROR, f"{message}; states are refused: {values['state_refusal']}"
+        self._refused = values["states_refused"]
         if saving_error:
-            return ERROR, f"{mode.value}, but its state is not saved: {saving_error}", values
-        return _LEVELS.get(mode, WARN), f"{mode.value}: {cause}", values
+            level, message = ERROR, f"{mode.value}, but its state is not saved: {saving_error}"
+        if wiring_faults:
+            level, message = ERROR, ". ".join([message, *wiring_faults])
+        return level, message, values
 
     def _find_in_use(self) -> None:
         held = self._supervisor.custody.in_use
@@ -92,6 +115,7 @@ class ControllerReports:
             "state_refusal": supervisor.state_refusal,
             "certificate_rejection": custody.rejection,
             **vars(supervisor.counts),
+            "nominal_refused": supervisor.wishes.refused,
             "certificates_adopted": custody.adopted,
             "certificates_rejected": custody.rejected,
             "withdrawals": custody.withdrawals,
@@ -107,7 +131,17 @@ class ControllerReports:
         if "states_refused" in changed:
             logger.warning(f"refused a state: {values['state_refusal']}")
         if "nominal_refused" in changed:
-            logger.warning("refused a nominal command: it is old, not finite or the wrong size")
+            logger.warning(self._supervisor.wishes.refusal)
         if "certificates_rejected" in changed:
             logger.warning(f"rejected a certificate: {values['certificate_rejection']}")
+        lasting = self._supervisor.punctuality.lasting
+        if lasting and not self._warned_of_lateness:
+            logger.warning(f"lateness lasts: {lasting}. Free the computer, or slow the loop")
+        self._warned_of_lateness = bool(lasting)
+        if self._frame != self._supervisor.frame:
+            self._frame = self._supervisor.frame
+            logger.warning(f"the fence names no frame, so it is taken to be in {self._frame!r}")
+        if self._retreat:
+            logger.warning(f"retreated: {self._retreat}")
+            self._retreat = ""
         self._logged, self._log_due = values, time.monotonic() + _LOG_PERIOD
