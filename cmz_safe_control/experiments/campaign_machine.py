@@ -1,16 +1,20 @@
 """Random machines for the fault campaign."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from ..arrays import Array
-from ..model.problem import Problem
+from ..model.problem import DisturbanceEstimate, Problem
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from ..simulation.simulated_plant import DISTURBANCES
+
+# Of the usual disturbance. A tube's bound adds up the doubt in every entry of a larger model.
+_QUIET = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,8 @@ class Machine:
     """A problem, the truth behind it, and how a user would collect its samples.
 
     `plant` is the true [A B]. `loaded_plant` is what a payload makes of it, within the prior.
+    With a `lag`, B multiplies a hidden actuator, which keeps that share of its last value in each
+    sample. `pushes` is the true disturbance, where the problem's is not.
     """
 
     problem: Problem
@@ -27,6 +33,20 @@ class Machine:
     dither: Array
     offline_samples: int
     disturbance: str = "uniform"
+    lag: float = 0.0
+    pushes: Zonotope | None = None
+
+    def true_model(self, plant: Array, history: int) -> Array:
+        """Return the weights of the measurements, newest first, and the commands, oldest first.
+
+        With y+ = A y + B h+ + w and h+ = lag·h + (1 - lag)·u, removing h leaves
+        y+ = (A + lag) y - lag·A y- + (1 - lag)·B u + w - lag·w-.
+        """
+        n, m = len(self.problem.states), len(self.problem.inputs)
+        a, b = plant[:, :n], plant[:, n:]
+        on_states = [a + self.lag * np.eye(n), -self.lag * a, *[np.zeros((n, n))] * history]
+        on_inputs = [*[np.zeros((n, m))] * (history - 1), (1 - self.lag) * b]
+        return np.hstack([*on_states[:history], *on_inputs])
 
 
 def random_machine(random: np.random.Generator) -> Machine:
@@ -36,7 +56,40 @@ def random_machine(random: np.random.Generator) -> Machine:
     delay are all drawn.
     """
     n = int(random.choice([1, 2, 3, 4], p=[0.2, 0.45, 0.25, 0.1]))
-    m = int(random.integers(1, min(n, 2) + 1))
+    return _drawn(random, n, int(random.integers(1, min(n, 2) + 1)))
+
+
+def random_tube_machine(random: np.random.Generator, estimated: bool) -> Machine:
+    """Return such a machine with a `history`, and up to 8 states and 3 inputs.
+
+    Half of those with up to 4 states have a hidden, lagging actuator. A stated bound is then the
+    true one on the equation in measured values.
+    """
+    n = int(random.choice([1, 2, 3, 4, 6, 8], p=[0.2, 0.3, 0.2, 0.15, 0.1, 0.05]))
+    m = int(random.integers(-(-n // 4), min(n, 3) + 1))
+    machine = _drawn(random, n, m, quiet=_QUIET)
+    problem, pushes = machine.problem, machine.problem.disturbance
+    assert isinstance(pushes, Zonotope)
+    lag = random.uniform(0.2, 0.6) if n <= 4 and random.random() < 0.5 else 0.0
+    machine = replace(machine, lag=lag, pushes=pushes)
+    push = pushes.bounding_box()[1]
+    noise = push / 5 * (random.random() < 0.5)
+    if estimated:
+        known: dict[str, Any] = {"disturbance": DisturbanceEstimate(), "history": "auto", "prior": None}
+    elif lag:
+        on_noise = np.abs(machine.true_model(machine.plant, 2)[:, : 2 * n]) @ np.tile(noise, 2)
+        bound = (1 + lag) * push + noise + on_noise
+        known = {"disturbance": Zonotope.from_box(-bound, bound), "history": 2, "prior": None}
+    else:  # the whole state is measured; bounding its error's effect takes a prior
+        known, noise = {"history": 1}, noise * (problem.prior is not None)
+    return replace(
+        machine,
+        problem=replace(problem, estimation_error=noise, **known),
+        offline_samples=(100 if estimated else 40) * (n + m),
+    )
+
+
+def _drawn(random: np.random.Generator, n: int, m: int, quiet: float = 1.0) -> Machine:
     a = np.eye(n) * 0.8 + random.normal(0, 0.2, (n, n))
     a *= random.uniform(0.75, 1.04) / np.abs(np.linalg.eigvals(a)).max()
     b = random.uniform(0.1, 0.4, (n, m)) * random.choice([-1, 1], (n, m))
@@ -51,7 +104,7 @@ def random_machine(random: np.random.Generator) -> Machine:
     if random.random() < 0.5:
         centre = np.c_[a, b] + random.uniform(-0.05, 0.05, units.shape)
         prior = ConstrainedMatrixZonotope.from_interval(centre * units, 0.2 * units)
-    push = x_unit * random.uniform(0.002, 0.01, n)
+    push = quiet * x_unit * random.uniform(0.002, 0.01, n)
     problem = Problem(
         sample_time=0.05,
         states=tuple(f"x{index + 1}" for index in range(n)),
