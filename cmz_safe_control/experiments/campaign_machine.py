@@ -75,7 +75,11 @@ def random_tube_machine(random: np.random.Generator, estimated: bool) -> Machine
     push = pushes.bounding_box()[1]
     noise = push / 5 * (random.random() < 0.5)
     if estimated:
-        known: dict[str, Any] = {"disturbance": DisturbanceEstimate(), "history": "auto", "prior": None}
+        known: dict[str, Any] = {
+            "disturbance": DisturbanceEstimate(),
+            "history": "auto",
+            "prior": None,
+        }
     elif lag:
         on_noise = np.abs(machine.true_model(machine.plant, 2)[:, : 2 * n]) @ np.tile(noise, 2)
         bound = (1 + lag) * push + noise + on_noise

@@ -116,6 +116,8 @@ class Coordinator:
         if step.halted and not controller.heard:
             self._end_goal("withdrawn", f"the certificate is withdrawn: {self._ledger.withdrawal}")
         controller.halted, controller.heard = step.halted, True
+        if not step.withdrawal:
+            self._ledger.note_overruled()
         if self.certificate is not None and controller.has_taken(step):
             return
         controller.position = (step.session, step.sequence)

@@ -63,3 +63,11 @@ class Ledger:
         # An outlier ends one transition and starts the next. If only the second gave it away,
         # the last update has taken in the first.
         self.stored = self._before_last_update or self.stored
+
+    def note_overruled(self) -> None:
+        """Stop complaining of a withdrawal that a user has undone at the controller.
+
+        What it set aside stays aside, as the steps do not say which certificate the user chose.
+        """
+        if self.trouble == self.withdrawal:
+            self.trouble = ""

@@ -346,6 +346,19 @@ def test_under_fallback_only_a_users_new_goal_brings_a_certificate_back(goal):
     assert loop.last.mode is Mode.CERTIFIED and loop.learner.take_result().cause == ""
 
 
+def test_after_a_rearm_it_is_no_longer_halted_and_offers_nothing_old():
+    loop = certified_loop()
+    loop.break_assumptions()
+    loop.sample(lambda state, stamp: (state + 0.4, stamp))
+    run(loop, 10)
+    loop.supervisor.rearm()
+    loop.nominal = np.zeros(1)
+    run(loop, 10)
+    progress = loop.learner.progress()
+    assert (loop.last.mode, progress.phase, progress.message) == (Mode.CERTIFIED, "collecting", "")
+    assert loop.learner.certificate is None and loop.learner.memory.withdrawal
+
+
 def test_a_restarted_learner_resumes_and_skips_the_steps_replayed_to_it():
     first = Learner(autostart=True)
     steps = first.rig.run(60)

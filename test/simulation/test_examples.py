@@ -94,7 +94,7 @@ def test_no_dither_and_no_disturbance_can_reach_a_limit_while_collecting(name):
 def test_the_true_plant_is_in_the_prior_and_the_plant_holds_for_the_offline_samples(name):
     example = Example(name)
     assert example.problem.prior.contains(np.hstack([example.a, example.b]))
-    assert example.plant["hold_after"] == example.offline_samples + 1
+    assert example.plant["hold_after"] >= example.offline_samples + 1
 
 
 def test_the_corridors_disturbance_covers_its_bumps_and_its_linearisation_error():

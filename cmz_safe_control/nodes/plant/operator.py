@@ -24,7 +24,8 @@ class Operator:
         self._sample = -1
         if self._wishes is not None:
             kind = values.nominal_type or values.command_type
-            self._format = CommandFormat(kind, problem.inputs, values.command_fields)
+            fields, constants = values.command_fields, values.twist_constants
+            self._format = CommandFormat(kind, problem.inputs, fields, constants)
             self._nominal = node.create_publisher(
                 self._format.message_type, "nominal_command", STREAM
             )

@@ -120,6 +120,12 @@ PARAMETERS = (
         NOT_NEGATIVE,
     ),
     Parameter(
+        "twist_constants",
+        (),
+        "Values for the fields of the operator's Twist that are not inputs, such as linear.x=0.5.",
+        TEXTS,
+    ),
+    Parameter(
         "set_point",
         (),
         "STATE=VALUE for each state of a set-point to publish, such as position=0.5.",
