@@ -1,14 +1,18 @@
 """Reading text however it was saved, and writing so that a crash loses nothing."""
 
+import bz2
 import codecs
+import gzip
 import io
+import lzma
 import os
 import secrets
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from ..errors import InputError
 
@@ -22,9 +26,26 @@ _MARKED_ENCODINGS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "a gzip archive",
-    b"#ROSBAG": "a ROS 1 bag",
+    b"#ROSBAG": "a ROS 1 bag (`rosbags-convert` makes a ROS 2 bag of it)",
+    b"MATLAB 5.0": "a MATLAB .mat file",
+    b"MATLAB 7.3": "a MATLAB .mat file",
+    b"ULog\x01": "a PX4 .ulg file (`ulog2csv` exports it)",
+    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow file",
+    b"TDSm": "a LabVIEW .tdms file",
+    b"\x93NUMPY": "a NumPy .npy file",
+    b"MDF     ": "an MDF file",
+    b"\xa3\x95\x80": "an ArduPilot .bin file",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+    b"SQLite format 3": "a SQLite database (a bag's file must end in .db3)",
+    b"\x89MCAP": "an MCAP file (a bag's file must end in .mcap)",
+    b"\x89HDF": "an HDF5 file",
     b"\x89": "a binary file",
+}
+_PACKED: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
 }
 
 
@@ -41,11 +62,17 @@ def open_text(path: PathLike, max_bytes: int) -> Iterator[TextIO]:
     """Open UTF-8, UTF-16 or UTF-32 text, taking bytes that are not UTF-8 as Windows-1252.
 
     Digits and separators are the same in all common code pages, so that guess can spoil a name,
-    which then fails to match, but never a number.
+    which then fails to match, but never a number. A gzip, bzip2 or xz file is unpacked on the way.
     """
     try:
         _check_file(path, max_bytes)
-        with open(path, "rb") as raw:
+        with ExitStack() as stack:
+            raw = stack.enter_context(open(path, "rb"))
+            for mark, unpack in _PACKED.items():
+                if raw.peek(len(mark)).startswith(mark):
+                    raw = stack.enter_context(unpack(raw))
+                    _check_unpacked(raw, path, max_bytes)
+                    break
             encoding = _encoding(raw.read(4096), path)
             raw.seek(0)
             errors = "cmz_windows_text" if encoding == "utf-8-sig" else "replace"
@@ -110,13 +137,29 @@ def _check_file(path: PathLike, max_bytes: int) -> None:
         )
 
 
+def _check_unpacked(raw: io.BufferedIOBase, path: PathLike, max_bytes: int) -> None:
+    try:
+        while raw.read(2**20):
+            if raw.tell() > max_bytes:
+                raise InputError(
+                    f"{path}: unpacked, it passes the limit of {max_bytes / 2**20:g} MiB; "
+                    "shorten it"
+                )
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: the archive is damaged ({error}); unpack what is left") from None
+    raw.seek(0)
+
+
 def _encoding(start: bytes, path: PathLike) -> str:
     for marks, encoding in _MARKED_ENCODINGS:
         if start.startswith(marks):
             return encoding
     for signature, kind in _NOT_TEXT.items():
         if start.startswith(signature):
-            raise InputError(f"{path}: this is {kind}; unpack it or export it as plain text")
+            raise InputError(
+                f"{path}: this is {kind}, which is not read; unpack it or export it as plain "
+                "text, such as CSV"
+            )
     # In unmarked UTF-16, every other byte of Latin text is zero.
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:

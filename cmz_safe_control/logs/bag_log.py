@@ -1,128 +1,135 @@
-"""A ROS 2 bag, in MCAP or SQLite, as signals in time. It needs no ROS installation."""
+"""A ROS 2 bag as signals in time."""
 
 import math
+import os
 from array import array
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
 from .. import capacity
 from ..errors import InputError
 from ..files.disk import PathLike
 from ..files.entries import suggestion
+from ..model.log_settings import Column
 from ..model.problem import Problem
-from .fields import Field, header_stamp, unwrapped
-from .resampling import JITTER, Recording, Signal
+from .bag_clock import Timing, on_one_clock
+from .bag_file import Bag, open_bag
+from .fields import Field, header_frame, header_stamp
+from .recording import Recording, Signal
 
 _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
-_SAME_CLOCK = 10**9  # nanoseconds between a stamp and its receipt
-
-Nanoseconds = NDArray[np.int64]
 
 
 class _Series:
     """The readings of one field, in the order of the bag."""
 
-    def __init__(self, field: Field, topic: str, rest: float) -> None:
+    def __init__(self, field: Field, topic: str) -> None:
         self.field, self.topic = field, topic
-        self.numbers, self.receipts, self.stamps = array("q"), array("q"), array("q")
+        self.numbers, self.order, self.receipts, self.stamps = (array("q") for _ in range(4))
         self.values = array("d")
-        self._angle = rest
 
-    def add(self, number: int, receipt: int, message: Any) -> None:
+    def add(self, number: int, order: int, receipt: int, message: Any) -> None:
         value = self.field.read(message)
         if value is None:
             return
-        if not abs(value) <= capacity.MAX_MAGNITUDE:
-            value = math.nan
-        elif self.field.is_angle:
-            value = self._angle = unwrapped(value, self._angle)
         self.numbers.append(number)
+        self.order.append(order)
         self.receipts.append(receipt)
         self.stamps.append(header_stamp(message) or 0)
-        self.values.append(value)
+        self.values.append(value if abs(value) <= capacity.MAX_MAGNITUDE else math.nan)
 
 
-def read_bag(path: PathLike, problem: Problem) -> Recording:
-    """Read the fields in the problem's `columns` or, if it maps none, the controller's steps."""
-    bag = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
-    if not bag.exists():
-        raise InputError(f"{path}: there is no such file or folder; check the path")
-    if bag.is_dir() and not (bag / "metadata.yaml").is_file():
-        raise InputError(
-            f"{path}: this folder has no metadata.yaml, so it is not a whole bag; name a CSV, "
-            ".mcap or .db3 file, or run `ros2 bag reindex` on it"
+def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]:
+    """Read the fields in the problem's `columns` or, if it maps none, the controller's steps.
+
+    The result gives the recording under the clock of any problem with the same columns.
+    """
+    columns = [Column.of(name, problem.columns) for name in (*problem.states, *problem.inputs)]
+    with open_bag(path, problem.log.message_files) as bag:
+        steps = [topic for topic, kind in bag.types.items() if kind == _STEP_TYPE]
+        if steps and not any(":" in str(column.source) for column in columns):
+            recording = _from_steps(os.fspath(path), bag, steps, problem)
+            return lambda _: recording
+        series, frames = _read_fields(bag, columns, problem)
+        untimed = Recording(
+            (os.fspath(path),),
+            [],
+            [],
+            columns,
+            [],
+            frozenset(place for place, one in enumerate(series) if one.field.is_angle),
+            frames,
         )
-    try:
-        # Bags recorded before Iron do not carry the definitions of their messages.
-        with AnyReader([bag], default_typestore=get_typestore(Stores.ROS2_JAZZY)) as reader:
-            types = {connection.topic: connection.msgtype for connection in reader.connections}
-            steps = [topic for topic, kind in types.items() if kind == _STEP_TYPE]
-            mapped = [str(problem.columns.get(name)) for name in (*problem.states, *problem.inputs)]
-            if steps and not any(":" in field for field in mapped):
-                return _from_steps(reader, steps, problem)
-            return _from_fields(reader, types, problem)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
-        raise InputError(
-            f"{path}: cannot read it as a ROS 2 bag ({type(error).__name__}: {error!s:.200}); "
-            "check it with `ros2 bag info`"
-        ) from error
+        return partial(_timed, untimed, series, bag.start)
 
 
-def _messages(reader: AnyReader, topics: Sequence[str]) -> Iterator[tuple[int, str, int, Any]]:
+def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, Any]]:
     """Yield each message on the topics: its number among them, topic, receipt time and content."""
-    connections = [connection for connection in reader.connections if connection.topic in topics]
-    stated = sum(connection.msgcount for connection in connections)
-    for number, (connection, receipt, data) in enumerate(reader.messages(connections), 1):
+    stated = bag.count(topics)
+    for number, (link, receipt, data) in enumerate(bag.records(topics), 1):
         if max(number, stated) > capacity.MAX_LOG_ROWS:
             raise InputError(
                 f"its mapped topics pass the limit of {capacity.MAX_LOG_ROWS:,} messages; "
                 "cut the bag with `ros2 bag convert`"
             )
-        yield number, connection.topic, receipt, reader.deserialize(data, connection.msgtype)
+        yield number, link.topic, receipt, bag.decode(link, data)
 
 
-def _from_fields(reader: AnyReader, types: dict[str, str], problem: Problem) -> Recording:
-    rests = np.r_[problem.operating_state, problem.operating_input]
+def _read_fields(
+    bag: Bag, columns: list[Column], problem: Problem
+) -> tuple[list[_Series], tuple[str, ...]]:
+    """Return each column's readings, and the frames of the first state's messages."""
     series = []
-    for name, rest in zip((*problem.states, *problem.inputs), rests, strict=True):
-        if name not in problem.columns:
+    for name, column in zip((*problem.states, *problem.inputs), columns, strict=True):
+        if column.source == name:
             raise InputError(
                 f"the problem does not say where {name} is in a bag; add "
-                f'`columns: {{{name}: "TOPIC:FIELD"}}`. {_listing(types)}'
+                f'`columns: {{{name}: "TOPIC:FIELD"}}`. {_listing(bag.types)}'
             )
-        field = Field.parse(str(problem.columns[name]))
-        series.append(_Series(field, _topic(field, types), float(rest)))
-    for number, topic, receipt, message in _messages(reader, [one.topic for one in series]):
+        field = Field.parse(str(column.source))
+        series.append(_Series(field, _topic(field, bag.types)))
+    counts: Counter[str] = Counter()
+    frames: dict[str, None] = {}
+    for order, topic, receipt, message in _messages(bag, [one.topic for one in series]):
+        counts[topic] += 1
         for one in series:
             if one.topic == topic:
-                one.add(number, receipt, message)
+                one.add(counts[topic], order, receipt, message)
+        if topic == series[0].topic and (frame := header_frame(message)):
+            frames[frame] = None
     for one in series:
         if np.isnan(one.values).all():
             raise InputError(
                 f"no message on {one.topic} has a value for {one.field.text}; "
                 "check the joint's name or the index"
             )
+    return series, tuple(frames)
+
+
+def _timed(untimed: Recording, series: list[_Series], start: int, problem: Problem) -> Recording:
     notes: list[str] = []
-    times = _on_one_clock(series, problem.sample_time, notes)
+    timings = [Timing(one.topic, np.array(one.receipts), np.array(one.stamps)) for one in series]
+    times, lead = on_one_clock(timings, start, problem, notes)
     signals = [
         Signal(
             f"the messages on {one.topic}",
-            (stamps - times[0][0]) / 1e9,
+            f"{untimed.name} {one.topic} message",
+            (place,),
+            own / 1e9,
             np.array(one.values)[:, None],
+            np.zeros((len(own), 1)),
             np.array(one.numbers, dtype=np.intp),
+            np.array(one.order, dtype=np.intp),
         )
-        for one, stamps in zip(series, times, strict=True)
+        for place, (one, own) in enumerate(zip(series, times, strict=True))
     ]
     n = len(problem.states)
-    return Recording(signals[:n], signals[n:], "message", notes)
+    return replace(untimed, states=signals[:n], commands=signals[n:], notes=notes, stamp_lead=lead)
 
 
 def _topic(field: Field, types: dict[str, str]) -> str:
@@ -143,32 +150,7 @@ def _listing(types: dict[str, str]) -> str:
     return f"The bag's topics are {', '.join(listed) or 'none'}"
 
 
-def _on_one_clock(series: list[_Series], sample_time: float, notes: list[str]) -> list[Nanoseconds]:
-    """Return each field's stamps or, where it has none, its receipt times on the stamps' clock."""
-    stamped = [one for one in series if any(one.stamps)]
-    if not stamped:
-        return [np.array(one.receipts) for one in series]
-    receipts = np.array(stamped[0].receipts)
-    delays = receipts - np.array(stamped[0].stamps)
-    same_clock = np.quantile(np.abs(delays), 0.9) < _SAME_CLOCK
-    times = []
-    for one in series:
-        if one in stamped:
-            times.append(np.array(one.stamps))
-            continue
-        told = f"{one.topic} has no stamps and was timed by its receipt"
-        if same_clock:
-            times.append(np.array(one.receipts))
-            if abs(delay := np.median(delays) / 1e9) > JITTER * sample_time:
-                notes.append(f"{told}, while {stamped[0].topic} arrives {delay:.3g} s late")
-        else:
-            latest = np.maximum(np.searchsorted(receipts, one.receipts, side="right") - 1, 0)
-            times.append(np.array(one.receipts) - delays[latest])
-            notes.append(f"{told} after the last {stamped[0].topic}, which is on another clock")
-    return times
-
-
-def _from_steps(reader: AnyReader, topics: list[str], problem: Problem) -> Recording:
+def _from_steps(path: str, bag: Bag, topics: list[str], problem: Problem) -> Recording:
     """Keep what the learner would: consecutive steps whose commands went out in time."""
     if len(topics) > 1:
         raise InputError(
@@ -178,7 +160,7 @@ def _from_steps(reader: AnyReader, topics: list[str], problem: Problem) -> Recor
     n, m = len(problem.states), len(problem.inputs)
     numbers, stamps, values = array("q"), array("q"), array("d")
     expected = None
-    for number, _, _, step in _messages(reader, topics):
+    for number, _, _, step in _messages(bag, topics):
         if not (step.follows and len(step.state) and (step.session, step.sequence) == expected):
             values[-m:] = array("d", [math.nan] * m if values else [])
         expected = (step.session, step.sequence + 1)
@@ -195,5 +177,9 @@ def _from_steps(reader: AnyReader, topics: list[str], problem: Problem) -> Recor
     table = np.array(values).reshape(-1, n + m)
     table[~(np.abs(table) <= capacity.MAX_MAGNITUDE)] = np.nan
     times = (np.array(stamps) - np.array(stamps[:1])) / 1e9
-    name = f"the messages on {topics[0]}"
-    return Recording.from_table(Signal(name, times, table, np.array(numbers)), n, "message", [])
+    recording = Recording.from_table(path, "message", times, table, n)
+    states, commands = (
+        [replace(signals[0], name=f"the messages on {topics[0]}", rows=np.array(numbers))]
+        for signals in (recording.states, recording.commands)
+    )
+    return replace(recording, states=states, commands=commands)

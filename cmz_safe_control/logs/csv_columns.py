@@ -1,172 +1,164 @@
-"""Which column of a CSV file holds each state, each input and the time."""
+"""Which column of a CSV file holds each state and each input."""
 
-import json
 import re
 import unicodedata
 from dataclasses import dataclass
-from itertools import pairwise
 
 from ..errors import InputError
 from ..files.entries import suggestion
+from ..model.log_settings import Column
 from ..model.problem import Problem
-from .csv_table import Layout
-from .number_cells import is_number
-from .time_cells import is_stamp, unit_in
+from .csv_table import Layout, is_value
 
 _BRACKETED_UNIT = re.compile(r"(?<=.)[(\[][^\d()\[\]][^()\[\]]*[)\]]$")
-_TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "date", "elapsed", "clock", "epoch"}
-_TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "utc"}
-_SHORT_TIME_NAMES = {"t", "ts", "sec", "secs", "seconds", "ms", "millis", "micros"}
+
+
+class MissingColumnError(InputError):
+    """A file's header lacks a column, which another file may have."""
 
 
 @dataclass(frozen=True)
-class Columns:
-    """`values` indexes the states, then the inputs. `header` is empty if the file has none."""
+class Header:
+    """A file's titles, if it has any, and the rows below them that are not yet data."""
 
-    header: list[str]
-    values: list[int]
-    time: int | None
-    time_unit: str
-    notes: list[str]
+    titles: list[str]
+    below: list[list[str]]
+    width: int
+
+    @classmethod
+    def of(cls, layout: Layout, titles: list[str]) -> "Header":
+        rows = [row for _, row in layout.top]
+        below = rows[rows.index(titles) + 1 :] if titles else []
+        if layout.separator == " " and len(titles) > layout.width and titles[0][:1] in "#%":
+            raise InputError(
+                f"its header has {len(titles)} words for {layout.width} columns, so their names "
+                "are ambiguous; use names with no spaces"
+            )
+        return cls(titles, below, len(titles) or layout.width)
 
     def title(self, index: int) -> str:
-        return repr(self.header[index].strip()[:40]) if self.header else str(index)
+        """Return how messages name a column."""
+        return repr(self.titles[index].strip()[:40]) if self.titles else str(index)
+
+    def unit_below(self, index: int) -> str:
+        """Return what a row of units says of a column, if there is one."""
+        cells = (row[index].strip() for row in self.below if index < len(row))
+        return next((cell for cell in cells if cell and not is_value(cell)), "")
 
 
-def is_header(row: list[str], problem: Problem) -> bool:
-    """Say whether a row names every column that the problem looks for by name."""
-    named = _named(problem)
-    return bool(named) and len(row) > 1 and all(_matches(row, name, problem) for name in named)
+def converted_title(name: str) -> str:
+    """Return the title of a column that is in the problem's units already."""
+    return f"{name} (converted)"
 
 
-def find_columns(layout: Layout, problem: Problem) -> Columns:
-    """Match the problem's names to the file. Nothing is guessed from the order of columns."""
-    header = _header(layout, problem)
-    names = [*problem.states, *problem.inputs, *(["time"] if "time" in problem.columns else [])]
-    found = {name: _column(header, layout, name, problem) for name in names}
-    owners: dict[int, str] = {}
-    for name, index in found.items():
-        if owners.setdefault(index, name) != name:
-            raise InputError(f"{owners[index]} and {name} both use column {index}; check `columns`")
-    notes = [
-        f"{name} is the column {header[index].strip()!r}; the problem must use the same unit"
-        for name, index in found.items()
-        if name not in problem.columns and _loose(header[index]) != _loose(name)
-    ]
-    time = found.pop("time") if "time" in found else _time_column(header, layout, set(owners))
-    if time is not None and header and "time" not in names and _loose(header[time]) != "time":
-        notes.append(f"the time was taken from the column {header[time].strip()!r}")
-    unit = problem.columns.get("time_unit")
-    if unit is None and time is not None and header:
-        # The unit may stand in the header, or in a row of its own below it.
-        rows = [row for _, row in layout.top]
-        titles = [row[time] for row in rows[rows.index(header) :] if time < len(row)]
-        unit = next(filter(None, map(unit_in, titles)), None)
-    return Columns(header, list(found.values()), time, str(unit or "s"), notes)
-
-
-def _named(problem: Problem) -> list[str]:
+def found_by_name(problem: Problem) -> list[str]:
+    """Return the states and inputs that the problem does not find by number."""
     names = (*problem.states, *problem.inputs)
-    return [name for name in names if isinstance(problem.columns.get(name, name), str)]
+    return [name for name in names if isinstance(Column.of(name, problem.columns).source, str)]
 
 
-def _header(layout: Layout, problem: Problem) -> list[str]:
+def names_in(row: list[str], problem: Problem) -> list[str]:
+    """Return the states and inputs whose columns a row names."""
+    return [name for name in found_by_name(problem) if _candidates(row, name, problem)[0]]
+
+
+def find_header(layout: Layout, problem: Problem) -> Header:
     """Return the row that names most of the columns, or failing that the likeliest one."""
 
     def merit(row: list[str]) -> tuple[int, bool]:
-        named = sum(bool(_matches(row, name, problem)) for name in _named(problem))
-        return named, len(row) == layout.width
+        return len(names_in(row, problem)), len(row) == layout.width
 
-    header = max((row for _, row in layout.top), key=merit, default=[])
-    if not any(merit(header)) and (not _named(problem) or len(header) < 2):
-        return []
-    return header
+    titles = max((row for _, row in layout.top), key=merit, default=[])
+    if not any(merit(titles)) and (not found_by_name(problem) or len(titles) < 2):
+        titles = []
+    return Header.of(layout, titles)
 
 
-def _tidy(title: str) -> str:
+def find_columns(
+    header: Header, names: list[str], problem: Problem, notes: list[str]
+) -> dict[str, tuple[int, Column]]:
+    """Match names to the file, and say how each converts. Nothing is guessed from their order."""
+    found: dict[str, tuple[int, Column]] = {}
+    owners: dict[tuple[int, bool], str] = {}
+    for name in names:
+        indices, column = _candidates(header.titles, name, problem)
+        index = the_column(header, name, column.source, indices, problem)
+        if (owner := owners.setdefault((index, column.is_rate), name)) != name:
+            raise InputError(f"{owner} and {name} both use column {index}; check `columns`")
+        found[name] = index, column
+        if name not in problem.columns and loose(header.titles[index]) != loose(name):
+            notes.append(
+                f"{name} is the column {header.title(index)}; the problem must use the same unit"
+            )
+    units = [
+        f"{name} in {unit[:20]!r}"
+        for name, (index, column) in found.items()
+        if (unit := header.unit_below(index)) and not column.converts
+    ]
+    if units:
+        notes.append(f"it gives {', '.join(units)}; the problem must use the same units")
+    return found
+
+
+def tidy(title: str) -> str:
     return unicodedata.normalize("NFKC", title).strip().lstrip("#%'").strip(" '\"")
 
 
-def _loose(title: str) -> str:
-    return re.sub(r"[\s_]+", "", _tidy(title).casefold().replace("\u200b", ""))
+def loose(title: str) -> str:
+    """Return a title without what does not count in a comparison."""
+    return re.sub(r"[\s_]+", "", tidy(title).casefold().replace("\u200b", ""))
 
 
-def _matches(header: list[str], name: str, problem: Problem) -> list[int]:
-    """Return the columns that fit a name, by the strictest comparison that finds any."""
-    title = str(problem.columns.get(name, name))
-    # A problem that maps a bag's fields can still read a CSV file with its own names.
-    for wanted in (title, name) if ":" in title else (title,):
-        for form in (str.strip, _loose, lambda cell: _BRACKETED_UNIT.sub("", _loose(cell))):
-            target = wanted.strip() if form is str.strip else _loose(wanted)
-            if found := [index for index, cell in enumerate(header) if form(cell) == target]:
-                return found
+def matches(titles: list[str], wanted: str | int) -> list[int]:
+    """Return the columns that fit a title, by the strictest comparison that finds any."""
+    if isinstance(wanted, int):
+        return []
+    for form in (str.strip, loose, lambda cell: _BRACKETED_UNIT.sub("", loose(cell))):
+        target = wanted.strip() if form is str.strip else loose(wanted)
+        if found := [index for index, cell in enumerate(titles) if form(cell) == target]:
+            return found
     return []
 
 
-def _column(header: list[str], layout: Layout, name: str, problem: Problem) -> int:
-    wanted = problem.columns.get(name, name)
+def the_column(
+    header: Header, name: str, wanted: str | int, found: list[int], problem: Problem
+) -> int:
+    """Return the one column that is `wanted` for a name, given those whose titles fit."""
     if isinstance(wanted, int):
-        width = len(header) or layout.width
-        if wanted >= width:
-            raise InputError(f"columns.{name} is {wanted}, but the columns are 0 to {width - 1}")
+        if wanted >= header.width:
+            raise InputError(
+                f"columns.{name} is {wanted}, but the columns are 0 to {header.width - 1}"
+            )
         return wanted
-    if not header:
+    if not header.titles:
         names = ("time", *problem.states, *problem.inputs)
         example = ", ".join(f"{key}: {index}" for index, key in enumerate(names))
         raise InputError(
-            f"it has no header, so the order of its {layout.width} columns is ambiguous; add a "
+            f"it has no header, so the order of its {header.width} columns is ambiguous; add a "
             f"header, or number them in the problem file, such as `columns: {{{example}}}`"
         )
-    found = _matches(header, name, problem)
     if len(found) > 1:
         raise InputError(
             f"{wanted!r} is ambiguous: columns {found[0]} and {found[1]} both have that name; "
             f"rename one, or choose with `columns: {{{name}: {found[0]}}}` in the problem file"
         )
     if not found:
-        titles = [cell.strip()[:40] for cell in header]
-        raise InputError(
+        titles = [cell.strip()[:40] for cell in header.titles]
+        rate = " (or `{rate_of: HEADER}` for a column's rate)" if name in problem.states else ""
+        raise (InputError if name == "time" else MissingColumnError)(
             f"no column is named {wanted!r}{suggestion(wanted, titles)}; the header has "
             f"{', '.join(map(repr, titles[:30]))}. Rename a column, or add "
-            f"`columns: {{{name}: HEADER}}` to the problem file"
+            f"`columns: {{{name}: HEADER}}` to the problem file{rate}"
         )
     return found[0]
 
 
-def _time_column(header: list[str], layout: Layout, taken: set[int]) -> int | None:
-    ranks = {}
-    for index in set(range(len(header) or layout.width)) - taken:
-        cells = [row[index] for _, row in layout.sample if index < len(row)]
-        if rank := _time_rank(header[index] if header else "", cells):
-            ranks[index] = rank
-    best = sorted(index for index, rank in ranks.items() if rank == max(ranks.values()))
-    if len(best) > 1:
-        titles = [json.dumps(header[index].strip()) if header else str(index) for index in best]
-        raise InputError(
-            f"the time is ambiguous: it could be column {' or '.join(titles[:5])}; choose with "
-            f"`columns: {{time: {titles[0]}}}` in the problem file"
-        )
-    return best[0] if best else None
-
-
-def _time_rank(title: str, cells: list[str]) -> int:
-    """Return how surely a column is the time: 3 by its name, 2 by a short name, 1 by a hint."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _tidy(title)).casefold())
-    if len(words) > 1 and unit_in(title):
-        words.pop()
-    if words == ["time"]:
-        return 3
-    stamped = 2 * sum(map(is_stamp, cells)) > len(cells)
-    if not stamped and not _mostly_rising(cells):
-        return 0
-    if "".join(words) in _TIME_WORDS | _SHORT_TIME_NAMES:
-        return 2
-    return int(stamped or bool(_TIME_WORDS.intersection(words)))
-
-
-def _mostly_rising(cells: list[str]) -> bool:
-    """Tell a clock from a column such as "solve time", or a temperature named T."""
-    digits = [re.sub(r"[^-+\d.eE]", "", c.replace(",", ".")) for c in cells if is_number(c)]
-    values = [float(text) for text in digits if text.count(".") < 2 and is_number(text)]
-    rises = sum(after > before for before, after in pairwise(values))
-    return rises >= max(1, 0.9 * (len(values) - 1))
+def _candidates(titles: list[str], name: str, problem: Problem) -> tuple[list[int], Column]:
+    column = Column.of(name, problem.columns)
+    options = [Column(converted_title(name))] * column.converts + [column]
+    # A problem that maps a bag's fields can still read a CSV file with its own names.
+    options += [Column(name)] * (":" in str(column.source))
+    for option in options:
+        if found := matches(titles, option.source):
+            return found, option
+    return [], column

@@ -3,16 +3,16 @@
 import csv
 import re
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TextIO
 
-from .. import capacity
+from .. import capacity, progress
 from ..errors import InputError
 from .number_cells import is_missing, is_number
-from .time_cells import is_stamp
+from .time_cells import is_stamp, split_unit
 
 _MAX_LINE = 2**20
 _SAMPLE_LINES = 300
@@ -21,6 +21,9 @@ _CHUNK_ROWS = 4096
 # In order of preference: "1,5;2,5" splits as evenly at commas as at semicolons.
 _SEPARATORS = "\t;|, "
 _JOINT = "\0"
+# Arduino's serial monitor puts the time of arrival before each line.
+_ARRIVAL = re.compile(r"(\d\d:\d\d:\d\d\.\d+) -> (.*)")
+_ROWS_TO_COMPARE = 20
 
 Row = tuple[int, list[str]]
 
@@ -32,6 +35,7 @@ class Layout:
     separator: str
     top: list[Row]
     sample: list[Row]
+    line_count: int = 0
 
     @property
     def width(self) -> int:
@@ -58,7 +62,9 @@ class Cells:
 
 def find_layout(text: TextIO, is_header: Callable[[list[str]], bool]) -> Layout:
     """Find the separator and the first row of data, from the start of the file."""
-    _check_length(text)
+    # The module's own limit on a cell is lower than the stated one on a row.
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_LINE))
+    line_count = count_lines(text)
     start, size = [], 0
     for line in islice(_lines(text), _SAMPLE_LINES):
         start.append(line)
@@ -75,7 +81,18 @@ def find_layout(text: TextIO, is_header: Callable[[list[str]], bool]) -> Layout:
         raise InputError(
             f"it passes the limit of {capacity.MAX_LOG_COLUMNS:,} columns; remove the unused ones"
         )
-    return best
+    return replace(best, line_count=line_count)
+
+
+def first_rows(text: TextIO, separator: str) -> list[list[str]]:
+    """Return the rows at the start of the file that are not empty."""
+    rows = islice(_rows(_lines(text), separator), _SAMPLE_LINES)
+    return [row for _, row in rows if "".join(row).strip()]
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a number or a time, and so no title."""
+    return is_number(cell) or is_stamp(cell) or bool(split_unit(cell)[1])
 
 
 def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence[int]) -> Cells:
@@ -88,6 +105,10 @@ def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence
     lines = array("q")
     cells = Cells(lines, {index: [] for index in wanted}, [], [])
     top = [row for _, row in layout.top]
+    # A later segment repeats the labels above the header with other values.
+    labels = {row[0] for row in top if row != header and row[0].strip() and not is_value(row[0])}
+    labels -= {row[0] for _, row in layout.sample[:_ROWS_TO_COMPARE]}
+    remarks: list[int] = []
     chunk: list[list[str]] = []
     short: Row | None = None
     for line, row in _rows(_lines(text), layout.separator):
@@ -96,10 +117,15 @@ def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence
         if not "".join(row).strip():
             cells.blank_before.append(len(lines))
             continue
-        if row in top:
+        if row[0].startswith("#") and not is_missing(row[0]):
+            if row not in top and row[1:] != header:
+                continue
             row = [""] * width
-        elif row[0].startswith("#") and not is_missing(row[0]):
-            continue
+        elif row in top or row[0] in labels:
+            row = [""] * width
+        elif len(row) < needed and not any(map(is_value, row)):
+            remarks.append(line)
+            row = [""] * width
         if short is not None:
             raise _ragged(*short, width)
         if len(row) < needed:
@@ -111,10 +137,28 @@ def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence
         chunk.append([row[index] for index in cells.chunks])
         if len(chunk) == _CHUNK_ROWS:
             _store(chunk, cells)
+            progress.report("reading the log", line, max(line, layout.line_count))
     _store(chunk, cells)
+    if remarks:
+        cells.notes.append(f"text with no numbers was taken as a break, first at row {remarks[0]}")
+    if short is None and lines and len(row) - 1 in wanted and _is_cut(text, cells, len(row) - 1):
+        short = (lines.pop(), row)
+        for stored in cells.chunks.values():
+            last = stored.pop()
+            stored += [last.rpartition(_JOINT)[0]] if _JOINT in last else []
     if short is not None:
         cells.notes.append(f"the last row, {short[0]}, is incomplete and was left out")
     return cells
+
+
+def _is_cut(text: TextIO, cells: Cells, column: int) -> bool:
+    """Say whether the file ends, with no end of line, in a cell shorter than all before it."""
+    *before, last = _JOINT.join(cells.chunks[column][-2:]).split(_JOINT)
+    if len(before) < _ROWS_TO_COMPARE or not last.strip():
+        return False
+    if len(last.lstrip(" -")) >= min(len(cell.lstrip(" -")) for cell in before):
+        return False
+    return not deque(_lines(text), maxlen=1)[0].endswith("\n")
 
 
 def _store(chunk: list[list[str]], cells: Cells) -> None:
@@ -130,7 +174,9 @@ def _ragged(line: int, row: list[str], width: int) -> InputError:
     )
 
 
-def _check_length(text: TextIO) -> None:
+def count_lines(text: TextIO) -> int:
+    """Return the number of lines, and refuse too many at once."""
+    text.seek(0)
     lines = 0
     while block := text.read(2**20):
         lines += block.count("\n")
@@ -138,6 +184,7 @@ def _check_length(text: TextIO) -> None:
             raise InputError(
                 f"it passes the limit of {capacity.MAX_LOG_ROWS:,} rows; use a part of it"
             )
+    return lines
 
 
 def _lines(text: TextIO) -> Iterator[str]:
@@ -150,6 +197,12 @@ def _lines(text: TextIO) -> Iterator[str]:
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    lines = (
+        f"{found[2]}{separator}{found[1]}"
+        if " -> " in line and (found := _ARRIVAL.match(line))
+        else line
+        for line in lines
+    )
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -184,13 +237,23 @@ def _layout(start: list[str], separator: str, is_header: Callable[[list[str]], b
     if not below_header:  # A title such as "1,2024" has numbers too, but not a full row of them.
         width = Layout(separator, [], [rows[i] for i in data]).width
         first = next(i for i in data if len(rows[i][1]) >= width)
-    return Layout(separator, rows[:first], [rows[i] for i in data if i >= first])
+    layout = Layout(separator, rows[:first], [rows[i] for i in data if i >= first])
+    return replace(
+        layout, top=[(line, _uncommented(row, layout.width)) for line, row in layout.top]
+    )
+
+
+def _uncommented(row: list[str], width: int) -> list[str]:
+    """Drop what marks a header as a comment, such as numpy's "# ", where it would shift it."""
+    marks = row[: max(len(row) - width, 0)]
+    is_mark = [cell.strip() in ("#", "##", "%", "//") or cell.endswith(":") for cell in marks]
+    return row[len(marks) :] if all(is_mark) else row
 
 
 def _is_data(row: list[str], below_header: bool) -> bool:
     if row[0].startswith("#") and not is_missing(row[0]):
         return False
-    values = sum(is_number(cell) or is_stamp(cell) for cell in row)
+    values = sum(map(is_value, row))
     return values >= (1 if below_header else 2)
 
 

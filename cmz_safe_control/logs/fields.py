@@ -111,6 +111,11 @@ def header_stamp(message: Any) -> int | None:
     return None if stamp is None else int(stamp.sec) * 10**9 + int(stamp.nanosec)
 
 
-def unwrapped(angle: float, previous: float) -> float:
+def header_frame(message: Any) -> str:
+    """Return a message's frame id, or nothing if it has no header."""
+    return str(getattr(getattr(message, "header", None), "frame_id", ""))
+
+
+def unwrapped(angle: float, previous: float, turn: float = math.tau) -> float:
     """Return `angle` plus the whole turns that bring it nearest to `previous`."""
-    return angle + math.tau * round((previous - angle) / math.tau)
+    return angle + turn * round((previous - angle) / turn)

@@ -3,7 +3,10 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,36 +14,115 @@ from numpy.typing import ArrayLike
 
 from .. import capacity
 from ..errors import InputError
-from ..files.disk import PathLike, write_atomically
-from ..model.log_settings import SECONDS_IN
+from ..files.disk import PathLike, open_text, write_atomically
+from ..model.log_settings import SECONDS_IN, Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import usable_steps
+from .csv_columns import MissingColumnError, converted_title
 from .csv_log import read_csv
-from .resampling import resample
+from .csv_signals import csv_recording, join
+from .csv_table import count_lines
+from .losses import LogFacts
+from .reading_errors import with_error_note, with_phase_errors
+from .recording import Recording
+from .resampling import is_called, resample
 from .time_cells import unit_in
 
 _BAG_ENDINGS = (".mcap", ".db3", "metadata.yaml")
+_BAG_ENDINGS += tuple(kind + end for kind in (".mcap", ".db3") for end in (".zstd", ".zst"))
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+# A log's name, and what times its records under a problem's settings.
+_Source = tuple[str, Callable[[Problem], Recording]]
 
 
 def load_log(paths: PathLike | Iterable[PathLike], problem: Problem) -> Transitions:
     """Read one log or several, each a CSV file or a ROS 2 bag, at the problem's sample time.
 
-    No transition spans a gap, a missing value or two files. The result's `notes` say what was
-    resampled or left out. `InputError` names the file and the row at fault.
+    CSV files that each hold a part of the columns are joined by their times. No transition spans
+    a gap, a missing value or two logs. The result's `notes` say what was resampled or left out.
+    `InputError` names the file and the row at fault.
     """
-    parts: list[Transitions] = []
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        parts.append(_load_one(path, problem))
-        if sum(map(len, parts)) > capacity.MAX_LOG_ROWS:
-            raise InputError(
-                f"{path}: together the logs pass the limit of {capacity.MAX_LOG_ROWS:,} rows; "
-                "use fewer"
-            )
-    if not parts:
-        raise InputError("no log was given; name a CSV file or a bag")
-    return usable_steps(problem, Transitions.concatenate(parts))
+    return Logs(paths).load(problem)
+
+
+def is_bag(path: PathLike) -> bool:
+    """Say whether a path is read as a ROS 2 bag."""
+    return os.path.isdir(path) or os.fspath(path).lower().endswith(_BAG_ENDINGS)
+
+
+class Logs:
+    """Logs that are read once for each set of `columns`, and sampled under many problems."""
+
+    def __init__(self, paths: PathLike | Iterable[PathLike]) -> None:
+        listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+        self.paths = [os.fspath(path) for path in listed]
+        self._sources: dict[str, list[_Source]] = {}
+
+    def load(self, problem: Problem) -> Transitions:
+        """Return what `load_log` returns."""
+        return self.read(problem)[0]
+
+    def read(self, problem: Problem) -> tuple[Transitions, list[LogFacts]]:
+        """Return what `load_log` returns, and the facts of each log."""
+        key = repr((problem.states, problem.inputs, problem.columns, problem.log.message_files))
+        if key not in self._sources:
+            self._sources[key] = self._read_files(problem)
+        parts, clipped, facts = [], [], []
+        for name, recording_under in self._sources[key]:
+            try:
+                recording = recording_under(problem)
+                found = resample(recording, problem)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            is_polled = all(signal.is_polled for signal in recording.commands)
+            steps = found.transitions
+            parts.append(with_phase_errors(problem, steps) if is_polled else steps)
+            clipped.append(found.clipped)
+            facts.append(found.facts)
+            _check_total(name, sum(map(len, parts)))
+        steps = Transitions.concatenate(parts)
+        steps = replace(steps, notes=(*steps.notes, *self._notes_on(problem)))
+        steps = usable_steps(problem, steps, np.concatenate(clipped))
+        return with_error_note(problem, steps), facts
+
+    def _read_files(self, problem: Problem) -> list[_Source]:
+        if not self.paths:
+            raise InputError("no log was given; name a CSV file or a bag")
+        files = [path for path in self.paths if not is_bag(path)]
+        if len(files) > 1:
+            _check_lines(files)
+        sources: list[_Source] = []
+        partial_tables = []
+        for path in self.paths:
+            if is_bag(path):
+                from .bag_log import read_bag
+
+                sources.append((path, read_bag(path, problem)))
+                continue
+            try:
+                sources.append((path, partial(csv_recording, [read_csv(path, problem)])))
+            except MissingColumnError:
+                if len(files) == 1:
+                    raise
+                partial_tables.append(read_csv(path, problem, partly=True))
+        for group in join(partial_tables, problem):
+            name = " + ".join(table.path for table in group)
+            sources.append((name, partial(csv_recording, group)))
+        return sources
+
+    def _notes_on(self, problem: Problem) -> list[str]:
+        notes = [
+            f"log.skip names {name!r}, which is none of these logs"
+            for name in dict.fromkeys(name for name, _ in problem.log.skip)
+            if name and not any(is_called(path, name) for path in self.paths)
+        ]
+        return notes + [
+            f"{name} is converted from the log's unit, and the guard gives it in the problem's"
+            for name in problem.inputs
+            if Column.of(name, problem.columns).converts
+        ]
 
 
 def write_log(
@@ -60,18 +142,25 @@ def write_log(
     sent = np.asarray(commands, dtype=float).reshape(-1, len(problem.inputs))
     if len(sent) == len(seconds) - 1:
         sent = np.vstack([sent, np.full(len(problem.inputs), np.nan)])
-    layout = problem.columns
-    unit = layout.get("time_unit") or unit_in(str(layout.get("time", ""))) or "s"
-    names = ("time", *problem.states, *problem.inputs)
-    data = (seconds / SECONDS_IN[str(unit)], *visited.T, *sent.T)
+    clock = problem.columns.get("time", "time")
+    if isinstance(clock, list | tuple):
+        whole = np.floor(seconds)
+        part = "us" if "usec" in str(clock[1]) else "ns"
+        parts = (whole, np.round((seconds - whole) / SECONDS_IN[part]))
+        written = list(zip(("sec", "nanosec"), clock, parts, strict=True))
+    else:
+        unit = problem.columns.get("time_unit") or unit_in(str(clock)) or "s"
+        written = [("time", clock, seconds / SECONDS_IN[str(unit)])]
+    for name, values in zip((*problem.states, *problem.inputs), (*visited.T, *sent.T), strict=True):
+        column = Column.of(name, problem.columns)
+        place = name if ":" in str(column.source) else column.source
+        written.append((name, converted_title(name) if column.converts else place, values))
     numbered, named = {}, []
-    for name, values in zip(names, data, strict=True):
-        place = layout.get(name, name)
+    for name, place, values in written:
         if isinstance(place, int):
             numbered[place] = [name, *values.tolist()]
         else:
-            is_bag_field = ":" in place and name != "time"
-            named.append([name if is_bag_field else place, *values.tolist()])
+            named.append([place, *values.tolist()])
     titles = {column[0].casefold() for column in named}
     for title, cells in (extra_columns or {}).items():
         named.append([f"{title} (extra)" if title.casefold() in titles else title, *cells])
@@ -90,17 +179,21 @@ def write_table(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
     write_atomically(path, text.getvalue())
 
 
-def _load_one(path: PathLike, problem: Problem) -> Transitions:
-    if os.path.isdir(path) or os.fspath(path).lower().endswith(_BAG_ENDINGS):
-        from .bag_log import read_bag
+def _check_lines(files: list[str]) -> None:
+    """Refuse too many rows before spending time on any of them."""
+    total = 0
+    for path in files:
+        # Reading it will name any other fault.
+        with suppress(InputError), open_text(path, capacity.MAX_LOG_BYTES) as text:
+            total += count_lines(text) - 1
+        _check_total(path, total)
 
-        recording = read_bag(path, problem)
-    else:
-        recording = read_csv(path, problem)
-    try:
-        return resample(recording, problem, os.fspath(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+
+def _check_total(name: str, rows: int) -> None:
+    if rows > capacity.MAX_LOG_ROWS:
+        raise InputError(
+            f"{name}: together the logs pass the limit of {capacity.MAX_LOG_ROWS:,} rows; use fewer"
+        )
 
 
 def _cell(value: Any) -> str:

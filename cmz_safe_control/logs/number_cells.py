@@ -1,5 +1,6 @@
 """A column of CSV cells as numbers, with a decimal point or a decimal comma."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..model.rounding import Digits, spread_over
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n"}
 _MISSING |= {"<na>", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"}
@@ -30,6 +32,23 @@ def is_number(cell: str) -> bool:
         return not is_missing(cell) and _read(_tidy(cell)) is not None
     except ValueError:
         return False
+
+
+def number_in(cell: str) -> float:
+    """Return a cell's likeliest value, or NaN. It serves to tell what kind of column it is in."""
+    return _read(_tidy(cell))[0] if is_number(cell) else math.nan
+
+
+def digits_in(cells: Sequence[str], values: Array) -> Digits:
+    """Return the digits with which a column was written, trailing zeros included."""
+    known = np.flatnonzero(np.isfinite(values))
+    numbers = []
+    for index in known[spread_over(len(known))]:
+        text = re.sub(r"[^-+\d.,eE]", "", _tidy(cells[index]))
+        # Of marks between thousands and a decimal mark, the last is the decimal one.
+        text = re.sub(r"[.,](?=.*[.,])", "", text).replace(",", ".")
+        numbers.append(text if float(text) == values[index] else f"{values[index]:.15g}")
+    return Digits.of(numbers)
 
 
 @dataclass(frozen=True)

@@ -1,268 +1,170 @@
 """From recorded signals to transitions one sample apart, without inventing any."""
 
+import math
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Array, Indices
+from .. import capacity
+from ..arrays import Array
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import is_past
+from .conversion import converted
+from .instants import beat_of, instants_of, sending_times
+from .losses import LogFacts
+from .on_instants import as_rate, average_command, sample_state
+from .pace import ROUNDING, SAME_TIME, Pace, check_pace, delayed, runs, usual_step, without_repeats
+from .recording import Mask, Recording, Signal
 
-JITTER = 0.25  # how far from one sample time a single step may be, as a share of it
-_RATE_ERROR = 0.01  # how far the mean step may be
-_GAP = 1.75  # in usual steps: one lost record makes a gap, and jitter does not
-_ROUNDING = 1e-3  # in usual steps: a record this near to an instant is on it
-_MAX_CLOCK_JUMPS = 1000
-
-Mask = NDArray[np.bool_]
-
-
-@dataclass(frozen=True)
-class Signal:
-    """Values recorded together. `rows` gives each record's place in the file; NaN is missing."""
-
-    name: str
-    times: Array
-    values: Array
-    rows: Indices
-
-    def __getitem__(self, which: slice | Mask) -> "Signal":
-        return Signal(self.name, self.times[which], self.values[which], self.rows[which])
+_FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, and no habit of silence
 
 
 @dataclass(frozen=True)
-class Recording:
-    """One file. Side by side, its signals give the states and the inputs in the problem's order."""
+class Resampled:
+    """`clipped` marks the steps during any part of which a command was past the input limits."""
 
-    states: list[Signal]
-    commands: list[Signal]
-    record_name: str
-    notes: list[str]
-
-    @classmethod
-    def from_table(cls, table: Signal, n: int, record_name: str, notes: list[str]) -> "Recording":
-        """Return the recording whose every record holds `n` states, then the commands."""
-        states, commands = (replace(table, values=part) for part in np.hsplit(table.values, [n]))
-        return cls([states], [commands], record_name, notes)
+    transitions: Transitions
+    clipped: Mask
+    facts: LogFacts
 
 
-@dataclass(frozen=True)
-class _Pace:
-    """A signal's usual step, and whether it has one record for each sample."""
-
-    step: float
-    at_sample_rate: bool
-    sample_time: float
-
-    @property
-    def snap(self) -> float:
-        return JITTER * self.sample_time if self.at_sample_rate else _ROUNDING * self.step
-
-
-def resample(recording: Recording, problem: Problem, source: str) -> Transitions:
+def resample(recording: Recording, problem: Problem) -> Resampled:
     """Return the recording's transitions, with notes on all that was done to it.
 
     Records at the sample rate are taken as they are. From faster ones, states are interpolated on
     a grid and commands are averaged over each interval. Slower states are refused.
     """
-    notes = list(recording.notes)
-    unit = recording.record_name
-    signals = [_without_repeats(s, unit, notes) for s in (*recording.states, *recording.commands)]
-    paces = [_pace(signal, problem.sample_time) for signal in signals]
-    count = len(recording.states)
+    notes, count = list(recording.notes), len(recording.states)
+    late = problem.log.commands_late
+    signals = [*recording.states, *(delayed(signal, -late) for signal in recording.commands)]
+    signals = [without_repeats(converted(s, recording, problem), notes) for s in signals]
+    paces = [Pace.of(signal, problem) for signal in signals]
     for signal, pace in zip(signals[:count], paces, strict=False):
-        _check_pace(signal, pace, notes)
+        check_pace(signal, pace, notes)
     leader = max(range(count), key=lambda i: (paces[i].at_sample_rate, paces[i].step))
-    parts, lost = [], []
-    for section in _sections(signals, unit, notes):
-        instants, whole = _instants(section[leader], paces[leader])
+    spacing = usual_step(signals[leader].times) or problem.sample_time
+    facts = LogFacts(recording.paths[0], spacing, recording.untimed, recording.stamp_lead)
+    sampler = _Sampler(recording, problem, paces, leader, facts)
+    parts = [part for run in runs(signals, notes) if (part := sampler.steps_of(*run)) is not None]
+    if facts.lost_to_silence < _FEW_STEPS * facts.possible_steps:
+        facts.lost_to_silence = 0
+    notes = list(dict.fromkeys([*notes, *facts.notes()]))
+    if not sum(len(steps) for steps, _ in parts):
+        raise InputError(
+            f"no unbroken stretch lasts {problem.input_delay + 1} sample(s) of "
+            f"{problem.sample_time:g} s; record for longer, or check sample_time and the unit of "
+            "time" + "".join(f"; {note}" for note in notes)
+        )
+    transitions = replace(
+        Transitions.concatenate([steps for steps, _ in parts]),
+        notes=tuple(f"{recording.name}: {note}" for note in notes),
+        frames=recording.frames,
+    )
+    return Resampled(transitions, np.concatenate([clipped for _, clipped in parts]), facts)
+
+
+def is_called(path: str, name: str) -> bool:
+    """Say whether a name in `log.skip` is this log's path, or the end of it."""
+    whole, tail = os.path.abspath(path), os.path.normpath(name)
+    return whole == os.path.abspath(name) or whole.endswith(os.sep + tail)
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """Samples each run of one recording, and keeps its account in `facts`."""
+
+    recording: Recording
+    problem: Problem
+    paces: list[Pace]
+    leader: int
+    facts: LogFacts
+
+    def steps_of(self, shift: float, signals: list[Signal]) -> tuple[Transitions, Mask] | None:
+        problem, count = self.problem, len(self.recording.states)
+        lead, pace = signals[self.leader], self.paces[self.leader]
+        beat = beat_of(signals[count:], lead, pace, problem)
+        instants, even = instants_of(lead, pace, beat)
         if len(instants) < 2:
-            continue
-        blocks = []
-        for index, (signal, pace) in enumerate(zip(section, paces, strict=True)):
-            values, known = (_sample if index < count else _average)(signal, pace, instants)
-            blocks.append(values)
-            whole &= known
-        lead = section[leader]
-        ends = np.searchsorted(lead.times, instants[1:] - _ROUNDING * paces[leader].step)
-        rows = lead.rows[np.minimum(ends, len(lead.rows) - 1)]
-        table = np.hstack(blocks)
-        steps = _steps(table, whole, rows, problem, f"{source} {unit}")
-        logs = np.full(len(steps), source, dtype=object)
-        parts.append(replace(steps, logs=logs, times=instants[1:][steps.ticks] - lead.times[0]))
-        lost += rows[~whole & np.r_[True, whole[:-1]]].tolist()
-    if lost:
-        notes.append(
-            f"steps were left out at {len(lost):,} place(s) with a gap, a missing value or uneven "
-            f"timing, the first near {unit} {lost[0]}"
+            return None
+        n, width = len(problem.states), len(self.recording.columns)
+        table, errors = np.empty((2, len(instants), width))
+        lowest, highest = np.empty((2, len(even), width))
+        known, unskipped, if_held = [], np.ones_like(even), np.ones_like(even)
+        for index, (signal, own) in enumerate(zip(signals, self.paces, strict=True)):
+            places = list(signal.places)
+            if index < count:
+                rates = np.array([self.recording.columns[place].is_rate for place in places])
+                sampled = as_rate(sample_state(signal, own, instants), rates, instants)
+                if (skipping := self._skipping(signal, shift)) is not signal:
+                    left = as_rate(sample_state(skipping, own, instants), rates, instants).known
+                    unskipped &= left | ~sampled.known
+                if_held &= sampled.known
+            else:
+                command = (signal, sending_times(signal, own, beat), own, instants)
+                sampled, *extremes = average_command(*command, problem.log.commands_hold)
+                lowest[:, places], highest[:, places] = extremes
+                if not sampled.known.all() and not signal.is_polled:
+                    if_held &= average_command(*command, math.inf)[0].known
+                else:
+                    if_held &= sampled.known
+            table[:, places], errors[:, places] = sampled.values, sampled.errors
+            known.append((signal.name, sampled.known))
+        table += [column.offset * column.is_rate for column in self.recording.columns]
+        possible = np.abs(table).max(axis=1) <= capacity.MAX_MAGNITUDE
+        known.insert(0, (lead.name, even & possible[:-1] & possible[1:]))
+        ends = np.searchsorted(lead.times, instants[1:] - ROUNDING * pace.step)
+        ends = np.minimum(ends, len(lead.times) - 1)
+        whole = self._account(instants, unskipped, known, lead[ends])
+        self.facts.lost_to_silence += int((if_held & unskipped & even & ~whole).sum())
+        self.facts.seconds = shift + float(instants[-1])
+
+        # Pair each step with the command sent `input_delay` samples before, across no gap.
+        broken = np.r_[0, np.cumsum(~whole)]
+        steps = np.arange(problem.input_delay, len(whole))
+        steps = steps[broken[steps + 1] == broken[steps - problem.input_delay]]
+        sent = steps - problem.input_delay
+        transitions = Transitions.from_steps(
+            table[steps, :n],
+            table[sent, n:],
+            table[steps + 1, :n],
+            lead.source,
+            lead.rows[ends[steps]],
         )
-    if not sum(map(len, parts)):
-        needed = problem.input_delay + 1
-        raise InputError(
-            f"no unbroken stretch lasts {needed} sample(s) of {problem.sample_time:g} s; record "
-            "for longer, or check sample_time and the unit of time"
-            + "".join(f"; {note}" for note in dict.fromkeys(notes))
+        transitions = replace(
+            transitions,
+            ticks=steps,
+            errors=np.hstack([errors[steps, :n], errors[sent, n:], errors[steps + 1, :n]]),
+            logs=np.full(len(steps), self.facts.log, dtype=object),
+            times=shift + instants[steps + 1],
         )
-    told = tuple(f"{source}: {note}" for note in dict.fromkeys(notes))
-    return replace(Transitions.concatenate(parts), notes=told)
+        return transitions, is_past(problem.input_limits, lowest[sent, n:], highest[sent, n:])
 
+    def _skipping(self, signal: Signal, shift: float) -> Signal:
+        """Return a state signal with the records in `log.skip` made missing."""
+        times, skipped = signal.times + shift, np.zeros(len(signal.times), dtype=bool)
+        for name, (first, last) in self.problem.log.skip:
+            if not name or any(is_called(path, name) for path in self.recording.paths):
+                edges = first - SAME_TIME, max(last - SAME_TIME, first + SAME_TIME)
+                skipped[slice(*np.searchsorted(times, edges))] = True
+        if not skipped.any():
+            return signal
+        return replace(signal, values=np.where(skipped[:, None], np.nan, signal.values))
 
-def _steps(table: Array, whole: Mask, rows: Indices, problem: Problem, source: str) -> Transitions:
-    """Pair each step with the command sent `input_delay` samples before, across no gap."""
-    delay, n = problem.input_delay, len(problem.states)
-    broken = np.r_[0, np.cumsum(~whole)]
-    steps = np.arange(delay, len(whole))
-    steps = steps[broken[steps + 1] == broken[steps - delay]]
-    found = Transitions.from_steps(
-        table[steps, :n], table[steps - delay, n:], table[steps + 1, :n], source, rows[steps]
-    )
-    return replace(found, ticks=steps)
-
-
-def _without_repeats(signal: Signal, unit: str, notes: list[str]) -> Signal:
-    """Keep one record for each time. Where they disagree, its value is missing."""
-    if len(signal.times) < 2:
-        raise InputError(
-            f"{signal.name} give fewer than two records with a time; record for longer"
-        )
-    repeats = np.flatnonzero(np.diff(signal.times) == 0) + 1
-    if not len(repeats):
-        return signal
-    kept = np.ones(len(signal.times), dtype=bool)
-    kept[repeats] = False
-    differing = repeats[(signal.values[repeats] != signal.values[repeats - 1]).any(axis=1)]
-    if len(differing) > max(3, len(kept) / 5) or kept.sum() < 2:
-        raise InputError(
-            f"{unit} {signal.rows[repeats[0]]} and many others repeat the time before them, so "
-            "their timing is ambiguous; save the times with more digits, or remove them if "
-            "records are one sample apart"
-        )
-    notes.append(f"repeated times were left out, the first at {unit} {signal.rows[repeats[0]]}")
-    unique = signal[kept]
-    unique.values[np.cumsum(kept)[differing] - 1] = np.nan
-    return unique
-
-
-def _pace(signal: Signal, sample_time: float) -> _Pace:
-    steps = np.diff(signal.times)
-    steps = steps[steps > 0]
-    if not len(steps):
-        raise InputError(f"time never moves forward in {signal.name}; sort them by time")
-    near = steps[np.abs(steps - sample_time) <= JITTER * sample_time] / sample_time
-    at_sample_rate = (
-        4 * len(near) >= len(steps)
-        and np.median(steps) >= (1 - JITTER) * sample_time
-        and abs(near.mean() - 1) <= _RATE_ERROR + 2 * near.std() / np.sqrt(len(near))
-    )
-    # The upper quartile, as records that come in bursts make the median step far too short.
-    usual = sample_time if at_sample_rate else np.quantile(steps, 0.75, method="lower")
-    return _Pace(float(usual), bool(at_sample_rate), sample_time)
-
-
-def _check_pace(signal: Signal, pace: _Pace, notes: list[str]) -> None:
-    steps = np.diff(signal.times)
-    median, sample_time = np.median(steps[steps > 0]), pace.sample_time
-    if pace.at_sample_rate:
-        errors = np.abs(steps / sample_time - 1)
-        jitter = errors[errors <= JITTER].max(initial=0)
-        if jitter > _ROUNDING:
-            notes.append(
-                f"{signal.name} were taken as one sample apart, though their times jitter by up "
-                f"to {jitter:.1%} of a sample; the disturbance must cover that"
-            )
-    elif median > sample_time:
-        raise InputError(
-            f"{signal.name} are {median:.6g} s apart, but sample_time is {sample_time:g} s, and "
-            f"the samples between cannot be made up; record faster or set sample_time to "
-            f"{median:.6g}. If a CSV file's times are not seconds, say so with "
-            "`columns: {time_unit: ms}` (or us, ns)"
-        )
-    else:
-        notes.append(
-            f"{signal.name} are about {median:.3g} s apart and were resampled to {sample_time:g} s "
-            "(states interpolated, inputs averaged); the disturbance must cover the error of that"
-        )
-
-
-def _sections(signals: list[Signal], unit: str, notes: list[str]) -> list[list[Signal]]:
-    """Cut all signals wherever the time of one goes back."""
-    jumps = np.unique(np.concatenate([s.rows[1:][np.diff(s.times) < 0] for s in signals]))
-    if not len(jumps):
-        return [signals]
-    message = f"time goes back at {unit} {jumps[0]}"
-    if len(jumps) > min(_MAX_CLOCK_JUMPS, max(3, len(signals[0].times) / 10)):
-        raise InputError(f"{message} and {len(jumps) - 1:,} more times; sort the log by time")
-    notes.append(f"{message}; each of {len(jumps)} such jump(s) was taken to start a new run")
-    edges = [np.r_[0, np.searchsorted(s.rows, jumps), len(s.rows)] for s in signals]
-    sections = (
-        [signal[edge[k] : edge[k + 1]] for signal, edge in zip(signals, edges, strict=True)]
-        for k in range(len(jumps) + 1)
-    )
-    return [section for section in sections if all(len(signal.rows) for signal in section)]
-
-
-def _instants(leader: Signal, pace: _Pace) -> tuple[Array, Mask]:
-    """Return the sample instants, and which neighbours among them are one sample apart."""
-    times, period = leader.times, pace.sample_time
-    if pace.at_sample_rate:
-        return times, np.abs(np.diff(times) - period) <= JITTER * period
-    # One grid for the whole run keeps its phase across gaps, and has no points deep inside them.
-    below = np.unique(np.floor((times - times[0]) / period))
-    ticks = np.union1d(below, below + 1)
-    ticks = ticks[times[0] + ticks * period <= times[-1] + pace.snap]
-    instants, first = np.unique(times[0] + ticks * period, return_index=True)
-    return instants, np.diff(ticks[first]) == 1
-
-
-def _nearest(sorted_times: Array, times: Array) -> Indices:
-    return np.searchsorted((sorted_times[1:] + sorted_times[:-1]) / 2, times)
-
-
-def _snapped(times: Array, instants: Array, tolerance: float) -> Array:
-    """Move the record nearest to each instant onto it, if it is within the tolerance."""
-    record = _nearest(times, instants)
-    mutual = _nearest(instants, times[record]) == np.arange(len(instants))
-    close = mutual & (np.abs(times[record] - instants) <= tolerance)
-    moved = times.copy()
-    moved[record[close]] = instants[close]
-    return moved
-
-
-def _covered(times: Array, sound: Mask, instants: Array) -> Mask:
-    """Say which intervals between instants lie wholly on sound steps between records."""
-    faults = np.r_[0, np.cumsum(~sound)]
-    first = np.searchsorted(times, instants[:-1], side="right") - 1
-    last = np.searchsorted(times, instants[1:], side="left")
-    inside = (first >= 0) & (last < len(times))
-    return inside & (faults[np.minimum(last, len(times) - 1)] == faults[first])
-
-
-def _sample(signal: Signal, pace: _Pace, instants: Array) -> tuple[Array, Mask]:
-    """Return a state signal at the instants, and the intervals through which it is known."""
-    times = _snapped(signal.times, instants, pace.snap)
-    present = ~np.isnan(signal.values.sum(axis=1))
-    longest = min(_GAP * pace.step, (1 + JITTER) * pace.sample_time)
-    sound = present[:-1] & present[1:] & (np.diff(signal.times) <= longest)
-    columns = [np.interp(instants, times, column) for column in np.nan_to_num(signal.values).T]
-    return np.column_stack(columns), _covered(times, sound, instants)
-
-
-def _average(signal: Signal, pace: _Pace, instants: Array) -> tuple[Array, Mask]:
-    """Return a held command's mean from each instant on, and the intervals where it is known."""
-    times = _snapped(signal.times, instants, pace.snap)
-    # The last command holds for one more of its steps.
-    times = np.r_[times, times[-1] + pace.step + pace.snap]
-    present = ~np.isnan(signal.values.sum(axis=1))
-    sound = present & (np.diff(times) <= _GAP * pace.step)
-    edges = np.union1d(instants, times[(times > instants[0]) & (times < instants[-1])])
-    holding = np.clip(np.searchsorted(times, edges, side="right") - 1, 0, len(present) - 1)
-    held = np.nan_to_num(signal.values)[holding]
-    starts = np.searchsorted(edges, instants)
-    means = held[starts]
-    # Averaging the departures from the first value keeps a constant command exact.
-    departures = held[:-1] - np.repeat(means[:-1], np.diff(starts), axis=0)
-    areas = np.add.reduceat(departures * np.diff(edges)[:, None], starts[:-1])
-    means[:-1] += areas / np.diff(instants)[:, None]
-    return means, _covered(times, sound, instants)
+    def _account(
+        self, instants: Array, unskipped: Mask, known: list[tuple[str, Mask]], ends: Signal
+    ) -> Mask:
+        """Return the intervals that every signal covers, and count the others by their cause."""
+        facts, whole = self.facts, unskipped.copy()
+        samples = np.round(np.diff(instants) / self.problem.sample_time).clip(1, 1e15)
+        facts.possible_steps += int(samples.sum())
+        facts.skipped += int(samples[~unskipped].sum())
+        for name, covered in known:
+            if lost := int(samples[whole & ~covered].sum()):
+                facts.lost[name] += lost
+            whole &= covered
+        for first in np.flatnonzero(unskipped & ~whole)[:1]:
+            facts.first_loss = facts.first_loss or ends.record(first)
+        return whole

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 from .. import capacity
 from ..errors import InputError
+from ..model.log_settings import Column
 from ..model.problem import Problem
-from .fields import Field, header_stamp, unwrapped
-from .resampling import JITTER
+from .conversion import full_turn
+from .fields import Field, header_frame, header_stamp, unwrapped
+from .pace import JITTER
 
 # All in sample times.
 _ON_TIME = 0.02  # a fast sensor's reading this near to the instant is used as it is
@@ -36,10 +38,12 @@ class _Reading(NamedTuple):
 class _Track:
     """The recent readings of one field. NaN marks one that must not be used."""
 
-    def __init__(self, field: Field, period: int, rest: float) -> None:
+    def __init__(self, field: Field, period: int, problem: Problem, place: int) -> None:
         self.field = field
+        self.column = _column(field, problem, place)
         self._period = period
-        self._rest = rest
+        self._rest = float(problem.operating_state[place])
+        self._turn = full_turn(problem, place, self.column, field.is_angle)
         self.restart()
 
     def restart(self) -> None:
@@ -58,8 +62,8 @@ class _Track:
         return is_old and first is not None and first <= stamp
 
     def add(self, stamp: int, value: float, now: int) -> None:
-        if self.field.is_angle and not math.isnan(value):
-            value = self._angle = unwrapped(value, self._angle)
+        if self._turn and not math.isnan(value):
+            value = self._angle = unwrapped(value, self._angle, self._turn)
         if self.readings:
             self.steps.append(stamp - self.readings[-1].stamp)
             # A few steps say little about the rate, so jitter gets the benefit of the doubt.
@@ -98,6 +102,22 @@ class _Track:
         return ""
 
 
+def _column(field: Field, problem: Problem, place: int) -> Column:
+    """Return how the problem converts a state, unless that was meant for another field."""
+    name = problem.states[place]
+    column = Column.of(name, problem.columns)
+    try:
+        logged = Field.parse(str(column.source))
+    except InputError:  # It is the header of a CSV column.
+        return column
+    if column.converts and logged.path != field.path:
+        raise InputError(
+            f"the problem converts {name} from {logged.text}, but `fields` reads it from "
+            f"{field.text}; name the same field in both"
+        )
+    return column
+
+
 @dataclass(frozen=True)
 class Health:
     """What keeps states from being made, if anything, and counts of events."""
@@ -113,6 +133,8 @@ class StateSampler:
     Faster sensors are interpolated at those instants or, if all are faster, on a steady grid.
     Angles start on the turn nearest to the operating point and are unwrapped from there.
     With no `fields`, the state is the whole `data` array of the topic `sensor`.
+    Each field is scaled, or its rate taken, as the problem's `columns` do to a log.
+    `frame_id` is that of the first state's latest message.
     """
 
     def __init__(self, problem: Problem, fields: Sequence[str] = ()) -> None:
@@ -125,11 +147,11 @@ class StateSampler:
         self._array_size = None if fields else n
         self.fields = [Field.parse(f) for f in fields or [f"sensor:data[{i}]" for i in range(n)]]
         self._period = max(1, round(problem.sample_time * 1e9))
-        self._tracks = [
-            _Track(field, self._period, float(rest))
-            for field, rest in zip(self.fields, problem.operating_state, strict=True)
-        ]
+        self._tracks = [_Track(f, self._period, problem, k) for k, f in enumerate(self.fields)]
+        self.frame_id = ""
+        # The last sample, before and after its rates were taken.
         self._last: Sample | None = None
+        self._given: Sample | None = None
         self._tick = 0
         self._now = 0
         self._counts = Counter(states=0, unusable_readings=0, out_of_order=0, clock_jumps=0)
@@ -157,11 +179,22 @@ class StateSampler:
             track.add(stamp, value, now)
         self._counts["unusable_readings"] += sum(math.isnan(value) for _, value in new)
         if new:
+            if new[0][0] is self._tracks[0]:
+                self._see_frame(header_frame(message))
             return self._next_sample()
         if self._last and stamp == self._last.stamp:
-            return self._last if all(math.isfinite(value) for _, value in readings) else None
+            return self._given if all(math.isfinite(value) for _, value in readings) else None
         self._counts["out_of_order"] += bool(readings)
         return None
+
+    def conversions(self) -> list[str]:
+        """Say what is done to each field that does not pass as it is."""
+        return [
+            f"{track.column.scale:g} times {'the rate of ' * track.column.is_rate}"
+            f"{track.field.text}, plus {track.column.offset:g}"
+            for track in self._tracks
+            if track.column.converts
+        ]
 
     def health(self, now: int) -> Health:
         faults = [f"{t.field.text}: {fault}" for t in self._tracks if (fault := t.fault(now))]
@@ -176,7 +209,17 @@ class StateSampler:
         if value is None:
             return None
         wrong_size = self._array_size is not None and len(message.data) != self._array_size
+        column = track.column
+        value = column.scale * value + (0 if column.is_rate else column.offset)
         return value if abs(value) <= capacity.MAX_MAGNITUDE and not wrong_size else math.nan
+
+    def _see_frame(self, frame_id: str) -> None:
+        """Nothing is interpolated between readings from two frames."""
+        if frame_id != self.frame_id:
+            for track in self._tracks:
+                while track.field.topic == self.fields[0].topic and len(track.readings) > 1:
+                    track.readings.popleft()
+        self.frame_id = frame_id
 
     def _restart(self, tracks: list[_Track], stamp: int) -> None:
         for track in tracks:
@@ -200,6 +243,20 @@ class StateSampler:
         values = [track.at(instant) for track in self._tracks]
         if any(map(math.isnan, values)):
             return None
-        self._last, self._tick = Sample(instant, values), tick
-        self._counts["states"] += 1
-        return self._last
+        before, self._last, self._tick = self._last, Sample(instant, values), tick
+        self._given = self._with_rates(before, self._last)
+        self._counts["states"] += self._given is not None
+        return self._given
+
+    def _with_rates(self, before: Sample | None, sample: Sample) -> Sample | None:
+        """A rate needs the sample before, so the first after a gap gives no state."""
+        if not any(track.column.is_rate for track in self._tracks):
+            return sample
+        if before is None or sample.stamp - before.stamp > (1 + JITTER) * self._period:
+            return None
+        seconds = (sample.stamp - before.stamp) / 1e9
+        values = [
+            (now - then) / seconds + track.column.offset if track.column.is_rate else now
+            for track, then, now in zip(self._tracks, before.values, sample.values, strict=True)
+        ]
+        return Sample(sample.stamp, values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .number_cells import is_missing
+from .number_cells import is_missing, is_number
 
 _UNIT_WORDS = {
     "s": "s sec secs second seconds",
@@ -26,6 +26,8 @@ _UNIT_OF = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.
 _STAMP = re.compile(r"(.*?\d:\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:])(.*)")
 _STOPWATCH = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:[.,]\d+)?)")
 _YEAR_FIRST = re.compile(r"\d{4}")
+_DAYS = re.compile(r"(\d{1,6}) days?,? +(.*)")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
 _LONGEST_STAMP = 80
 
 
@@ -35,13 +37,21 @@ def unit_in(header: str) -> str | None:
     return _UNIT_OF.get(words[-1]) if words else None
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """Return the number and the unit of a duration such as "0.05 sec", or the cell and nothing."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) <= _LONGEST_STAMP else None
+    if found and found[2].casefold() in _UNIT_OF and is_number(found[1]):
+        return found[1], _UNIT_OF[found[2].casefold()]
+    return cell, ""
+
+
 def is_stamp(cell: str) -> bool:
     """Say whether a cell looks like a clock time, with or without a date."""
     return len(cell) <= _LONGEST_STAMP and _STAMP.fullmatch(cell.strip()) is not None
 
 
-def parse_stamps(cells: Sequence[str], where: Callable[[int], str]) -> Array:
-    """Return seconds since the first stamp's minute, with NaN for a missing cell.
+def parse_stamps(cells: Sequence[str], where: Callable[[int], str]) -> tuple[float, Array]:
+    """Return the first stamp's minute and the seconds since, with NaN for a missing cell.
 
     Only differences matter, so 01/02/2024 is ambiguous only in a log that passes midnight. There
     the order of day and month is the one that makes the log shorter.
@@ -52,14 +62,16 @@ def parse_stamps(cells: Sequence[str], where: Callable[[int], str]) -> Array:
             readings.append(_seconds(cells, day_first, where))
         except InputError as error:
             errors.append(error)
-        if readings and np.nanmax(np.abs(readings[0])) < 86_400:
+        if readings and np.nanmax(np.abs(readings[0][1])) < 86_400:
             break
     if not readings:
         raise errors[0]
-    return min(readings, key=lambda seconds: np.nanmax(np.abs(seconds)))
+    return min(readings, key=lambda reading: np.nanmax(np.abs(reading[1])))
 
 
-def _seconds(cells: Sequence[str], day_first: bool, where: Callable[[int], str]) -> Array:
+def _seconds(
+    cells: Sequence[str], day_first: bool, where: Callable[[int], str]
+) -> tuple[float, Array]:
     times = np.full(len(cells), np.nan)
     start = None
     for index, cell in enumerate(cells):
@@ -74,15 +86,17 @@ def _seconds(cells: Sequence[str], day_first: bool, where: Callable[[int], str])
             ) from None
         start = minute if start is None else start
         times[index] = minute - start + float(seconds.replace(",", "."))
-    return times
+    return start or 0.0, times
 
 
 def _split(stamp: str, day_first: bool) -> tuple[float, str]:
     """Return the start of a stamp's minute in seconds, and the seconds past it."""
     if not is_stamp(stamp):
         raise ValueError(stamp)
-    if watch := _STOPWATCH.fullmatch(stamp):
-        return 3600.0 * int(watch[1] or 0) + 60.0 * int(watch[2]), watch[3]
+    days = _DAYS.fullmatch(stamp)
+    if watch := _STOPWATCH.fullmatch(days[2] if days else stamp):
+        hours = 24 * int(days[1] if days else 0) + int(watch[1] or 0)
+        return 3600.0 * hours + 60.0 * int(watch[2]), watch[3]
     parts = _STAMP.fullmatch(stamp)
     assert parts is not None
     return _minute(f"{parts[1]}:00{parts[3]}", day_first), parts[2] or "0"

@@ -3,14 +3,15 @@ import pytest
 from support.small_problems import cart
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.resampling import Recording, Signal, resample
+from cmz_safe_control.logs.recording import Recording
+from cmz_safe_control.logs.resampling import resample
 
 
 def resampled(times, commands, **changes):
     """The first state is the time itself, so that each step shows where it was taken."""
     table = np.c_[times, np.sin(times), commands]
-    signal = Signal("the rows", np.asarray(times), table, np.arange(len(times)))
-    return resample(Recording.from_table(signal, 2, "row", []), cart(**changes), "log")
+    recording = Recording.from_table("log", "row", np.asarray(times), table, 2)
+    return resample(recording, cart(**changes)).transitions
 
 
 def test_fast_rows_on_the_grid_are_picked_and_held_commands_stay_exact():

@@ -73,6 +73,8 @@ class StateInput(Node):
                 self.create_subscription(types[topic], topic, callback, _QOS[parameters.qos])
             except InvalidTopicNameException as error:
                 raise InputError(f"parameter fields: {error}") from None
+        for conversion in self._sampler.conversions():
+            self.get_logger().info(f"by the problem's columns, a state is {conversion}")
         publish_diagnostics(self, self._report)
 
     def _receive(self, topic: str, message: Any) -> None:
@@ -84,6 +86,7 @@ class StateInput(Node):
         if sample is not None:
             state = State(values=sample.values)
             state.header.stamp.sec, state.header.stamp.nanosec = divmod(sample.stamp, 10**9)
+            state.header.frame_id = self._sampler.frame_id
             self._states.publish(state)
 
     def _report(self) -> Report:

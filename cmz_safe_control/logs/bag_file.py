@@ -1,0 +1,169 @@
+"""Opening a ROS 2 bag, in MCAP or SQLite, and decoding chosen topics. It needs no ROS."""
+
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from rosbags.interfaces import Connection, MessageDefinitionFormat
+from rosbags.rosbag2 import Reader
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from .. import capacity, progress
+from ..errors import InputError
+from ..files.disk import PathLike, read_text
+
+_ZSTD_MARK = b"\x28\xb5\x2f\xfd"
+_IDL_RULE = "=" * 80 + "\n"
+_REPORT_EVERY = 5_000  # messages
+
+
+class Bag:
+    """An open bag. Only the definitions of the topics that are read get parsed."""
+
+    def __init__(self, reader: Reader, message_files: Sequence[str]) -> None:
+        self._reader, self._message_files = reader, message_files
+        self._stores: dict[str, Typestore] = {}
+        self.start: int = reader.start_time
+        self.types = {link.topic: link.msgtype for link in reader.connections}
+
+    def count(self, topics: Sequence[str]) -> int:
+        """Return how many messages the bag says that it has on the topics."""
+        return sum(link.msgcount for link in self._links(topics))
+
+    def records(self, topics: Sequence[str]) -> Iterator[tuple[Connection, int, bytes]]:
+        """Yield each message on the topics, undecoded, with its connection and receipt time."""
+        if not topics:  # To rosbags, none means all.
+            return
+        total = self.count(topics)
+        for number, record in enumerate(self._reader.messages(self._links(topics))):
+            if not number % _REPORT_EVERY:
+                progress.report("reading the bag", min(number, total), total)
+            yield record
+
+    def decode(self, link: Connection, data: bytes) -> Any:
+        """Return a message. `InputError` says that its definition is missing or does not fit."""
+        if link.msgtype not in self._stores:
+            self._stores[link.msgtype] = self._store(link)
+        if data[:4] == _ZSTD_MARK:  # One file of a bag that was compressed by message.
+            data = _zstd().decompress(data)
+        try:
+            return self._stores[link.msgtype].deserialize_cdr(data, link.msgtype)
+        except Exception as error:  # Wrong bytes surface as any error of the generated decoder.
+            raise InputError(
+                f"a message on {link.topic} does not fit the definition of {link.msgtype} "
+                f"({_briefly(error)}); check the bag, and any `log.message_files`"
+            ) from None
+
+    def _links(self, topics: Sequence[str]) -> list[Connection]:
+        return [link for link in self._reader.connections if link.topic in topics]
+
+    def _store(self, link: Connection) -> Typestore:
+        """Take the bag's own definition, or else the user's files and the standard messages."""
+        try:
+            store = get_typestore(Stores.EMPTY)
+            store.register(_carried_types(link))
+            store.get_msgdef(link.msgtype)
+            return store
+        except Exception:  # Bags from before Iron have none, and some have broken ones.
+            types = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
+        for path in self._message_files:
+            types |= _file_types(Path(path), link.msgtype.partition("/")[0])
+        parts = _parts(link.msgtype, types)
+        if missing := [name for name in parts if name not in types]:
+            lacking = "it" if missing[0] == link.msgtype else f"its part {missing[0]}"
+            raise InputError(
+                f"{link.topic} has the type {link.msgtype}, and the bag lacks the definition of "
+                f"{lacking}; name the .msg file in the problem, as "
+                f"`log: {{message_files: [{missing[0]}.msg]}}`"
+            )
+        store = get_typestore(Stores.EMPTY)
+        store.register({name: types[name] for name in parts})
+        return store
+
+
+@contextmanager
+def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]:
+    """Open a bag's folder, or one of its files. Any error inside the block names the bag."""
+    bag = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
+    if not bag.exists():
+        raise InputError(f"{path}: there is no such file or folder; check the path")
+    if bag.is_dir() and not (bag / "metadata.yaml").is_file():
+        raise InputError(
+            f"{path}: this folder has no metadata.yaml, so it is not a whole bag; name a CSV, "
+            ".mcap or .db3 file, or run `ros2 bag reindex` on it"
+        )
+    try:
+        with ExitStack() as stack:
+            if bag.is_file() and bag.suffix.lower() in (".zstd", ".zst"):
+                bag = _unpacked(bag, Path(stack.enter_context(TemporaryDirectory())))
+            yield Bag(stack.enter_context(Reader(bag)), message_files)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
+        raise InputError(
+            f"{path}: cannot read it as a ROS 2 bag ({_briefly(error)}); "
+            "check it with `ros2 bag info`"
+        ) from error
+
+
+def _briefly(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+
+
+def _zstd() -> Any:
+    # Whichever of them rosbags itself depends on.
+    for name in ("compression.zstd", "backports.zstd", "zstandard"):
+        if name in sys.modules:
+            return sys.modules[name]
+    raise InputError("zstd is not available here; unpack the file with `zstd -d`")
+
+
+def _unpacked(file: Path, folder: Path) -> Path:
+    progress.report("unpacking the bag")
+    with _zstd().open(file, "rb") as packed, open(folder / file.stem, "wb") as plain:
+        shutil.copyfileobj(packed, plain)
+    return folder / file.stem
+
+
+def _carried_types(link: Connection) -> dict[str, Any]:
+    text = link.msgdef.data
+    if link.msgdef.format == MessageDefinitionFormat.NONE or not text.strip():
+        return {}
+    if link.msgdef.format == MessageDefinitionFormat.MSG:
+        return get_types_from_msg(text, link.msgtype)
+    pieces = [piece.partition("\n")[2] for piece in text.split(_IDL_RULE)[1:]] or [text]
+    return {name: form for piece in pieces for name, form in get_types_from_idl(piece).items()}
+
+
+def _file_types(path: Path, own_package: str) -> dict[str, Any]:
+    """Read a definition, as one of the topic's own package and of the folder above `msg`."""
+    text, folder = read_text(path, capacity.MAX_PROBLEM_BYTES), path.absolute().parent
+    in_package = folder.name == "msg" and folder.parent.name.isidentifier()
+    try:
+        if path.suffix == ".idl":
+            return get_types_from_idl(text)
+        types = get_types_from_msg(text, f"{own_package}/msg/{path.stem}")
+        if in_package:
+            types |= get_types_from_msg(text, f"{folder.parent.name}/msg/{path.stem}")
+        return types
+    except Exception as error:  # The parser raises several kinds.
+        raise InputError(
+            f"{path} is not a message definition ({_briefly(error)}); check `log.message_files`"
+        ) from None
+
+
+def _parts(name: str, types: dict[str, Any]) -> list[str]:
+    """Return a type, and every type that it is made of."""
+    found = [name]
+    for known in found:
+        for _, (kind, detail) in types[known][1] if known in types else ():
+            if kind.name in ("ARRAY", "SEQUENCE"):
+                kind, detail = detail[0]
+            if kind.name == "NAME" and detail not in found:
+                found.append(detail)
+    return found

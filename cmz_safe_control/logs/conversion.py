@@ -1,0 +1,43 @@
+"""From what a log or a sensor holds to the problem's states and inputs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import capacity
+from ..arrays import Array
+from ..model.log_settings import Column
+from ..model.problem import Problem
+from .recording import Recording, Signal
+
+_FENCE_YAW = 2  # its place among a fence's states
+
+
+def full_turn(problem: Problem, place: int, column: Column, is_angle: bool) -> float:
+    """Return the jump that a converted value makes where it wraps, or 0 if it never does."""
+    if is_angle:
+        return math.tau * abs(column.scale)
+    return math.tau if problem.fence is not None and place == _FENCE_YAW else 0.0
+
+
+def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
+    """Return a signal scaled and unwrapped. The offset of a rate waits until the rate is taken."""
+    rests = np.r_[problem.operating_state, problem.operating_input]
+    values, errors = signal.values.copy(), signal.errors.copy()
+    for index, place in enumerate(signal.places):
+        column = recording.columns[place]
+        if column.converts:
+            scaled = column.scale * values[:, index] + (0 if column.is_rate else column.offset)
+            values[:, index] = np.where(np.abs(scaled) <= capacity.MAX_MAGNITUDE, scaled, np.nan)
+            errors[:, index] *= abs(column.scale)
+        if turn := full_turn(problem, place, column, place in recording.angles):
+            values[:, index] = _unwrapped(values[:, index], rests[place], turn)
+    return replace(signal, values=values, errors=errors)
+
+
+def _unwrapped(angles: Array, rest: float, turn: float) -> Array:
+    known = ~np.isnan(angles)
+    turns = np.zeros(len(angles))
+    turns[known] = np.cumsum(np.round(-np.diff(angles[known], prepend=rest) / turn))
+    return angles + turn * turns

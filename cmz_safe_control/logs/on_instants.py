@@ -1,0 +1,162 @@
+"""A signal's values at the sample instants, with bounds on the errors of taking them there.
+
+No log shows what happened between its records, so these bounds assume a machine that is smooth at
+that scale. Each constant below says how.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from .pace import GAP, SAME_TIME, Pace
+from .recording import Mask, Signal
+
+# A command's effect on the next state is taken to rise or fall steadily through the sample, and
+# to peak at no more than this many times its mean: true of three integrators in a row, and of a
+# lag as short as 0.36 samples.
+_PEAK_EFFECT = 3.0
+# A state is taken to move, or turn, no more than this many times as fast as nearby records show.
+_HIDDEN_MOTION = 1.5
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Values and error bounds at each instant, and the intervals through which they are known."""
+
+    values: Array
+    errors: Array
+    known: Mask
+
+
+def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
+    """Return a state signal, interpolated where no record belongs to an instant."""
+    times = _snapped(signal.times, instants, pace.snap)
+    present = signal.present
+    sound = present[:-1] & present[1:] & (np.diff(signal.times) <= pace.longest_between_states)
+    values, errors = (
+        np.column_stack([np.interp(instants, times, column) for column in table.T])
+        for table in (np.nan_to_num(signal.values), signal.errors)
+    )
+    if len(times) > 1 and not np.array_equal(signal.times, instants):
+        errors += _interpolation_errors(signal, times, sound, instants)
+    return Sampled(values, errors, _covered(times, sound, instants))
+
+
+def average_command(
+    signal: Signal, sending: tuple[Array, Array], pace: Pace, instants: Array, hold: float
+) -> tuple[Sampled, Array, Array]:
+    """Return a held command's mean from each instant on, and its least and largest value.
+
+    `sending` has the earliest and the latest time of each. `hold` is `log.commands_hold`.
+    """
+    sent = _snapped(sending[1], instants, pace.snap)
+    edges = np.union1d(instants, sent[(sent > instants[0]) & (sent < instants[-1])])
+    holding = np.clip(np.searchsorted(sent, edges, side="right") - 1, 0, len(sent) - 1)
+    values = np.nan_to_num(signal.values)[holding]
+    starts, lengths = np.searchsorted(edges, instants), np.diff(instants)[:, None]
+    spans, counts = np.diff(edges)[:, None], np.diff(starts)
+
+    def over_each_interval(combine: np.ufunc, table: Array) -> Array:
+        return combine.reduceat(table, starts[:-1])
+
+    means = values[starts]
+    # Averaging the departures from the first value keeps a constant command exact.
+    departures = values[:-1] - np.repeat(means[:-1], counts, axis=0)
+    means[:-1] += over_each_interval(np.add, departures * spans) / lengths
+    # By parts, the mean misses the command's effect by the largest area that it runs ahead.
+    ahead = np.cumsum((values[:-1] - np.repeat(means[:-1], counts, axis=0)) * spans, axis=0)
+    area = over_each_interval(np.maximum, np.abs(ahead)) * (counts > 1)[:, None]
+    area += _mistimed_area(signal, sent, sending, instants)
+    errors = over_each_interval(np.maximum, signal.errors[holding[:-1]])
+    errors += _PEAK_EFFECT * area / lengths
+    fresh = signal.present[holding[:-1]] & (edges[:-1] >= sent[0])
+    fresh &= edges[1:] <= _expiries(signal, sent, pace, hold)[holding[:-1]]
+    known = np.logical_and.reduceat(fresh, starts[:-1])
+    lowest, highest = (over_each_interval(pick, values[:-1]) for pick in (np.minimum, np.maximum))
+    return Sampled(means, np.vstack([errors, errors[-1:]]), known), lowest, highest
+
+
+def as_rate(state: Sampled, which: Mask, instants: Array) -> Sampled:
+    """Replace some columns by their change over the last sample, as a running node sees it."""
+    if not which.any():
+        return state
+    seconds = np.diff(instants)[:, None]
+    values, errors = state.values.copy(), state.errors.copy()
+    values[1:, which] = np.diff(state.values[:, which], axis=0) / seconds
+    errors[1:, which] = (state.errors[1:, which] + state.errors[:-1, which]) / seconds
+    return Sampled(values, errors, state.known & np.r_[False, state.known[:-1]])
+
+
+def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
+    """Return the time up to which each command is known to have acted."""
+    if hold:
+        return sent + hold + SAME_TIME
+    longest = pace.longest_between_commands
+    if signal.is_sparse:  # Its usual step may span lost values.
+        longest = min(longest, GAP * pace.sample_time)
+    # The last command holds for one more of its steps.
+    last = signal.times[-1] + min(pace.step + pace.snap, longest)
+    spans = np.minimum(np.diff(sent), np.diff(signal.times))
+    return np.r_[np.where(spans <= longest, sent[1:], sent[:-1]), last]
+
+
+def _interpolation_errors(signal: Signal, times: Array, sound: Mask, instants: Array) -> Array:
+    """Bound the error at each instant from the slopes and bends of the records around it."""
+    slopes = np.diff(signal.values, axis=0) / np.diff(signal.times)[:, None]
+    slopes[~sound] = np.nan
+    around = np.pad(slopes, ((2, 2), (0, 0)), constant_values=np.nan)
+    at = np.clip(np.searchsorted(times, instants, side="right") - 1, 0, len(slopes) - 1)
+    nearby = np.stack([around[at + shift] for shift in range(5)])
+    steepest = np.fmax.reduce(np.abs(nearby[1:4]), initial=0.0)
+    # A command that changes between two records puts a kink there. Its neighbours' kinks can
+    # hide it in the slopes beside it, so the next ones count too.
+    bends = np.nan_to_num(np.abs(np.diff(nearby, axis=0)))
+    bend = (bends[1:] + bends[:-1]).max(axis=0)
+    before, after = np.maximum(instants - times[at], 0), np.maximum(times[at + 1] - instants, 0)
+    moved = np.abs(times - signal.times)
+    moved = np.interp(instants, times, np.where(moved > SAME_TIME, moved, 0.0))
+    chord = before * after / (times[at + 1] - times[at])
+    return _HIDDEN_MOTION * (chord[:, None] * bend + moved[:, None] * steepest)
+
+
+def _mistimed_area(
+    signal: Signal, used: Array, sending: tuple[Array, Array], instants: Array
+) -> Array:
+    """Return, for each interval, the changes of a command times how long their time is in doubt."""
+    sizes = np.nan_to_num(np.abs(np.diff(signal.values, axis=0, prepend=signal.values[:1])))
+    first, last = np.minimum(sending[0], used), np.maximum(sending[1], used)
+    matters = (last - first > SAME_TIME) & sizes.any(axis=1)
+    sizes, first, last = sizes[matters], first[matters], last[matters]
+    area = np.zeros((len(instants) - 1, sizes.shape[1]))
+    start = np.searchsorted(instants, first, side="right") - 1
+    for interval in (start, start + 1, start + 2):  # A longer doubt is a gap.
+        inside = (interval >= 0) & (interval < len(area))
+        at = interval[inside]
+        overlap = np.minimum(last[inside], instants[at + 1])
+        overlap -= np.maximum(first[inside], instants[at])
+        np.add.at(area, at, sizes[inside] * np.where(overlap > SAME_TIME, overlap, 0.0)[:, None])
+    return area
+
+
+def _nearest(sorted_times: Array, times: Array) -> Indices:
+    return np.searchsorted((sorted_times[1:] + sorted_times[:-1]) / 2, times)
+
+
+def _snapped(times: Array, instants: Array, tolerance: float) -> Array:
+    """Move the record nearest to each instant onto it, if it is within the tolerance."""
+    record = _nearest(times, instants)
+    mutual = _nearest(instants, times[record]) == np.arange(len(instants))
+    close = mutual & (np.abs(times[record] - instants) <= tolerance)
+    moved = times.copy()
+    moved[record[close]] = instants[close]
+    return moved
+
+
+def _covered(times: Array, sound: Mask, instants: Array) -> Mask:
+    """Say which intervals between instants lie wholly on sound steps between records."""
+    faults = np.r_[0, np.cumsum(~sound)]
+    first = np.searchsorted(times, instants[:-1], side="right") - 1
+    last = np.searchsorted(times, instants[1:], side="left")
+    inside = (first >= 0) & (last < len(times))
+    return inside & (faults[np.minimum(last, len(times) - 1)] == faults[first])
