@@ -170,7 +170,7 @@ def test_a_pause_or_a_jump_back_of_the_clock_is_no_timeout_and_no_transition(rob
     assert [step.mode for step in robot.steps[last.sequence :]] == ["certified"] * 4
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_the_fallback_command_is_the_last_one_sent_on_a_signal(robot, graph, number):
     controller = robot.start_controller()
     (worker,) = psutil.Process(controller.popen.pid).children(recursive=True)

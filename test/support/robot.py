@@ -114,6 +114,11 @@ class Robot:
             fields["json"] = certificate_to_json(certificate)
         self._certificates.publish(Certificate(**fields))
 
+    def stop_offering(self):
+        """Take the latched certificate away, as the learner's end would."""
+        self.graph.node.destroy_publisher(self._certificates)
+        self._certificates = None
+
 
 class Client:
     """A real client of the action. `feedback` gains what every goal reports."""
