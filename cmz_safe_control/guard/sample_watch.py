@@ -6,7 +6,7 @@ from ..arrays import Array
 from .custody import Custody
 from .punctuality import Punctuality
 from .state_gate import Arrival
-from .steps import Decision, Mode
+from .steps import Decision
 
 # Up to this many lost states are bridged by a straight line. Forgetting the past instead would
 # make a guard take a moving machine for one that stands.
@@ -44,13 +44,13 @@ class SampleWatch:
         was_suspect, self._suspect = self._suspect, bool(contradiction) or self._doubts_a_proof()
         return arrival.follows and not (was_suspect or self._suspect or self._off_speed)
 
-    def sent(self, decision: Decision, timely: bool) -> None:
-        """Take the answer to the state."""
+    def sent(self, decision: Decision, timely: bool, starting: bool) -> None:
+        """Take the answer to the state. A `starting` robot is still gathering speed."""
         self._command = decision.command
         self._custody.sent(decision.command)
         # A machine that waits to be commanded may be carried about, which says nothing of a model.
         self._idle = decision.at_rest and self._custody.in_use is not None
-        self._off_speed = self._cruises and (decision.at_rest or decision.mode is Mode.STARTING)
+        self._off_speed = self._cruises and (decision.at_rest or starting)
         if timely and not self._off_speed:
             self._punctuality.timely_samples += 1
         else:

@@ -142,7 +142,7 @@ class Supervisor:
         self.custody.switch_if_covered(self.punctuality.timely_samples)
         self._answering = _Sample(stamp, state, follows, lateness)
         decision = self._chooser.choose(state, self.counts.states_accepted, lateness, now)
-        if self._samples_to_speed and not decision.at_rest:
+        if self._samples_to_speed and not decision.at_rest and self.custody.in_use is not None:
             cause = "the robot is given start_time to reach twist_constants"
             return decision._replace(mode=Mode.STARTING, cause=cause)
         return decision
@@ -157,7 +157,7 @@ class Supervisor:
             self.counts.late_commands += 1
             if decision.mode is Mode.CERTIFIED:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
-        self._watch.sent(decision, timely=not late)
+        self._watch.sent(decision, timely=not late, starting=self._samples_to_speed > 0)
         self.punctuality.record(late or sample.lateness)
         return self._step(decision, sample, timely=not late)
 

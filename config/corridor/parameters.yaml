@@ -9,6 +9,9 @@
 /**/controller:
   ros__parameters:
     twist_constants: ["linear.x=0.5"]
+    # Drive only while a nominal Twist asks for speed, and allow a second to reach it.
+    stop_unless_commanded: true
+    start_time: 1.0
     bootstrap_gain: [-2.2, -2.35]
     dither: [0.38]
 
@@ -27,5 +30,7 @@
     # A driver who steers hard at each wall in turn.
     nominal_amplitude: [1.0]
     nominal_period: 14.0
-    hold_after: 31
+    twist_constants: ["linear.x=0.5"]
+    # The offline samples, and those spent starting.
+    hold_after: 45
     speed: 4.0

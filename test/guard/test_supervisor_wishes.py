@@ -102,7 +102,7 @@ def test_steps_at_rest_or_gathering_speed_are_not_learned_from():
     options = {"cruises": True, "stop_unless_commanded": True, "start_time": 0.2}
     rig = Rig(certified=False, **options, **COLLECTING)
     steps = rig.run(2) + rig.run(5, nominal=[0.0])
-    assert modes(steps) == ["waiting"] * 2 + ["starting"] * 2 + ["collecting"] * 3
+    assert modes(steps) == ["waiting"] * 2 + ["collecting"] * 5
     assert [step.follows for step in steps] == [False] * 5 + [True] * 2
 
 
