@@ -101,7 +101,8 @@ def _span(table: Table) -> tuple[float, float]:
             f"{table.path}: it holds only some of the columns, and has no time column by which to "
             "join it to the others; name one with `columns: {time: ...}`"
         )
-    return times.origin + np.nanmin(times.seconds), times.origin + np.nanmax(times.seconds)
+    seconds = times.origin + times.seconds
+    return float(np.nanmin(seconds)), float(np.nanmax(seconds))
 
 
 def _is_newest_first(times: Array) -> bool:

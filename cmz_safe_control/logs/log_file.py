@@ -29,8 +29,10 @@ from .recording import Recording
 from .resampling import is_called, resample
 from .time_cells import unit_in
 
-_BAG_ENDINGS = (".mcap", ".db3", "metadata.yaml")
-_BAG_ENDINGS += tuple(kind + end for kind in (".mcap", ".db3") for end in (".zstd", ".zst"))
+_BAG_ENDINGS = (
+    "metadata.yaml",
+    *(kind + packing for kind in (".mcap", ".db3") for packing in ("", ".zstd", ".zst")),
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 # A log's name, and what times its records under a problem's settings.

@@ -138,7 +138,7 @@ def _survey_csv(path: str, text: TextIO) -> Survey:
         path,
         channels,
         float(np.quantile(periods, 0.5, method="lower")) if periods else None,
-        clock and str(_source(header, clock.index)),
+        str(_source(header, clock.index)) if clock else None,
         bool(header.titles),
         columns,
         notes + cells.notes,

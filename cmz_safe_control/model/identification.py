@@ -1,8 +1,11 @@
 """Set-membership identification: cutting Θ down to the models that explain each step.
 
 Every approximation leaves Θ larger: slabs are widened by `SLACK`, cuts shallower than
-`NEGLIGIBLE` are skipped, and slabs past the cap are dropped.
+`NEGLIGIBLE` are skipped, and slabs past the cap are dropped. Under a stated disturbance, each
+slab is also widened by the errors of reading its step.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,18 +19,29 @@ from .least_bound import least_bound
 from .model_set import ModelSet, Part, total_noise
 from .problem import Problem
 from .transitions import Transitions
-from .usable_steps import is_usable, usable_steps
+from .usable_steps import is_usable, usable_steps, why_left_out
+from .widening import LeastSquares, ReadingErrors
 
-SLACK = 1e-8  # covers numbers logged with ten or more digits
+SLACK = 1e-8
+_COVERED = SLACK / 4  # the part of it that is for errors of reading, such as a tenth digit
 NEGLIGIBLE = 1e-7
 STEPS_FOR_EACH_UNKNOWN = 4
 _SLABS_AT_ONCE = 1_500
 _FEW_SLABS = 48
+# These two shrink with the slack, so that a check can prove what learning found.
+_SPARE_SIZE = 0.02  # added to the bound of |θ|, as a share of it
+_WORTH_A_ROUND = 0.02  # the share by which the slabs must narrow
+_MOST_ROUNDS = 4
 
 
 def identify(problem: Problem, transitions: Transitions) -> ModelSet:
     """Return the models of the prior that explain every step (Lemma 5, mended)."""
     transitions = usable_steps(problem, transitions)
+    if not len(transitions) and transitions.left_out is not None:
+        raise NoCertificateError(
+            f"Too little excitation: no step is left to learn from. {why_left_out(transitions)}.",
+            Cause.EXCITATION,
+        )
     frame = Frame.fitted(problem, transitions)
     return identify_under(frame, disturbance_in_force(frame, transitions), transitions)
 
@@ -60,18 +74,25 @@ def identify_under(
     """Return the models that explain every step with this disturbance."""
     transitions = usable_steps(frame.problem, transitions)
     regressors, targets = frame.data(transitions)
+    errors = reading_errors(frame, transitions)
     n = frame.shape[0]
     error = frame.problem.estimation_error / frame.state_scale
 
     def explaining(spread: Array) -> ModelSet:
         noise = total_noise(frame, disturbance, spread)
-        centre, radius = _first_box(frame, noise, regressors, targets, slack)
+        centre, radius = _first_box(frame, noise, regressors, targets, errors, slack)
         start = ModelSet.from_box(frame, disturbance, spread, centre - radius, centre + radius)
-        return absorb(start, transitions, slack)
+        found = absorb(start, transitions, slack)
+        # A smaller set bounds |θ| better, which narrows the slabs again.
+        for _ in range(round(_MOST_ROUNDS * SLACK / slack)):
+            if errors is None or _narrowing(start, found, errors) < _WORTH_A_ROUND * slack / SLACK:
+                break
+            start, found = found, absorb(found, transitions, slack)
+        return found
 
     if not error.any():
         return explaining(np.zeros(n))
-    spread = _first_error_spread(frame, disturbance, regressors, targets)
+    spread = _first_error_spread(frame, disturbance, regressors, targets, errors)
     # The true A is in each of these sets, so each one bounds A e for the next.
     for _ in range(2):
         spread = np.minimum(spread, 1.001 * error_spread_of(explaining(spread)))
@@ -93,11 +114,14 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     the very same object comes back. `ContradictionError` names the first step that empties it.
     """
     usable = np.flatnonzero(is_usable(model_set.frame.problem, transitions))
-    regressors, targets = model_set.frame.data(transitions[usable])
+    steps = transitions if len(usable) == len(transitions) else transitions[usable]
+    regressors, targets = model_set.frame.data(steps)
     targets = targets - model_set.noise.center
+    widening = widening_in(model_set, steps, slack)
 
     def cut(start: ModelSet, first: int, end: int) -> ModelSet:
-        return _cut_all(start, regressors[first:end], targets[first:end], slack)
+        some = slice(first, end)
+        return _cut_all(start, regressors[some], targets[some], widening[some], slack)
 
     try:
         return cut(model_set, 0, len(usable))
@@ -116,8 +140,21 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     )
 
 
+def reading_errors(frame: Frame, transitions: Transitions) -> ReadingErrors | None:
+    """Return the errors of reading, unless they are far inside the slack."""
+    return ReadingErrors.of(frame, transitions, _COVERED / 100)
+
+
+def widening_in(model_set: ModelSet, transitions: Transitions, slack: float) -> Array:
+    """Return how far reading may have moved each step from any model of the set (outer)."""
+    errors = reading_errors(model_set.frame, transitions)
+    if errors is None:
+        return np.zeros(transitions.states.shape)
+    return errors.widening((1 + _SPARE_SIZE * slack / SLACK) * _largest(model_set))
+
+
 def step_slabs(
-    part: Part, regressors: Array, targets: Array, slack: float
+    part: Part, regressors: Array, targets: Array, slack: float, widening: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Return the rows, middles and radii of the slabs in which steps leave a part's models.
 
@@ -127,8 +164,19 @@ def step_slabs(
     return (
         rows.reshape(-1, len(part.models.lower)),
         (targets[:, part.states] @ part.normals.T).ravel(),
-        (part.reach + slack * step_sizes(regressors, targets)[:, None]).ravel(),
+        step_radii(part, regressors, targets, slack, widening).ravel(),
     )
+
+
+def step_radii(
+    part: Part, regressors: Array, targets: Array, slack: float, widening: Array | None
+) -> Array:
+    """Return by how much a model may miss each step, along each of the part's normals."""
+    sizes = step_sizes(regressors, targets)[:, None]
+    radii = part.reach + slack * sizes
+    if widening is not None:
+        radii += np.maximum(widening[:, part.states] @ np.abs(part.normals).T - _COVERED * sizes, 0)
+    return radii
 
 
 def step_sizes(regressors: Array, targets: Array) -> Array:
@@ -141,21 +189,39 @@ def most_slabs(part: Part) -> int:
     return min(40 * len(part.models.lower), 500)
 
 
-def _cut_all(model_set: ModelSet, regressors: Array, targets: Array, slack: float) -> ModelSet:
+def _largest(model_set: ModelSet) -> Array:
+    """Return a bound of each entry of |θ| over the set (outer)."""
+    boxes = (part.models for part in model_set.parts)
+    return model_set.assemble(tuple(np.maximum(-box.lower, box.upper) for box in boxes))
+
+
+def _narrowing(before: ModelSet, after: ModelSet, errors: ReadingErrors) -> float:
+    """Return the largest share by which a slab narrows under the bound of |θ| from `after`."""
+    old, new = (errors.widening(_largest(one)) for one in (before, after))
+    return float(((old - new) / (new + np.abs(after.noise.generators).sum(axis=1) + SLACK)).max())
+
+
+def _cut_all(
+    model_set: ModelSet, regressors: Array, targets: Array, widening: Array, slack: float
+) -> ModelSet:
     models, losses = zip(
-        *(_cut(part, regressors, targets, slack) for part in model_set.parts), strict=True
+        *(_cut(part, regressors, targets, widening, slack) for part in model_set.parts), strict=True
     )
     if all(new is part.models for new, part in zip(models, model_set.parts, strict=True)):
         return model_set
     return model_set.with_models(list(models), sum(losses))
 
 
-def _cut(part: Part, regressors: Array, targets: Array, slack: float) -> tuple[SlabSet, int]:
+def _cut(
+    part: Part, regressors: Array, targets: Array, widening: Array, slack: float
+) -> tuple[SlabSet, int]:
     models, losses, most = part.models, 0, most_slabs(part)
     step = max(_SLABS_AT_ONCE // len(part.normals), 1)
     for first in range(0, len(regressors), step):
         chunk = slice(first, first + step)
-        rows, middles, radii = step_slabs(part, regressors[chunk], targets[chunk], slack)
+        rows, middles, radii = step_slabs(
+            part, regressors[chunk], targets[chunk], slack, widening[chunk]
+        )
         if len(models.rows) or len(regressors) == 1:
             cuts = models.is_cut_by(rows, middles, radii, NEGLIGIBLE, quick=True)
             if 0 < cuts.sum() <= _FEW_SLABS:
@@ -167,11 +233,23 @@ def _cut(part: Part, regressors: Array, targets: Array, slack: float) -> tuple[S
         if len(models.rows) > most or len(rows) > _FEW_SLABS:
             models, exact = models.pruned(3 * most // 4)
             losses += not exact
+    if models.parent is not None and models is not part.models:
+        # Where the prior itself sets a side of the box, no slack from the data leaves room.
+        room = slack / 10 * (1 + np.maximum(-models.lower, models.upper))
+        lower = np.maximum(models.lower - room, part.models.lower)
+        models = replace(
+            models, lower=lower, upper=np.minimum(models.upper + room, part.models.upper)
+        )
     return models, losses
 
 
 def _first_box(
-    frame: Frame, noise: Zonotope, regressors: Array, targets: Array, slack: float
+    frame: Frame,
+    noise: Zonotope,
+    regressors: Array,
+    targets: Array,
+    errors: ReadingErrors | None,
+    slack: float,
 ) -> tuple[Array, Array]:
     """Return the centre and radius of a finite box around every model that can fit (outer)."""
     problem = frame.problem
@@ -180,9 +258,7 @@ def _first_box(
     reach = 2 * np.abs(noise.generators).sum(axis=1) + 100 * slack * size
     if problem.prior is None:
         require_excitation(problem, regressors)
-        inverse = np.linalg.pinv(regressors)
-        centre = (inverse @ (targets - noise.center)).T
-        return centre, np.outer(reach, np.abs(inverse).sum(axis=1))
+        return LeastSquares.of(frame, regressors, errors).box(targets - noise.center, reach)
     centre, radius = frame.prior_box()
     radius += slack * (1 + np.abs(centre))
     if problem.learn_trim:
@@ -193,11 +269,17 @@ def _first_box(
             )
         known = (np.abs(centre) + radius)[:, :-1] @ np.abs(regressors[0, :-1])
         radius[:, -1] = known + np.abs(targets[0] - noise.center) + reach
+        if errors is not None:
+            radius[:, -1] += 2 * errors.widening(np.abs(centre) + radius)[0]
     return centre, radius
 
 
 def _first_error_spread(
-    frame: Frame, disturbance: Zonotope, regressors: Array, targets: Array
+    frame: Frame,
+    disturbance: Zonotope,
+    regressors: Array,
+    targets: Array,
+    errors: ReadingErrors | None,
 ) -> Array:
     """Bound `|A e|` for the true A, from the prior or else from least squares (outer).
 
@@ -207,11 +289,11 @@ def _first_error_spread(
     n = frame.shape[0]
     error = frame.problem.estimation_error / frame.state_scale
     noise = total_noise(frame, disturbance, np.zeros(n))
-    centre, radius = _first_box(frame, noise, regressors, targets, 2 * SLACK)
+    centre, radius = _first_box(frame, noise, regressors, targets, errors, 2 * SLACK)
     spread = (np.abs(centre) + radius)[:, :n] @ error
     if frame.problem.prior is not None:
         return spread
-    feedback = np.abs(np.linalg.pinv(regressors)).sum(axis=1)[:n] * error
+    feedback = LeastSquares.of(frame, regressors, errors).sensitivity[:n] * error
     if feedback.sum() >= 0.95:
         raise NoCertificateError(
             f"Too little excitation: {frame.problem.states[int(feedback.argmax())]} moved too "

@@ -1,13 +1,24 @@
 """Whether logs really justify a model set."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..errors import NoCertificateError
-from .identification import SLACK, identify_under, step_sizes, step_slabs
+from ..sets.slabs import SlabSet
+from .identification import (
+    SLACK,
+    identify_under,
+    reading_errors,
+    step_radii,
+    step_slabs,
+    widening_in,
+)
 from .model_set import ModelSet, Part
 from .transitions import Transitions
-from .usable_steps import usable_steps
+from .usable_steps import usable_steps, why_left_out
 
 _ROUNDS = 50
 
@@ -18,14 +29,92 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
     The logs' own set is built with half the usual slack, which leaves room for the proof.
     """
     frame = claimed.frame
-    transitions = usable_steps(frame.problem, transitions)
+    steps = usable_steps(frame.problem, transitions)
+    fault = _fault(claimed, steps)
+    if fault is None:
+        return None
+    # The answer stays no. What follows only finds out whether an earlier release explains it.
+    if _fits_if_exact(claimed, steps):
+        return (
+            "it takes the logs' numbers and times as exact, but their rounding, resampling or "
+            "phase allows models that it leaves out; learn it again"
+        )
+    if steps.left_out is not None:
+        everything = _as_exact(Transitions.concatenate([steps, steps.left_out]))
+        if _fault(_trusting(claimed), everything) is None:
+            return f"it rests on steps that are now left out: {why_left_out(steps)}; learn it again"
+    return fault
+
+
+def miss_of_reading(claimed: ModelSet, transitions: Transitions) -> Array | None:
+    """Bound what a set overlooks by taking its logs as exact, or return None if it is not that.
+
+    Inside the limits, any model that explains the logs moves each scaled state by at most this
+    much more than some model of `claimed` does (outer). A claim with that much room still holds.
+    The proof stretches `claimed` about its centre until it holds the logs' own set.
+    """
+    frame, problem = claimed.frame, claimed.frame.problem
+    steps = usable_steps(problem, transitions)
+    if problem.input_limits is None or not _fits_if_exact(claimed, steps):
+        return None
     try:
-        found = identify_under(frame, claimed.disturbance, transitions, SLACK / 2)
+        found = identify_under(frame, claimed.disturbance, steps, SLACK / 2)
+    except NoCertificateError:
+        return None
+    excess = []
+    for part, own in zip(claimed.parts, found.parts, strict=True):
+        stated, centre = part.models, claimed.centre[part.states].ravel()
+        directions, sides = _inequalities(stated)
+        room = sides - directions @ centre
+        if stated.parent is not None or not (room > 0).all():
+            return None
+        stretch = max(((own.models.support(directions)[0] - sides) / room).max(), 0.0)
+        excess.append(stretch * np.maximum(stated.upper - centre, centre - stated.lower))
+    # The true state is within its estimation error of the measured one.
+    corners = np.array(problem.state_limits.bounding_box())
+    corners += np.outer([-1, 1], problem.estimation_error)
+    regressors = frame.regressors(corners, np.array(problem.input_limits.bounding_box()))
+    return claimed.assemble(tuple(excess)) @ np.abs(regressors).max(axis=0)
+
+
+def _as_exact(steps: Transitions) -> Transitions:
+    return replace(steps, errors=np.zeros_like(steps.error_bounds()))
+
+
+def _fits_if_exact(claimed: ModelSet, steps: Transitions) -> bool:
+    has_errors = reading_errors(claimed.frame, steps) is not None
+    return has_errors and _fault(claimed, _as_exact(steps)) is None
+
+
+def _inequalities(models: SlabSet) -> tuple[Array, Array]:
+    """Return the box and the slabs as `directions·θ ≤ sides`."""
+    axes = np.eye(len(models.lower))
+    slabs = models.radii + models.middles, models.radii - models.middles
+    return (
+        np.concatenate([axes, -axes, models.rows, -models.rows]),
+        np.concatenate([models.upper, -models.lower, *slabs]),
+    )
+
+
+def _trusting(claimed: ModelSet) -> ModelSet:
+    """Return the same set, under a problem for which every step is usable."""
+    problem = claimed.frame.problem
+    log = replace(problem.log, inside_limits_only=False)
+    trusting = copy(problem)  # With `history`, a new one would refuse to have no input limits.
+    vars(trusting).update(input_limits=None, log=log)
+    return replace(claimed, frame=replace(claimed.frame, problem=trusting))
+
+
+def _fault(claimed: ModelSet, steps: Transitions) -> str | None:
+    frame = claimed.frame
+    try:
+        found = identify_under(frame, claimed.disturbance, steps, SLACK / 2)
     except NoCertificateError as error:
         return f"the logs do not support the certificate. {error}"
-    regressors, targets = frame.data(transitions)
+    regressors, targets = frame.data(steps)
+    data = regressors, targets - found.noise.center, widening_in(found, steps, SLACK / 2)
     for part, own in zip(claimed.parts, found.parts, strict=True):
-        if not _is_within(own, part, regressors, targets - found.noise.center):
+        if not _is_within(own, part.models, *data):
             names = ", ".join(frame.problem.states[state] for state in part.states)
             return (
                 f"the logs allow models of {names} that the certificate leaves out; give every "
@@ -34,14 +123,12 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
     return None
 
 
-def _is_within(own: Part, claimed: Part, regressors: Array, targets: Array) -> bool:
-    stated, models = claimed.models, own.models
-    axes = np.eye(len(stated.lower))
-    directions = np.concatenate([axes, -axes, stated.rows, -stated.rows])
-    sides = np.concatenate(
-        [stated.upper, -stated.lower, stated.radii + stated.middles, stated.radii - stated.middles]
-    )
-    slack = SLACK / 2 * step_sizes(regressors, targets)
+def _is_within(
+    own: Part, stated: SlabSet, regressors: Array, targets: Array, widening: Array
+) -> bool:
+    models = own.models
+    directions, sides = _inequalities(stated)
+    radii = step_radii(own, regressors, targets, SLACK / 2, widening)
     for _ in range(_ROUNDS):
         bounds, points = models.support(directions)
         unproved = ~(bounds <= sides)
@@ -52,10 +139,11 @@ def _is_within(own: Part, claimed: Part, regressors: Array, targets: Array) -> b
         steps = set()
         for point in points[unproved]:
             errors = targets[:, own.states] - regressors @ point.reshape(len(own.states), -1).T
-            excess = (np.abs(errors @ own.normals.T) - own.reach).max(axis=1) - slack
+            excess = (np.abs(errors @ own.normals.T) - radii).max(axis=1)
             if excess.max(initial=0.0) <= SLACK / 20:
                 return False
             steps.add(int(excess.argmax()))
         chosen = sorted(steps)
-        models = models.cut(*step_slabs(own, regressors[chosen], targets[chosen], SLACK / 2))
+        slabs = step_slabs(own, regressors[chosen], targets[chosen], SLACK / 2, widening[chosen])
+        models = models.cut(*slabs)
     return False

@@ -13,6 +13,7 @@ from .transitions import Transitions
 
 # Of a limit's size. A command that sat on its limit may pass it once written with six digits.
 _ON_THE_LIMIT = 1e-5
+_LEFT_OUT = "and were left out"
 _OUTSIDE = "start outside the state limits"
 
 Mask = NDArray[np.bool_]
@@ -36,10 +37,10 @@ def usable_steps(
     if past.any():
         notes.append(
             f"{_count(past, transitions)} have a command past the input limits, which was probably "
-            "clipped, and were left out. If the machine does take such commands, widen input_limits"
+            f"clipped, {_LEFT_OUT}. If the machine does take such commands, widen input_limits"
         )
     if outside.any() and only_inside:
-        notes.append(f"{_count(outside, transitions)} {_OUTSIDE} and were left out")
+        notes.append(f"{_count(outside, transitions)} {_OUTSIDE} {_LEFT_OUT}")
     elif outside.any() and not any(_OUTSIDE in note for note in transitions.notes):
         notes.append(
             f"{_count(outside, transitions)} {_OUTSIDE}, so the claim assumes that the machine is "
@@ -54,6 +55,11 @@ def usable_steps(
     earlier = [] if transitions.left_out is None else [transitions.left_out]
     left_out = Transitions.concatenate([*earlier, replace(transitions[dropped], left_out=None)])
     return replace(noted[~dropped], left_out=left_out)
+
+
+def why_left_out(transitions: Transitions) -> str:
+    """Return the notes of `usable_steps` on the steps that it removed."""
+    return ". ".join(note for note in transitions.notes if _LEFT_OUT in note)
 
 
 def is_usable(problem: Problem, transitions: Transitions) -> Mask:

@@ -6,13 +6,15 @@ import pytest
 from support.cases import case
 from support.plants import random_problem, random_steps, steps_of
 
-from cmz_safe_control import NoCertificateError, Transitions
+from cmz_safe_control import NoCertificateError, Problem, Transitions
 from cmz_safe_control.errors import Cause, ContradictionError, InputError
 from cmz_safe_control.model.frame import Frame
 from cmz_safe_control.model.identification import absorb, identify, most_slabs
 from cmz_safe_control.model.least_bound import least_bound
 from cmz_safe_control.model.provenance import unsupported_by
-from cmz_safe_control.sets.matrix_zonotope import MatrixZonotope
+from cmz_safe_control.sets.matrix_zonotope import ConstrainedMatrixZonotope, MatrixZonotope
+from cmz_safe_control.sets.polytope import Polytope
+from cmz_safe_control.sets.zonotope import Zonotope
 
 
 def within_prior(problem, model):
@@ -116,3 +118,21 @@ def test_data_of_another_size_or_absurd_magnitude_are_refused():
         identify(case("cart").problem, case("cartpole").data)
     with pytest.raises(InputError, match="sample 1"):
         identify(case("cart").problem, Transitions.from_steps([[0, 0]], [[0]], [[1e14, 0]]))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_set_is_supported_by_its_own_log_where_the_prior_sets_its_sides(seed):
+    rng = np.random.default_rng(seed)
+    spans = 0.02 * rng.normal(size=(2, 1, 3)) * (rng.random((2, 1, 3)) < 0.7)
+    plant, factors, tie = (
+        np.array([[0.7, 1.2, -0.4]]),
+        rng.uniform(-1, 1, 2),
+        rng.normal(size=(1, 2)),
+    )
+    prior = ConstrainedMatrixZonotope(
+        spans, plant - np.tensordot(factors, spans, 1), tie, tie @ factors
+    )
+    noise, limits = Zonotope.from_box([-0.05], [0.05]), Polytope.from_box([-1], [1])
+    problem = Problem(0.1, ["x"], ["a", "b"], limits, noise, prior=prior, learn_trim=bool(seed % 2))
+    data = random_steps(plant, noise, 60, rng)
+    assert unsupported_by(identify(problem, data), data) is None

@@ -1,0 +1,125 @@
+"""How much errors of reading a log widen the set of models that explain it.
+
+If a step was read as `y + e` and `r + d`, the true θ misses it by `w + e - θ d`. So its slab is
+wider by `|e| + |θ| |d|`, where any set that holds the true θ bounds `|θ|`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import Cause, NoCertificateError
+from .frame import Frame
+from .problem import DisturbanceEstimate
+from .rounding import Digits, spread_over
+from .transitions import Transitions
+
+_FEWEST_DIGITS = 10  # that steps from no log are taken to have
+_FAR = 10.0  # in half-widths of the limits from zero; nearer, the slack covers ten digits
+_SETTLES_WELL = 0.3
+_SETTLES = 0.95
+
+
+@dataclass(frozen=True)
+class ReadingErrors:
+    """Bounds on the errors of scaled regressors and next states, one step in each row."""
+
+    regressors: Array
+    targets: Array
+
+    @classmethod
+    def of(cls, frame: Frame, transitions: Transitions, ignored: float) -> "ReadingErrors | None":
+        """Return the steps' errors, or None if none is over `ignored`.
+
+        An estimated disturbance was fitted to these very steps with their errors, and proves
+        nothing either way, so it gets none.
+        """
+        if isinstance(frame.problem.disturbance, DisturbanceEstimate) or not len(transitions):
+            return None
+        scales = np.r_[frame.state_scale, frame.input_scale, frame.state_scale]
+        errors = transitions.errors
+        errors = (_rounding(transitions, scales) if errors is None else errors) / scales
+        if errors.max() <= ignored:
+            return None
+        n, size = frame.shape
+        return cls(np.pad(errors[:, :-n], ((0, 0), (0, size + n - len(scales)))), errors[:, -n:])
+
+    def widening(self, largest: Array) -> Array:
+        """Return how far each step's next state may be off, if `|θ| ≤ largest`."""
+        return self.targets + self.regressors @ largest.T
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """A fit to some `steps`, and how far the true θ can be from it.
+
+    Its miss is at most `|inverse| (noise + |e| + |d| |θ|)`, and θ is the fit plus that miss.
+    `settling` solves this for the miss, which needs `|inverse| |d|` to be a contraction.
+    """
+
+    steps: Indices
+    inverse: Array
+    feedback: Array
+    errors: ReadingErrors | None
+
+    @classmethod
+    def of(cls, frame: Frame, regressors: Array, errors: ReadingErrors | None) -> "LeastSquares":
+        """Fit all steps or, where that bounds nothing, those that were read best."""
+        count, size = regressors.shape
+        if errors is None:
+            return cls(np.arange(count), np.linalg.pinv(regressors), np.zeros((size, size)), None)
+        relative = errors.regressors / np.abs(regressors).mean(axis=0)
+        ranked, best = np.argsort(relative.sum(axis=1), kind="stable"), None
+        while count >= size and (best is None or best.gain > _SETTLES_WELL):
+            steps, count = ranked[:count], count // 2
+            if best is not None and np.linalg.cond(regressors[steps]) > 1e6:
+                break
+            inverse = np.linalg.pinv(regressors[steps])
+            fit = cls(steps, inverse, np.abs(inverse) @ errors.regressors[steps], errors)
+            best = fit if best is None or fit.gain < best.gain else best
+        assert best is not None
+        if best.gain >= _SETTLES:
+            names = (*frame.problem.states, *frame.problem.inputs)
+            worst = names[int(np.diag(best.feedback)[: len(names)].argmax())]
+            raise NoCertificateError(
+                f"Too little excitation: {worst} moved too little to stand out from the log's own "
+                "errors of rounding and timing. Log with more digits, with one row for each "
+                "sample and each command held for it, or give a prior.",
+                Cause.EXCITATION,
+            )
+        return best
+
+    @property
+    def gain(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.feedback)).max())
+
+    @property
+    def settling(self) -> Array:
+        return np.abs(np.linalg.inv(np.eye(len(self.feedback)) - self.feedback))
+
+    @property
+    def sensitivity(self) -> Array:
+        """The most that each column of θ is missed by, for each unit of noise."""
+        return self.settling @ np.abs(self.inverse).sum(axis=1)
+
+    def box(self, targets: Array, reach: Array) -> tuple[Array, Array]:
+        """Return the fit and its largest miss, under noise of at most `reach` (outer)."""
+        centre = (self.inverse @ targets[self.steps]).T
+        radius = np.outer(reach, self.sensitivity)
+        if self.errors is not None:
+            misses = np.abs(self.inverse) @ self.errors.widening(np.abs(centre))[self.steps]
+            # Twice, as with the noise, so that this box decides nothing that the slabs would not.
+            radius += 2 * (self.settling @ misses).T
+        return centre, radius
+
+
+def _rounding(transitions: Transitions, scales: Array) -> Array:
+    """Bound the rounding of steps from no log, which matters only far from zero."""
+    table = np.hstack([transitions.states, transitions.inputs, transitions.next_states])
+    errors = np.zeros_like(table)
+    for index in np.flatnonzero(np.abs(table).max(axis=0) > _FAR * scales):
+        column = table[:, index]
+        digits = Digits.of(map(repr, column[spread_over(len(column))].tolist())).significant
+        errors[:, index] = Digits(300, max(digits, _FEWEST_DIGITS)).rounding(column)
+    return errors
