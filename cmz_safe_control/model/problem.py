@@ -255,6 +255,10 @@ def _robot_limits(
     if limits is None:
         raise InputError("a fence needs input_limits: the least and greatest speed and turn rate")
     _check_polytope("input_limits", limits, len(inputs))
+    if (np.count_nonzero(limits.H, axis=1) > 1).any():
+        raise InputError(
+            "a fence scales each command by itself; give input_limits as lower and upper"
+        )
     if not limits.contains(np.zeros(len(inputs)), 0.0):
         raise InputError("with a fence, input_limits must allow zero, or the robot could not stop")
     lower, upper = limits.bounding_box()

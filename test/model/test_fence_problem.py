@@ -92,6 +92,7 @@ def test_a_bad_fence_is_refused_by_name(fence, message):
         ({"input_limits": None}, "needs input_limits"),
         ({"input_limits": {"lower": [0.1, -1], "upper": [1, 1]}}, "could not stop"),
         ({"input_limits": {"lower": [0, 0], "upper": [1, 1]}}, "both ways"),
+        ({"input_limits": {"H": [[1, 1], [-1, 0], [0, -1]], "h": [1, 1, 1]}}, "lower and upper"),
         ({"disturbance": {"bound": [0.1] * 5}}, "estimates its error bounds"),
         ({"state_limits": {"lower": [-1] * 5, "upper": [1] * 5}}, "state_limits cannot go"),
     ],

@@ -1,0 +1,174 @@
+"""Keeping a wheeled robot inside its fence, by only ever scaling its commands down."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import InputError
+from ..model.fence import SPEED
+from ..synthesis.fence.certificate import FenceCertificate
+from ..synthesis.fence.coverage import allowed_commands
+from ..synthesis.fence.motion import split_step
+from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT
+from .fence_watch import TravelWatch
+from .keeper import Answer, Keeper, Surprise
+
+_SPARE = 1.25  # after an overshoot, the bounds grow by this much more than it needed
+_WIDEST = 8.0  # times the bounds; beyond this a robot could hardly move
+# After an overshoot nothing is certified until the robot has braked away this many times its top
+# speed within the first bounds. A robot that has changed overshoots again before that.
+_STOPS_TO_TRUST = 2.0
+_FAST = 0.2  # of the top speed: braking below this shows little
+# A localisation corrects itself now and then. A pose that keeps leaving its rates is a robot that
+# slides or is carried, so after this many jumps close together the steps count as motion.
+_JUMPS_IN_A_ROW = 3
+_JUMP_FADES = 0.25  # of a jump, in each sample without one
+
+_STOP = (0.0, 0.0)
+
+
+class FenceKeeper(Keeper):
+    """Passes a command if zeros after it would stop the robot inside the fence."""
+
+    memory = 2  # a bad pose spoils the step to it and the step from it
+
+    def __init__(self, certificate: FenceCertificate) -> None:
+        self._certificate, self._stopping = certificate, certificate.stopping
+        self._allowed = allowed_commands(certificate.problem).tolist()
+        self._top_speed = max(self._stopping.top_rates[:LEFT])
+        self._watch = TravelWatch(self._stopping, certificate.bounds)
+        self.reset()
+
+    def reset(self) -> None:
+        self._planner = self._certificate.planner()
+        self._overshoot, self._braking_owed = "", 0.0
+        self._recent_jumps = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        self._state: list[float] = []
+        self._answered = self._excused = self._jumped = False
+        self._known_commands = 0
+        self._proved: tuple[float, float] | None = None  # a command whose stop fits, this sample
+        self._promised = 0  # samples for which zeros are still the stop of a certified command
+        self._watch.forget()
+
+    def excuse(self) -> None:
+        self._excused = True
+
+    def see(self, state: Array) -> Surprise | None:
+        before, now, excused = self._state, state.tolist(), self._excused
+        surprise = None
+        if self._answered:
+            surprise = self._judge(before, now, excused)
+        else:
+            self.forget()
+            self._planner.assume_steady(now)
+        self._state, self._answered, self._excused, self._proved = now, False, False, None
+        self._planner.see(now)
+        if not excused:
+            self._watch.open(self._planner.rates, self._planner.aims)
+        return surprise
+
+    def sent(self, command: Array) -> None:
+        speed, turn = command.tolist()
+        if self._answered:  # a second command in one sample: no prediction allows for that
+            self.forget()
+        self._planner.sent(speed, turn)
+        if (speed, turn) == self._proved:
+            self._promised = self._stopping.horizon
+        else:
+            self._promised = max(self._promised - 1, 0) if (speed, turn) == _STOP else 0
+        self._answered = bool(self._state)
+        self._known_commands += 1
+        if self._known_commands <= max(self._stopping.delays):
+            self._watch.forget()
+
+    def covers(self) -> bool:
+        return not self._doubt() and (self._planner.plan(*_STOP).safe or self._promise_holds())
+
+    def filter(self, command: Array) -> Answer:
+        wish = tuple(command.tolist())
+        speed, turn = covered = _within(wish, self._stopping.covered)
+        plan, doubt = self._planner.plan(speed, turn), self._doubt()
+        limit = plan.limit
+        if not plan.safe and (not plan.harmless or (plan.rolling and self._promise_holds())):
+            plan, turn = self._planner.plan(*_STOP), 0.0
+        chosen = (plan.speed, turn)
+        if plan.safe and not doubt:
+            self._proved = chosen
+        elif not doubt and not (chosen == _STOP and self._promise_holds()):
+            outside = self._planner.depth() < self._certificate.fence.radius
+            doubt = "the robot is " + ("past" if outside else "too near") + " the fence"
+        if chosen == wish:
+            return Answer(command, not doubt, False, "", doubt)
+        if chosen == covered:
+            allowed = _within(wish, self._allowed) == covered
+            limit = "input_limits" if allowed else "the range of commands in the log"
+        return Answer(np.array(chosen), not doubt, True, limit, doubt)
+
+    def track(self, which: Indices, aim: Array) -> Answer:
+        raise InputError(
+            "a fence takes no set-point, as it only scales commands down; give it the commands of "
+            "a planner such as Nav2"
+        )
+
+    def hold(self, dither: Array) -> Answer:
+        return self.filter(np.zeros(2))
+
+    def retreat(self, command: Array | None) -> Answer:
+        return self.filter(np.zeros(2) if command is None else command)
+
+    def _judge(self, before: list[float], now: list[float], excused: bool) -> Surprise | None:
+        """Hold a step against the bounds, and widen them if it went further."""
+        travel, drift, turn, *unexplained = split_step(before, now, self._stopping.sample_time)
+        place_jump, yaw_jump = self._certificate.jump
+        self._jumped = unexplained[0] > place_jump or unexplained[1] > yaw_jump
+        if self._jumped:
+            self._promised = 0
+            self._recent_jumps = min(self._recent_jumps + (not excused), 2 * _JUMPS_IN_A_ROW)
+        else:
+            self._recent_jumps = max(self._recent_jumps - _JUMP_FADES, 0.0)
+        if excused or (self._jumped and self._recent_jumps <= _JUMPS_IN_A_ROW):
+            self._watch.forget()
+            return None
+        overshoot = self._watch.follow(self._planner.acting, travel, drift, turn)
+        if overshoot is None:
+            self._credit_braking(before[SPEED], now[SPEED])
+            return None
+        planner, self._promised = self._planner, 0
+        planner.widening = min(max(planner.widening, _SPARE * overshoot.ratio), _WIDEST)
+        self._overshoot, self._braking_owed = overshoot.text, _STOPS_TO_TRUST * self._top_speed
+        return Surprise(overshoot.text) if overshoot.begins else None
+
+    def _credit_braking(self, before: float, now: float) -> None:
+        if self._braking_owed > 0 and abs(before) > _FAST * self._top_speed:
+            way = FORWARD if before > 0 else BACKWARD
+            if self._stopping.ways[way].gain * self._planner.acting[way] < abs(before) / 2:
+                self._braking_owed -= abs(before) - abs(now)
+
+    def _promise_holds(self) -> bool:
+        return self._promised > 0 and self._planner.depth() >= self._planner.rim
+
+    def _doubt(self) -> str:
+        """Return why nothing is certified in this sample, whatever the command, or nothing."""
+        if self._braking_owed > 0:
+            return f"{self._overshoot}; margins are now {self._planner.widening:.2g} times as wide"
+        if self._known_commands < max(self._stopping.delays):
+            return "the commands that may still be acting are not known yet"
+        if self._jumped:
+            return "the pose jumped"
+        if way := self._planner.too_fast():
+            return f"the robot goes {way} faster than in the log"
+        return ""
+
+
+def keeper_for(certificate: FenceCertificate) -> Keeper:
+    """Return a keeper that has seen nothing yet."""
+    return FenceKeeper(certificate)
+
+
+def _within(command: tuple[float, ...], most: Sequence[float]) -> tuple[float, float]:
+    forward, backward, left, right = most
+    return min(max(command[0], -backward), forward) + 0.0, min(max(command[1], -right), left)

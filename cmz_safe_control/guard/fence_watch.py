@@ -1,0 +1,87 @@
+"""Whether a running robot keeps to its certificate's bounds. Going less far is never a fault."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT, WAYS, advance, stacked
+from ..synthesis.fence.stopping import Bounds, Stopping
+
+_DRIFT = len(WAYS)  # its row, after those of the ways
+_LONGEST_OVERSHOOT = 8  # horizons for which one is followed, to learn how large it gets
+_AT_REST = 0.05  # of the top rate
+
+
+class Overshoot(NamedTuple):
+    """The bounds would have had to be `ratio` times as large. `begins` in its first sample only."""
+
+    text: str
+    ratio: float
+    begins: bool
+
+
+class TravelWatch:
+    """Starts a prediction in each sample, and follows it for as long as a stop takes.
+
+    These are the stretches on which `synthesis.fence.bounds` set the bounds. Arrays have a column
+    for each open stretch, and a row for each way.
+    """
+
+    def __init__(self, stopping: Stopping, bounds: Bounds) -> None:
+        self._ways, self._horizon = stacked(stopping.ways), stopping.horizon
+        rows = np.array([bounds.travel] * 2 + [bounds.turn] * 2 + [bounds.drift])
+        self._slack, self._stretch = rows[:, :1], rows[:, 1:] + (np.arange(5) < _DRIFT)[:, None]
+        travel, turn = (max(map(stopping.full_travel, (way, way + 1))) for way in (FORWARD, LEFT))
+        self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
+        self._slow = _AT_REST * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)
+        self._rates: Array = np.zeros((len(WAYS), self._horizon))
+        self._aims = self._rates.copy()
+        self._predicted, self._moved = np.zeros((2, len(WAYS) + 1, self._horizon))
+        self._drift = np.zeros(self._horizon, dtype=complex)
+        self._oldest = 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Close every stretch."""
+        self._predicted.fill(np.inf)
+        self._overshooting = 0
+
+    def open(self, rates: Sequence[float], aims: Sequence[float]) -> None:
+        """Start a stretch at this sample in place of the oldest, unless one is overshooting."""
+        if self._overshooting:
+            if self._overshooting < _LONGEST_OVERSHOOT * self._horizon and any(self._slow < rates):
+                return
+            self.forget()
+        column, self._oldest = self._oldest, (self._oldest + 1) % self._horizon
+        self._rates[:, column], self._aims[:, column] = rates, list(map(max, rates, aims))
+        self._predicted[:, column] = self._moved[:, column] = self._drift[column] = 0.0
+
+    def follow(
+        self, acting: Sequence[float], travel: float, drift: complex, turn: float
+    ) -> Overshoot | None:
+        """Take a step, and the largest commands that may have acted in it."""
+        predicted, moved = self._predicted, self._moved
+        commands, step = np.array([acting, [travel, -travel, turn, -turn]])[:, :, None]
+        self._rates, self._aims, most = advance(self._ways, self._rates, self._aims, commands)
+        predicted[:_DRIFT] += most
+        np.add(predicted[FORWARD], predicted[BACKWARD], out=predicted[_DRIFT])
+        moved[:_DRIFT] += step
+        self._drift += drift
+        np.abs(self._drift, out=moved[_DRIFT])
+        bounds = self._slack + self._stretch * predicted
+        if not (moved > bounds).any():
+            if self._overshooting:
+                self.forget()
+            return None
+        self._overshooting += 1
+        # A nudge at rest is many times its bound, and says little about stops from speed.
+        ratios = 1 + np.maximum(moved - bounds, 0.0) / np.maximum(bounds, self._half_stop)
+        row, column = np.unravel_index(ratios.argmax(), ratios.shape)
+        way, unit = (*WAYS, "sideways")[row], "rad" if LEFT <= row < _DRIFT else "m"
+        text = (
+            f"the robot went {moved[row, column]:.3f} {unit} {way}, further than its bound of "
+            f"{bounds[row, column]:.3f} {unit}"
+        )
+        return Overshoot(text, float(ratios[row, column]), self._overshooting == 1)

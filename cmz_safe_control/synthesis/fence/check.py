@@ -1,0 +1,117 @@
+"""Checking a fence certificate. No solver's word is taken: the fit is only a proposal."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...errors import InvalidCertificateError, NoCertificateError
+from ...model.transitions import Transitions
+from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_back, jump_thresholds, needed_slacks
+from .coverage import allowed_commands, covered_commands, hardest_braking
+from .evidence import motion_in, require_whole_stops
+from .response import LEFT, LONGEST_DELAY, LONGEST_STOP, WAYS
+from .stopping import Bounds
+
+if TYPE_CHECKING:
+    from .certificate import FenceCertificate
+
+LEAST_STRETCHES = 30  # held back; fewer test nothing
+_ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
+
+
+def check_claim(certificate: "FenceCertificate", transitions: Transitions | None) -> None:
+    """Confirm all that the guard relies on and, given steps, that the numbers follow from them."""
+    _check_responses(certificate)
+    _check_bounds(certificate)
+    if transitions is None:
+        return
+    try:
+        _check_against(certificate, transitions)
+    except NoCertificateError as error:
+        raise InvalidCertificateError(f"the logs do not support the certificate. {error}") from None
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise InvalidCertificateError(otherwise)
+
+
+def _check_responses(certificate: "FenceCertificate") -> None:
+    """The predictions must rise with the commands and end at rest, or they bound nothing."""
+    stopping, problem = certificate.stopping, certificate.problem
+    _require(
+        (stopping.sample_time, stopping.input_delay) == (problem.sample_time, problem.input_delay),
+        "its timing is not the problem's",
+    )
+    for response in stopping.responses:
+        _require(
+            0 <= response.delay <= min(LONGEST_DELAY, LONGEST_STOP * stopping.sample_time),
+            f"a delay must be 0 to {LONGEST_DELAY:g} s",
+        )
+        positive = np.array([response.gain, response.lag, *response.ramp, *response.braking])
+        _require(
+            (np.isfinite(positive) & (positive > 0)).all(),
+            "every gain, lag, ramp and braking must be above zero, or the robot would not stop",
+        )
+    covered = np.array(stopping.covered)
+    _require(
+        ((covered >= 0) & (covered <= allowed_commands(problem))).all(),
+        "the covered commands must lie inside input_limits",
+    )
+    _require(covered[LEFT:].all() and covered[:LEFT].any(), "the robot could not turn and leave")
+    _require(stopping.horizon <= LONGEST_STOP, f"a stop takes more than {LONGEST_STOP} samples")
+
+
+def _check_bounds(certificate: "FenceCertificate") -> None:
+    for name, bound, least in zip(Bounds._fields, certificate.bounds, LEAST, strict=True):
+        _require(
+            bound.slack >= least.slack and bound.share >= least.share,
+            f"the bound on {name} is smaller than any that `learn` gives",
+        )
+    _require((np.array(certificate.jump) >= LEAST_JUMP).all(), "the jump thresholds are too small")
+    failed, tried = certificate.held_back
+    _require(
+        LEAST_STRETCHES <= tried <= certificate.samples and 0 <= failed <= MOST_FAILING * tried,
+        "its bounds did not pass a held-back test",
+    )
+    _require(
+        certificate.fence.fits(certificate.fence.radius + certificate.planner().standoff),
+        "its error bounds leave the robot no room inside the fence",
+    )
+
+
+def _check_against(certificate: "FenceCertificate", transitions: Transitions) -> None:
+    problem, stopping, margin = certificate.problem, certificate.stopping, certificate.margin
+    remedy = "give the logs that it was learned from, or learn it again from these"
+    motion = motion_in(problem, transitions)
+    require_whole_stops(stopping, motion)
+    shown = covered_commands(problem, motion, stopping.responses) * _ROUNDING
+    hardest = hardest_braking(motion) * _ROUNDING
+    braking = [value for response in stopping.responses for value in response.braking]
+    for way, name in enumerate(WAYS):
+        _require(
+            stopping.covered[way] <= shown[way],
+            f"the logs never go {name} as fast as the certificate allows; {remedy}",
+        )
+        _require(
+            not stopping.covered[way] or braking[way] <= hardest[way],
+            f"going {name}, the logs never brake as hard as the certificate says; {remedy}",
+        )
+    needed = needed_slacks(stopping, motion, certificate.bounds, margin)
+    for name, bound, slack in zip(Bounds._fields, certificate.bounds, needed, strict=True):
+        _require(
+            slack <= bound.slack * _ROUNDING,
+            f"the logs' errors of {name}, with margin {margin:g}, pass the bound; {remedy}",
+        )
+    _require(
+        certificate.samples == len(motion),
+        f"it was learned from {certificate.samples} steps, not {len(motion)}; {remedy}",
+    )
+    _require(
+        np.allclose(certificate.jump, jump_thresholds(motion, margin), atol=0.0),
+        f"the jump thresholds are not those of the logs; {remedy}",
+    )
+    _require(
+        certificate.held_back == hold_back(stopping, motion, margin),
+        f"the held-back test has another result on these logs; {remedy}",
+    )

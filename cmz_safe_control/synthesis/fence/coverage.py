@@ -1,0 +1,98 @@
+"""What a log has shown of a robot: how fast it went each way, and how hard it braked."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import Cause, NoCertificateError
+from ...model.problem import Problem
+from .motion import Motion, by_way
+from .response import BACKWARD, CHANNEL, FORWARD, LEFT, LONGEST_STOP, RIGHT, WAYS, Response
+
+NEARLY = 1.15  # a lagging robot only nears its command, so this much more counts as reached
+_IDLE = 0.05  # a rate or command under this share of the channel's top is none
+_REAL_DROP = 0.4  # of a way's top rate: noise and a jolt are smaller
+_SLOW = 0.15  # of the top rate: as good as stopped
+ADVICE = (
+    "Record about two minutes of driving: hold full speed, forwards and backwards, turn both ways, "
+    "and let go at full speed several times."
+)
+
+
+def top_rates(motion: Motion) -> Array:
+    """Return the fastest rate along each way that lasted for two samples, so is no spike."""
+    return np.minimum(by_way(motion.rates), by_way(motion.next_rates)).max(axis=1)
+
+
+def hardest_braking(motion: Motion) -> Array:
+    """Return, for each way, the fastest sustained fall of its rate in a second; 0 if none fell."""
+    rates = np.minimum(by_way(motion.rates), top_rates(motion)[:, None])
+    # Going by the lower of two samples before and the higher of two after passes over spikes.
+    linked = motion.age > 0
+    before = np.where(linked, np.minimum(rates, np.roll(rates, 1, axis=1)), 0.0)
+    after = np.maximum(rates, by_way(motion.next_rates))
+    hardest = np.zeros(len(WAYS))
+    for way in np.flatnonzero(_driven(motion)):
+        for span in range(1, min(LONGEST_STOP, int(motion.age.max())) + 1):
+            drops = (before[way, :-span] - after[way, span:])[motion.age[span:] >= span]
+            if drops.max() >= _REAL_DROP * rates[way].max():
+                hardest[way] = drops.max() / (span * motion.sample_time)
+                break
+    return hardest
+
+
+def covered_commands(problem: Problem, motion: Motion, responses: tuple[Response, ...]) -> Array:
+    """Return the largest command along each way whose speed the log reached, and braked from."""
+    gains = np.array([response.gain for response in responses])[CHANNEL]
+    reached = np.minimum(by_way(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains)
+    return np.minimum(reached, allowed_commands(problem)) * (hardest_braking(motion) > 0)
+
+
+def allowed_commands(problem: Problem) -> Array:
+    """Return the largest command along each way that the input limits allow."""
+    assert problem.input_limits is not None
+    lower, upper = problem.input_limits.bounding_box()
+    return np.c_[upper, -lower].ravel() + 0.0
+
+
+def require_driving(problem: Problem, motion: Motion) -> None:
+    """Refuse a log in which the robot was not told to drive, to turn both ways and to stop."""
+    commanded = _commanded(motion)
+    for ways in ((FORWARD, BACKWARD), (LEFT,), (RIGHT,)):
+        if not commanded[list(ways)].any():
+            name = problem.inputs[CHANNEL[ways[0]]]
+            raise NoCertificateError(
+                f"In the log, {name} never sends the robot {WAYS[ways[0]]}. {ADVICE}",
+                Cause.EXCITATION,
+            )
+
+
+def require_stops(problem: Problem, motion: Motion) -> None:
+    """Refuse a log in which zero never brought the robot to rest: it may coast much further."""
+    rates, commands, tops = by_way(motion.rates), by_way(motion.commands), top_rates(motion)
+    index, braked = np.arange(len(motion)), hardest_braking(motion) > 0
+    for channel, name in enumerate(problem.inputs):
+        ways = np.flatnonzero(channel == CHANNEL)
+        idle = _IDLE * commands[ways].max()
+        stopped = []
+        for way, opposite in (ways, ways[::-1]):
+            fast = rates[way] >= _REAL_DROP * tops[way]
+            spoilt = (commands[opposite] > idle) | (motion.age == 0)
+            last_fast, last_spoilt = np.maximum.accumulate(np.array([fast, spoilt]) * index, axis=1)
+            resting = (commands[way] <= idle) & (rates[way] <= _SLOW * tops[way])
+            stopped.append(braked[way] and (resting & (last_fast > last_spoilt)).any())
+        if not any(stopped) or (channel == CHANNEL[LEFT] and not braked[ways].all()):
+            raise NoCertificateError(
+                f"The log never shows the robot coming to rest while {name} is zero, so it cannot "
+                f"show how the robot stops. {ADVICE}",
+                Cause.EXCITATION,
+            )
+
+
+def _commanded(motion: Motion) -> Array:
+    largest = by_way(motion.commands).max(axis=1)
+    return largest > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL]
+
+
+def _driven(motion: Motion) -> Array:
+    tops = top_rates(motion)
+    return _commanded(motion) & (tops > _IDLE * tops.reshape(2, 2).max(axis=1)[CHANNEL])

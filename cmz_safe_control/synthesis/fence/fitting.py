@@ -1,0 +1,148 @@
+"""Proposing a response from a log. Nothing rests on the fit: its errors are bounded afterwards."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ... import progress
+from ...arrays import Array, Indices
+from ...errors import Cause, NoCertificateError
+from ...model.fence import SPEED
+from ...model.problem import Problem
+from .coverage import hardest_braking
+from .motion import Motion
+from .response import LONGEST_DELAY, UNLIMITED, Response
+
+_PIECE, _PIECES = 500, 8  # a long log is fitted on its liveliest pieces, of so many steps
+
+# Where the search starts, in seconds. It finds no limit that does not bind at its start.
+_DELAYS = (0.02, 0.12, 0.3, 0.6)
+_LAGS = (0.03, 0.15, 0.5)
+_RISE_TIMES = (0.1, 0.3, 0.8, 2.0)  # to the top rate, at the acceleration limit
+_LAG_RANGE = (1e-3, 10.0)
+_RISE_TIME_RANGE = (1e-3, 60.0)
+_GAIN_RANGE = (0.2, 5.0)  # times the ratio of the top rate to the top command
+_OUTLIER = 0.1  # of the top rate: larger misfits, as when something held the robot, count little
+_WORST_MISFIT = 0.25  # of the top rate, at the median, while there is a command
+
+
+class _Trace(NamedTuple):
+    """One channel's steps, with rates and commands as shares of their top."""
+
+    sample_time: float
+    age: Indices
+    commands: Array
+    rates: Array
+    next_rates: Array
+
+
+def fit_responses(problem: Problem, motion: Motion) -> tuple[Response, ...]:
+    """Return the responses of speed and turn rate, braking no harder than the log shows."""
+    seen = hardest_braking(motion).reshape(2, 2)
+    # A way that was never driven is never commanded, but noise still needs some value.
+    seen = np.where(seen > 0, seen, seen.max(axis=1, keepdims=True))
+    return tuple(_fit(problem, motion, channel, seen[channel]) for channel in (0, 1))
+
+
+def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Response:
+    command, rate = problem.inputs[channel], problem.states[SPEED + channel]
+    progress.report("fitting how the robot drives and turns", channel, 2)
+    chosen, age = _liveliest(motion, channel)
+    commands, rates, after = (
+        values[channel, chosen] for values in (motion.commands, motion.rates, motion.next_rates)
+    )
+    top_command, top_rate = np.abs(commands).max(), np.minimum(abs(rates), abs(after)).max()
+    trace = _Trace(motion.sample_time, age, commands / top_command, *[rates, after] / top_rate)
+    _, ramped, found = min((_search(trace, ramped) for ramped in (True, False)), key=lambda f: f[0])
+    misfit = np.abs(_misfit(found, trace, ramped))[np.abs(trace.commands) > _OUTLIER]
+    if np.median(misfit) > _WORST_MISFIT:
+        hint = "they have opposite signs" if commands @ after < 0 else "the columns are right"
+        raise NoCertificateError(
+            f"In the log, {rate} does not follow {command} within {LONGEST_DELAY:g} s. Check "
+            f"whether {hint}, and that nothing else drove or held the robot.",
+            Cause.CONTRADICTION,
+        )
+    delay, gain, lag, *limits = _unpacked(found)
+    falls = np.array(limits[:2]) * top_rate
+    ramp, braking = (falls, seen) if ramped else (np.full(2, UNLIMITED), np.minimum(falls, seen))
+    return Response(
+        delay,
+        float(gain * top_rate / top_command),
+        lag,
+        tuple(ramp.tolist()),
+        tuple(braking.tolist()),
+    )
+
+
+def _liveliest(motion: Motion, channel: int) -> tuple[Indices, Indices]:
+    """Return the steps to fit, and their ages in the runs that they now make."""
+    piece = np.arange(len(motion)) // _PIECE
+    changes = np.abs(np.diff(motion.commands[channel], prepend=0.0))
+    chosen = np.flatnonzero(np.isin(piece, np.argsort(-np.bincount(piece, changes))[:_PIECES]))
+    index = np.arange(len(chosen))
+    starts = (motion.age[chosen] == 0) | (np.diff(chosen, prepend=-2) > 1)
+    return chosen, index - np.maximum.accumulate(index * starts)
+
+
+def _packed(delay: float, gain: float, lag: float, rise_time: float) -> Array:
+    return np.r_[delay, np.log([gain, lag, *[rise_time] * 4])]
+
+
+def _unpacked(found: Array) -> list[float]:
+    """Return the delay, gain, lag, and limits on falling (+, -) and on rising (+, -)."""
+    return [float(found[0]), *np.exp(found[1:3]).tolist(), *np.exp(-found[3:]).tolist()]
+
+
+def _search(trace: _Trace, ramped: bool) -> tuple[float, bool, Array]:
+    """Return the least cost with the limits on the driver's aim, if `ramped`, or on the rate."""
+
+    def cost(guess: Array) -> float:
+        return float(np.log1p((_misfit(guess, trace, ramped) / _OUTLIER) ** 2).sum())
+
+    guesses = itertools.starmap(_packed, itertools.product(_DELAYS, [1.0], _LAGS, _RISE_TIMES))
+    lower, upper = map(_packed, (0.0, LONGEST_DELAY), _GAIN_RANGE, _LAG_RANGE, _RISE_TIME_RANGE)
+    found = least_squares(
+        _misfit,
+        min(guesses, key=cost),
+        bounds=(lower, upper),
+        loss="cauchy",
+        f_scale=_OUTLIER,
+        x_scale=np.r_[_DELAYS[1], np.ones(6)],
+        ftol=1e-4,
+        max_nfev=30,
+        args=(trace, ramped),
+    ).x
+    return cost(found), ramped, found
+
+
+def _misfit(guess: Array, trace: _Trace, ramped: bool) -> Array:
+    """Return the simulated rates less the logged. Each run starts from its logged rate."""
+    delay, gain, lag, *limits = _unpacked(guess)
+    fall_ahead, fall_back, rise_ahead, rise_back = (limit * trace.sample_time for limit in limits)
+    index = np.arange(len(trace.age))
+    acting = gain * np.interp(
+        index - np.minimum(delay / trace.sample_time, trace.age), index, trace.commands
+    )
+    closing = -math.expm1(-trace.sample_time / lag)
+    simulated, rate, aim = [], 0.0, 0.0
+    for age, command, logged in zip(
+        trace.age.tolist(), acting.tolist(), trace.rates.tolist(), strict=True
+    ):
+        if not age:
+            rate = aim = logged
+        now, change = (aim, command - aim) if ramped else (rate, closing * (command - rate))
+        if change > 0:
+            most = rise_ahead if now >= 0 else fall_back
+            change = change if change < most else most
+        else:
+            most = rise_back if now <= 0 else fall_ahead
+            change = change if change > -most else -most
+        if ramped:
+            aim += change
+            change = closing * (aim - rate)
+        rate += change
+        simulated.append(rate)
+    return np.asarray(simulated - trace.next_rates)

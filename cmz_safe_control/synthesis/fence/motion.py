@@ -1,0 +1,132 @@
+"""A robot's steps as travel, turn and sideways drift. Places are complex numbers, x + iy."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array, Indices
+from ...errors import Cause, NoCertificateError
+from ...model.fence import SPEED, TURN_RATE, YAW, X, Y
+from ...model.problem import Problem
+from ...model.transitions import Transitions
+from .response import CHANNEL, SIGN
+
+# A step of the pose that the rates do not explain is a jump of the localisation, if it is this
+# many times what 19 steps in 20 keep to, and this share of a sample's travel at full speed.
+_JUMP_OVER_USUAL = 4.0
+_JUMP_OVER_STRIDE = 0.25
+_AGREEMENT = (0.7, 1.4)  # pose over rate: worn wheels are inside, and other units far outside
+_MOVING = 0.3  # of the top rate
+
+
+def split_step(before: Any, after: Any, sample_time: float) -> tuple[Any, ...]:
+    """Return a step's travel, drift and turn, and how far its place and yaw are from its rates'.
+
+    The place moves by exactly travel along the mean heading, plus the drift, which is across it.
+    States are lists of five numbers, or of five arrays for many steps at once.
+    """
+    turn = (after[YAW] - before[YAW] + np.pi) % (2 * np.pi) - np.pi
+    heading = np.e ** (1j * (before[YAW] + turn / 2))
+    moved = (after[X] - before[X] + 1j * (after[Y] - before[Y])) / heading
+    expected_travel = (before[SPEED] + after[SPEED]) * sample_time / 2
+    expected_turn = (before[TURN_RATE] + after[TURN_RATE]) * sample_time / 2
+    drift = 1j * moved.imag * heading
+    return moved.real, drift, turn, abs(moved - expected_travel), abs(turn - expected_turn)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A log's steps, one in each column. Arrays of two rows are for travel and for turn.
+
+    `age` counts the steps before this one in its unbroken run. `unexplained` is as `split_step`
+    gives it. The errors are those that the log's reader knows of.
+    """
+
+    steps: Transitions
+    sample_time: float
+    age: Indices
+    commands: Array
+    rates: Array
+    next_rates: Array
+    moved: Array
+    drift: NDArray[np.complex128]
+    unexplained: Array
+    jumps: NDArray[np.bool_]
+    command_errors: Array
+    rate_errors: Array
+    start_errors: Array
+    end_errors: Array
+
+    @classmethod
+    def of(cls, problem: Problem, steps: Transitions) -> "Motion":
+        """Return the motion in one or more steps."""
+        before, after, dt = steps.states.T, steps.next_states.T, problem.sample_time
+        travel, drift, turn, *unexplained = split_step(before, after, dt)
+        usual = np.quantile(unexplained, 0.95, axis=1)
+        stride = np.quantile(np.abs(before[SPEED:]), 0.99, axis=1) * dt
+        largest = np.maximum(_JUMP_OVER_USUAL * usual, _JUMP_OVER_STRIDE * stride)
+        index = np.arange(len(steps))
+        at_start, of_commands, at_end = np.split(
+            steps.error_bounds().T, [len(before), len(before) + len(problem.inputs)]
+        )
+        return cls(
+            steps=steps,
+            sample_time=dt,
+            age=index - np.maximum.accumulate(np.where(steps.follows(), 0, index)),
+            commands=steps.inputs.T,
+            rates=before[SPEED:],
+            next_rates=after[SPEED:],
+            moved=np.array([travel, turn]),
+            drift=drift,
+            unexplained=np.array(unexplained),
+            jumps=(np.array(unexplained) > largest[:, None]).any(axis=0),
+            command_errors=of_commands,
+            rate_errors=at_start[SPEED:],
+            start_errors=pose_error(at_start),
+            end_errors=pose_error(at_end),
+        )
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def whole_stretches(self, length: int, starts: NDArray[np.bool_]) -> int:
+        """Count the starts that this many steps follow, with no gap and no jump."""
+        first = np.flatnonzero(starts[: max(len(self) - length + 1, 0)])
+        jumps = np.r_[0, np.cumsum(self.jumps)]
+        unbroken = self.age[first + length - 1] >= length - 1
+        return int((unbroken & (jumps[first + length] == jumps[first])).sum())
+
+
+def pose_error(state_errors: Array) -> Array:
+    """Return the error of the place and of the yaw, from those of the five states."""
+    return np.array([np.hypot(state_errors[X], state_errors[Y]), state_errors[YAW]])
+
+
+def by_way(values: Array, less: Array | None = None) -> Array:
+    """Return the part of two signed rows that goes each of the four ways, `less` an error."""
+    signed = SIGN[:, None] * values[CHANNEL]
+    return np.maximum(signed if less is None else signed - less[CHANNEL], 0.0)
+
+
+def require_agreement(problem: Problem, motion: Motion) -> None:
+    """Refuse a log whose pose does not move as its rates say."""
+    x, y, yaw, speed, turn_rate = problem.states
+    complaints = (
+        (f"{x} and {y} move along {yaw}", speed, f"metres and {speed} in m/s along the heading"),
+        (f"{yaw} turns", turn_rate, f"radians and {turn_rate} in rad/s, both to the left"),
+    )
+    for channel in (1, 0):  # a wrong yaw spoils the travel too, so it is the first suspect
+        rates = (motion.rates[channel] + motion.next_rates[channel]) / 2
+        used = (np.abs(rates) > _MOVING * np.quantile(np.abs(rates), 0.99)) & ~motion.jumps
+        expected = np.abs(rates[used]).sum() * motion.sample_time
+        ratio = motion.moved[channel, used] @ np.sign(rates[used]) / expected if expected else 0.0
+        if not _AGREEMENT[0] <= ratio <= _AGREEMENT[1]:
+            moves, rate, units = complaints[channel]
+            raise NoCertificateError(
+                f"In the log, {moves} {ratio:.3g} times as fast as {rate} says. The states must be "
+                f"x, y, yaw, forward speed and turn rate, in that order, with the pose in {units}. "
+                "Check the columns, their units and the log's times.",
+                Cause.CONTRADICTION,
+            )

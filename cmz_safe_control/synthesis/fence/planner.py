@@ -1,0 +1,189 @@
+"""Whether a robot can still stop inside its fence after a command, and how much of it is safe.
+
+After the command come zeros. The robot then travels at most `ahead` in the command's direction
+and `behind` in the other, while its heading keeps within `spread` of some middle. Its centre so
+stays within a margin of two sectors, one ahead and one behind: docs/fence.md derives that.
+"""
+
+import cmath
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...model.fence import SPEED, TURN_RATE, YAW, Fence, X, Y
+from .clearance import Border, edge_names, ground_within
+from .coverage import NEARLY
+from .response import BACKWARD, FORWARD, LEFT, RIGHT, WAYS, travel_to_rest
+from .stopping import Bounds, Stopping
+
+# Driving at the fence ends this far short of what the claim needs, plus the sensor's error, so
+# that turning and leaving are still certified there.
+_RESERVE = 0.02  # m
+_ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
+_HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
+
+
+class Plan(NamedTuple):
+    """The speed that may go with a turn command, and the polygon that lowered it.
+
+    It is `safe` if the stop after it is inside the fence. It is `harmless` if it is safe, or takes
+    a robot that is already too near no nearer, or the robot is at rest. `rolling` is not at rest.
+    """
+
+    speed: float
+    safe: bool
+    harmless: bool
+    rolling: bool
+    limit: str = ""
+
+
+class Planner:
+    """Follows the commands sent, and judges the next from the last state seen.
+
+    `widening` multiplies every travel and error. `acting` and `aims` are as in `Way`.
+    """
+
+    def __init__(
+        self, stopping: Stopping, bounds: Bounds, fence: Fence, sensor_errors: Sequence[float]
+    ) -> None:
+        self._stopping, self._bounds, self._ways = stopping, bounds, stopping.ways
+        place_error, self._yaw_error, speed_error = sensor_errors
+        self.rim = fence.radius + place_error
+        self._reserve = _RESERVE + place_error
+        self._border = Border(fence.region)
+        self._names = edge_names(fence, self._border)
+        self._home = Border(ground_within(fence, self.rim + self._reserve))
+        noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
+        self._resting_travel = max(self._reserve / 2, noise)
+        fastest = [max(stopping.top_rates[:LEFT])] * 2 + [max(stopping.top_rates[LEFT:])] * 2
+        self._fastest = [
+            NEARLY * top + (NEARLY - 1) * most + 2 * speed_error * (way < LEFT)
+            for way, (top, most) in enumerate(zip(stopping.top_rates, fastest, strict=True))
+        ]
+        self._longest = [stopping.full_travel(way, self._fastest[way]) for way in range(LEFT)]
+        self.widening = 1.0
+        self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
+        self.aims, self.acting, self.rates = ([0.0] * len(WAYS) for _ in range(3))
+        self._place, self._yaw = 0j, 0.0
+
+    @property
+    def standoff(self) -> float:
+        """The gap from the rim to the fence at which a slow robot is stopped."""
+        return self._margin(0.0, 0.0, 0.0) - self.rim + 2 * self._reserve - _RESERVE
+
+    def assume_steady(self, state: Sequence[float]) -> None:
+        """Allow that the commands which are not known asked for these rates."""
+        for way, rate in enumerate(_by_way(state[SPEED], state[TURN_RATE])):
+            sent, command = self._sent[way], rate / self._ways[way].gain
+            sent.extend([max(command, earlier) for earlier in sent])
+
+    def see(self, state: Sequence[float]) -> None:
+        """Take the next measurement."""
+        self._place, self._yaw = complex(state[X], state[Y]), state[YAW]
+        self.rates = _by_way(state[SPEED], state[TURN_RATE])
+
+    def sent(self, speed: float, turn: float) -> None:
+        """Take the command that went out."""
+        for index, command in enumerate(_by_way(speed, turn)):
+            way, sent = self._ways[index], self._sent[index]
+            self.acting[index] = acting = max(command, *sent)
+            self.aims[index] = max(way.gain * acting, self.aims[index] - way.ramp)
+            sent.append(command)
+
+    def too_fast(self) -> str:
+        """Return a way along which the robot may be going faster than the log covered, if any."""
+        for name, rate, aim, most in zip(WAYS, self.rates, self.aims, self._fastest, strict=True):
+            if rate > most or aim > most:
+                return name
+        return ""
+
+    def depth(self) -> float:
+        """Return the centre's distance from the border, which is negative on the wrong side."""
+        if self._border.place != self._place:
+            self._border.look_from(self._place)
+        return self._border.depth
+
+    def plan(self, speed: float, turn: float) -> Plan:
+        """Return as much of the speed as may go with this turn. Both must be covered commands."""
+        if self._in_the_open():
+            return Plan(speed, True, True, True)
+        left, right = self._reach(LEFT, max(turn, 0.0)), self._reach(RIGHT, max(-turn, 0.0))
+        spread = (left + right) / 2 + self.widening * self._bounds.turn.slack + self._yaw_error
+        way, other = (FORWARD, BACKWARD) if speed >= 0 else (BACKWARD, FORWARD)
+        facing = self._yaw + math.pi * (way == BACKWARD)
+        middle = facing + (left - right) / 2
+        coasting, behind = self._reach(way, 0.0), self._reach(other, 0.0)
+        ahead = wanted = self._reach(way, abs(speed)) if speed else coasting
+
+        depth, both_ways = self.depth(), min(ahead, behind)
+        margin = self._margin(coasting + behind, both_ways, spread)
+        if depth > margin:  # drift grows with speed: let it have half of what is spare
+            ahead = min(ahead, coasting + (depth - margin) / 2 / self._bounds.drift.share)
+        margin += (ahead - coasting) * self._bounds.drift.share
+
+        ahead, edge = self._room(middle, spread, margin, ahead)
+        fits = (
+            coasting <= ahead and behind <= self._room(middle + math.pi, spread, margin, behind)[0]
+        )
+        straight, edge_in_front = self._room(facing, 0.0, margin + self._reserve, ahead)
+        if straight < wanted:
+            speed = math.copysign(self._command_for(way, abs(speed), straight), speed) + 0.0
+        edge = next((e for e in (edge_in_front, edge) if e >= 0), self._border.nearest_edge)
+        rolling = max(coasting, behind) > self._resting_travel
+        safe = fits and depth > margin
+        return Plan(speed, safe, fits or not rolling, rolling, self._names[edge])
+
+    def _in_the_open(self) -> bool:
+        """Say whether even the longest stop, in any direction, ends short of the fence."""
+        if self.too_fast():
+            return False
+        stretch = self.widening * (1 + self._bounds.travel.share)
+        short, long = sorted(stretch * travel for travel in self._longest)
+        needed = long + self._margin(long + short, short, math.pi) + self._reserve
+        # The border is at most as much nearer as the robot has moved since it was measured.
+        moved = abs(self._place - self._border.place)
+        return self._border.depth - moved > needed or self.depth() > needed
+
+    def _margin(self, travel: float, both_ways: float, spread: float) -> float:
+        """Return how far the sectors must be from the border."""
+        bounds, chord = self._bounds, 2 * math.sin(min(spread, math.pi / 2))
+        slack = self.widening * (bounds.travel.slack * max(1.0, chord) + bounds.drift.slack)
+        return self.rim + slack + bounds.drift.share * travel + both_ways * chord
+
+    def _room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
+        """Return how far, up to `most`, the robot may go on these headings, and the edge there."""
+        if not most:
+            return 0.0, -1
+        if self._border.depth > _ON_THE_LINE:
+            # A sector of more than half a circle is not convex, so a path can cut across its back.
+            return self._border.room(
+                heading, spread if spread < math.pi / 2 else math.pi, gap, most
+            )
+        if self._home.place != self._place:
+            self._home.look_from(self._place)
+        homeward = self._home.to_nearest / cmath.rect(1, heading)
+        worst = min(abs(cmath.phase(homeward)) + spread, math.pi / 2)
+        return min(most, abs(homeward) * math.cos(worst)), -1
+
+    def _reach(self, way: int, command: float) -> float:
+        """Return the most travel along a way after this command, but for the bound's slack."""
+        acting = [command]
+        for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
+            acting.append(max(earlier, acting[-1]))
+        rate = self.rates[way]
+        travel = travel_to_rest(self._ways[way], rate, max(self.aims[way], rate), acting[::-1])
+        return self.widening * (1 + self._bounds[way // 2].share) * travel
+
+    def _command_for(self, way: int, wish: float, room: float) -> float:
+        """Return nearly the largest command under the wish that keeps to the room, or zero."""
+        low, high = 0.0, wish
+        least = self._stopping.covered[way] / 2**_HALVINGS
+        while high - low > least:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._reach(way, middle) <= room else (low, middle)
+        return low
+
+
+def _by_way(speed: float, turn: float) -> list[float]:
+    return [max(speed, 0.0), max(-speed, 0.0), max(turn, 0.0), max(-turn, 0.0)]

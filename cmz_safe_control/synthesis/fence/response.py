@@ -1,0 +1,115 @@
+"""How a robot's speed or turn rate answers its command, and the most that it can then travel.
+
+A robot goes four ways: forward, backward, left and right. Along each, only commands and rates in
+that way count, and the rate is allowed to rise sooner than it really does. So the travel errs on
+the long side, also when something downstream scales a command down or drops it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ...arrays import Array
+
+WAYS = ("forward", "backward", "left", "right")
+FORWARD, BACKWARD, LEFT, RIGHT = range(4)
+CHANNEL = np.array([0, 0, 1, 1])  # the input, and the rate, that each way belongs to
+SIGN = np.array([1.0, -1.0, 1.0, -1.0])
+
+UNLIMITED = 1e9  # an acceleration limit that never binds
+LONGEST_DELAY = 1.0  # seconds
+LONGEST_STOP = 1_000  # samples; each decision walks through a stop several times
+_AT_REST = 0.02  # of the rate that a stop began with
+
+Number = TypeVar("Number", float, Array)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A command acts after `delay`, passes a ramp, and the rate follows `gain` times it with `lag`.
+
+    Times are in seconds. `ramp` limits how fast the driver lowers its aim, and `braking` how fast
+    the rate itself falls, per second. Each has an entry for positive rates and one for negative.
+    """
+
+    delay: float
+    gain: float
+    lag: float
+    ramp: tuple[float, float]
+    braking: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Way(Generic[Number]):
+    """A response along one way, for each sample; or, with columns for numbers, along all four.
+
+    With a the largest command that may be acting, the driver's aim r and the rate v obey
+        r⁺ = max(gain·a, r - ramp),    v⁺ = v + max(closing·(r⁺ - v), -braking).
+    Both rise with a, r and v, so upper bounds on these stay upper bounds.
+    """
+
+    sample_time: float
+    gain: Number
+    closing: Number
+    ramp: Number
+    braking: Number
+
+
+def ways_of(responses: Sequence[Response], sample_time: float) -> list[Way[float]]:
+    """Return the four ways of the responses of speed and turn rate."""
+    return [
+        Way(
+            sample_time,
+            response.gain,
+            -math.expm1(-sample_time / response.lag),
+            response.ramp[side] * sample_time,
+            response.braking[side] * sample_time,
+        )
+        for response in responses
+        for side in (0, 1)
+    ]
+
+
+def stacked(ways: Sequence[Way[float]]) -> Way[Array]:
+    """Return the ways as one, for `advance`."""
+    numbers = np.array([[way.gain, way.closing, way.ramp, way.braking] for way in ways])
+    return Way(ways[0].sample_time, *numbers.T[:, :, None])
+
+
+def advance(ways: Way[Array], rates: Array, aims: Array, acting: Array) -> tuple[Array, ...]:
+    """Return the rates and aims one sample on, and the travel. Each has a row for each way."""
+    aims = np.maximum(ways.gain * acting, aims - ways.ramp)
+    after = rates + np.maximum(ways.closing * (aims - rates), -ways.braking)
+    return after, aims, (rates + after) * (ways.sample_time / 2)
+
+
+def travel_to_rest(way: Way[float], rate: float, aim: float, acting: Sequence[float]) -> float:
+    """Return all the travel that `advance` gives under these commands and then zeros for ever."""
+    closing, ramp, braking = way.closing, way.ramp, way.braking
+    total = rate / 2
+    for command in acting:
+        aim = max(way.gain * command, aim - ramp)
+        rate += max(closing * (aim - rate), -braking)
+        total += rate
+    for _ in range(10 * LONGEST_STOP):
+        aim = aim - ramp if aim > ramp else 0.0
+        change = closing * (aim - rate)
+        if not aim and change >= -braking:  # only the lag is left, whose sum is geometric
+            return (total + rate * (1 - closing) / closing) * way.sample_time
+        rate += change if change > -braking else -braking
+        total += rate
+    return math.inf
+
+
+def samples_to_rest(way: Way[float], rate: float) -> int:
+    """Return how long a stop from a steady rate takes once zero acts; past the limit, one more."""
+    aim, slow = rate, _AT_REST * rate
+    for count in range(LONGEST_STOP + 1):
+        if rate <= slow:
+            return count
+        aim = max(aim - way.ramp, 0.0)
+        rate += max(way.closing * (aim - rate), -way.braking)
+    return LONGEST_STOP + 1

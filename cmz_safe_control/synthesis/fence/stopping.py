@@ -1,0 +1,77 @@
+"""How a robot stops: its responses, the commands that they are known for, and their errors."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from .response import CHANNEL, Response, Way, samples_to_rest, travel_to_rest, ways_of
+
+# Every command is allowed to act this much longer than the log showed, and at least one sample:
+# the guard's own path adds latency, and a late sample leaves the last command in force.
+_LATENESS = 0.05  # seconds
+_ON_TIME = 0.1  # samples of delay past a whole number, which are left to the error bounds
+
+
+class Bound(NamedTuple):
+    """An error of at most `slack + share · size`, where the size is the predicted motion."""
+
+    slack: float
+    share: float
+
+
+class Bounds(NamedTuple):
+    """How far travel (m) and turn (rad) may pass their predictions, and how far the robot drifts.
+
+    The size for the drift is the travel, forward and backward together.
+    """
+
+    travel: Bound
+    turn: Bound
+    drift: Bound
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The responses of speed and turn rate, for commands up to `covered` along each way."""
+
+    sample_time: float
+    input_delay: int
+    responses: tuple[Response, ...]
+    covered: tuple[float, ...]
+
+    @cached_property
+    def ways(self) -> list[Way[float]]:
+        return ways_of(self.responses, self.sample_time)
+
+    @cached_property
+    def top_rates(self) -> list[float]:
+        """The steady rate of the largest covered command, along each way."""
+        return [way.gain * most for way, most in zip(self.ways, self.covered, strict=True)]
+
+    @property
+    def late_samples(self) -> int:
+        """For how many more samples than in the log each command is allowed to act."""
+        return max(1, math.ceil(_LATENESS / self.sample_time - _ON_TIME))
+
+    @cached_property
+    def logged_delays(self) -> list[int]:
+        """For each way, how many earlier commands may still act in a step of the log."""
+        delays = [response.delay / self.sample_time for response in self.responses]
+        return [math.ceil(delays[channel] - _ON_TIME) for channel in CHANNEL]
+
+    @cached_property
+    def delays(self) -> list[int]:
+        """The same for the guard, which sees commands before `input_delay`, and may be late."""
+        return [delay + self.input_delay + self.late_samples for delay in self.logged_delays]
+
+    @cached_property
+    def horizon(self) -> int:
+        """The samples from the last command at full speed until rest."""
+        return max(self.delays) + 1 + max(map(samples_to_rest, self.ways, self.top_rates))
+
+    def full_travel(self, way: int, rate: float | None = None) -> float:
+        """Return the predicted travel from a last command at a steady rate; by default, the top."""
+        rate = self.top_rates[way] if rate is None else rate
+        acting = [rate / self.ways[way].gain] * (self.delays[way] + 1)
+        return travel_to_rest(self.ways[way], rate, rate, acting)
