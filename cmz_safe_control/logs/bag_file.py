@@ -50,7 +50,7 @@ class Bag:
         if link.msgtype not in self._stores:
             self._stores[link.msgtype] = self._store(link)
         if data[:4] == _ZSTD_MARK:  # One file of a bag that was compressed by message.
-            data = _zstd().decompress(data)
+            data = zstd().decompress(data)
         try:
             return self._stores[link.msgtype].deserialize_cdr(data, link.msgtype)
         except Exception as error:  # Wrong bytes surface as any error of the generated decoder.
@@ -115,8 +115,8 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
 
 
-def _zstd() -> Any:
-    # Whichever of them rosbags itself depends on.
+def zstd() -> Any:
+    """Return the zstd module that rosbags has loaded, which differs between its versions."""
     for name in ("compression.zstd", "backports.zstd", "zstandard"):
         if name in sys.modules:
             return sys.modules[name]
@@ -125,7 +125,7 @@ def _zstd() -> Any:
 
 def _unpacked(file: Path, folder: Path) -> Path:
     progress.report("unpacking the bag")
-    with _zstd().open(file, "rb") as packed, open(folder / file.stem, "wb") as plain:
+    with zstd().open(file, "rb") as packed, open(folder / file.stem, "wb") as plain:
         shutil.copyfileobj(packed, plain)
     return folder / file.stem
 

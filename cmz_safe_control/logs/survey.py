@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TextIO
 
@@ -100,9 +99,10 @@ def _survey_csv(path: str, text: TextIO) -> Survey:
     layout = find_layout(text, lambda row: False)
     titles = _titles(first_rows(text, layout.separator), layout)
     if titles:
-        layout = find_layout(text, lambda row: row[-len(titles) :] == titles)
-    rows = (row for _, row in layout.top)
-    header = Header.of(layout, next((row for row in rows if row[-len(titles) :] == titles), []))
+        layout = find_layout(text, lambda row: row == titles)
+    # The layout's copy of the header has lost any mark of a comment.
+    rows = (row for _, row in layout.top if titles[-len(row) :] == row)
+    header = Header.of(layout, next(rows, []))
     notes: list[str] = []
     clock, columns = _clock(header, layout, notes)
     timing = clock.indices if clock else []
@@ -126,13 +126,16 @@ def _survey_csv(path: str, text: TextIO) -> Survey:
     order = slice(None, None, -1 if times is not None and (np.diff(known) < 0).all() else 1)
     channels = []
     for index in numeric:
-        with suppress(InputError):  # A column of text, or an empty one, is no channel.
+        try:
             values = reader.values(index)
-            kept = ~np.isnan(values if times is None else values + times)
-            title = header.titles[index].strip() if header.titles else ""
-            own = None if times is None else times[kept][order]
-            if kept.any():
-                channels.append(Channel(_source(header, index), title, own, values[kept][order]))
+        except InputError as error:
+            notes += [str(error)] * any(cell.strip() for cell in cells.column(index))
+            continue
+        kept = ~np.isnan(values if times is None else values + times)
+        title = header.titles[index].strip() if header.titles else ""
+        own = None if times is None else times[kept][order]
+        if kept.any():
+            channels.append(Channel(_source(header, index), title, own, values[kept][order]))
     periods = [period for channel in channels if (period := channel.period)]
     return Survey(
         path,
@@ -173,7 +176,7 @@ def _are_units(row: list[str]) -> bool:
 
 def _holds_numbers(layout: Layout, index: int) -> bool:
     cells = [row[index] for _, row in layout.sample if index < len(row)]
-    return bool(cells) and all(is_number(cell) or is_missing(cell) for cell in cells)
+    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(layout.sample)
 
 
 def _source(header: Header, index: int) -> str | int:

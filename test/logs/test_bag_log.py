@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -6,11 +7,14 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import get_types_from_msg
-from support.bag_messages import STORE, header, imu, message, odometry, twist
+from support.bag_messages import STORE, header, heading, imu, joints, message, odometry, pose, twist
 from support.small_problems import cart
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.log_file import load_log
+from cmz_safe_control.logs.bag_file import zstd
+from cmz_safe_control.logs.log_file import Logs, load_log
+from cmz_safe_control.logs.state_sampler import StateSampler
+from cmz_safe_control.logs.survey import survey
 
 COLUMNS = {
     "position": "odom:yaw",
@@ -131,3 +135,119 @@ def test_a_damaged_bag_gives_transitions_or_an_input_error(tmp_path, storage):
 def test_a_folder_that_is_no_bag_is_named(tmp_path):
     with pytest.raises(InputError, match=r"no metadata\.yaml"):
         load_log(tmp_path, cart())
+
+
+def test_a_folder_named_like_a_ros_1_bag_and_a_lone_packed_file_are_read(tmp_path):
+    bag = write_bag(tmp_path, drive()).rename(tmp_path / "run.bag")
+    packed = tmp_path / "run.mcap.zstd"
+    packed.write_bytes(zstd().compress((bag / "bag.mcap").read_bytes()))
+    for path in (bag, packed):
+        assert_is_the_drive(load_log(path, cart(columns=COLUMNS)))
+
+
+def edit(bag, *statements):
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
+        for statement in statements:
+            database.execute(statement)
+
+
+def test_a_broken_definition_spoils_only_its_own_topic(tmp_path):
+    bag = write_bag(tmp_path, [*drive(), (0.5, "/imu", imu(START))], StoragePlugin.SQLITE3)
+    edit(
+        bag,
+        "UPDATE message_definitions SET encoded_message_definition = 'bool a\n---\nbool b' "
+        "WHERE topic_type LIKE '%Imu'",
+    )
+    assert_is_the_drive(load_log(bag, cart(columns=COLUMNS)))
+
+
+def test_a_users_own_type_is_read_from_its_files(tmp_path):
+    texts = {"Wheels": "float64 LIMIT=3\nPair pair # both\n", "Pair": "float64 a\nfloat64 b\n"}
+    for name, text in texts.items():
+        STORE.register(get_types_from_msg(text, f"own_msgs/msg/{name}"))
+        (tmp_path / f"{name}.msg").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    own = [
+        (k / 10, "/own", message("own_msgs/Wheels", message("own_msgs/Pair", YAWS[k], SPEEDS[k])))
+        for k in range(20)
+    ]
+    bag = write_bag(tmp_path, [*drive(), *own], StoragePlugin.SQLITE3)
+    edit(bag, "UPDATE schema SET schema_version = 3", "DROP TABLE message_definitions")
+    columns = COLUMNS | {"position": "own:pair.a", "velocity": "own:pair.b"}
+    files = [str(tmp_path / f"{name}.msg") for name in texts]
+    assert_is_the_drive(load_log(bag, cart(columns=columns, log={"message_files": files})))
+    for given, lacking in enumerate(texts):
+        with pytest.raises(InputError, match=f"/own has.*lacks.*message_files.*{lacking}.msg"):
+            load_log(bag, cart(columns=columns, log={"message_files": files[:given]}))
+    assert [topic.name for topic in survey(bag).topics if topic.fault] == ["/own"]
+
+
+@pytest.mark.parametrize("log", [{}, {"clock": "receipt"}])
+def test_stamps_ahead_of_the_recorder_are_another_clock(tmp_path, log):
+    logs = Logs(write_bag(tmp_path, drive(stamps_from=START + 0.2)))
+    transitions, (facts,) = logs.read(cart(columns=COLUMNS, log=log))
+    assert_is_the_drive(transitions)
+    assert facts.stamp_lead == pytest.approx(0.2, abs=1e-6)
+    assert np.allclose(transitions.times, np.arange(1, 20) / 10, atol=1e-6)
+    trusted = logs.load(cart(columns=COLUMNS, log={"clock": "stamp"}))
+    assert trusted.inputs[:, 0].tolist() == TURNS[2:].tolist()
+
+
+@pytest.mark.parametrize("unset", [range(5), [9], range(20)])
+def test_a_message_whose_stamp_was_never_set_keeps_its_place(tmp_path, unset):
+    events = list(drive(stamps_from=START - 0.01))
+    for k in unset:
+        events[2 * k][2].header = header(0)
+    assert_is_the_drive(load_log(write_bag(tmp_path, events), cart(columns=COLUMNS)))
+
+
+@pytest.mark.parametrize(("hold", "lost"), [(False, 6), (0.3, 3), (True, 0)])
+def test_silent_commands_count_only_as_long_as_the_problem_says(tmp_path, hold, lost):
+    events = [e for e in drive() if e[1] == "/odom" or not 0.55 < e[0] < 1.05]
+    problem = cart(columns=COLUMNS, log={"commands_hold": hold})
+    transitions = load_log(write_bag(tmp_path, events), problem)
+    expected = np.r_[TURNS[:5], [TURNS[5]] * (6 - lost), TURNS[11:-1]]
+    assert transitions.inputs[:, 0].tolist() == expected.tolist()
+    told = rf"{lost} of 19 steps \(\d+ %\).*/cmd_vel.*commands_hold"
+    assert bool(re.search(told, transitions.notes[0])) == bool(lost)
+    assert transitions.origin(1).endswith("bag /odom message 3")
+
+
+def stamped_pose(kind, seconds, yaw):
+    place, where = pose(heading(yaw)), header(seconds)
+    where.frame_id = "map"
+    if kind == "PoseWithCovarianceStamped":
+        place = message("geometry_msgs/PoseWithCovariance", place, np.zeros(36))
+    return message(f"geometry_msgs/{kind}", where, place)
+
+
+@pytest.mark.parametrize(
+    ("kind", "path"), [("PoseStamped", "pose"), ("PoseWithCovarianceStamped", "pose.pose")]
+)
+def test_a_pose_gives_its_frame_and_every_turn_both_offline_and_live(tmp_path, kind, path):
+    times = np.arange(0, 2, 0.03)
+    poses = [(t, "/pose", stamped_pose(kind, START + t, 20 * t)) for t in times]
+    fields = {"position": f"pose:{path}.position.y", "velocity": "pose:yaw"}
+    problem = cart(columns=COLUMNS | fields)
+    bag = write_bag(tmp_path, [*drive(), *poses])
+    transitions = load_log(bag, problem)
+    assert transitions.frames == ("map",)
+    assert np.allclose(transitions.next_states[:, 1], 20 * transitions.times, atol=1e-4)
+    sampler = StateSampler(problem, list(fields.values()))
+    samples = [sampler.receive("pose", content, round(t * 1e9)) for t, _, content in poses]
+    stamp, values = [sample for sample in samples if sample][-1]
+    assert values == pytest.approx([2, 20 * (stamp / 1e9 - START)], abs=1e-4) and values[1] > 36
+    assert sampler.frame_id == "map"
+
+
+def test_a_survey_lists_topics_rates_and_fields(tmp_path):
+    arms = [(k / 20, "/joints", joints(START + k / 20, **{"ab"[k % 2]: k})) for k in range(40)]
+    found = survey(write_bag(tmp_path, [*drive(), *arms]))
+    assert [(t.name, t.count, round(t.period, 6), t.stamped) for t in found.topics] == [
+        ("/cmd_vel", 20, 0.1, False),
+        ("/joints", 40, 0.05, True),
+        ("/odom", 20, 0.1, True),
+    ]
+    channels = {channel.source: channel for channel in found.channels}
+    assert np.allclose(channels["/odom:yaw"].values, YAWS)
+    assert channels["/joints:position[b]"].values.tolist() == list(range(1, 40, 2))
+    assert not any("covariance" in source for source in channels)

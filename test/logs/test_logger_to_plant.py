@@ -1,0 +1,133 @@
+"""From a true plant, through a file as a logger writes it, to a certificate and the plant again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from cmz_safe_control import Guard, NoCertificateError, Transitions, check_certificate, load_log
+from cmz_safe_control.errors import ContradictionError
+from cmz_safe_control.files.problem_file import problem_from_dict
+from cmz_safe_control.model.identification import identify
+from cmz_safe_control.model.rounding import Digits
+from cmz_safe_control.synthesis.learn import synthesise
+
+SAMPLE, TICKS, SAMPLES = 0.05, 50, 250
+LOGGERS = {  # the first tick that is logged, and the ticks between rows
+    "in step": (0, 50),
+    "after each command": (5, 50),
+    "fast": (0, 10),
+    "fast, out of phase": (24, 10),
+    "a little faster": (7, 33),
+    "much faster": (3, 7),
+}
+
+
+@dataclass
+class Machine:
+    """A mass on a spring, or a lag, whose drive clips at ±2 and whose position may be far out."""
+
+    seed: int
+
+    def __post_init__(self):
+        rng = self.rng = np.random.default_rng(self.seed)
+        flow = [[0, 1, 0], [-rng.uniform(0, 2), -rng.uniform(0.2, 2), rng.uniform(1, 2)], [0, 0, 0]]
+        lag = [[-rng.uniform(0, 4), rng.uniform(1, 3)], [0, 0]]
+        flow = np.array(flow if self.seed % 2 else lag)
+        self.n = n = len(flow) - 1
+        self.plant, self.tick = expm(flow * SAMPLE)[:n], expm(flow * SAMPLE / TICKS)[:n]
+        self.bound = np.array([0.001, 0.005])[-n:]
+        self.origin = np.r_[rng.choice([0, 300, 5_411_234]), np.zeros(n - 1)]
+
+    def problem(self, **more):
+        stated = {
+            "sample_time": SAMPLE,
+            "states": ["a", "b"][: self.n],
+            "inputs": ["u"],
+            "state_limits": {"lower": [*self.origin - 1], "upper": [*self.origin + 1]},
+            "input_limits": {"lower": [-2], "upper": [2]},
+            "disturbance": {"bound": [*self.bound]},
+            "operating_point": {"state": [*self.origin], "input": [0]},
+        }
+        return problem_from_dict(stated | more, "machine")
+
+    def write(self, path, logger):
+        rng, state, rows = self.rng, np.zeros(self.n), []
+        for sample in range(SAMPLES):
+            sent = (
+                3 * rng.choice([-1, 1])
+                if rng.random() < 0.05
+                else rng.uniform(-1.5, 1.5) - state.sum()
+            )
+            push = 0.8 * self.bound * rng.uniform(-1, 1, self.n) / TICKS
+            for tick in range(TICKS):
+                rows.append([(sample + tick / TICKS) * SAMPLE, *state + self.origin, sent])
+                state = self.tick @ np.append(state, min(max(sent, -2), 2)) + push
+        first, spacing = LOGGERS[logger]
+        digits = f"%.{len(str(int(self.origin[0]))) + 3}g"
+        form = ["%.3f", *[rng.choice([digits, "%.3f"])] * self.n, rng.choice(["%.2f", "%.4g"])]
+        header = ",".join(["time", *self.problem().states, "u"])
+        np.savetxt(path, rows[first::spacing], form, ",", header=header, comments="")
+        return path
+
+    def largest_after_a_certified_command(self, guard):
+        """Drive at each limit in turn, with the disturbance pushing the same way."""
+        state, largest = np.zeros(self.n), 0.0
+        for sample in range(160):
+            side = 1 if sample < 70 else -1
+            answer = guard.step(state + self.origin, [2.0 * side])
+            state = self.plant @ np.r_[state, answer.command] + side * self.bound
+            largest = max(largest, np.abs(state).max() * answer.certified)
+        return largest
+
+
+@pytest.mark.parametrize("logger", LOGGERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_true_plant_stays_in_the_model_set(tmp_path, seed, logger):
+    machine = Machine(seed + 10 * len(logger))
+    problem = machine.problem()
+    steps = load_log(machine.write(tmp_path / "log.csv", logger), problem)
+    assert identify(problem, steps).contains(machine.plant)
+
+
+@pytest.mark.parametrize("kind", [{}], ids=["contractive"])
+@pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS)))
+def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, logger, kind):
+    machine = Machine(seed)
+    problem = machine.problem(**kind)
+    steps = load_log(machine.write(tmp_path / "log.csv", logger), problem)
+    assert any("clipped" in note for note in steps.notes)
+    certificate = synthesise(problem, steps)
+    check_certificate(certificate, problem, steps)
+    assert 0.5 < machine.largest_after_a_certified_command(Guard(certificate)) <= 1
+
+
+def test_ten_digits_far_from_zero_are_allowed_for_in_steps_from_no_log():
+    machine = Machine(0)
+    machine.origin = np.array([5_411_234.0])
+    states, commands = machine.rng.uniform(-1, 1, (2, 200, 1))
+    following = np.c_[states, commands] @ machine.plant.T + machine.bound * np.sign(states)
+    before, after = ((part + machine.origin).round(3) for part in (states, following))
+    steps = Transitions.from_steps(before, commands, after)
+    assert identify(machine.problem(), steps).contains(machine.plant)
+
+
+def test_a_log_too_coarse_to_bound_a_model_is_refused_as_such(tmp_path):
+    machine, path = Machine(0), tmp_path / "log.csv"
+    machine.origin = np.zeros(1)
+    commands = machine.rng.uniform(-2, 2, 400)
+    np.savetxt(path, np.c_[np.arange(400) / 100, np.sin(np.arange(400)), commands], header="t a u")
+    with pytest.raises(NoCertificateError, match="rounding and timing") as caught:
+        identify(machine.problem(), load_log(path, machine.problem()))
+    assert not isinstance(caught.value, ContradictionError)
+
+
+@pytest.mark.parametrize("form", ["{:.3f}", "{:.4g}", "{:.2e}", "{:.0f}", "{:.10g}"])
+def test_rounding_is_bounded_closely_whatever_the_format(form):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=300) * 10.0 ** rng.integers(-2, 5, 300)
+    cells = [form.format(value) for value in values]
+    read = np.array(cells, dtype=float)
+    shares = np.abs(read - values) / Digits.of(cells).rounding(read)
+    assert shares.max() <= 1 + 1e-4 and shares.mean() > 0.3
