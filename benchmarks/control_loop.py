@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from .loop_rig import Rig, TooFastError, running_cart
+from .loop_rig import Rig, TooFastError, running_cart, running_stored
+from .recorded_examples import EXAMPLE_OF_KIND
 from .report import Row, duration
+from .start_up import start_up_row
 
 _RATE = 100
 _TARGET = 1.5
+_TARGET_STORED = 1.3
 _OFFER_EVERY = 25  # samples: the learner's own top pace, four certificates a second
 _RATES = (100, 150, 200, 300, 500, 700, 1000, 1500, 2000)
 _HELD = 0.99
 
 
 def measure(quick: bool) -> list[Row]:
-    """Return the round trips at 100 Hz beside a bare echo's, and the highest rate held."""
+    """Return the round trips beside a bare echo's, the highest rate held, and the start-up."""
     seconds = 2 if quick else 20
     with running_cart(_RATE) as rig:
         steady, steady_note = _round_trips(rig, seconds * _RATE, offering=False)
@@ -24,7 +27,17 @@ def measure(quick: bool) -> list[Row]:
         _row(f"While adopting, median ({adopting_note})", adopting, 50),
         _row("While adopting, p99", adopting, 99),
         _highest_rate(_RATES[:1] if quick else _RATES, seconds / 4),
+        *(row for kind in EXAMPLE_OF_KIND for row in _stored_rows(kind, seconds)),
+        *(start_up_row(kind, name) for kind, name in EXAMPLE_OF_KIND.items()),
     ]
+
+
+def _stored_rows(kind: str, seconds: float) -> list[Row]:
+    with running_stored(EXAMPLE_OF_KIND[kind]) as rig:
+        rate = 1e9 / rig.period
+        trips, note = _round_trips(rig, round(seconds * rate), offering=False)
+    work = f"With a {kind}, the {EXAMPLE_OF_KIND[kind]} at {rate:g} Hz, median ({note})"
+    return [_row(work, trips, 50, _TARGET_STORED), _row("The same, p99", trips, 99)]
 
 
 def _round_trips(rig: Rig, samples: int, offering: bool) -> tuple[np.ndarray, str]:
@@ -37,7 +50,10 @@ def _round_trips(rig: Rig, samples: int, offering: bool) -> tuple[np.ndarray, st
     answered = max(after.states_accepted - before.states_accepted, 1)
     filtered = (after.interventions - before.interventions) / answered
     adopted = after.certificates_adopted - before.certificates_adopted
-    return np.array(trips), f"{filtered:.0%} filtered, {adopted} certificates adopted"
+    note = f"{filtered:.0%} filtered"
+    if rig.certificate.json:
+        note += f", {adopted} certificates adopted"
+    return np.array(trips), note
 
 
 def _row(work: str, trips: np.ndarray, percentile: float, target: float | None = None) -> Row:

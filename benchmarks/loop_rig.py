@@ -1,20 +1,22 @@
-"""The cart in real time at any rate, with the controller and the learner as real processes."""
+"""An example's machine in real time, with its controller and a bare echo as real processes."""
 
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 from cmz_safe_control_interfaces.msg import Certificate, State, Status
-from std_msgs.msg import Float64MultiArray
 
-from cmz_safe_control.files.problem_file import load_problem
+from cmz_safe_control.arrays import Array
 from cmz_safe_control.nodes import qos
+from cmz_safe_control.nodes.commands import CommandFormat
 from cmz_safe_control.nodes.messages import stamp_of
+from cmz_safe_control.nodes.plant.parameters import make_wishes
 from cmz_safe_control.nodes.processes import (
     Process,
     keep_discovery_local,
@@ -22,9 +24,9 @@ from cmz_safe_control.nodes.processes import (
     private_domain,
 )
 from cmz_safe_control.nodes.side_node import side_node
-from cmz_safe_control.simulation.examples import example_folder
-from cmz_safe_control.simulation.simulated_plant import LinearDynamics, SimulatedPlant
+from cmz_safe_control.simulation.pilots import square_wave
 
+from .recorded_examples import Example, example
 from .report import DisagreementError
 
 _PATIENCE = 60.0
@@ -38,16 +40,18 @@ class TooFastError(DisagreementError):
 class Channel:
     """A topic of states, and the topic of the commands that answer them."""
 
-    def __init__(self, node: Any, prefix: str, wait_for: Callable[..., None]) -> None:
-        self._wait_for = wait_for
+    def __init__(
+        self, node: Any, prefix: str, written: CommandFormat, wait_for: Callable[..., None]
+    ) -> None:
+        self._written, self._wait_for = written, wait_for
         self._answers: list[tuple[float, Any]] = []
         node.create_subscription(
-            Float64MultiArray, f"{prefix}command", self._on_command, qos.STREAM
+            written.message_type, f"{prefix}command", self._on_command, qos.STREAM
         )
         self.states = node.create_publisher(State, f"{prefix}state", qos.STREAM)
 
     def _on_command(self, command: Any) -> None:
-        self._answers.append((time.perf_counter(), command.data))
+        self._answers.append((time.perf_counter(), self._written.read(command)[0]))
 
     def ask(self, values: list[float], stamp: int) -> tuple[float, Any]:
         """Publish a state; return the seconds until its command came, and that command."""
@@ -61,18 +65,21 @@ class Channel:
 
 
 class Rig:
-    """Plays the cart and its reckless operator. Only time is scaled: each sample is the same."""
+    """Plays the machine and its reckless operator."""
 
-    def __init__(self, node: Any, problem_file: Path, truth: dict[str, Any]) -> None:
-        problem = load_problem(problem_file)
+    def __init__(self, node: Any, example: Example, wishes: Iterator[Array]) -> None:
+        problem, values = example.problem, example.values
         self.period = round(problem.sample_time * 1e9)
-        self.plant = SimulatedPlant(problem, LinearDynamics(problem, truth["a"], truth["b"]))
+        self.plant = example.plant()
         self.status, self.certificate = Status(), Certificate()
-        self._node, self._push = node, truth["nominal_amplitude"][0]
+        self._node, self._wishes = node, wishes
         self._due = 0
-        self.controller = Channel(node, "", self.wait_for)
-        self.echo = Channel(node, "echo/", self.wait_for)
-        self._nominal = node.create_publisher(Float64MultiArray, "nominal_command", qos.STREAM)
+        self._written = CommandFormat(values.command_type, problem.inputs, values.command_fields)
+        self.controller = Channel(node, "", self._written, self.wait_for)
+        self.echo = Channel(node, "echo/", CommandFormat("float64_multi_array", ()), self.wait_for)
+        self._nominal = node.create_publisher(
+            self._written.message_type, "nominal_command", qos.STREAM
+        )
         self._certificates = node.create_publisher(Certificate, "certificate", qos.LATCHED)
         for message_type, name in ((Status, "status"), (Certificate, "certificate")):
             keep = lambda message, name=name: setattr(self, name, message)  # noqa: E731
@@ -85,21 +92,21 @@ class Rig:
                 raise DisagreementError(f"waited in vain for {what}: {self.status.cause}")
             self._node.executor.spin_once(timeout_sec=0.1)
 
-    def warm_up(self) -> None:
+    def warm_up(self, learning: bool) -> None:
         """Run until the controller holds a certificate."""
         self.wait_for(
             lambda: (
                 self.status.mode
                 and self.controller.states.get_subscription_count()
                 and self.echo.states.get_subscription_count()
-                and self._node.count_subscribers("step")
+                and (self._node.count_subscribers("step") or not learning)
             ),
             "the nodes",
         )
         deadline = time.monotonic() + _PATIENCE
         while not self.status.has_certificate:
             if time.monotonic() > deadline:
-                raise TooFastError(f"the cart was not certified: {self.status.cause}")
+                raise TooFastError(f"the machine was not certified: {self.status.cause}")
             self.sample(with_echo=False)
 
     def sample(self, with_echo: bool) -> tuple[float, float, bool]:
@@ -121,8 +128,7 @@ class Rig:
             if list(echoed) != state[:1]:
                 raise DisagreementError("the echo answered another state")
         self.plant.step(command)
-        side = 1 if self.plant.steps % _SWING < _SWING / 2 else -1
-        self._nominal.publish(Float64MultiArray(data=[side * self._push]))
+        self._nominal.publish(self._written.write(next(self._wishes), 0))
         return ours, baseline, in_time
 
     def offer_again(self) -> None:
@@ -136,27 +142,49 @@ class Rig:
 
 @contextmanager
 def running_cart(rate: float) -> Iterator[Rig]:
-    """Yield the cart under a certificate. Its limits must still hold at the end."""
-    example = example_folder("cart")
-    problem = yaml.safe_load((example / "problem.yaml").read_text()) | {"sample_time": 1 / rate}
-    truth = yaml.safe_load((example / "parameters.yaml").read_text())["/**/plant"]
+    """Yield the cart while it learns. Only time is scaled: each sample is the same at any rate."""
+    cart = example("cart")
+    cart = replace(cart, problem=replace(cart.problem, sample_time=1 / rate))
+    wishes = square_wave(cart.problem, cart.values.nominal_amplitude, _SWING / rate)
+    with _running(cart, wishes, learning=True) as rig:
+        yield rig
+
+
+@contextmanager
+def running_stored(name: str) -> Iterator[Rig]:
+    """Yield an example under the certificate of its recording."""
+    stored = example(name)
+    wishes = make_wishes(stored.problem, stored.values)
+    assert wishes is not None
+    with _running(stored, wishes, learning=False) as rig:
+        yield rig
+
+
+@contextmanager
+def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Iterator[Rig]:
+    """Yield a machine under a certificate. Its limits must still hold at the end."""
+    period = example.problem.sample_time
+    problem = yaml.safe_load((example.folder / "problem.yaml").read_text())
     keep_discovery_local()
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         domain = cleanup.enter_context(private_domain())
-        (folder / "problem.yaml").write_text(yaml.safe_dump(problem))
-        # The cart waits for each command, so a fallback command would only be taken for an answer.
-        given = {"problem": "problem.yaml", "state_timeout": 1e3, "max_latency": 1 / rate}
+        (folder / "problem.yaml").write_text(yaml.safe_dump(problem | {"sample_time": period}))
+        # The machine waits for each command, so a fallback command would be taken for an answer.
+        given = {"problem": "problem.yaml", "state_timeout": 1e3, "max_latency": period}
+        if not learning:
+            given["certificate"] = str(example.stored_certificate(folder))
         (folder / "given.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
-        files = [example / "parameters.yaml", folder / "given.yaml"]
-        commands = {name: node_command(name, files) for name in ("controller", "learner")}
+        files = [example.folder / "parameters.yaml", folder / "given.yaml"]
+        commands = {
+            name: node_command(name, files) for name in ("controller", *["learner"] * learning)
+        }
         commands["echo"] = [sys.executable, str(Path(__file__).with_name("echo.py"))]
         for name, command in commands.items():
             cleanup.callback(Process(command, folder / f"{name}.log", domain).stop)
 
-        node = cleanup.enter_context(side_node("cart", domain))
-        rig = Rig(node, folder / "problem.yaml", truth["ros__parameters"])
-        rig.warm_up()
+        rig = Rig(cleanup.enter_context(side_node("machine", domain)), example, wishes)
+        rig.warm_up(learning)
         yield rig
         if rig.plant.state_violations or rig.plant.input_violations or rig.status.withdrawals:
-            raise DisagreementError("the cart left its limits or lost its certificate")
+            raise DisagreementError("the machine left its limits or lost its certificate")

@@ -12,8 +12,9 @@ from ..synthesis.protocol import AnyCertificate
 from .guard import Guard
 from .steps import Withdrawal
 
-# A guard that looks further back than this fills in the rest while it waits.
-_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY
+# A new guard is shown this many samples more than it looks back, for estimates that must settle.
+_SETTLING = 10
+_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY + _SETTLING
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,12 @@ class CheckedCertificate:
     @property
     def looks_back(self) -> int:
         """How many earlier samples a decision rests on."""
-        return self.memory - 1 + self.certificate.problem.input_delay
+        return max(self.memory - 1, 0) + self.certificate.problem.input_delay
+
+    @property
+    def needs_no_past(self) -> bool:
+        """Whether each decision rests on its own state alone, so that a gap costs nothing."""
+        return self.memory == 1 and not self.looks_back
 
 
 class Custody:
@@ -178,7 +184,8 @@ class Custody:
     def _prime(self, held: CheckedCertificate) -> None:
         """Replay the samples that bear on the next one. None of them is held against the guard."""
         held.guard.reset()
-        for state, excused, command in list(self._recent)[-(held.looks_back + 1) :]:
+        count = 1 if held.needs_no_past else held.looks_back + _SETTLING
+        for state, excused, command in list(self._recent)[-count:]:
             if excused:  # the excuse must outlast the replay
                 _show(held, state, excused)
                 held.guard.sent(command)
@@ -188,7 +195,7 @@ class Custody:
 
 def _show(held: CheckedCertificate, state: Array, excused: bool) -> str:
     """Show a guard a state, and return why it is contradicted, if it is."""
-    if excused and not held.looks_back:  # it needs no past, so it loses nothing by starting afresh
+    if excused and held.needs_no_past:
         held.guard.gap()
         excused = False
     try:
