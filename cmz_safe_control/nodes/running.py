@@ -19,6 +19,7 @@ from rclpy.timer import Timer
 
 from ..errors import CmzError, InputError
 from . import PARENT
+from .prompt_executor import PromptExecutor
 from .worker import ENDING_SIGNALS
 
 # Seconds between looks at the parent. The kernel's own notice would come at the end of whichever
@@ -26,11 +27,12 @@ from .worker import ENDING_SIGNALS
 _PARENT_PERIOD = 0.05
 
 
-def run_node(make_node: Callable[[], Node]) -> int:
+def run_node(make_node: Callable[[], Node], prompt: bool = False) -> int:
     """Spin a node on one thread until a signal or its parent's death; return the exit status.
 
     The node's `close()`, if it has one, runs last, even after an error, and can still publish.
-    A node that wants to end by itself raises SystemExit from a callback.
+    A node that wants to end by itself raises SystemExit from a callback. A node in the control
+    loop asks for the `prompt` executor.
     """
     # rclpy's own handlers would shut the context down before the last message could be sent.
     signals: list[int] = []
@@ -43,9 +45,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
             node = make_node()
             cleanup.callback(node.destroy_node)
             cleanup.callback(getattr(node, "close", lambda: None))
-            executor = SingleThreadedExecutor()
-            executor.add_node(node)
-            orphaned = _wake_to_end(executor, cleanup)
+            executor = PromptExecutor(node) if prompt else _plain_executor(node)
+            orphaned = _wake_to_end(executor.wake, cleanup)
             gc.freeze()  # or a full collection would walk every import, and stall the loop
             while not signals and not orphaned.is_set():
                 executor.spin_once()
@@ -64,6 +65,12 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Tim
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
+def _plain_executor(node: Node) -> SingleThreadedExecutor:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    return executor
+
+
 def _start_ros() -> None:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -74,7 +81,7 @@ def _start_ros() -> None:
         ) from None
 
 
-def _wake_to_end(executor: SingleThreadedExecutor, cleanup: ExitStack) -> threading.Event:
+def _wake_to_end(wake: Callable[[], None], cleanup: ExitStack) -> threading.Event:
     """End the executor's wait at a signal or the parent's death; return the event of the latter.
 
     Python runs a signal's handler only once that wait returns.
@@ -89,10 +96,10 @@ def _wake_to_end(executor: SingleThreadedExecutor, cleanup: ExitStack) -> thread
                 if select.select([reader], [], [], _PARENT_PERIOD)[0]:
                     if not reader.recv(1):
                         return
-                    executor.wake()
+                    wake()
                 elif os.getppid() != PARENT and not orphaned.is_set():
                     orphaned.set()
-                    executor.wake()
+                    wake()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

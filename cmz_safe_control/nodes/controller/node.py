@@ -53,6 +53,8 @@ class Controller(LifecycleNode):
             cruises=bool(values.twist_constants),
             **{row.name: getattr(values, row.name) for row in SUPERVISOR_PARAMETERS},
         )
+        # The same time as the node's clock gives, without building an object for it.
+        self._now = self._simulated_now if settings.simulated_clock else time.time_ns
         inputs = problem.inputs
         fields = values.command_fields or (() if problem.fence is None else _WHEELED_FIELDS)
         self._format = CommandFormat(
@@ -127,7 +129,7 @@ class Controller(LifecycleNode):
             if service.srv_type is ChangeState:
                 service.callback = partial(_refuse_if_invalid, service.callback)
 
-    def _now(self) -> int:
+    def _simulated_now(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
     def _on_state(self, message: msg.State) -> None:
@@ -208,4 +210,4 @@ def _refuse_if_invalid(change_state: Any, request: Any, response: Any) -> Any:
 
 def main() -> int:
     """Run the node until it is stopped."""
-    return run_node(Controller)
+    return run_node(Controller, prompt=True)
