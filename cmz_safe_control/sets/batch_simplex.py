@@ -30,12 +30,13 @@ class Bases:
 
 
 def pivot_to_optima(
-    rows: Array, middles: Array, radii: Array, costs: Array, start: Bases
+    rows: Array, middles: Array, radii: Array, costs: Array, start: Bases, enough: Array
 ) -> tuple[Bases, NDArray[np.bool_]]:
     """Maximise each cost over `|rows·x - middles| ≤ radii`; also say which programs finished.
 
     This is the dual simplex method with bound flipping. As every slab has two sides, any basis
     is dual feasible once its sides follow the multipliers' signs, so any basis can be the start.
+    The cost at a basis's vertex only falls, and a program also finishes once that is `enough`.
     """
     count, size = costs.shape
     result = Bases(start.slabs.copy(), start.inverses.copy(), start.points.copy())
@@ -45,6 +46,7 @@ def pivot_to_optima(
     columns = np.ascontiguousarray(rows.T)
     loosened = radii + _FEASIBILITY
     urgency = 1 / (radii + 1e-6)  # a narrow slab that is violated most likely ends in the basis
+    may_stop_early = enough.max() > -np.inf
     for _ in range(30 + 12 * size):
         stop_if_asked()
         multipliers = (costs @ inverses)[:, 0]
@@ -60,6 +62,8 @@ def pivot_to_optima(
         worst = np.abs(side) - radii[entering]
 
         done = worst <= _FEASIBILITY
+        if may_stop_early:
+            done |= (costs[:, 0] * points).sum(axis=1) <= enough[running]
         if done.any():
             ended = running[done]
             result.slabs[ended], result.inverses[ended] = slabs[done], inverses[done]
@@ -79,10 +83,10 @@ def pivot_to_optima(
         order = steps.argsort(axis=1)
         # Flip past each slab whose other side still leaves the entering one violated.
         relief = (np.abs(reach * rates) * blocking)[each[:, None], order].cumsum(axis=1)
-        enough = relief >= (worst[:, None] - _FEASIBILITY) / 2
-        if not enough[:, -1].all():
+        relieved = relief >= (worst[:, None] - _FEASIBILITY) / 2
+        if not relieved[:, -1].all():
             break  # the set seems empty, which is for HiGHS to say
-        leaving = order[each, enough.argmax(axis=1)]
+        leaving = order[each, relieved.argmax(axis=1)]
 
         column = inverses[each, :, leaving] / weights[each, leaving][:, None]
         weights[each, leaving] -= 1.0

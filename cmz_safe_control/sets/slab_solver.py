@@ -28,20 +28,22 @@ class SlabSolver:
         self._magnitudes = np.abs(middles) + radii + np.abs(rows) @ self._largest
         self._program: LinearProgram | None = None
 
-    def maximise(self, costs: Array) -> tuple[Array, Array]:
+    def maximise(self, costs: Array, enough: Array | float = -np.inf) -> tuple[Array, Array]:
         """Return a proved upper bound and a maximiser for each row of `costs`.
 
+        A bound that is at most `enough` need not be tight, nor its point in the set.
         Raises `ContradictionError` if the set is empty.
         """
         sizes = np.abs(costs).max(axis=1)
-        units = costs / np.where(sizes > 0, sizes, 1.0)[:, None]
+        divisors = np.where(sizes > 0, sizes, 1.0)
+        units, goals = costs / divisors[:, None], enough / divisors
         bounds, points = np.full(len(costs), np.inf), np.zeros(costs.shape)
         solved = np.zeros(len(costs), dtype=bool)
         if self._size <= _LARGEST_BATCHED:
             step = max(_BATCH_ENTRIES // (len(self.rows) + self._size**2), 1)
             for first in range(0, len(costs), step):
                 part = slice(first, first + step)
-                bounds[part], points[part], solved[part] = self._pivot(units[part])
+                bounds[part], points[part], solved[part] = self._pivot(units[part], goals[part])
         for k in np.flatnonzero(~solved):
             bounds[k], points[k] = self._ask_highs(units[k])
         return bounds * sizes, points
@@ -61,18 +63,20 @@ class SlabSolver:
         bounds += rounding * (np.abs(costs) @ self._largest)
         return np.where(np.isfinite(bounds), bounds, np.inf)
 
-    def _pivot(self, costs: Array) -> tuple[Array, Array, Array]:
+    def _pivot(self, costs: Array, enough: Array) -> tuple[Array, Array, Array]:
         size = self._size
         known = self.bases or Bases(np.arange(size)[None], np.eye(size)[None], np.zeros((1, size)))
         # A small fixed tilt keeps the multipliers off zero, where the method could cycle.
         tilted = costs + _TIE_BREAK * (1.5 + np.sin(np.arange(1.0, size + 1) ** 2))
         start = known[(tilted @ known.points.T).argmax(axis=1)]
         with np.errstate(all="ignore"):
-            found, finished = pivot_to_optima(self.rows, self.middles, self.radii, tilted, start)
+            found, finished = pivot_to_optima(
+                self.rows, self.middles, self.radii, tilted, start, enough - _TIGHT
+            )
             multipliers = (tilted[:, None, :] @ found.inverses)[:, 0]
             bounds = self.proved_bounds(costs, found.slabs, multipliers)
         solved = finished & (np.abs(bounds - (costs * found.points).sum(axis=1)) <= _TIGHT)
-        good = np.flatnonzero(solved)
+        good = np.flatnonzero(solved & (bounds > enough))
         self._remember(found[good[:: len(good) // _REMEMBERED + 1]], keep_old=bool(solved.all()))
         return bounds, found.points, solved
 

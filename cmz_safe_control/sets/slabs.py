@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from .batch_simplex import Bases
 from .slab_solver import SlabSolver
 from .zonotope import ConstrainedZonotope
 
-_OUTWARDS = 1e-12
-_TOUCHING = 2e-8
+_OUTWARDS = 1e-12  # covers the rounding of a bound
+_TOUCHING = 2e-8  # twice what the solver's bounds may be loose by
+_CANDIDATES_FOR_EACH = 4  # slab that is kept; the rest are too far out to be worth an LP
+_ASKED_AT_ONCE = 64  # fills the batched solver, and still lets one answer spare the next
 _LARGEST_TRIMMED = 24  # above this dimension, an LP for each slab costs more than it saves
 
 
@@ -32,13 +34,17 @@ class SlabSet:
     parent: ConstrainedZonotope | None = None
     hints: Bases | None = None
 
-    def support(self, directions: Array) -> tuple[Array, Array]:
-        """Return an upper bound of `direction·x`, and a maximiser, for each row of `directions`."""
+    def support(self, directions: Array, enough: Array | float = -np.inf) -> tuple[Array, Array]:
+        """Return an upper bound of `direction·x`, and a maximiser, for each row of `directions`.
+
+        A bound that is at most `enough` need not be tight, nor its point in the set.
+        """
         if self.parent is None:
-            return self._solver.maximise(directions)
+            return self._solver.maximise(directions, enough)
         generators, center = self.parent.generators, self.parent.center
-        bounds, factors = self._solver.maximise(directions @ generators)
-        return bounds + directions @ center, center + factors @ generators.T
+        at_center = directions @ center
+        bounds, factors = self._solver.maximise(directions @ generators, enough - at_center)
+        return bounds + at_center, center + factors @ generators.T
 
     def cut(self, rows: Array, middles: Array, radii: Array) -> "SlabSet":
         """Return the part of the set inside further slabs (exact)."""
@@ -97,12 +103,16 @@ class SlabSet:
         box, and the slabs that are nearest to its extreme points.
         """
         points = self.extremes[2]
-        smaller = self.tightened()._touching(quick=True)
-        exact = len(smaller.rows) <= 4 * most
-        smaller = smaller._nearest(points, 4 * most)
-        if len(smaller.rows) and len(self.lower) <= _LARGEST_TRIMMED:
-            smaller = smaller._touching(quick=False)
-        return smaller._nearest(points, most), exact and len(smaller.rows) <= most
+        boxed = self.tightened()
+        may_touch = boxed.is_cut_by(self.rows, self.middles, self.radii, -_TOUCHING, quick=True)
+        smaller = boxed._keeping(np.flatnonzero(may_touch))
+        exact = len(smaller.rows) <= _CANDIDATES_FOR_EACH * most
+        smaller = smaller._keeping(smaller._nearest_first(points)[: _CANDIDATES_FOR_EACH * most])
+        if len(self.lower) <= _LARGEST_TRIMMED:
+            ranked = smaller._first_touching(points, most + 1)
+        else:
+            ranked = smaller._nearest_first(points)
+        return smaller._keeping(ranked[:most]), exact and len(ranked) <= most
 
     def contains(self, point: Array, tol: float) -> bool:
         """Say whether `point` is inside, to `tol`."""
@@ -113,12 +123,35 @@ class SlabSet:
             and (self.parent is None or self.parent.contains(point, tol))
         )
 
-    def _touching(self, quick: bool) -> "SlabSet":
-        return self._keeping(self.is_cut_by(self.rows, self.middles, self.radii, -_TOUCHING, quick))
+    def _first_touching(self, points: Array, count: int) -> Indices:
+        """Return the slabs that touch the set, nearest to its `points` first, until `count` do.
 
-    def _keeping(self, kept: NDArray[np.bool_]) -> "SlabSet":
-        if kept.all():
+        Each maximiser shows, at no cost, that all the slabs which meet in it touch.
+        """
+        ranked = self._nearest_first(points)
+        touches = self._room(points) < _TOUCHING
+        unknown = ~touches
+        while unknown.any():
+            asked = ranked[unknown[ranked]]
+            if touches[ranked[: np.argmax(unknown[ranked])]].sum() >= count:
+                break
+            asked = asked[:_ASKED_AT_ONCE]
+            directions = np.concatenate([self.rows[asked], -self.rows[asked]])
+            sides = np.r_[self.middles[asked], -self.middles[asked]] + np.tile(self.radii[asked], 2)
+            bounds, corners = self.support(directions, enough=sides - _TOUCHING)
+            reached = bounds > sides - _TOUCHING
+            touches[asked] = reached.reshape(2, -1).any(axis=0)
+            if reached.any():
+                touches |= self._room(corners[reached]) < _TOUCHING
+            unknown &= ~touches
+            unknown[asked] = False
+        return ranked[touches[ranked]]
+
+    def _keeping(self, chosen: Indices) -> "SlabSet":
+        if len(chosen) == len(self.rows):
             return self
+        kept = np.zeros(len(self.rows), dtype=bool)
+        kept[chosen] = True
         hints = self._solver.bases if "_solver" in vars(self) else self.hints
         if hints is not None:
             parent = self.parent
@@ -130,14 +163,14 @@ class SlabSet:
         rows, middles, radii = self.rows[kept], self.middles[kept], self.radii[kept]
         return replace(self, rows=rows, middles=middles, radii=radii, hints=hints)
 
-    def _nearest(self, points: Array, count: int) -> "SlabSet":
-        if len(self.rows) <= count:
-            return self
-        values = self.rows @ points.T
-        room = self.radii - np.abs(values - self.middles[:, None]).max(axis=1)
-        kept = np.zeros(len(room), dtype=bool)
-        kept[np.argsort(room / (np.ptp(values, axis=1) + 1e-12), kind="stable")[:count]] = True
-        return self._keeping(kept)
+    def _room(self, points: Array) -> Array:
+        """Return how far each slab's sides are from the nearest of these points."""
+        return self.radii - np.abs(self.rows @ points.T - self.middles[:, None]).max(axis=1)
+
+    def _nearest_first(self, points: Array) -> Indices:
+        """Rank the slabs by their room, as a share of the points' extent across them."""
+        extent = np.ptp(self.rows @ points.T, axis=1) + _OUTWARDS
+        return np.argsort(self._room(points) / extent, kind="stable")
 
     def _extent(self, axes: Array) -> tuple[Array, Array, Array]:
         bounds, points = self.support(np.concatenate([axes, -axes]))

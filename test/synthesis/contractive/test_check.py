@@ -100,7 +100,7 @@ def test_lying_solvers_cannot_pass_a_false_claim(monkeypatch):
     monkeypatch.setattr(
         slab_solver,
         "pivot_to_optima",
-        lambda rows, middles, radii, costs, start: (start, np.ones(len(costs), dtype=bool)),
+        lambda rows, middles, radii, costs, start, enough: (start, np.full(len(costs), True)),
     )
     with pytest.raises(InvalidCertificateError, match="claimed contraction"):
         check_certificate(false)
