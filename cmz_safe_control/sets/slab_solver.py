@@ -7,11 +7,12 @@ from ..errors import ContradictionError
 from .batch_simplex import Bases, pivot_to_optima
 from .linear_program import LinearProgram
 
-_LARGEST_BATCHED = 120
-_BATCH_ENTRIES = 400_000
-_REMEMBERED = 96
-_TIGHT = 1e-8
-_TIE_BREAK = 1e-11
+_LARGEST_BATCHED = 120  # unknowns; above this HiGHS is the faster
+_BATCH_ENTRIES = 400_000  # keeps a batch's arrays in the processor's cache
+_FEW_COSTS = 32  # a batch this small takes as long as a single cost
+_REMEMBERED = 96  # bases, from which the next costs pick their starts
+_TIGHT = 1e-8  # the gap between a proved bound and its point, past which HiGHS is asked
+_TIE_BREAK = 1e-11  # far below that gap, and far above rounding
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -37,16 +38,28 @@ class SlabSolver:
         sizes = np.abs(costs).max(axis=1)
         divisors = np.where(sizes > 0, sizes, 1.0)
         units, goals = costs / divisors[:, None], enough / divisors
+        if len(costs) > _FEW_COSTS and not sizes.all():
+            # A facet along an axis gives most parts of a model set no cost. One answer serves all.
+            first_zero = int(sizes.argmin())
+            asked, place = np.unique(
+                np.where(sizes == 0, first_zero, np.arange(len(costs))), return_inverse=True
+            )
+            bounds, points = self._maximise_units(units[asked], goals[asked])
+            return bounds[place] * sizes, points[place]
+        bounds, points = self._maximise_units(units, goals)
+        return bounds * sizes, points
+
+    def _maximise_units(self, costs: Array, enough: Array) -> tuple[Array, Array]:
         bounds, points = np.full(len(costs), np.inf), np.zeros(costs.shape)
         solved = np.zeros(len(costs), dtype=bool)
         if self._size <= _LARGEST_BATCHED:
             step = max(_BATCH_ENTRIES // (len(self.rows) + self._size**2), 1)
             for first in range(0, len(costs), step):
                 part = slice(first, first + step)
-                bounds[part], points[part], solved[part] = self._pivot(units[part], goals[part])
+                bounds[part], points[part], solved[part] = self._pivot(costs[part], enough[part])
         for k in np.flatnonzero(~solved):
-            bounds[k], points[k] = self._ask_highs(units[k])
-        return bounds * sizes, points
+            bounds[k], points[k] = self._ask_highs(costs[k])
+        return bounds, points
 
     def proved_bounds(self, costs: Array, slabs: Indices, multipliers: Array) -> Array:
         """Bound each `cost·x` from above, whatever the multipliers on its slabs are.
