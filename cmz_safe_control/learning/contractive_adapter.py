@@ -5,11 +5,12 @@ from dataclasses import replace
 from ..errors import Cause, ContradictionError, InputError, NoCertificateError
 from ..model.identification import absorb
 from ..model.transitions import Transitions
-from ..synthesis.contractive.certificate import Certificate, rounded_up
+from ..synthesis.contractive.certificate import Certificate
 from ..synthesis.contractive.direct import offline_steps
 from ..synthesis.contractive.exact import Design, least_contraction
 from ..synthesis.contractive.loop import Loop
 from ..synthesis.contractive.methods import check_request, direct_design, exact_design, issue
+from ..synthesis.contractive.rounding import rounded_up
 from ..synthesis.contractive.volume import volume
 from ..synthesis.contractive.worst_case import worst_cases
 from .adapter import BaseAdapter

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
-from ..stopping import stop_if_asked
+from ..stopping import spend
 
-_FEASIBILITY = 1e-10
-_SMALLEST_PIVOT = 1e-11
+_FEASIBILITY = 1e-10  # a hundredth of the gap that the caller accepts
+_SMALLEST_PIVOT = 1e-11  # a smaller one is rounding, and would ruin the inverse
+_WORK_FOR_A_PIVOT, _WORK_FOR_EACH_ENTRY = 80, 0.006
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def pivot_to_optima(
     urgency = 1 / (radii + 1e-6)  # a narrow slab that is violated most likely ends in the basis
     may_stop_early = enough.max() > -np.inf
     for _ in range(30 + 12 * size):
-        stop_if_asked()
+        spend(_WORK_FOR_A_PIVOT + _WORK_FOR_EACH_ENTRY * len(running) * (len(rows) + size**2))
         multipliers = (costs @ inverses)[:, 0]
         reach = np.copysign(radii[slabs], multipliers)
         points = (inverses @ (middles[slabs] + reach)[:, :, None])[:, :, 0]

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import SolverError
-from ..stopping import stop_if_asked
+from ..stopping import spend
 
 FEASIBILITY = 1e-9
 _SECONDS = 60.0
 _REMEDIES = (None, ("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm"))
+_WORK, _WORK_FOR_EACH_ENTRY = 200, 0.15
 _Status = highspy.HighsModelStatus
 
 
@@ -40,6 +41,7 @@ class LinearProgram:
         self._highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
         self._highs.setOptionValue("dual_feasibility_tolerance", FEASIBILITY)
         self._highs.setOptionValue("small_matrix_value", 1e-12)
+        self._entries = 0
         self._columns = np.arange(len(lower), dtype=np.int32)
         self._highs.addVars(len(lower), lower.astype(np.float64), upper.astype(np.float64))
 
@@ -55,6 +57,7 @@ class LinearProgram:
             packed = rows.tocsr()
             starts, columns, values = packed.indptr[:-1], packed.indices, packed.data
         _require_finite(values)
+        self._entries += len(values)
         sides = np.empty((2, count))
         sides[0], sides[1] = lower, upper
         status = self._highs.addRows(
@@ -65,7 +68,7 @@ class LinearProgram:
 
     def maximise(self, cost: Array) -> Optimum:
         """Solve from the last basis, and in other ways from scratch if that fails."""
-        stop_if_asked()
+        spend(_WORK + _WORK_FOR_EACH_ENTRY * self._entries)
         _require_finite(cost)
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, -cost.astype(np.float64))

@@ -14,11 +14,14 @@ from scipy.spatial import ConvexHull, QhullError
 from .. import capacity
 from ..arrays import Array, Indices
 from ..errors import Cause, NoCertificateError, SolverError
-from ..stopping import stop_if_asked
+from ..stopping import spend, stop_if_asked
 
-_MOST_CONCEIVABLE_VERTICES = 1_500_000
-_LOOSEST_MEETING = 1e-6
-_ROUNDING = 1e-13
+_MOST_CONCEIVABLE_VERTICES = 1_500_000  # Qhull then stays within about a gigabyte
+_LOOSEST_MEETING = 1e-6  # a point that misses its own facets by more is not worth moving outwards
+_ROUNDING = 1e-13  # of a product of two rows, with a wide allowance
+_FLAT_CONE = 1e-30  # a determinant this small is a group that covers no direction
+_QHULL_OPTIONS = ("Qt", "QJ")  # triangulate; if that fails, shake the rows
+_WORK_FOR_EACH_CORNER = 0.25  # and each entry of its normals
 
 
 def most_facets(dimension: int) -> int:
@@ -38,7 +41,7 @@ def enclosing_vertices(rows: Array) -> Array:
     """Return points whose hull contains the bounded set `{rows·x ≤ 1}` (outer, by rounding)."""
     if rows.shape[1] == 1:
         return _interval_ends(rows)
-    for options in ("Qt", "QJ"):
+    for options in _QHULL_OPTIONS:
         try:
             points, groups = _propose(rows, options)
         except QhullError:
@@ -55,7 +58,7 @@ def proposed_vertices(rows: Array) -> tuple[Array, Indices]:
     """Return unproved vertices of `{rows·x ≤ 1}`, for searching, and the rows that are facets."""
     if rows.shape[1] == 1:
         return _interval_ends(rows), np.unique([rows.argmin(), rows.argmax()])
-    for options in ("Qt", "QJ"):
+    for options in _QHULL_OPTIONS:
         try:
             points, groups = _propose(rows, options)
         except QhullError:
@@ -78,7 +81,7 @@ def wraps_origin(rows: Array, groups: Indices) -> bool:
         return False
     cones = (rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300))[groups]
     cones = cones.transpose(0, 2, 1)  # first, so that det and solve meet the same pivots
-    solid = cones[np.abs(np.linalg.det(cones)) > 1e-30]
+    solid = cones[np.abs(np.linalg.det(cones)) > _FLAT_CONE]
     probes = np.sin(np.arange(1.0, 2 * dimension + 1) ** 2).reshape(dimension, 2)
     weights = np.linalg.solve(solid, np.broadcast_to(probes, (len(solid), dimension, 2)))
     return bool(((weights > 0).all(axis=1).sum(axis=0) % 2).all())
@@ -92,6 +95,7 @@ def _propose(rows: Array, options: str) -> tuple[Array, Indices]:
     hull = ConvexHull(rows, qhull_options=options)
     if len(hull.simplices) > capacity.MAX_VERTICES:
         raise _too_large(f"more than {capacity.MAX_VERTICES} vertices", dimension)
+    spend(_WORK_FOR_EACH_CORNER * hull.simplices.size * dimension)
     distances = -hull.equations[:, -1:]
     if distances.min() <= 0:
         raise SolverError("the set is unbounded, so it has no corners to check")

@@ -1,6 +1,5 @@
 """The certificate: a gain, a set, and the claim that the one keeps the machine in the other."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -21,6 +20,7 @@ from .check import check_claim
 from .description import describe
 from .exact import Design
 from .loop import Loop, Shape
+from .rounding import rounded_up
 from .volume import share_of_limits
 
 METHODS = ("exact", "direct")
@@ -167,13 +167,3 @@ class Certificate(AnyCertificate):
                 ],
             },
         }
-
-
-def rounded_up(contraction: float) -> float:
-    """Round outwards to seven decimals, with room for another solver to find the same bound."""
-    return math.ceil((contraction + 3e-8) * 1e7) / 1e7
-
-
-def aim_for(contraction: float) -> float:
-    """Return a bound that is still at most `contraction` once it is rounded up."""
-    return math.floor(contraction * 1e7 + 1e-6) / 1e7 - 5e-8

@@ -2,38 +2,24 @@
 
 Start from the limits, and add the worst one-step pre-image of each facet that is broken, until
 none is. The pre-images are cut a little deeper than needed, which ends the search with few facets.
+Only `_proved` makes a claim; the rest proposes a shape.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from ... import capacity
 from ...arrays import Array
 from ...errors import Cause, NoCertificateError, SolverError
 from ...sets.vertices import proposed_vertices
+from .aims import Aim
 from .exact import INPUT_MARGIN, Design
 from .loop import Loop, Shape
 from .volume import volume
 from .worst_case import worst_cases
 
-_MOST_ROUNDS = 300
-_MOST_VERTICES = 30_000
-_SMALLEST = 1e-4
-
-
-@dataclass(frozen=True)
-class Aim:
-    """Accept contraction `level`; cut at `level - depth`, looking `stride` steps ahead.
-
-    A plant that moves little in one sample would need a facet for each step. The step
-    `I + stride·(F - I)` needs few, and a set that it contracts is contracted by F too.
-    """
-
-    level: float
-    depth: float
-    stride: float = 1.0
-    most_facets: int = capacity.MAX_FACETS
+_MOST_ROUNDS = 300  # each adds a facet or more, and few sets lose half of them again
+_MOST_VERTICES = 30_000  # well inside what the check takes
+_SMALLEST = 1e-4  # of the limits: a set this narrow is shrinking to nothing
+_ROUGH_RAYS, _ROUGH_ERROR = 2_000, 0.01  # a volume that is quick enough for every round
 
 
 def admissible(loop: Loop, gain: Array) -> Shape:
@@ -49,17 +35,11 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
 
     Raises `NoCertificateError` if it needs too many facets; a greater depth needs fewer.
     """
-    level = aim.level
-    n = len(loop.problem.states)
     start = admissible(loop, gain)
     rows, limits = start.rows, np.array(start.limits, dtype=object)
-    settled = np.zeros(
-        len(rows), dtype=bool
-    )  # a facet that holds goes on holding as the set shrinks
+    holds = np.zeros(len(rows), dtype=bool)  # such a facet goes on holding as the set shrinks
     for _ in range(_MOST_ROUNDS):
-        if np.abs(rows).max() > 1 / _SMALLEST or (
-            to_beat and volume(rows, 2_000) <= 0.99 * to_beat
-        ):
+        if _is_too_small(rows, to_beat):
             return None
         try:
             vertices, facets = proposed_vertices(rows)
@@ -67,25 +47,41 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
             return None
         if len(vertices) > _MOST_VERTICES or len(facets) > aim.most_facets:
             break
-        rows, limits, settled = rows[facets], limits[facets], settled[facets]
-        doubted = np.flatnonzero(~settled)
+        rows, limits, holds = rows[facets], limits[facets], holds[facets]
+        doubted = np.flatnonzero(~holds)
         if not len(doubted):
             return _proved(loop, Shape(rows, tuple(limits)), gain, aim)
-        cases = worst_cases(loop, rows[doubted], vertices, gain, floor=level, enough=level)
-        settled[doubted] = cases.bounds <= level
-        broken = cases.values > level
-        parents = doubted[cases.facets[broken]]
-        normals = rows[parents]
-        transition, effect, drift = loop.linear(cases.models[broken])
-        push = loop.model_set.push(normals[:, :n]) + (normals * drift).sum(axis=1)
-        room = 1 - aim.stride * (1 - level + aim.depth + push)
-        if (room <= 0).any():
+        cases = worst_cases(loop, rows[doubted], vertices, gain, floor=aim.level, enough=aim.level)
+        holds[doubted] = cases.bounds <= aim.level
+        is_broken = cases.values > aim.level
+        broken = doubted[cases.facets[is_broken]]
+        cuts = _pre_images(loop, gain, aim, rows[broken], cases.models[is_broken])
+        if cuts is None:
             return None
-        change = (normals[:, None, :] @ (transition + effect @ gain))[:, 0] - normals
-        rows = np.concatenate([rows, (normals + aim.stride * change) / room[:, None]])
-        limits = np.concatenate([limits, limits[parents]])
-        settled = np.concatenate([settled, np.zeros(len(parents), dtype=bool)])
+        rows = np.concatenate([rows, cuts])
+        limits = np.concatenate([limits, limits[broken]])
+        holds = np.concatenate([holds, np.zeros(len(cuts), dtype=bool)])
     raise NoCertificateError("the invariant set needs too many facets", Cause.SIZE)
+
+
+def _is_too_small(rows: Array, to_beat: float) -> bool:
+    if np.abs(rows).max() > 1 / _SMALLEST:
+        return True
+    return to_beat > 0 and volume(rows, _ROUGH_RAYS) <= (1 - _ROUGH_ERROR) * to_beat
+
+
+def _pre_images(loop: Loop, gain: Array, aim: Aim, facets: Array, models: Array) -> Array | None:
+    """Return the states that each model takes inside its facet, as rows; None if 0 is not one.
+
+    With `Φ = F + G K`, that is `facet·(I + stride·(Φ - I))·s ≤ cut_level - stride·push`.
+    """
+    transition, effect, drift = loop.linear(models)
+    push = loop.model_set.push(facets[:, : len(loop.problem.states)]) + (facets * drift).sum(axis=1)
+    room = aim.cut_level - aim.stride * push
+    if (room <= 0).any():
+        return None
+    change = (facets[:, None, :] @ (transition + effect @ gain))[:, 0] - facets
+    return (facets + aim.stride * change) / room[:, None]
 
 
 def _proved(loop: Loop, shape: Shape, gain: Array, aim: Aim) -> Design:

@@ -3,13 +3,21 @@
 from ...errors import Cause, InputError, InvalidCertificateError, NoCertificateError, SolverError
 from ...model.model_set import ModelSet
 from ...model.transitions import Transitions
-from .certificate import METHODS, Certificate, aim_for, rounded_up
+from ...stopping import SECOND, OutOfWorkError, limited_to
+from .certificate import METHODS, Certificate
 from .check import check_limits
 from .direct import solve_direct
 from .exact import Design, least_contraction
 from .invariant_set import find_invariant_set
 from .loop import Loop
+from .rounding import aim_for, rounded_up
 from .worst_case import worst_cases
+
+# Up to so many states, with the commands in flight, a search for a set usually ends by itself.
+FEW_STATES = 6
+_MOST_WORK = 25 * SECOND  # leaves half of a minute's wait for the model set and the check
+_MOST_WORK_WITH_FEW_STATES = 120 * SECOND  # only a last resort
+_DIRECT_TOLERANCE = 1e-7  # by which Theorem 2's solver may pass the contraction that it was given
 
 
 def check_request(method: str, contraction: float | None) -> None:
@@ -37,15 +45,30 @@ def on_limits(loop: Loop, contraction: float | None) -> Design | None:
 
 
 def exact_design(model_set: ModelSet, contraction: float | None) -> Design | None:
-    """Return the best gain on the state limits if that will do, or else a set inside them."""
+    """Return the best gain on the state limits if that will do, or else a set inside them.
+
+    The work is limited. If it runs out before any set is found, the error's cause is `SIZE`.
+    """
     loop = Loop.around_trim(model_set)
-    found = on_limits(loop, contraction) or find_invariant_set(loop, contraction)
+    few = len(loop.scale) <= FEW_STATES
+    try:
+        with limited_to(_MOST_WORK_WITH_FEW_STATES if few else _MOST_WORK):
+            found = on_limits(loop, contraction) or find_invariant_set(loop, contraction)
+    except OutOfWorkError as error:
+        raise NoCertificateError(
+            "No certificate: the search for a gain and an invariant set reached its limit of work, "
+            "so one may still exist. A problem with `history` asks for a tube, which is found far "
+            "sooner.",
+            Cause.SIZE,
+        ) from error
     return found if found is not None and reaches(found, contraction) else None
 
 
 def direct_design(model_set: ModelSet, offline: Transitions, contraction: float | None) -> Design:
     """Return Theorem 2's gain on the state limits, with its contraction worked out anew."""
-    solution = solve_direct(model_set, offline, contraction and aim_for(contraction) - 1e-7)
+    solution = solve_direct(
+        model_set, offline, contraction and aim_for(contraction) - _DIRECT_TOLERANCE
+    )
     if solution is not None:
         loop = Loop.around_trim(model_set)
         shape = loop.limits()

@@ -5,6 +5,9 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Array
+from ...stopping import spend
+
+_WORK_FOR_EACH_RAY = 0.002  # and facet
 
 
 @cache
@@ -20,6 +23,7 @@ def rays(dimension: int, count: int) -> Array:
 
 def volume(rows: Array, count: int = 20_000) -> float:
     """Return the volume of `{rows·s ≤ 1}` as a multiple of the unit cube's, to about 1 %."""
+    spend(_WORK_FOR_EACH_RAY * len(rows) * count)
     dimension = rows.shape[1]
     return float(np.mean((rows @ rays(dimension, count)).max(axis=0) ** -float(dimension)))
 

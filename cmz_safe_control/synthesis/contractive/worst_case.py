@@ -1,24 +1,25 @@
-"""The contraction of a gain on a polytope: its worst facet, vertex and model.
-
-`λ(K) = max rowⱼ·s+` over facets j, vertices s, models θ and the noise. The next state is affine in
-s for each model, so its worst case over the polytope is at a vertex.
-"""
+"""The search for a gain's worst facet, vertex and model. It proposes; `step_bounds` proves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, Indices
+from ...stopping import spend
 from .loop import Loop
+from .step_bounds import StepBounds, bound_each_facet
 
-_FEW_PAIRS = 64
-_PAIRS_AT_ONCE = 1_000_000
-_SOLVED_AT_ONCE = 128
+_FEW_ENTRIES = 64  # solving them all takes less than the loose bound's own LPs
+_MOST_AT_ONCE = 128  # vertices for each facet; the batched solver gains nothing from more
+_WORK_TO_RANK = 0.006  # for each entry of the table
 
 
 @dataclass(frozen=True)
 class WorstCases:
-    """A proved upper bound for each facet, and bad cases that were met on the way."""
+    """`bounds` is proved for each facet. The rest lists bad cases that were met, one in each row.
+
+    In case k, facet `facets[k]` reaches `values[k]` from `states[k]` under `models[k]`.
+    """
 
     bounds: Array
     facets: Indices
@@ -39,53 +40,67 @@ def worst_cases(
     gain: Array,
     floor: float = -np.inf,
     enough: float = np.inf,
+    hasty: bool = False,
 ) -> WorstCases:
     """Bound λ(K) from above: tightly, if it lies between `floor` and `enough`.
 
-    A loose bound clears most pairs of facet and vertex, and only the rest cost an LP. A facet is
-    left alone once it has shown a case above `enough`.
+    No LP is spent on an entry whose loose bound is below `floor`, or on a facet that has shown a
+    case above `enough`. Once one has, a `hasty` search tries only the others' likeliest vertices.
     """
-    model_set, n = loop.model_set, len(loop.problem.states)
-    commands = vertices @ gain.T
-    regressors, in_flight = loop.regressors(vertices, commands), loop.in_flight(vertices, commands)
-    normals, push = rows[:, :n], model_set.push(rows[:, :n])
+    search = _Search(loop, len(rows), floor, enough, hasty)
+    few = len(rows) * len(vertices) <= _FEW_ENTRIES
+    bounds = bound_each_facet(
+        loop, rows, vertices, gain, search.try_all if few else search.try_likeliest
+    )
+    return WorstCases(bounds, *search.cases())
 
-    def solve(facets: Indices, corners: Indices) -> tuple[Array, Array]:
-        values, models = model_set.support(normals[facets], regressors[corners])
-        return values + push[facets] + (rows[facets, n:] * in_flight[corners]).sum(axis=1), models
 
-    if len(rows) * len(vertices) <= _FEW_PAIRS:
-        facets, corners = np.divmod(np.arange(len(rows) * len(vertices)), len(vertices))
-        values, models = solve(facets, corners)
-        bounds = values.reshape(len(rows), -1).max(axis=1)
-        return WorstCases(bounds, facets, vertices[corners], models, values)
+class _Search:
+    """Chooses the entries to make tight, and keeps each facet's worst case so far."""
 
-    bounds, worst = np.full((2, len(rows)), -np.inf)
-    states = np.zeros((len(rows), vertices.shape[1]))
-    culprits = np.zeros((len(rows), *model_set.frame.shape))
-    step = _PAIRS_AT_ONCE // len(rows)
-    for first in range(0, len(vertices), step):
-        chunk = slice(first, first + step)
-        loose = model_set.quick_support(normals, regressors[chunk])
-        loose += rows[:, n:] @ in_flight[chunk].T + push[:, None]
+    def __init__(self, loop: Loop, facets: int, floor: float, enough: float, hasty: bool) -> None:
+        self._floor, self._enough, self._hasty = floor, enough, hasty
+        self._values = np.full(facets, -np.inf)
+        self._states = np.zeros((facets, len(loop.scale)))
+        self._models = np.zeros((facets, *loop.model_set.frame.shape))
+        self._every_case: tuple[Indices, Array, Array, Array] | None = None
+
+    def cases(self) -> tuple[Indices, Array, Array, Array]:
+        """Return the facets, states, models and values of the cases that were kept."""
+        if self._every_case is not None:
+            return self._every_case
+        met = np.flatnonzero(self._values > -np.inf)
+        return met, self._states[met], self._models[met], self._values[met]
+
+    def try_all(self, step: StepBounds) -> None:
+        """Solve a small table whole. Its every case is kept, which saves the caller rounds."""
+        facets, corners = np.divmod(np.arange(step.table.size), len(step.vertices))
+        values, models = step.tighten(facets, corners)
+        self._every_case = facets, step.vertices[corners], models, values
+
+    def try_likeliest(self, step: StepBounds) -> None:
+        """Let each facet try the vertices with its highest loose bounds, twice as many each time."""
+        step.bound_loosely()
+        untried = step.table.copy()
         width = 1
-        while True:
-            # Each facet tries its likeliest vertices, and twice as many each time.
-            width = min(width, loose.shape[1], _SOLVED_AT_ONCE)
-            likeliest = np.argpartition(loose, -width, axis=1)[:, -width:]
-            level = max(floor, min(float(worst.max()), enough))
-            unsettled = (np.take_along_axis(loose, likeliest, 1) > level) & (worst <= enough)[
-                :, None
-            ]
-            facets, corners = np.nonzero(unsettled)[0], likeliest[unsettled]
+        while not (self._hasty and width > _MOST_AT_ONCE and self._values.max() > self._enough):
+            spend(_WORK_TO_RANK * untried.size)
+            width = min(width, len(step.vertices), _MOST_AT_ONCE)
+            likeliest = np.argpartition(untried, -width, axis=1)[:, -width:]  # facets × width
+            worth_trying = np.take_along_axis(untried, likeliest, axis=1) > self._level_to_beat()
+            worth_trying[self._values > self._enough] = False
+            facets, corners = np.nonzero(worth_trying)[0], likeliest[worth_trying]
             if not len(facets):
-                break
-            values, models = solve(facets, corners + first)
-            loose[facets, corners] = -np.inf
-            np.maximum.at(worst, facets, values)
-            new = values == worst[facets]
-            states[facets[new]], culprits[facets[new]] = vertices[corners[new] + first], models[new]
+                return
+            untried[facets, corners] = -np.inf
+            self._keep_worst(facets, step.vertices[corners], *step.tighten(facets, corners))
             width *= 2
-        bounds = np.maximum(bounds, loose.max(axis=1))
-    met = np.flatnonzero(worst > -np.inf)
-    return WorstCases(np.maximum(bounds, worst), met, states[met], culprits[met], worst[met])
+
+    def _level_to_beat(self) -> float:
+        """An entry below the worst case so far cannot decide λ."""
+        return max(self._floor, min(float(self._values.max()), self._enough))
+
+    def _keep_worst(self, facets: Indices, states: Array, values: Array, models: Array) -> None:
+        np.maximum.at(self._values, facets, values)
+        worst = values == self._values[facets]
+        self._states[facets[worst]], self._models[facets[worst]] = states[worst], models[worst]
