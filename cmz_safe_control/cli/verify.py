@@ -1,4 +1,4 @@
-"""Check a certificate, and with logs, that its model set follows from them."""
+"""Check a certificate; with logs, that it follows from them; with a problem, that it is for it."""
 
 import argparse
 
@@ -6,22 +6,29 @@ import argparse
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("certificate", metavar="CERTIFICATE", help="the JSON file to check")
     parser.add_argument("logs", metavar="LOG", nargs="*", help="every log that it was learned from")
+    parser.add_argument(
+        "--problem",
+        metavar="FILE",
+        help="your own problem file: the claim must be about it, and it says how to read the logs",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..files.certificate_file import load_certificate
+    from ..files.problem_file import load_problem
     from ..logs.log_file import load_log
     from ..synthesis.check import check_certificate
+    from .summary import report_verified, require_same_problem
 
+    own = None if arguments.problem is None else load_problem(arguments.problem)
     certificate = load_certificate(arguments.certificate)
-    scope = "Its model set was taken as given; add the logs to check that too."
+    if own is not None:
+        require_same_problem(certificate, own, arguments.problem)
+    transitions = None
     if arguments.logs:
-        transitions = load_log(arguments.logs, certificate.problem)
+        transitions = load_log(arguments.logs, own or certificate.problem)
         for note in transitions.notes:
             print(f"Note: {note}")
         check_certificate(certificate, transitions=transitions)
-        scope = (
-            f"Its model set holds every model that explains the {len(transitions)} logged steps."
-        )
-    print("The certificate holds.", *certificate.describe(bool(arguments.logs)), scope, sep="\n")
+    report_verified(certificate, transitions, arguments.problem)
     return 0

@@ -9,9 +9,12 @@ from ..model.frame import Frame
 from ..model.model_set import ModelSet
 from ..model.problem import Problem
 from ..sets.polytope import Polytope
+from ..sets.vertices import most_facets
 from ..sets.zonotope import Zonotope
 from ..synthesis.contractive.certificate import METHODS, Certificate
 from .entries import Entry
+
+_LEAST_SCALE = 1e-30  # what is divided by it stays finite
 
 FORMAT = 1
 KEYS = (
@@ -29,7 +32,7 @@ def read(root: Entry, problem: Problem) -> Certificate:
     region, point = root["invariant_set"], root["operating_point"]
     region.check_keys(("H", "h", "limits"))
     point.check_keys(("state", "input"))
-    facets = _count(region["h"], 1, capacity.MAX_FACETS)
+    facets = _count(region["h"], 1, most_facets(size))
     certificate = Certificate(
         root["method"].text(),
         root["gain"].matrix(m, size),
@@ -42,6 +45,8 @@ def read(root: Entry, problem: Problem) -> Certificate:
     )
     if not np.array_equal(point["state"].vector(size), certificate.operating_state):
         raise InvalidCertificateError("operating_point.state is not the problem's")
+    if root["disturbance"]["estimated"].value is not certificate.estimated:
+        raise InvalidCertificateError("disturbance.estimated does not agree with its problem")
     return certificate
 
 
@@ -57,13 +62,13 @@ def _model_set(entry: Entry, problem: Problem, disturbance: Zonotope) -> ModelSe
     entry.check_keys(("input_origin", "input_scale", "error_spread", "parts"))
     n, m = len(problem.states), len(problem.inputs)
     frame = Frame(
-        problem, entry["input_origin"].vector(m), _at_least(entry["input_scale"], m, 1e-30)
+        problem, entry["input_origin"].vector(m), _at_least(entry["input_scale"], m, _LEAST_SCALE)
     )
     spread = _at_least(entry["error_spread"], n, 0.0)
     lower, upper = np.zeros((2, *frame.shape))
     layout = ModelSet.from_box(frame, disturbance, spread, lower, upper).parts
     pieces = entry["parts"].items(f"a list of {len(layout)} parts", len(layout))
-    slabs = []
+    slabs, constraints = [], 0
     for part, piece in zip(layout, pieces, strict=True):
         piece.check_keys(("states", "lower", "upper", "rows", "middles", "radii"))
         if not np.array_equal(piece["states"].vector(None), part.states):
@@ -72,7 +77,12 @@ def _model_set(entry: Entry, problem: Problem, disturbance: Zonotope) -> ModelSe
         low = piece["lower"].vector(size)
         lower[part.states] = low.reshape(len(part.states), -1)
         upper[part.states] = _at_least(piece["upper"], size, low).reshape(len(part.states), -1)
-        count = _count(piece["middles"], 0, capacity.MAX_MODEL_CONSTRAINTS // len(layout))
+        count = _count(piece["middles"], 0, capacity.MAX_MODEL_CONSTRAINTS)
+        constraints += count
+        if constraints > capacity.MAX_MODEL_CONSTRAINTS:
+            raise InputError(
+                f"model_set passes the limit of {capacity.MAX_MODEL_CONSTRAINTS:,} inequalities"
+            )
         rows = piece["rows"].matrix(count, size)
         slabs.append((rows, piece["middles"].vector(count), _at_least(piece["radii"], count, 0.0)))
     boxed = ModelSet.from_box(frame, disturbance, spread, lower, upper)

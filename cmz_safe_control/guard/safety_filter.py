@@ -14,11 +14,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..sets.projection import nearest_point
 from ..synthesis.contractive.certificate import Certificate
+from .contractive_inputs import InputLimits
 from .facet_bounds import FacetBounds
 
-_MARGIN = 1e-9
-_MOST_ROUNDS = 8
-_FARTHEST = 1e6  # in half-widths of the input limits
+_MARGIN = 1e-9  # of a facet's room; a projection may miss a row by its rounding
+_MOST_ROUNDS = 8  # orthants of the change to try; the answer is safe after any number
+_FARTHEST = 1e6  # half-widths of the input limits; a wish further out counts only by its direction
 
 
 class Filtered(NamedTuple):
@@ -46,18 +47,11 @@ class SafetyFilter:
         self.certificate = certificate
         self._bounds = FacetBounds(certificate)
         self._inputs, self._size = certificate.gain.shape
-        self._names = certificate.limits + certificate.design().loop.input_names
-        limits = certificate.problem.input_limits
-        self._units: Array = np.ones(self._inputs)
-        self._rows: Array = np.zeros((0, self._inputs))
-        self._sides: Array = np.zeros(0)
-        if limits is not None:
-            self._units = certificate.model_set.frame.input_scale
-            self._rows, self._sides = limits.H, limits.h
-        self._margins = _MARGIN * np.abs(self._rows) @ self._units
+        self._limits = InputLimits(certificate)
+        self._names = certificate.limits + self._limits.names
         self._farthest = _FARTHEST * certificate.model_set.frame.input_scale
         if self._inputs == 1:
-            self._up, self._down = self._line(1.0), self._line(-1.0)
+            self._up, self._down = self._way(1.0), self._way(-1.0)
 
     def __call__(self, state: ArrayLike, command: ArrayLike) -> Filtered:
         """Filter a command. One that is not finite gives way to the gain's.
@@ -76,9 +70,9 @@ class SafetyFilter:
             self.certificate.deviation(measured)
         own, left, crossed = self._bounds.at(measured)
         if left is None:
-            return Filtered(self._within_limits(own), False, True, self._names[crossed])
+            return Filtered(self._limits.nearest(own), False, True, self._names[crossed])
         if not all(map(isfinite, wanted.tolist())):
-            return Filtered(own, True, True, "the command is not finite")
+            return Filtered(self._limits.nearest(own), True, True, "the command is not finite")
         if self._inputs == 1:
             return self._along_line(wanted, own.item(), left)
         return self._projected(wanted, own, left)
@@ -87,23 +81,18 @@ class SafetyFilter:
         """Filter the gain's command plus a dither, so that the data keep informing."""
         return self(state, self.certificate.command(state) + np.asarray(dither, dtype=float))
 
-    def _line(self, sign: float) -> tuple[float, Array, float, str]:
-        """Return, for one direction of a lone input, what it costs each facet and where it ends."""
+    def _way(self, sign: float) -> tuple[float, Array, float, str]:
+        """Return a direction of a lone input, its cost to each facet, and where it ends and why."""
         rates = sign * self._bounds.effect[:, 0] + self._bounds.doubt[:, 0]
-        end, name = np.inf, ""
-        input_names = self._names[len(rates) :]
-        for weight, side, label in zip(
-            sign * self._rows[:, 0], self._sides, input_names, strict=True
-        ):
-            if weight > 0 and side / weight < end:
-                end, name = side / weight, label
-                end = end if weight * end <= side else np.nextafter(end, -np.inf)
-        return sign, rates, float(end), name
+        return sign, rates, *self._limits.end(sign)
 
     def _along_line(self, wanted: Array, own: float, left: Array) -> Filtered:
-        value = wanted.item()
+        """The safe commands are an interval around the gain's, so only one end matters."""
+        value, highest, lowest = wanted.item(), self._up[2], -self._down[2]
+        if not lowest <= own <= highest:  # by rounding, on the set's very edge
+            own = min(max(own, lowest), highest)
         sign, rates, end, limit = self._up if value >= own else self._down
-        costs = rates / left
+        costs = rates / left  # the share of each facet's room that one unit of change takes
         facet = costs.argmax()
         cost = costs.item(facet)
         if cost > 0 and sign * own + 1 / cost < end:
@@ -114,50 +103,43 @@ class SafetyFilter:
         return Filtered(wanted, True, True, limit)
 
     def _projected(self, wanted: Array, own: Array, left: Array) -> Filtered:
-        bounds, change = self._bounds, wanted - own
+        bounds, limits, change = self._bounds, self._limits, wanted - own
         excess = np.abs(change / self._farthest).max()
         if excess <= 1 and self._is_safe(wanted, own, left):
             return Filtered(wanted, True, False, "")
         change /= max(excess, 1.0)
-        room = np.maximum(self._sides - self._rows @ own - self._margins, 0.0)
-        loads = np.concatenate(
-            [bounds.used(change) / left, self._rows @ change / (room + self._margins)]
-        )
+        room = limits.room_around(own)
 
-        # |change| is linear in each orthant, so add the orthants in which the answer turns up.
-        rows, sides, trial = [self._rows], [room], change
+        def loads(change: Array, margins: Array) -> Array:
+            """The share that a change takes of each facet's room, and of each input limit's."""
+            at_limits = limits.rows @ change / (room + margins)
+            return np.concatenate([bounds.used(change) / left, at_limits])
+
+        # Whatever the solver proposes, shorten it until it is safe, and check what goes out.
+        proposal = self._propose(change, left, room)
+        overload = loads(proposal, limits.margins / 2).max() * (1 + _MARGIN / 2)
+        command = own + proposal / max(overload, 1.0)
+        if not self._is_safe(command, own, left):
+            command = limits.nearest(own)
+        return Filtered(command, True, True, self._names[loads(change, limits.margins).argmax()])
+
+    def _propose(self, change: Array, left: Array, room: Array) -> Array:
+        """Project a change. |c| is linear in each orthant, so add each that an answer is in."""
+        bounds, units = self._bounds, self._limits.units
+        rows, sides, trial = [self._limits.rows], [room], change
         for _ in range(_MOST_ROUNDS):
             rows.append(bounds.effect + np.copysign(bounds.doubt, trial))
             sides.append(left * (1 - _MARGIN))
-            scaled = nearest_point(
-                np.concatenate(rows) * self._units, np.concatenate(sides), change / self._units
+            found = nearest_point(
+                np.concatenate(rows) * units, np.concatenate(sides), change / units
             )
-            trial = change if scaled is None else scaled * self._units
-            if scaled is None or (bounds.used(trial) <= left).all():
+            if found is None:
+                return change
+            trial = found * units
+            if (bounds.used(trial) <= left).all():
                 break
-        # Whatever the solver did, shorten its answer until it is safe, and check what goes out.
-        over = np.concatenate(
-            [bounds.used(trial) / left, self._rows @ trial / (room + self._margins / 2)]
-        )
-        command = own + trial / max(over.max() * (1 + _MARGIN / 2), 1.0)
-        if not self._is_safe(command, own, left):
-            command = own
-        return Filtered(command, True, True, self._names[loads.argmax()])
+        return trial
 
     def _is_safe(self, command: Array, own: Array, left: Array) -> bool:
-        return bool(
-            (self._bounds.used(command - own) <= left).all()
-            and (self._rows @ command <= self._sides).all()
-        )
-
-    def _within_limits(self, command: Array) -> Array:
-        command = np.nan_to_num(command).clip(-1e100, 1e100)
-        if (self._rows @ command <= self._sides).all():
-            return command
-        trim = self.certificate.operating_input
-        change = command - trim
-        change /= max(np.abs(change / self._farthest).max() * 1e3, 1.0)
-        room = np.maximum(self._sides - self._rows @ trim - self._margins, 0.0)
-        scaled = nearest_point(self._rows * self._units, room, change / self._units)
-        nearest = trim if scaled is None else trim + scaled * self._units
-        return nearest if (self._rows @ nearest <= self._sides).all() else trim.copy()
+        fits = (self._bounds.used(command - own) <= left).all()
+        return bool(fits) and self._limits.allow(command)

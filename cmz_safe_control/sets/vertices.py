@@ -6,6 +6,7 @@ group, so `c·x` is largest at that group's point. We check the closing, the wra
 meeting ourselves, and so take no vertex list on trust.
 """
 
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -24,15 +25,17 @@ _QHULL_OPTIONS = ("Qt", "QJ")  # triangulate; if that fails, shake the rows
 _WORK_FOR_EACH_CORNER = 0.25  # and each entry of its normals
 
 
+def worst_vertex_count(facets: int, dimension: int) -> int:
+    """Return the most vertices that so many facets can make: McMullen's upper bound theorem."""
+    half = dimension // 2
+    return comb(facets - dimension + half, half) + comb(facets - half - 1, dimension - half - 1)
+
+
+@cache
 def most_facets(dimension: int) -> int:
     """Return how many facets are allowed, so that even the worst shape stays within memory."""
-    half = dimension // 2
-
-    def worst_case(facets: int) -> int:  # McMullen's upper bound theorem
-        return comb(facets - dimension + half, half) + comb(facets - half - 1, dimension - half - 1)
-
     facets = capacity.MAX_FACETS
-    while worst_case(facets) > _MOST_CONCEIVABLE_VERTICES:
+    while worst_vertex_count(facets, dimension) > _MOST_CONCEIVABLE_VERTICES:
         facets -= 1
     return facets
 

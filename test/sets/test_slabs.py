@@ -55,7 +55,7 @@ def test_highs_takes_over_when_the_pivoting_claims_too_much(monkeypatch):
     monkeypatch.setattr(
         slab_solver,
         "pivot_to_optima",
-        lambda rows, middles, radii, costs, start: (start, np.ones(len(costs), dtype=bool)),
+        lambda rows, middles, radii, costs, start, enough: (start, np.full(len(costs), True)),
     )
     rng = np.random.default_rng(1)
     slabs, directions = random_slabs(rng, 5, 30), rng.normal(size=(5, 5))

@@ -95,10 +95,11 @@ class Certificate(AnyCertificate):
         inner = self.invariant_set.H[:, :n] * scale / self.invariant_set.h[:, None]
         return share_of_limits(inner, limits.H * scale / room[:, None])
 
-    @property
+    @cached_property
     def covers_limits(self) -> bool:
         """Whether the invariant set is the state limits, less any estimation error."""
-        return np.array_equal(self.invariant_set.H, self.problem.state_limits.H)
+        region, limits = self.invariant_set, self.design().loop.measured_limits
+        return np.array_equal(region.H, limits.H) and np.array_equal(region.h, limits.h)
 
     def deviation(self, state: ArrayLike) -> Array:
         """Return d. `InputError` is for a state that is not finite or of the wrong size."""
@@ -122,7 +123,7 @@ class Certificate(AnyCertificate):
         check_claim(self, transitions)
 
     def describe(self, logs_checked: bool = True) -> list[str]:
-        return describe(self)
+        return describe(self, logs_checked, logs_checked, logs_checked)
 
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
         return [outline((self.invariant_set.vertices() + self.operating_state)[:, axes])]

@@ -2,6 +2,7 @@
 
 The LP solvers only suggest multipliers, from which we work out bounds ourselves, and Qhull only
 suggests vertices, which we prove complete. A solver that errs can make the check fail, never pass.
+Every test is written so that a NaN fails it.
 """
 
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.identification import error_spread_of
+from ...model.model_set import ModelSet, total_noise
 from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...sets.zonotope import Zonotope
@@ -19,19 +21,19 @@ from .worst_case import worst_cases
 if TYPE_CHECKING:
     from .certificate import Certificate
 
-_ROUNDING = 1e-13
+# The filter's own rounding must fit between the contraction and 1.
+LARGEST_CONTRACTION = 1 - 1e-11
+_ROUNDING = 1e-13  # of a sum of a few dozen products, with a wide allowance
+_THINNEST = 1e-12  # of the limits; that allowance says nothing about a thinner set
 
 
 def check_claim(certificate: "Certificate", transitions: Transitions | None) -> None:
     """Confirm the claim, and that the model set holds every model that explains any steps."""
-    if not 0 <= certificate.contraction < 1:
-        raise InvalidCertificateError("the contraction must be at least 0 and below 1")
-    if (certificate.invariant_set.h <= 0).any():
-        raise InvalidCertificateError("the invariant set must have the operating point inside it")
+    check_form(certificate)
     try:
-        with np.errstate(all="ignore"):  # every test below fails on a NaN
+        with np.errstate(all="ignore"):
             design = certificate.design()
-            if not np.abs(design.shape.rows).max() < 1e12:
+            if not np.abs(design.shape.rows).max() < 1 / _THINNEST:
                 raise InvalidCertificateError("the invariant set is too thin to check")
             _check_assumptions(certificate)
             check_limits(certificate, design)
@@ -41,6 +43,27 @@ def check_claim(certificate: "Certificate", transitions: Transitions | None) -> 
         raise InvalidCertificateError(f"the certificate could not be confirmed: {error}") from None
     if fault:
         raise InvalidCertificateError(fault)
+
+
+def check_form(certificate: "Certificate") -> None:
+    """Confirm all that the proof and the filter take for granted about a certificate's parts."""
+    problem, region = certificate.problem, certificate.invariant_set
+    inputs, size = len(problem.inputs), problem.layout().size
+    if not 0 <= certificate.contraction <= LARGEST_CONTRACTION:
+        raise InvalidCertificateError(
+            f"the contraction must be at least 0, and below 1 by {1 - LARGEST_CONTRACTION:.0e}"
+        )
+    for name, array, shape in (
+        ("gain", certificate.gain, (inputs, size)),
+        ("operating point's input", certificate.operating_input, (inputs,)),
+        ("invariant set", region.H, (len(certificate.limits), size)),
+    ):
+        if np.shape(array) != shape or not np.isfinite(array).all():
+            sizes = " by ".join(map(str, shape))
+            raise InvalidCertificateError(f"the {name} must be finite, and of size {sizes}")
+    if not (region.h > 0).all():
+        raise InvalidCertificateError("the invariant set must have the operating point inside it")
+    _check_model_set_form(certificate.model_set)
 
 
 def check_limits(certificate: "Certificate", design: Design) -> None:
@@ -61,30 +84,50 @@ def check_limits(certificate: "Certificate", design: Design) -> None:
         raise InvalidCertificateError(f"the gain's command crosses the limit {name}")
 
 
+def _check_model_set_form(model_set: ModelSet) -> None:
+    frame = model_set.frame
+    if not ((frame.input_scale > 0).all() and (model_set.error_spread >= 0).all()):
+        raise InvalidCertificateError("the model set has a scale or a bound below zero")
+    covered = sorted(state for part in model_set.parts for state in part.states.tolist())
+    if covered != list(range(frame.shape[0])):
+        raise InvalidCertificateError("the model set must have each state in exactly one part")
+    for models in (part.models for part in model_set.parts):
+        if not ((models.lower <= models.upper).all() and (models.radii >= 0).all()):
+            raise InvalidCertificateError("the model set has a range whose ends are out of order")
+
+
 def _check_assumptions(certificate: "Certificate") -> None:
     problem, model_set = certificate.problem, certificate.model_set
     trims = (certificate.operating_input, model_set.frame.input_origin)
     if not problem.learn_trim and any((trim != problem.operating_input).any() for trim in trims):
         raise InvalidCertificateError("the operating point's input is not the problem's")
     stated, used = problem.disturbance, certificate.disturbance
-    if isinstance(stated, Zonotope) and not np.array_equal(
-        np.c_[stated.generators, stated.center], np.c_[used.generators, used.center]
-    ):
+    if isinstance(stated, Zonotope) and not _are_same(stated, used):
         raise InvalidCertificateError("the disturbance is not the problem's")
     needed = error_spread_of(model_set)  # this also refuses an empty set, of which anything is true
     if not (needed <= model_set.error_spread).all():
         raise InvalidCertificateError("the noise does not cover the estimation error")
+    if not _are_same(model_set.noise, total_noise(model_set.frame, used, model_set.error_spread)):
+        raise InvalidCertificateError("the noise is not the disturbance and the estimation error")
+
+
+def _are_same(one: Zonotope, other: Zonotope) -> bool:
+    return np.array_equal(one.generators, other.generators) and np.array_equal(
+        one.center, other.center
+    )
 
 
 def _check_contraction(design: Design) -> None:
+    """Confirm `λ(K) + rounding ≤ contraction`, with λ(K) as `step_bounds` proves it."""
     loop, shape = design.loop, design.shape
     regressors = loop.regressors(shape.vertices, shape.vertices @ design.gain.T)
-    largest = np.abs(loop.model_set.scaled_box).max(axis=0) @ np.abs(regressors).max(axis=0)
-    rounding = _ROUNDING * (1 + np.abs(shape.rows).sum(axis=1).max() * (1 + largest.max()))
+    largest_model = np.abs(loop.model_set.scaled_box).max(axis=0)
+    largest_next_state = (largest_model @ np.abs(regressors).max(axis=0)).max()
+    rounding = _ROUNDING * (1 + np.abs(shape.rows).sum(axis=1).max() * (1 + largest_next_state))
     allowed = design.contraction - rounding
     cases = worst_cases(loop, shape.rows, shape.vertices, design.gain, floor=allowed)
     if not cases.bound <= allowed:
-        facet = int(cases.facets[cases.values.argmax()]) if len(cases.values) else 0
+        facet = int(cases.bounds.argmax())
         raise InvalidCertificateError(
             f"the claimed contraction is {design.contraction:.7f}, but facet {facet + 1} "
             f"({shape.limits[facet]}) reaches {cases.bound:.7f}"

@@ -1,40 +1,57 @@
 """A contractive certificate in a few lines, for people."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ...model.problem import DisturbanceEstimate
+from ...model.wording import named
 
 if TYPE_CHECKING:
     from .certificate import Certificate
 
+_NOT_CHECKED = " (not checked)"
 
-def describe(certificate: "Certificate") -> list[str]:
-    """Return what the certificate claims, and what it rests on."""
+
+def describe(
+    certificate: "Certificate",
+    method_known: bool = True,
+    samples_known: bool = True,
+    estimate_known: bool = True,
+) -> list[str]:
+    """Return what the certificate claims, and what it rests on.
+
+    The check confirms all but the three things that say how it was learned. Each of those that is
+    not known in some other way is marked.
+    """
     problem = certificate.problem
     region = "the state limits"
     if not certificate.covers_limits or problem.estimation_error.any():
         share = 100 * certificate.share_of_limits
         region = f"{len(certificate.limits)} facets, about {share:.3g}% of the state limits"
+    method = f"{certificate.method} method{'' if method_known else ', which is not checked'}"
+    data = f"{certificate.samples} steps of {problem.sample_time:g} s"
     in_flight = ", then the commands in flight" if problem.input_delay else ""
     lines = [
-        f"  contraction    {certificate.contraction:.7f} ({certificate.method} method)",
+        f"  contraction    {_in_full(certificate.contraction)} ({method})",
         f"  invariant set  {region}",
-        f"  data           {certificate.samples} steps of {problem.sample_time:g} s",
+        f"  data           {data}{'' if samples_known else _NOT_CHECKED}",
         f"  gain           on {', '.join(problem.states)}{in_flight}",
     ]
     for name, row in zip(problem.inputs, certificate.gain, strict=True):
         lines.append(f"    {name}: [{', '.join(f'{entry:.5g}' for entry in row)}]")
     if problem.learn_trim:
-        lines.append(f"  learned trim   {_named(problem.inputs, certificate.operating_input)}")
+        lines.append(f"  learned trim   {named(problem.inputs, certificate.operating_input)}")
     if isinstance(problem.disturbance, DisturbanceEstimate):
-        bound = _named(problem.states, certificate.disturbance.bounding_box()[1])
+        lower, upper = certificate.disturbance.bounding_box()
+        bound = named(problem.states, upper.clip(max=-lower).clip(min=0))
+        margin = f"{problem.disturbance.margin:g}{'' if estimate_known else _NOT_CHECKED}"
         lines += [
-            f"  disturbance    {bound}, with margin {problem.disturbance.margin:g}",
+            f"  disturbance    {bound}, with margin {margin}",
             "The disturbance bound is an estimate from the log, not a guarantee.",
         ]
     return lines
 
 
-def _named(names: tuple[str, ...], values: Iterable[float]) -> str:
-    return ", ".join(f"{name} {value:.4g}" for name, value in zip(names, values, strict=True))
+def _in_full(contraction: float) -> str:
+    """Never show a stronger claim than the one that was checked."""
+    usual = f"{contraction:.7f}"
+    return usual if contraction <= float(usual) < 1 else repr(float(contraction))

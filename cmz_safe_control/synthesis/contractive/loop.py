@@ -6,12 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...errors import Cause, NoCertificateError
 from ...model.model_set import ModelSet
 from ...model.problem import Problem
+from ...model.wording import limit_names
 from ...sets.polytope import Polytope
 from ...sets.vertices import enclosing_vertices
 
 _UNLIMITED_INPUT = 10.0  # in units of the log's largest input
+_NO_EFFECT = 1e-6  # of the strongest: a mix of inputs this weak is left at its middle
+_TRIM_ROOM = 1e-3  # a trim on its limit would leave the gain nothing to act with
+_NO_ROOM = (
+    "No gain: the input that holds the machine still is on an input limit, so a command in flight "
+    "has no room. Widen input_limits, or move operating_point."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +55,11 @@ class Loop:
             return loop
         centre = model_set.centre
         drift = centre[:, -1] + model_set.noise.center
-        trim = np.linalg.lstsq(centre[:, n:-1], -drift, rcond=1e-6)[0]
+        trim = np.linalg.lstsq(centre[:, n:-1], -drift, rcond=_NO_EFFECT)[0]
         if problem.input_limits is None:
             return replace(loop, trim=trim)
         rows, room = loop.input_room
-        inside = Polytope(rows, room - 1e-3)
+        inside = Polytope(rows, room - _TRIM_ROOM)
         return replace(loop, trim=trim if inside.is_empty() else inside.nearest(trim))
 
     @property
@@ -132,16 +140,20 @@ class Loop:
     @cached_property
     def state_names(self) -> tuple[str, ...]:
         """The name of each state limit."""
-        return _limit_names(self.problem.state_limits, self.problem.states, "state_limits")
+        return limit_names(self.problem.state_limits, self.problem.states, "state_limits")
 
     @cached_property
     def input_names(self) -> tuple[str, ...]:
         """The name of each input limit."""
         limits = self.problem.input_limits
-        return () if limits is None else _limit_names(limits, self.problem.inputs, "input_limits")
+        return () if limits is None else limit_names(limits, self.problem.inputs, "input_limits")
 
     def limits(self) -> Shape:
         """Return the limits on s. With a delay, the trim must be strictly inside its own."""
+        return self._limits
+
+    @cached_property
+    def _limits(self) -> Shape:
         problem = self.problem
         n, m = len(problem.states), len(self.trim)
         blocks = [self.state_rows]
@@ -150,18 +162,9 @@ class Loop:
             rows, room = self.input_room
             if not len(room):
                 rows, room = np.vstack([np.eye(m), -np.eye(m)]), np.full(2 * m, _UNLIMITED_INPUT)
+            if not (room > 0).all():
+                raise NoCertificateError(_NO_ROOM, Cause.ACTUATOR)
             blocks.append(np.zeros((len(room), len(self.scale))))
             blocks[-1][:, n + place * m : n + (place + 1) * m] = rows / room[:, None]
             names += self.input_names or ("an input far beyond those logged",) * (2 * m)
         return Shape(np.concatenate(blocks), names)
-
-
-def _limit_names(limits: Polytope, names: tuple[str, ...], key: str) -> tuple[str, ...]:
-    """Return a name for each row, such as "position <= 1" or "state_limits row 3"."""
-    found = []
-    for index, (row, side) in enumerate(zip(limits.H.tolist(), limits.h.tolist(), strict=True)):
-        used = [k for k, weight in enumerate(row) if weight]
-        weight = row[used[0]]
-        simple = f"{names[used[0]]} {'<=' if weight > 0 else '>='} {side / weight + 0.0:g}"
-        found.append(simple if len(used) == 1 else f"{key} row {index + 1}")
-    return tuple(found)

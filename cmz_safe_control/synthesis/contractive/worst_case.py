@@ -79,7 +79,7 @@ class _Search:
         self._every_case = facets, step.vertices[corners], models, values
 
     def try_likeliest(self, step: StepBounds) -> None:
-        """Let each facet try the vertices with its highest loose bounds, twice as many each time."""
+        """Let each facet try the vertices of its highest bounds, twice as many each time."""
         step.bound_loosely()
         untried = step.table.copy()
         width = 1
