@@ -1,25 +1,12 @@
-"""The verdict on a certificate that has been learned or verified, for people."""
+"""The verdict on a certificate that has just been learned, for people."""
 
 import math
 from collections.abc import Sequence
 
-from ..diagnosis.estimate_review import (
-    LARGEST_MARGIN,
-    EstimateReview,
-    margin_over,
-    review_estimate,
-)
-from ..errors import InvalidCertificateError
-from ..files.problem_file import problem_to_dict
-from ..model.problem import DisturbanceEstimate, Problem
+from ..diagnosis.estimate_review import LARGEST_MARGIN, EstimateReview, review_estimate
 from ..model.transitions import Transitions
-from ..model.wording import describe_problem
 from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.contractive.description import describe
 from ..synthesis.protocol import AnyCertificate
-
-_SAME_MARGIN = 1e-4  # as a share: two solvers' least boxes differ by far less
-_READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of a claim
 
 
 def report_learned(
@@ -40,61 +27,6 @@ def report_learned(
     print(verdict, *certificate.describe(), *review, *wrote, sep="\n")
 
 
-def report_verified(
-    certificate: AnyCertificate, transitions: Transitions | None, problem_file: str | None
-) -> None:
-    """Print a claim that passed the check, with any logs. What nothing confirmed is marked."""
-    same_steps = transitions is not None and len(transitions) == certificate.samples
-    if isinstance(certificate, Certificate):
-        claim = _verified_contractive(certificate, transitions, same_steps)
-    else:
-        claim = certificate.describe(logs_checked=same_steps)
-    if problem_file is None:
-        about = "It is about this problem (add --problem FILE to hold it against your own):"
-    else:
-        about = f"It is about the problem in {problem_file}:"
-    if transitions is None:
-        scope = "Its model set was taken as given; add the logs to check that too."
-    elif isinstance(certificate, Certificate):
-        scope = (
-            f"Its model set holds every model that explains the {len(transitions)} logged steps."
-        )
-    else:
-        scope = f"The {len(transitions)} logged steps bear out its model and its bounds."
-    problem = describe_problem(certificate.problem)
-    print("The certificate holds.", *claim, about, *problem, scope, sep="\n")
-
-
-def require_same_problem(certificate: AnyCertificate, problem: Problem, source: str) -> None:
-    """Refuse a certificate for another problem than the one in `source`, and say what differs."""
-    if problem.same_machine(certificate.problem):
-        return
-    theirs, mine = problem_to_dict(certificate.problem), problem_to_dict(problem)
-    keys = [key for key in mine | theirs if key not in _READING_KEYS]
-    differing = ", ".join(key for key in keys if mine.get(key) != theirs.get(key))
-    raise InvalidCertificateError(
-        f"the certificate is for another problem than {source}: they differ in {differing}. "
-        "Learn one from this problem file. The certificate's own problem has\n"
-        + "\n".join(describe_problem(certificate.problem))
-    )
-
-
-def _verified_contractive(
-    certificate: Certificate, transitions: Transitions | None, same_steps: bool
-) -> list[str]:
-    """Its check ignores the count and the margin, which a learner that goes on leaves behind."""
-    estimate, confirmed, remark = certificate.problem.disturbance, False, []
-    if transitions is not None and len(transitions) and isinstance(estimate, DisturbanceEstimate):
-        margin = margin_over(certificate, transitions)
-        confirmed = margin >= (1 - _SAME_MARGIN) * estimate.margin
-        if not confirmed:
-            remark = [
-                "Warning: these logs do not bear out that margin. Over the least bound that fits "
-                f"them, it is {_rounded_down(margin):g}."
-            ]
-    return describe(certificate, False, same_steps, confirmed) + remark
-
-
 def _describe_failure(review: EstimateReview) -> str:
     return (
         f"The estimated disturbance bound failed its own test: {review.exceeded} of "
@@ -108,7 +40,7 @@ def _describe_review(review: EstimateReview) -> list[str]:
         f"Held back: estimated without the last {review.held_back} steps, the bound is passed by "
         f"{review.exceeded} of them; the worst reaches {review.worst_ratio:.0%} of it."
     ]
-    reach = f"{_rounded_down(review.surviving_margin):g}"
+    reach = f"{rounded_down(review.surviving_margin):g}"
     if not review.settled:
         reach += "; trying more would take too long"
     elif review.surviving_margin > 0.99 * LARGEST_MARGIN:
@@ -126,5 +58,6 @@ def _describe_review(review: EstimateReview) -> list[str]:
     return lines
 
 
-def _rounded_down(margin: float) -> float:
+def rounded_down(margin: float) -> float:
+    """Return a margin with two decimals, never more than it is."""
     return math.floor(round(100 * margin, 6)) / 100

@@ -17,8 +17,8 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.certificate_file import load_certificate
     from ..files.problem_file import load_problem
     from ..logs.log_file import load_log
-    from ..synthesis.check import check_certificate
-    from .summary import report_verified, require_same_problem
+    from ..model.wording import describe_problem
+    from .audit import audit, require_same_problem
 
     own = None if arguments.problem is None else load_problem(arguments.problem)
     certificate = load_certificate(arguments.certificate)
@@ -29,6 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
         transitions = load_log(arguments.logs, own or certificate.problem)
         for note in transitions.notes:
             print(f"Note: {note}")
-        check_certificate(certificate, transitions=transitions)
-    report_verified(certificate, transitions, arguments.problem)
+    claim = audit(certificate, transitions)
+    about = f"It is about the problem in {arguments.problem}:"
+    if own is None:
+        about = "It is about this problem (add --problem FILE to hold it against your own):"
+    print("The certificate holds.", *claim, about, *describe_problem(certificate.problem), sep="\n")
     return 0

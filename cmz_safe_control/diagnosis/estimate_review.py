@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import progress
+from ..arrays import Array
 from ..errors import InputError, NoCertificateError
 from ..model.identification import NEGLIGIBLE, identify, identify_under
 from ..model.least_bound import least_bound
@@ -52,19 +53,11 @@ class EstimateReview:
 
 def review_estimate(certificate: Certificate, transitions: Transitions) -> EstimateReview:
     """Review a certificate against the data from which it was learned."""
-    estimate = certificate.problem.disturbance
-    if not isinstance(estimate, DisturbanceEstimate):
-        raise InputError("the problem states its disturbance, so there is no estimate to review")
+    margin = _stated_margin(certificate)
     transitions = usable_steps(certificate.problem, transitions)
-    frame = certificate.model_set.frame
-    regressors, targets = frame.data(transitions)
-    split = 3 * len(transitions) // 4
-    bound, model = least_bound(frame, regressors[:split], targets[:split])
-    errors = np.abs(targets[split:] - regressors[split:] @ model.T)
-    ratios = (errors / (estimate.margin * bound + NEGLIGIBLE)).max(axis=1)
-
-    surviving, settled = _surviving_margin(certificate, transitions, estimate.margin)
-    roomier = _ROOMIER * estimate.margin
+    ratios = held_back_ratios(certificate, transitions)
+    surviving, settled = _surviving_margin(certificate, transitions, margin)
+    roomier = _ROOMIER * margin
     share = certificate.share_of_limits
     if surviving < roomier:
         share = _share_at(roomier, certificate, transitions)
@@ -72,6 +65,16 @@ def review_estimate(certificate: Certificate, transitions: Transitions) -> Estim
     return EstimateReview(
         len(ratios), exceeded, float(ratios.max()), surviving, roomier, share, settled
     )
+
+
+def held_back_ratios(certificate: Certificate, transitions: Transitions) -> Array:
+    """Return each error of the last quarter as a multiple of the bound estimated without it."""
+    frame = certificate.model_set.frame
+    regressors, targets = frame.data(usable_steps(certificate.problem, transitions))
+    split = 3 * len(targets) // 4
+    bound, model = least_bound(frame, regressors[:split], targets[:split])
+    errors = np.abs(targets[split:] - regressors[split:] @ model.T)
+    return (errors / (_stated_margin(certificate) * bound + NEGLIGIBLE)).max(axis=1)
 
 
 def margin_over(certificate: Certificate, transitions: Transitions) -> float:
@@ -86,6 +89,13 @@ def margin_over(certificate: Certificate, transitions: Transitions) -> float:
     half_widths = np.abs(used.generators).sum(axis=1) / frame.state_scale
     disturbed = least > NEGLIGIBLE
     return float((half_widths[disturbed] / least[disturbed]).min(initial=np.inf))
+
+
+def _stated_margin(certificate: Certificate) -> float:
+    estimate = certificate.problem.disturbance
+    if not isinstance(estimate, DisturbanceEstimate):
+        raise InputError("the problem states its disturbance, so there is no estimate to review")
+    return estimate.margin
 
 
 def _surviving_margin(

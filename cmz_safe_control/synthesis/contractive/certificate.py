@@ -16,7 +16,7 @@ from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..protocol import AnyCertificate
-from .check import check_claim
+from .check import check_against_logs, check_claim
 from .description import describe
 from .exact import Design
 from .loop import Loop, Shape
@@ -120,7 +120,9 @@ class Certificate(AnyCertificate):
         return self.invariant_set.contains(self.deviation(state), 0.0)
 
     def check(self, transitions: Transitions | None = None) -> None:
-        check_claim(self, transitions)
+        check_claim(self)
+        if transitions is not None:
+            check_against_logs(self, transitions)
 
     def describe(self, logs_checked: bool = True) -> list[str]:
         return describe(self, logs_checked, logs_checked, logs_checked)

@@ -5,6 +5,8 @@ suggests vertices, which we prove complete. A solver that errs can make the chec
 Every test is written so that a NaN fails it.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.identification import error_spread_of
 from ...model.model_set import ModelSet, total_noise
-from ...model.provenance import unsupported_by
+from ...model.provenance import miss_of_reading, unsupported_by
 from ...model.transitions import Transitions
 from ...sets.zonotope import Zonotope
 from .exact import Design
@@ -27,22 +29,36 @@ _ROUNDING = 1e-13  # of a sum of a few dozen products, with a wide allowance
 _THINNEST = 1e-12  # of the limits; that allowance says nothing about a thinner set
 
 
-def check_claim(certificate: "Certificate", transitions: Transitions | None) -> None:
-    """Confirm the claim, and that the model set holds every model that explains any steps."""
+def check_claim(certificate: "Certificate") -> None:
+    """Confirm the claim, taking the model set as given."""
     check_form(certificate)
-    try:
-        with np.errstate(all="ignore"):
-            design = certificate.design()
-            if not np.abs(design.shape.rows).max() < 1 / _THINNEST:
-                raise InvalidCertificateError("the invariant set is too thin to check")
-            _check_assumptions(certificate)
-            check_limits(certificate, design)
-            _check_contraction(design)
-        fault = None if transitions is None else unsupported_by(certificate.model_set, transitions)
-    except NoCertificateError as error:
-        raise InvalidCertificateError(f"the certificate could not be confirmed: {error}") from None
-    if fault:
-        raise InvalidCertificateError(fault)
+    with _failing_if_unsolved(), np.errstate(all="ignore"):
+        design = certificate.design()
+        if not np.abs(design.shape.rows).max() < 1 / _THINNEST:
+            raise InvalidCertificateError("the invariant set is too thin to check")
+        _check_assumptions(certificate)
+        check_limits(certificate, design)
+        _check_contraction(design)
+
+
+def check_against_logs(certificate: "Certificate", transitions: Transitions) -> float:
+    """Confirm that the gain keeps its set under every model that explains the steps.
+
+    Usually the model set holds all of those, and the result is 0. One that was learned with the
+    logs' numbers taken as exact may miss some. The result then bounds what they add to a facet's
+    next value, and the contraction must leave room for it.
+    """
+    model_set = certificate.model_set
+    with _failing_if_unsolved():
+        fault = unsupported_by(model_set, transitions)
+        if fault is None:
+            return 0.0
+        miss = miss_of_reading(model_set, transitions)
+    if miss is not None:
+        overshoot = float((np.abs(certificate.design().shape.rows[:, : len(miss)]) @ miss).max())
+        if certificate.contraction + overshoot <= LARGEST_CONTRACTION:
+            return overshoot
+    raise InvalidCertificateError(fault)
 
 
 def check_form(certificate: "Certificate") -> None:
@@ -82,6 +98,14 @@ def check_limits(certificate: "Certificate", design: Design) -> None:
     if not (excess <= 0).all():
         name = loop.input_names[int(excess.argmax())]
         raise InvalidCertificateError(f"the gain's command crosses the limit {name}")
+
+
+@contextmanager
+def _failing_if_unsolved() -> Iterator[None]:
+    try:
+        yield
+    except NoCertificateError as error:
+        raise InvalidCertificateError(f"the certificate could not be confirmed: {error}") from None
 
 
 def _check_model_set_form(model_set: ModelSet) -> None:

@@ -10,7 +10,7 @@ from ...model.usable_steps import usable_steps
 from ...sets.vertices import most_facets, proposed_vertices, worst_vertex_count
 from .certificate import Certificate
 from .direct import offline_steps
-from .methods import FEW_STATES, direct_design, exact_design, issue
+from .methods import direct_design, exact_design, issue
 
 _REMEDY = "use limits of a simpler shape, or add `history: 1` to ask for a tube"
 
@@ -39,18 +39,6 @@ def learn(
     if found is None:
         raise NoGainError(model_set)
     return issue(found, method, len(transitions))
-
-
-def hint_for(problem: Problem) -> str:
-    """Return what to tell the user before a search that will probably fail, or nothing."""
-    size = problem.layout().size
-    if problem.history is not None or size <= FEW_STATES:
-        return ""
-    in_flight = ", with the commands in flight" if problem.input_delay else ""
-    return (
-        f"this problem has {size} states{in_flight}. Past {FEW_STATES}, one gain and one polytope "
-        "are slow to find and seldom exist; add `history: auto` to the problem to ask for a tube"
-    )
 
 
 def _check_size(problem: Problem) -> None:

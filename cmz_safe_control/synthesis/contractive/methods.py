@@ -14,7 +14,7 @@ from .rounding import aim_for, rounded_up
 from .worst_case import worst_cases
 
 # Up to so many states, with the commands in flight, a search for a set usually ends by itself.
-FEW_STATES = 6
+_FEW_STATES = 6
 _MOST_WORK = 25 * SECOND  # leaves half of a minute's wait for the model set and the check
 _MOST_WORK_WITH_FEW_STATES = 120 * SECOND  # only a last resort
 _DIRECT_TOLERANCE = 1e-7  # by which Theorem 2's solver may pass the contraction that it was given
@@ -50,7 +50,7 @@ def exact_design(model_set: ModelSet, contraction: float | None) -> Design | Non
     The work is limited. If it runs out before any set is found, the error's cause is `SIZE`.
     """
     loop = Loop.around_trim(model_set)
-    few = len(loop.scale) <= FEW_STATES
+    few = len(loop.scale) <= _FEW_STATES
     try:
         with limited_to(_MOST_WORK_WITH_FEW_STATES if few else _MOST_WORK):
             found = on_limits(loop, contraction) or find_invariant_set(loop, contraction)
