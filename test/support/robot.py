@@ -7,6 +7,7 @@ from rclpy.action import ActionClient
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
+from benchmarks.recorded_examples import example
 from cmz_safe_control.files.certificate_file import certificate_to_json, save_certificate
 from cmz_safe_control.nodes.messages import nanoseconds_of, stamp_of
 
@@ -15,6 +16,8 @@ from . import rig
 
 class Robot:
     """Follows `rig.PLANT` under a seeded disturbance, and hears all that the controller says."""
+
+    period, frame = rig.PERIOD, ""
 
     def __init__(self, graph, command_type=Float64MultiArray):
         self.graph, self.problem = graph, rig.problem_file(graph.folder)
@@ -48,7 +51,7 @@ class Robot:
         heard, first = len(self.commands), len(self.steps)
 
         def knock():
-            self.set_clock(self.now + 2 * rig.PERIOD)  # off the rate, so never a transition
+            self.set_clock(self.now + 2 * self.period)  # off the rate, so never a transition
             self.send()
 
         def answered():
@@ -56,7 +59,7 @@ class Robot:
             return len(self.commands) > heard and steps
 
         self.graph.wait_for(answered, "the controller", meanwhile=knock)
-        self.step(after=2 * rig.PERIOD)
+        self.step(after=2 * self.period)
 
     def set_clock(self, now=None):
         self.now = self.now if now is None else now
@@ -67,11 +70,12 @@ class Robot:
             values=[float(value) for value in (self.state if values is None else values)]
         )
         message.header.stamp = stamp_of(self.now if stamp is None else stamp)
+        message.header.frame_id = self.frame
         self.states.publish(message)
 
-    def step(self, after=rig.PERIOD, error=0.0):
+    def step(self, after=None, error=0.0):
         """Let a sample pass, wait for the answer to the state, and move."""
-        self.set_clock(self.now + after)
+        self.set_clock(self.now + (after or self.period))
         first = len(self.steps)
 
         def answer():
@@ -80,9 +84,12 @@ class Robot:
 
         self.send(self.state + error)
         step = self.graph.wait_for(answer, "a step", meanwhile=self.set_clock)
-        push = self._random.uniform(-rig.BOUND, rig.BOUND, 2)
-        self.state = self.plant @ np.r_[self.state, step.input] + push
+        self.move(step.input)
         return step
+
+    def move(self, command):
+        push = self._random.uniform(-rig.BOUND, rig.BOUND, 2)
+        self.state = self.plant @ np.r_[self.state, command] + push
 
     def run(self, count):
         return [self.step() for _ in range(count)]
@@ -118,6 +125,27 @@ class Robot:
         """Take the latched certificate away, as the learner's end would."""
         self.graph.node.destroy_publisher(self._certificates)
         self._certificates = None
+
+
+class ExampleRobot(Robot):
+    """An example's machine under the certificate of its recording, held still until connected."""
+
+    def __init__(self, graph, name, command_type=Float64MultiArray):
+        super().__init__(graph, command_type)
+        self.example = example(name)
+        self.problem, self.machine = self.example.folder / "problem.yaml", self.example.plant()
+        self.period = round(self.example.problem.sample_time * 1e9)
+        self.state = self.machine.measurement
+
+    def certificate_file(self):
+        return self.example.stored_certificate(self.graph.folder)
+
+    def start_controller(self, **parameters):
+        return super().start_controller(fallback_command="", **parameters)
+
+    def move(self, command):
+        self.machine.step(np.array(command))
+        self.state = self.machine.measurement
 
 
 class Client:
