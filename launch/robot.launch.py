@@ -1,5 +1,6 @@
 """The nodes for a real robot: state_input, controller and learner."""
 
+import os
 from pathlib import Path
 
 from launch import LaunchContext, LaunchDescription
@@ -11,6 +12,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 # Seconds, so that a node that cannot start does not take a core with its tries.
 _RESPAWN_DELAY = 1.0
+# The learner is in no hurry, so the other two start sooner and answer sooner.
+_GIVE_WAY = "nice -n 5"
+# The matrices are small, and idle BLAS threads would spin on the other nodes' cores.
+_ONE_THREAD = {"OMP_NUM_THREADS": "1"}
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -74,6 +79,8 @@ def _nodes(context: LaunchContext) -> list[Node]:
             ],
             respawn=_is_set(context, "respawn"),
             respawn_delay=_RESPAWN_DELAY,
+            prefix=_GIVE_WAY if name == "learner" else None,
+            additional_env=None if "OMP_NUM_THREADS" in os.environ else _ONE_THREAD,
             output="screen",
         )
         for name in names

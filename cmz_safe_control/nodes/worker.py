@@ -22,6 +22,9 @@ ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # Seconds that a stopped request has in which to end before its process is killed.
 _GRACE = 2.0
 
+# Where cores are short, the control loop gets three times a worker's share.
+_NICENESS = 5
+
 
 @dataclass(frozen=True)
 class WorkerFailure:
@@ -34,11 +37,12 @@ class Worker:
     """Runs `handler(request)` in a child, one request at a time. No call here waits for it.
 
     The child ends when its standard input closes, so it cannot outlive even a killed parent.
-    A child that dies is replaced, with the handler as it was at first.
+    A child that dies is replaced, with the handler as it was at first. It loads the handler
+    and its imports at once if `eager`, and otherwise with the first request.
     """
 
-    def __init__(self, handler: Callable[[Any], Any]) -> None:
-        self._handler = pickle.dumps(handler)
+    def __init__(self, handler: Callable[[Any], Any], eager: bool = True) -> None:
+        self._handler, self._eager = pickle.dumps(handler), eager
         self._thread = ThreadPoolExecutor(1)
         self._reply: Future[bytes] | None = None
         self._spawn()
@@ -52,6 +56,8 @@ class Worker:
         """Start on a request. The worker must not be busy."""
         if self._process.poll() is not None:
             self._respawn()
+        if not (self._eager or self._requests):
+            self._send_handler()
         self._requests += 1
         self._kill_at = float("inf")
         self._reply = self._thread.submit(self._exchange, pickle.dumps(request))
@@ -107,7 +113,10 @@ class Worker:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()
             os.close(listening)
-        # Sent now, so that the child has done its imports before the first request.
+        if self._eager:
+            self._send_handler()
+
+    def _send_handler(self) -> None:
         self._thread.submit(self._connection.send_bytes, self._handler)
 
     def _respawn(self) -> None:
@@ -123,6 +132,7 @@ class Worker:
 
 def serve(descriptor: int) -> None:
     """Be the child: answer requests until the parent is gone."""
+    os.nice(_NICENESS)
     connection = Connection(descriptor)
     running, stopped = 0, -1
 

@@ -53,7 +53,8 @@ class CertificateIntake:
 
     def __init__(self, preparer: Preparer, custody: Custody, held_text: str) -> None:
         self._custody = custody
-        self._worker = Worker(preparer.prepare_or_say_why)
+        # With a certificate in hand, the worker's imports would only delay the first command.
+        self._worker = Worker(preparer.prepare_or_say_why, eager=not held_text)
         self._accepted = (held_text, custody.epoch, custody.revision)
         self._waiting: deque[tuple[str, int, int]] = deque(maxlen=_WAITING)
         self._checking = ("", 0, 0)
