@@ -11,11 +11,10 @@ from ..model.transitions import Transitions
 from ..sets.outline import outline
 from ..sets.polytope import Polytope
 from ..synthesis.contractive.certificate import Certificate
-from .pictures import BLUE, GREEN, ORANGE, picture
+from .pictures import BLUE, GREEN, ORANGE, picture, short_name
 
 _COLUMNS = 3
 _MOST_POINTS = 5000
-_LONGEST_NAME = 20
 
 
 def draw(certificate: Certificate, transitions: Transitions, path: PathLike) -> None:
@@ -44,10 +43,6 @@ def _panels(figure: Any, count: int) -> list[Any]:
     return [figure.add_subplot(math.ceil(count / columns), columns, k + 1) for k in range(count)]
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-
-
 def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) -> None:
     problem, found = certificate.problem, certificate.invariant_set
     n, centre = len(problem.states), certificate.operating_state
@@ -66,7 +61,7 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
             axes.axhline(limits.max(), color="k", lw=2)
             axes.plot(shown, data, ".", **dots)
             axes.axhline(centre[0], color=ORANGE, ls=":", label="operating point")
-            axes.set(xlabel="sample", ylabel=_short(problem.states[0]))
+            axes.set(xlabel="sample", ylabel=short_name(problem.states[0]))
             continue
         pair = [min(2 * index, n - 2), min(2 * index + 1, n - 1)]
         axes.fill(*outline(limits[:, pair]).T, fill=False, ec="k", lw=2, label="state limits")
@@ -78,7 +73,9 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
         axes.plot(*data[:, pair].T, ".", **dots)
         axes.locator_params(nbins=5)
         axes.plot(*centre[pair], "P", color=ORANGE, ms=9, label="operating point")
-        axes.set(xlabel=_short(problem.states[pair[0]]), ylabel=_short(problem.states[pair[1]]))
+        axes.set(
+            xlabel=short_name(problem.states[pair[0]]), ylabel=short_name(problem.states[pair[1]])
+        )
     handles, labels = panels[0].get_legend_handles_labels()
     columns = 2 if found.dimension > min(n, 2) else 4
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
@@ -87,7 +84,7 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
 def _draw_intervals(figure: Any, certificate: Certificate, lower: Array, upper: Array) -> None:
     """Entries have unlike units, so each bar shows what its doubt does to the next state."""
     problem, frame = certificate.problem, certificate.model_set.frame
-    names = [*map(_short, (*problem.states, *problem.inputs)), "constant"][: lower.shape[1]]
+    names = [*map(short_name, (*problem.states, *problem.inputs)), "constant"][: lower.shape[1]]
     middles, radii = (upper + lower) / 2, (upper - lower) / 2
     doubts = 100 * radii * frame.regressor_scale / frame.state_scale[:, None]
     reach = 1.1 * doubts.max() or 1.0

@@ -12,9 +12,15 @@ from ..files.disk import PathLike, write_atomically
 
 BLUE, GREEN, ORANGE, RED = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e"
 
+_LONGEST_NAME = 20
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # Names come from users' files, so a dollar sign in one is only a dollar sign.
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False, "font.size": 11}
+
+
+def short_name(name: str) -> str:
+    """Return a user's name, cut to a length that fits beside an axis."""
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
 
 
 def picture_format(path: PathLike) -> str:

@@ -1,0 +1,1 @@
+"""The tube certificate: a model with a history, and plans that keep the limits despite errors."""

@@ -1,0 +1,156 @@
+"""Confirming a tube's claim. Alone this uses no solver; with logs, every LP bound is proved."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InvalidCertificateError, NoCertificateError
+from ...model.provenance import unsupported_by
+from ...model.transitions import Transitions
+from ...model.usable_steps import usable_steps
+from .estimated import examine, least_error, require_passed
+from .evidence import Coverage, Estimate, ModelBox
+from .excitation import fit_uncertainty, require_own_motion
+from .gain import central_rest
+from .regression import Windows
+from .stated import as_model_set, lifted_steps, proved_error
+
+if TYPE_CHECKING:
+    from .certificate import TubeCertificate
+
+# Another machine's least squares differs by rounding. This is far below the least error bound.
+_SAME = 1e-8
+# Changes may be those logged plus their tube, which the check follows for less long than `learn`.
+_CHANGE_ROOM = 1.1
+
+
+def check_claim(certificate: "TubeCertificate", transitions: Transitions | None) -> None:
+    """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps given."""
+    _check_form(certificate)
+    try:
+        with np.errstate(all="ignore"):
+            _check_error_bound(certificate)
+            _ = certificate.planner  # building the rows is the proof that safe plans stay safe
+        if transitions is not None:
+            _check_logs(certificate, usable_steps(certificate.problem, transitions))
+    except NoCertificateError as error:
+        raise InvalidCertificateError(f"the logs do not support the certificate. {error}") from None
+
+
+def _require(holds: ArrayLike, otherwise: str) -> None:
+    if not np.all(holds):
+        raise InvalidCertificateError(otherwise)
+
+
+def _check_form(certificate: "TubeCertificate") -> None:
+    """Enforce what the proof in `rows` takes for granted."""
+    model, backup, problem = certificate.model, certificate.backup, certificate.problem
+    layout = model.layout
+    _require(problem.history in ("auto", model.history), "its history is not the problem's")
+    _require(problem.prior is None or model.history == 1, "a prior needs a history of 1")
+    _require(
+        (model.theta.shape, model.error.shape, backup.gain.shape)
+        == (
+            (layout.measured, layout.regressors + 1),
+            (layout.measured,),
+            (layout.inputs, layout.size),
+        ),
+        "its model, error or gain has the wrong size",
+    )
+    for values in (model.theta, model.error, backup.gain, backup.plan_bound):
+        _require(np.isfinite(values), "it holds a number that is not finite")
+    _require((backup.decays > 0) & (backup.decays < 1), "its decays must lie between 0 and 1")
+    _require(0 < backup.settling < 1, "its settling must lie between 0 and 1")
+    _require(
+        backup.plan_bound > 0 and certificate.horizon > 0,
+        "its plan_bound and horizon must be positive",
+    )
+    _require(
+        isinstance(certificate.evidence, Estimate) == certificate.estimated,
+        "its evidence is not for the problem's kind of disturbance",
+    )
+    _require(
+        (model.changes is not None) == (certificate.estimated and model.history > 1),
+        "changes are limited when, and only when, a bound is estimated with a history above 1",
+    )
+    if model.changes is not None:
+        _require(np.isfinite(model.changes) & (model.changes > 0), "its changes must be positive")
+
+
+def _check_error_bound(certificate: "TubeCertificate") -> None:
+    model, evidence = certificate.model, certificate.evidence
+    if isinstance(evidence, ModelBox):
+        _require(evidence.lower <= evidence.upper, "its box of models is empty")
+        _require(
+            model.error >= proved_error(model, evidence),
+            "its error bound is less than the stated disturbance and its models need",
+        )
+        return
+    _require(
+        (evidence.largest >= 0) & (model.error >= least_error(model.frame, evidence.largest)),
+        "its error bound is less than the margin times the largest error",
+    )
+    _require(0 <= evidence.passed <= evidence.held_back > 0, "its held-back test is impossible")
+    try:
+        require_passed(evidence)
+    except NoCertificateError:
+        raise InvalidCertificateError("its error bound failed its own held-back test") from None
+
+
+def _check_logs(certificate: "TubeCertificate", steps: Transitions) -> None:
+    model, evidence = certificate.model, certificate.evidence
+    windows = Windows.of(model.frame, steps, model.history)
+    if isinstance(evidence, ModelBox):
+        claimed = as_model_set(model.frame, model.history, evidence)
+        if reason := unsupported_by(claimed, lifted_steps(steps, windows)):
+            raise InvalidCertificateError(reason)
+    else:
+        _check_estimate(certificate, evidence, steps, windows)
+    stated, found = certificate.coverage, Coverage.of(model.frame, steps)
+    _require(
+        certificate.samples <= len(steps)
+        and (stated.lower >= found.lower - _SAME).all()
+        and (stated.upper <= found.upper + _SAME).all()
+        and (stated.changes <= found.changes + _SAME).all(),
+        f"it claims {certificate.samples} steps and a range that the logs' {len(steps)} do not "
+        "cover; give every log that it was learned from",
+    )
+
+
+def _check_estimate(
+    certificate: "TubeCertificate", stated: Estimate, steps: Transitions, windows: Windows
+) -> None:
+    model = certificate.model
+    require_own_motion(model.frame, steps)
+    examined = examine(model.frame, windows)
+    largest = np.abs(windows.errors(model.theta)).max(axis=0)
+    worst = int((largest / model.error).argmax())
+    _require(
+        least_error(model.frame, largest) <= model.error + _SAME,
+        f"the logs' errors in {certificate.problem.states[worst]}, with the margin, reach "
+        f"{(least_error(model.frame, largest) / model.error)[worst]:.0%} of its error bound",
+    )
+    found, rest = examined.estimate, central_rest(model)
+    require_passed(found)
+    _require(
+        np.allclose(model.theta, examined.fit.theta, rtol=1e-4, atol=1e-4)
+        and np.allclose(stated.largest, largest, rtol=1e-6, atol=_SAME)
+        and (stated.held_back, stated.passed) == (found.held_back, found.passed),
+        "its fit and its held-back test are not those of these logs; give exactly the logs that "
+        "it was learned from, in the same order",
+    )
+    _require(rest is not None, "its model has no steady state inside the limits")
+    assert rest is not None
+    logged = model if model.changes is None else model.within(certificate.coverage.changes)
+    widening = fit_uncertainty(logged, certificate.backup.gain, rest, examined)
+    _require(
+        least_error(model.frame, largest) + widening <= model.error * (1 + 1e-4),
+        "its error bound leaves out how uncertain the fit is",
+    )
+    if model.changes is not None:
+        tubes = certificate.planner.rows.tubes[model.limits.hard :]
+        _require(
+            model.changes <= (logged.limits.half[model.limits.hard :] + tubes) * _CHANGE_ROOM,
+            "it allows faster changes than the logs show",
+        )

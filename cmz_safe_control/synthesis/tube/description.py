@@ -1,0 +1,112 @@
+"""A tube certificate in a few lines, for people."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .estimated import margin_of
+from .evidence import Estimate
+from .region import SAMPLED_POINTS
+
+if TYPE_CHECKING:
+    from .certificate import TubeCertificate
+
+_NEAR = 0.5  # a log that stayed further from a limit, in half-widths, never came near it
+_SLOW = 0.2  # commands that changed by less in a sample, in half-widths, were slow
+_LABEL = 17
+
+
+def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
+    """Return what the certificate claims, and what it rests on."""
+    problem, evidence = certificate.problem, certificate.evidence
+    unchecked = "" if logs_checked else " (not checked: that needs the logs)"
+    chosen = ", chosen from the log" if problem.history == "auto" and problem.prior is None else ""
+    samples = f"{certificate.history} sample{'s' * (certificate.history > 1)}"
+    lines = [
+        _line("kind", f"tube, with a history of {samples}{chosen}"),
+        _line("data", f"{certificate.samples} steps of {problem.sample_time:g} s{unchecked}"),
+        _line("error bound", _named(problem.states, certificate.error_bound) + " in a sample"),
+    ]
+    if isinstance(evidence, Estimate):
+        margin = margin_of(certificate.model.frame)
+        test = f"{evidence.passed} of {evidence.held_back} held-back steps passed the bound"
+        lines += [
+            _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
+            _line("tested", f"{test} of the steps before them{unchecked}"),
+        ]
+    else:
+        lines.append(_line("", f"proved from the stated disturbance and the data{unchecked}"))
+    if certificate.model.layout.size == len(problem.states):
+        share = f"{certificate.share_of_limits:.0%} of the state limits"
+        lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
+    lines.append("  share of each limit that errors can use")
+    lines += [f"    {name}: {share:.0%}" for name, share in limit_shares(certificate)]
+    warnings = [*_slow_commands(certificate), *_distant_limits(certificate)]
+    return [*lines, *(text + unchecked + "." for text in warnings), *_footing(certificate, chosen)]
+
+
+def limit_shares(certificate: "TubeCertificate") -> list[tuple[str, float]]:
+    """Return the name of each limited quantity, and the share of its limits that errors can use."""
+    problem, limits = certificate.problem, certificate.model.limits
+    names = [" and ".join(dict.fromkeys(pair)) for pair in limits.names[: limits.hard]]
+    names[: len(problem.states)] = problem.states
+    names[limits.states : limits.states + len(problem.inputs)] = problem.inputs
+    return list(zip(names, certificate.error_shares.tolist(), strict=True))
+
+
+def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
+    model, n = certificate.model, len(certificate.problem.states)
+    logged, units = certificate.coverage.changes[n:], model.frame.input_scale
+    for place in np.flatnonzero((logged < _SLOW) & certificate.estimated):
+        text = (
+            f"Slow commands: in the log, {certificate.problem.inputs[place]} changed by at most "
+            f"{logged[place] * units[place]:.3g} in a sample"
+        )
+        if model.changes is None:
+            yield f"{text}. With history: 1 the guard does not keep commands as slow"
+        else:
+            most = model.changes[n + place] * units[place]
+            yield f"{text}, so the guard keeps commands as slow (up to {most:.3g} to undo errors)"
+
+
+def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
+    problem, frame, coverage = certificate.problem, certificate.model.frame, certificate.coverage
+    assert problem.input_limits is not None
+    boxes = zip(
+        problem.state_limits.bounding_box(), problem.input_limits.bounding_box(), strict=True
+    )
+    lower, upper = (np.concatenate(corners) for corners in boxes)
+    origin = np.r_[problem.operating_state, frame.input_origin]
+    units = np.r_[frame.state_scale, frame.input_scale]
+    least, most = origin + units * coverage.lower, origin + units * coverage.upper
+    distant = []
+    for k, name in enumerate(problem.states + problem.inputs):
+        if least[k] - lower[k] > _NEAR * units[k]:
+            distant.append(f"{name} >= {lower[k]:g} (it reached {least[k]:.4g})")
+        if upper[k] - most[k] > _NEAR * units[k]:
+            distant.append(f"{name} <= {upper[k]:g} (it reached {most[k]:.4g})")
+    if distant:
+        yield f"The log never came near {', '.join(distant)}. There the model is assumed to hold"
+
+
+def _footing(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
+    if certificate.estimated:
+        if certificate.problem.prior is not None:
+            yield "The prior is not used: a tube takes it only with a stated disturbance."
+        yield "The error bound is an estimate from the log, not a guarantee."
+    elif certificate.history > 1 or chosen:
+        yield (
+            f"The proof takes the stated disturbance as a bound on the error of a linear model "
+            f"with a history of {certificate.history}"
+            + (", in measured values." if certificate.history > 1 else ".")
+            + (" The log cannot prove that this history is enough; state it." if chosen else "")
+        )
+
+
+def _line(label: str, text: str) -> str:
+    return f"  {label:<{_LABEL}}{text}"
+
+
+def _named(names: tuple[str, ...], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} {value:.3g}" for name, value in zip(names, values, strict=True))

@@ -1,0 +1,112 @@
+"""One small QP in the plan. Its answer is a proposal, and proves nothing."""
+
+from typing import Any, NamedTuple
+
+import daqp
+import numpy as np
+
+from ...arrays import Array
+from .rows import Loop
+
+# The solver aims this far inside each row, so that rounding cannot put a kept plan outside.
+MARGIN = 1e-6
+_SETTINGS = {"primal_tol": 1e-8, "iter_limit": 400}
+_STEADINESS = 0.03  # the weight on a change of the plan's constant, beside that on its pushes
+
+
+class Cost(NamedTuple):
+    """`|rows·ξ - target|² + calm·|the plan's pushes|²`, and a faint pull to the last constant."""
+
+    rows: Array
+    calm: float
+
+
+class Proposal(NamedTuple):
+    """A plan, and the solver's signed multipliers: the plan's own bounds first, then the rows."""
+
+    plan: Array
+    multipliers: Array
+
+
+class Program:
+    """The plan of least cost with `|rows·ξ| ≤ bounds`. It is set up once, and starts warm.
+
+    The first entries of `lower` and `upper` bound the command, and may be changed between solves.
+    """
+
+    def __init__(self, loop: Loop, rows: Array, bounds: Array, cost: Cost) -> None:
+        known, limits, m = loop.known, loop.model.limits, loop.model.layout.inputs
+        axes, facets = np.split(np.arange(limits.states, limits.hard), [m])
+        slanted = limits.rows[facets] @ loop.present
+        slanted[:, known - 1] = -limits.middle[facets]
+        rows = np.vstack([rows, slanted / limits.half[facets, None]])
+        count = loop.size - known
+        self._known, self.row_places = known, slice(count, count + len(bounds))
+        self.upper = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
+        self.lower = -self.upper
+        self.upper[:m] = (limits.middle + limits.half)[axes]
+        self.lower[:m] = (limits.middle - limits.half)[axes]
+        self._on_known = np.asfortranarray(np.vstack([np.zeros((count, known)), rows[:, :known]]))
+        self._on_plan = np.ascontiguousarray(rows[:, known:])
+
+        scale = np.abs(cost.rows[:, known:]).max() or 1.0
+        calm = np.vstack([_pushes(loop), _STEADINESS * np.eye(loop.size)[loop.constant]])
+        terms = np.vstack([cost.rows / scale, np.sqrt(cost.calm) * calm])
+        slopes = terms[:, known:].T
+        self._hessian = slopes @ slopes.T
+        # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
+        offsets = np.c_[terms[:, :known], 0 * terms[:, known:]]
+        offsets[-m:] = -terms[-m:]
+        self._from_state, self._from_target = slopes @ offsets, -slopes[:, : len(cost.rows)] / scale
+        self._solver: Any = None
+
+    def set_bounds(self, bounds: Array) -> None:
+        """Replace the rows' bounds."""
+        self.upper[self.row_places], self.lower[self.row_places] = bounds, -bounds
+
+    def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
+        """Return the best plan for the state in ξ, or None if the solver found none."""
+        free = self._on_known.dot(xi[: self._known])
+        gradient = self._from_state.dot(xi) + self._from_target.dot(target)
+        solver, self._solver = self._solver, None  # a failure may leave a poor start behind
+        if solver is None:
+            solver = daqp.Model()
+            solver.settings = _SETTINGS
+            sides = self.upper - free, self.lower - free
+            status = solver.setup(self._hessian, gradient, self._on_plan, *sides)[0]
+        else:
+            status = solver.update(None, gradient, None, self.upper - free, self.lower - free)
+        if status < 0:
+            return None
+        plan, _, status, details = solver.solve()
+        if status <= 0:
+            return None
+        self._solver = solver
+        return Proposal(plan, details["lam"])
+
+    def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
+        """Return the best plan that also keeps some further rows. This starts cold."""
+        known = self._known
+        free = np.r_[self._on_known @ xi[:known], rows[:, :known] @ xi[:known]]
+        inside = np.full(len(rows), 1 - MARGIN)
+        plan, _, status, _ = daqp.solve(
+            self._hessian,
+            self._from_state @ xi + self._from_target @ target,
+            np.vstack([self._on_plan, rows[:, known:]]),
+            np.r_[self.upper, inside] - free,
+            np.r_[self.lower, -inside] - free,
+            **_SETTINGS,
+        )
+        return plan if status > 0 else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_solver": None}
+
+
+def _pushes(loop: Loop) -> Array:
+    """Return rows that are all zero when a plan is the backup law with its constant alone."""
+    m, entries = loop.model.layout.inputs, np.eye(loop.size)
+    pushes = entries[loop.constant.stop :] / np.repeat(loop.backup.decays, m)[:, None]
+    law = loop.backup.gain @ entries[: loop.known - 1] + entries[loop.constant]
+    now = entries[loop.command] - law - pushes.reshape(-1, m, loop.size).sum(axis=0)
+    return np.vstack([now, pushes])
