@@ -50,6 +50,11 @@ class Guard:
         """Why the certificate is no longer believed, or nothing. Only `reset` clears it."""
         return self._watch.withdrawal
 
+    @property
+    def memory(self) -> int:
+        """How many later predictions one bad measurement spoils."""
+        return self._keeper.memory
+
     def observe(self, state: ArrayLike, command: ArrayLike) -> None:
         """Take a sample in which another controller had the machine.
 
@@ -58,7 +63,9 @@ class Guard:
         acted = self._command(command)
         if acted is None:
             raise InputError("an observed command must be finite; call reset() if it is not known")
-        self._keeper.see(self._state(state))
+        measured = self._state(state)
+        self._keeper.excuse()
+        self._keeper.see(measured)
         self._keeper.sent(acted)
 
     def step(self, state: ArrayLike, command: ArrayLike) -> Answer:
@@ -75,7 +82,8 @@ class Guard:
 
     def reset(self) -> None:
         """Forget the past, as after a gap, and any withdrawal with it."""
-        self.gap()
+        self._keeper.reset()
+        self._excuses = 0
         self._watch = ErrorWatch(self._watch.patient)
 
     # A caller that sends commands itself takes the same sample in three parts: `see`, one of the
@@ -86,7 +94,10 @@ class Guard:
 
         `surprise` then says how the step's error passed its bound, or is empty.
         """
-        surprise = self._keeper.see(self._state(state))
+        measured = self._state(state)
+        if excused:
+            self._keeper.excuse()
+        surprise = self._keeper.see(measured)
         self.surprise = "" if surprise is None else surprise.text
         self._excuses = self._keeper.memory + 1 if excused else max(self._excuses - 1, 0)
         if not self._excuses:

@@ -49,6 +49,13 @@ class Keeper(ABC):
     def forget(self) -> None:
         """Let no step span this point."""
 
+    def excuse(self) -> None:  # noqa: B027
+        """Hold the coming measurement against nothing: it was off time, or another had control."""
+
+    def reset(self) -> None:
+        """Forget the past, and whatever it led to."""
+        self.forget()
+
     @abstractmethod
     def covers(self) -> bool:
         """Say whether a certified command exists now."""

@@ -1,0 +1,90 @@
+"""A tube's commands: in the user's units and inside the limits, and no faster than is known."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.limit_names import limit_names
+from ..synthesis.tube.certificate import TubeCertificate
+
+# While errors are near their bound, wishes are slowed quickly, and then freed slowly.
+_STRAINED = 0.9
+_SLOWER, _FASTER, _SLOWEST = 0.8, 1.002, 0.1
+_INWARDS = (1 - 1e-12, 1 - 1e-9, 1 - 1e-6, 0.0)  # of the way from the middle to a facet
+
+
+class Commands:
+    """Lists of floats are scaled, and arrays are in the user's units.
+
+    A machine has few inputs, and plain floats are then several times as quick as arrays.
+    """
+
+    def __init__(self, certificate: TubeCertificate) -> None:
+        problem, model = certificate.problem, certificate.model
+        assert problem.input_limits is not None
+        self._limits = limits = problem.input_limits
+        self._names = limit_names(limits, problem.inputs, "input_limits")
+        self._is_box = bool((np.count_nonzero(limits.H, axis=1) == 1).all())
+        self._middle = limits.middle()
+        ends = model.frame.input_origin, model.frame.input_scale, *limits.bounding_box()
+        self._each = list(zip(*(values.tolist() for values in ends), strict=True))
+        self._strides: list[float] = []
+        if model.changes is not None:
+            self._strides = certificate.coverage.changes[len(problem.states) :].tolist()
+        self._stride_names = model.limits.names[-len(problem.inputs) :]
+        self._pace = 1.0
+
+    def scaled(self, command: Array) -> list[float]:
+        """Return a command in the model's coordinates."""
+        pairs = zip(command.tolist(), self._each, strict=False)
+        return [(value - origin) / scale for value, (origin, scale, _, _) in pairs]
+
+    def unscaled(self, scaled: list[float]) -> Array:
+        """Return a scaled command in the user's units, and inside the input limits."""
+        pairs = zip(scaled, self._each, strict=False)
+        command = np.array(
+            [
+                min(max(origin + scale * value, low), high)
+                for value, (origin, scale, low, high) in pairs
+            ]
+        )
+        return command if self._is_box else self._inside(command)
+
+    def limited(self, wish: Array) -> tuple[Array, str]:
+        """Return the nearest command inside the input limits, and the limit that the wish broke."""
+        if self._is_box:
+            pairs = zip(wish.tolist(), self._each, strict=False)
+            if all(low <= value <= high for value, (_, _, low, high) in pairs):
+                return wish, ""
+        excess = self._limits.H @ wish - self._limits.h
+        if not self._is_box and (excess <= 0).all():
+            return wish, ""
+        inside = wish.clip(*self._limits.bounding_box())
+        name = self._names[int((excess / np.abs(self._limits.H).sum(axis=1)).argmax())]
+        return inside if self._is_box else self._inside(inside), name
+
+    def paced(self, wish: list[float], last: list[float]) -> tuple[list[float], str]:
+        """Return a wish that is no further from the last command than the log's, and any reason."""
+        target, reason = wish, ""
+        for place, stride in enumerate(self._strides):
+            change, most = wish[place] - last[place], self._pace * stride
+            if abs(change) > most:
+                target = [*target]
+                target[place] = last[place] + (most if change > 0 else -most)
+                reason = self._stride_names[place][change > 0]
+        return target, reason
+
+    def feel(self, strain: float) -> None:
+        """Take a step's largest error, as a share of its bound."""
+        if strain > _STRAINED:
+            self._pace = max(_SLOWER * self._pace, _SLOWEST)
+        elif self._pace < 1.0:
+            self._pace = min(_FASTER * self._pace, 1.0)
+
+    def _inside(self, command: Array) -> Array:
+        """Draw a command towards the middle of slanted limits, until it is exactly inside."""
+        rows, sides, way = self._limits.H, self._limits.h, command - self._middle
+        if (rows @ command <= sides).all():
+            return command
+        reach = (rows @ way / (sides - rows @ self._middle)).max()
+        drawn = (self._middle + share * way / max(reach, 1.0) for share in _INWARDS)
+        return next((point for point in drawn if (rows @ point <= sides).all()), self._middle)

@@ -1,0 +1,100 @@
+"""What a tube's guard knows in a sample: z, the plan that it kept, and the last step's error."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..synthesis.tube.region import resting_state
+from ..synthesis.tube.rows import Loop
+from .keeper import Surprise
+
+_GROSS = 10.0  # times the bound
+
+
+class Sight:
+    """Carries ξ from sample to sample. Its plan is the last one, a sample on.
+
+    What has not been seen is filled in as if the machine had stood still, and `complete` is false.
+    `strain` is the last step's largest error as a share of its bound, and `errors` all of those.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, model = loop, loop.model
+        frame, n = model.frame, model.layout.measured
+        self._origin, self._scale = frame.problem.operating_state, frame.state_scale
+        # One product takes [ξ; y+] to [ξ+; e / ē], with the entries of z copied exactly.
+        advance = np.zeros((loop.size + n, loop.size + n))
+        advance[n : loop.size, : loop.size] = loop.motion[n:]
+        advance[:n, loop.size :] = np.eye(n)
+        advance[loop.command] = loop.backup.gain @ advance[: loop.known - 1]
+        later = slice(loop.constant.start, loop.size)
+        advance[loop.command, later] = loop.motion[loop.command, later]
+        advance[loop.size :] = np.c_[-loop.motion[:n], np.eye(n)] / model.error[:, None]
+        self._advance, self._size, self._commands = advance, loop.size, model.layout.commands
+        self._work = np.zeros(loop.size + n)
+        self._work[loop.known - 1] = 1.0
+        self.errors: Array = np.zeros(n)
+        self.strain = 0.0
+        self._command, self._commanded = loop.command, False
+        self.forget()
+
+    @property
+    def xi(self) -> Array:
+        """ξ, which callers must copy to change."""
+        return self._work[: self._size]
+
+    @property
+    def lack(self) -> str:
+        """What is missing while z is not complete."""
+        return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
+
+    def sent(self, command: list[float], chosen: Array | None) -> None:
+        """Take the scaled command that went out, and any ξ with a new plan for after it."""
+        if chosen is not None:
+            self._work[: self._size] = chosen
+        self._work[self._command] = command
+        self.answered, self._commanded = self._seen, True
+
+    def forget(self) -> None:
+        """Start afresh at the next measurement."""
+        self.answered = self.complete = self._seen = False
+        self._steps = 0
+
+    def see(self, state: Array) -> Surprise | None:
+        """Take the next measurement, and test the step that led to it, if its z was all seen."""
+        before, size = self._work, self._size
+        before[size:] = (state - self._origin) / self._scale
+        if not self.answered:
+            self._begin(before[size:])
+            return None
+        self._work = after = self._advance.dot(before)
+        self._steps += 1
+        tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
+        if not tested:
+            return None
+        self.errors = after[size:]
+        self.strain = max(map(abs, self.errors.tolist()))
+        return None if self.strain <= 1.0 else self._surprise(before[:size])
+
+    def _begin(self, measurement: Array) -> None:
+        loop, xi = self._loop, self.xi
+        if self._commanded:
+            xi[: loop.known - 1] = loop.model.layout.steady(measurement, xi[loop.command])
+        else:
+            xi[: loop.known - 1] = resting_state(loop.model, measurement)
+        self._seen = True
+        self._steps, self.strain, self.complete = 0, 0.0, not self._commands
+        self.errors = np.zeros(len(measurement))
+
+    def _surprise(self, before: Array) -> Surprise | None:
+        """Outside the limits nothing is claimed, and a model's error grows with the distance."""
+        model, present = self._loop.model, self._loop.present
+        beyond = max(1.0, float((np.abs(present @ before) / model.limits.reach).max()))
+        if self.strain <= beyond:
+            return None
+        worst = int(np.abs(self.errors).argmax())
+        bound = model.error[worst] * self._scale[worst]
+        return Surprise(
+            f"{model.frame.problem.states[worst]} was {self.strain * bound:.3g} from its "
+            f"prediction, past the bound of {bound:.3g}",
+            self.strain > _GROSS * beyond,
+        )

@@ -1,0 +1,82 @@
+"""The two QPs behind a wish: whether some plan starts with it, and what to send if none does."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..synthesis.tube.planner import Planner
+from ..synthesis.tube.program import Cost, Proposal
+from .tube_reasons import Reasons
+
+# The first QP may not pass the wish, and is pulled to a point beyond it. So it stops exactly on a
+# wish that is safe, however it prefers a calm plan.
+_PULL = 0.05
+_FAINT_CALM = 1e-5
+REACHED = 1e-7
+
+# An intervention goes only part of the way from the last command, and prefers a calm plan.
+# Riding the edge of the safe set would chatter, and stir up what the model lacks.
+_PART_OF_THE_WAY = 0.3
+_CALM = 1e-2
+
+_CLEARLY = 0.05  # in half-widths of the input: a wish so far past a known edge is not tried
+
+
+class Wishes:
+    """Proposes plans for scaled wishes. `reason` names the limit that last refused one."""
+
+    def __init__(self, planner: Planner, bounds: Array, reasons: Reasons) -> None:
+        loop = planner.loop
+        command = np.eye(loop.size)[loop.command]
+        self.nearest = planner.program(Cost(command, _FAINT_CALM), bounds)
+        self.smooth = planner.program(Cost(command, _CALM), bounds)
+        m = len(command)
+        self._lowest, self._highest = (
+            self.nearest.lower[:m].tolist(),
+            self.nearest.upper[:m].tolist(),
+        )
+        self._rows, self._bounds = planner.rows.matrix[planner.working], bounds
+        self._reasons, self._command = reasons, loop.command
+        self._edge: tuple[Array, float] | None = None
+        self.reason = ""
+
+    def is_clearly_unsafe(self, wished: Array) -> bool:
+        """Say whether ξ, holding a wish, lies far past the edge that refused an earlier one."""
+        if self._edge is None:
+            return False
+        normal, side = self._edge
+        return bool(normal.dot(wished) > side)
+
+    def approach(self, xi: Array, wish: list[float]) -> tuple[Proposal | None, list[float]]:
+        """Return the plan whose command gets nearest to a wish, and the QP's target."""
+        lower, upper, target = self.nearest.lower, self.nearest.upper, []
+        for place, (wanted, planned) in enumerate(
+            zip(wish, xi[self._command].tolist(), strict=False)
+        ):
+            low, high = self._lowest[place], self._highest[place]
+            wanted = min(max(wanted, low), high)
+            rising = wanted > planned
+            lower[place], upper[place] = (low, wanted) if rising else (wanted, high)
+            target.append(wanted + (_PULL if rising else -_PULL))
+        self._edge = None
+        return self.nearest.solve(xi, target), target
+
+    def refuse(self, found: Proposal, wished: Array) -> None:
+        """Keep the reason that a wish was not reached, and the edge that stopped it.
+
+        The multipliers add some rows up to one that hardly depends on the rest of the plan.
+        """
+        multipliers = found.multipliers[self.nearest.row_places]
+        self.reason = self._reasons.binding(multipliers, wished)
+        used, after = multipliers.nonzero()[0], self._command.stop
+        weights = multipliers[used]
+        normal = weights.dot(self._rows[used])
+        side = np.abs(weights).dot(self._bounds[used]) - normal[after:].dot(
+            found.plan[after - self._command.start :]
+        )
+        normal[after:] = 0.0
+        self._edge = normal, side + _CLEARLY * sum(map(abs, normal[self._command].tolist()))
+
+    @staticmethod
+    def part_way(last: list[float], wish: list[float]) -> list[float]:
+        """Return the smooth QP's target."""
+        return [old + _PART_OF_THE_WAY * (new - old) for old, new in zip(last, wish, strict=False)]
