@@ -10,7 +10,7 @@ from ..synthesis.fence.stopping import Bound, Bounds, Stopping
 from .entries import Entry
 
 FORMAT = 2
-KEYS = ("samples", "held_back", "covered", "bounds", "jump", "responses")
+KEYS = ("samples", "held_back", "covered", "fastest", "bounds", "jump", "responses")
 _CHANNELS = ("speed", "turn_rate")
 
 
@@ -24,6 +24,7 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         problem.input_delay,
         tuple(_response(root["responses"][name]) for name in _CHANNELS),
         tuple(root["covered"].vector(len(WAYS)).tolist()),
+        tuple(root["fastest"].vector(len(WAYS)).tolist()),
     )
     return FenceCertificate(
         problem,

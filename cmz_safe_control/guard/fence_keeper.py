@@ -14,11 +14,14 @@ from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT
 from .fence_watch import TravelWatch
 from .keeper import Answer, Keeper, Surprise
 
-_SPARE = 1.25  # after an overshoot, the bounds grow by this much more than it needed
+_SPARE = 2.0  # after an overshoot, the bounds grow by this many times what it needed
 _WIDEST = 8.0  # times the bounds; beyond this a robot could hardly move
-# After an overshoot nothing is certified until the robot has braked away this many times its top
-# speed within the first bounds. A robot that has changed overshoots again before that.
+# An estimated bound is grazed now and then, which costs only the samples that it lasts. After more
+# than that, nothing is certified until the robot has braked away this many times its top speed
+# within the first bounds. A robot that has changed overshoots again before that.
+_GRAZE = 1.05
 _STOPS_TO_TRUST = 2.0
+_BRAKING = 0.8  # a command under this share of the speed is one to brake
 _FAST = 0.2  # of the top speed: braking below this shows little
 # A localisation corrects itself now and then. A pose that keeps leaving its rates is a robot that
 # slides or is carried, so after this many jumps close together the steps count as motion.
@@ -48,7 +51,7 @@ class FenceKeeper(Keeper):
 
     def forget(self) -> None:
         self._state: list[float] = []
-        self._answered = self._excused = self._jumped = False
+        self._answered = self._excused = self._jumped = self._grazing = False
         self._known_commands = 0
         self._proved: tuple[float, float] | None = None  # a command whose stop fits, this sample
         self._promised = 0  # samples for which zeros are still the stop of a certified command
@@ -124,6 +127,7 @@ class FenceKeeper(Keeper):
         """Hold a step against the bounds, and widen them if it went further."""
         travel, drift, turn, *unexplained = split_step(before, now, self._stopping.sample_time)
         place_jump, yaw_jump = self._certificate.jump
+        self._grazing = False
         self._jumped = unexplained[0] > place_jump or unexplained[1] > yaw_jump
         if self._jumped:
             self._promised = 0
@@ -138,14 +142,16 @@ class FenceKeeper(Keeper):
             self._credit_braking(before[SPEED], now[SPEED])
             return None
         planner, self._promised = self._planner, 0
-        planner.widening = min(max(planner.widening, _SPARE * overshoot.ratio), _WIDEST)
-        self._overshoot, self._braking_owed = overshoot.text, _STOPS_TO_TRUST * self._top_speed
+        planner.widening = min(max(planner.widening, 1 + _SPARE * (overshoot.ratio - 1)), _WIDEST)
+        self._overshoot, self._grazing = overshoot.text, True
+        if overshoot.ratio > _GRAZE:
+            self._braking_owed = _STOPS_TO_TRUST * self._top_speed
         return Surprise(overshoot.text) if overshoot.begins else None
 
     def _credit_braking(self, before: float, now: float) -> None:
         if self._braking_owed > 0 and abs(before) > _FAST * self._top_speed:
             way = FORWARD if before > 0 else BACKWARD
-            if self._stopping.ways[way].gain * self._planner.acting[way] < abs(before) / 2:
+            if self._stopping.ways[way].gain * self._planner.acting[way] < _BRAKING * abs(before):
                 self._braking_owed -= abs(before) - abs(now)
 
     def _promise_holds(self) -> bool:
@@ -153,8 +159,8 @@ class FenceKeeper(Keeper):
 
     def _doubt(self) -> str:
         """Return why nothing is certified in this sample, whatever the command, or nothing."""
-        if self._braking_owed > 0:
-            return f"{self._overshoot}; margins are now {self._planner.widening:.2g} times as wide"
+        if self._grazing or self._braking_owed > 0:
+            return f"{self._overshoot}; margins are now {self._planner.widening:.3g} times as wide"
         if self._known_commands < max(self._stopping.delays):
             return "the commands that may still be acting are not known yet"
         if self._jumped:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT, WAYS, advance, stacked
-from ..synthesis.fence.stopping import Bounds, Stopping
+from ..synthesis.fence.response import FORWARD, LEFT, WAYS, advance, stacked
+from ..synthesis.fence.stopping import SIZES, Bounds, Stopping
 
 _DRIFT = len(WAYS)  # its row, after those of the ways
 _LONGEST_OVERSHOOT = 8  # horizons for which one is followed, to learn how large it gets
+_CLOSED = 1e100  # the prediction of a stretch that is not open, which nothing passes
 _AT_REST = 0.05  # of the top rate
 
 
@@ -32,20 +33,21 @@ class TravelWatch:
     def __init__(self, stopping: Stopping, bounds: Bounds) -> None:
         self._ways, self._horizon = stacked(stopping.ways), stopping.horizon
         rows = np.array([bounds.travel] * 2 + [bounds.turn] * 2 + [bounds.drift])
-        self._slack, self._stretch = rows[:, :1], rows[:, 1:] + (np.arange(5) < _DRIFT)[:, None]
+        self._slack, self._allowed = rows[:, :1], np.eye(*SIZES.shape) + rows[:, 1:] * SIZES
         travel, turn = (max(map(stopping.full_travel, (way, way + 1))) for way in (FORWARD, LEFT))
         self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
         self._slow = _AT_REST * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)
         self._rates: Array = np.zeros((len(WAYS), self._horizon))
         self._aims = self._rates.copy()
-        self._predicted, self._moved = np.zeros((2, len(WAYS) + 1, self._horizon))
+        self._predicted = self._rates.copy()
+        self._moved = np.zeros((len(SIZES), self._horizon))
         self._drift = np.zeros(self._horizon, dtype=complex)
         self._oldest = 0
         self.forget()
 
     def forget(self) -> None:
         """Close every stretch."""
-        self._predicted.fill(np.inf)
+        self._predicted.fill(_CLOSED)
         self._overshooting = 0
 
     def open(self, rates: Sequence[float], aims: Sequence[float]) -> None:
@@ -65,12 +67,11 @@ class TravelWatch:
         predicted, moved = self._predicted, self._moved
         commands, step = np.array([acting, [travel, -travel, turn, -turn]])[:, :, None]
         self._rates, self._aims, most = advance(self._ways, self._rates, self._aims, commands)
-        predicted[:_DRIFT] += most
-        np.add(predicted[FORWARD], predicted[BACKWARD], out=predicted[_DRIFT])
+        predicted += most
         moved[:_DRIFT] += step
         self._drift += drift
         np.abs(self._drift, out=moved[_DRIFT])
-        bounds = self._slack + self._stretch * predicted
+        bounds = self._slack + self._allowed @ predicted
         if not (moved > bounds).any():
             if self._overshooting:
                 self.forget()

@@ -71,5 +71,7 @@ def _draw_errors(axes: Any, certificate: FenceCertificate, transitions: Transiti
     axes.plot(predicted.flat[shown], error.flat[shown], ".", ms=2, color=BLUE, label="log")
     ends = np.array([0.0, np.nanmax(predicted.flat[shown])])
     axes.plot(ends, bound.slack + bound.share * ends, color=RED, label="bound")
-    axes.set(xlabel="predicted travel (m)", ylabel="m", title="Travel past the prediction")
+    axes.set(
+        xlabel="predicted travel, with turning (m)", ylabel="m", title="Travel past the prediction"
+    )
     axes.legend()

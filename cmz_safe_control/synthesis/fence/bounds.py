@@ -14,7 +14,7 @@ from ... import progress
 from ...arrays import Array
 from .motion import Motion, by_way
 from .response import BACKWARD, CHANNEL, FORWARD, LEFT, RIGHT, SIGN, advance, stacked
-from .stopping import Bound, Bounds, Stopping
+from .stopping import SIZES, Bound, Bounds, Stopping
 
 # Batteries, tyres and floors change from one day to the next, so no bound is smaller than these.
 LEAST = Bounds(travel=Bound(0.005, 0.05), turn=Bound(0.01, 0.05), drift=Bound(0.005, 0.01))
@@ -132,9 +132,8 @@ def stretches(
         predicted, moved = predicted + travel, moved + signed[:, last]
         drift = drift + motion.drift[last]
         misread = motion.start_errors + motion.end_errors[:, last]
-        sizes = np.vstack([predicted, predicted[FORWARD] + predicted[BACKWARD]])
         errors = np.vstack([moved - predicted + misread[CHANNEL], np.abs(drift) + misread[0]])
-        yield whole, sizes, errors
+        yield whole, SIZES @ predicted, errors
 
 
 def _slacks(stopping: Stopping, motion: Motion, shares: list[Array], steps: slice) -> list[Array]:

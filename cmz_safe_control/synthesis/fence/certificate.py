@@ -108,6 +108,7 @@ class FenceCertificate(AnyCertificate):
             "samples": self.samples,
             "held_back": self.held_back._asdict(),
             "covered": list(self.stopping.covered),
+            "fastest": list(self.stopping.fastest),
             "bounds": {name: bound._asdict() for name, bound in self.bounds._asdict().items()},
             "jump": list(self.jump),
             "responses": {"speed": speed, "turn_rate": turn_rate},

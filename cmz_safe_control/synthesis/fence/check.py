@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.transitions import Transitions
 from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_back, jump_thresholds, needed_slacks
-from .coverage import allowed_commands, covered_commands, hardest_braking
+from .coverage import NEARLY, allowed_commands, covered_commands, hardest_braking, top_rates
 from .evidence import motion_in, require_whole_stops
 from .response import LEFT, LONGEST_DELAY, LONGEST_STOP, WAYS
 from .stopping import Bounds
@@ -59,6 +59,10 @@ def _check_responses(certificate: "FenceCertificate") -> None:
         "the covered commands must lie inside input_limits",
     )
     _require(covered[LEFT:].all() and covered[:LEFT].any(), "the robot could not turn and leave")
+    _require(
+        (np.array(stopping.top_rates) <= NEARLY * _ROUNDING * np.array(stopping.fastest)).all(),
+        "it covers commands for speeds that its log never reached",
+    )
     _require(stopping.horizon <= LONGEST_STOP, f"a stop takes more than {LONGEST_STOP} samples")
 
 
@@ -87,10 +91,11 @@ def _check_against(certificate: "FenceCertificate", transitions: Transitions) ->
     require_whole_stops(stopping, motion)
     shown = covered_commands(problem, motion, stopping.responses) * _ROUNDING
     hardest = hardest_braking(motion) * _ROUNDING
+    fastest = top_rates(motion) * _ROUNDING
     braking = [value for response in stopping.responses for value in response.braking]
     for way, name in enumerate(WAYS):
         _require(
-            stopping.covered[way] <= shown[way],
+            stopping.covered[way] <= shown[way] and stopping.fastest[way] <= fastest[way],
             f"the logs never go {name} as fast as the certificate allows; {remedy}",
         )
         _require(

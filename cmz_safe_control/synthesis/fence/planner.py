@@ -15,13 +15,14 @@ from ...model.fence import SPEED, TURN_RATE, YAW, Fence, X, Y
 from .clearance import Border, edge_names, ground_within
 from .coverage import NEARLY
 from .response import BACKWARD, FORWARD, LEFT, RIGHT, WAYS, travel_to_rest
-from .stopping import Bounds, Stopping
+from .stopping import LEVER, VEER, Bounds, Stopping
 
-# Driving at the fence ends this far short of what the claim needs, plus the sensor's error, so
-# that turning and leaving are still certified there.
-_RESERVE = 0.02  # m
+# Driving at the fence ends short of what the claim needs, by what a turn on the spot would add,
+# so that turning and leaving are still certified there. That reserve keeps within these.
+_LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
+_OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
 
 
 class Plan(NamedTuple):
@@ -50,27 +51,30 @@ class Planner:
         self._stopping, self._bounds, self._ways = stopping, bounds, stopping.ways
         place_error, self._yaw_error, speed_error = sensor_errors
         self.rim = fence.radius + place_error
-        self._reserve = _RESERVE + place_error
+        self.widening = 1.0
+        spin = (1 + bounds.turn.share) * max(map(stopping.full_travel, (LEFT, RIGHT)))
+        at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
+        turning = self._margin(0.0, spin, 0.0, spin / 2 + bounds.turn.slack + self._yaw_error)
+        self._reserve = min(_LEAST_RESERVE + turning - at_rest, _MOST_RESERVE) + place_error
+        #: The gap from the rim to the fence at which a slow robot is stopped.
+        self.standoff = at_rest + self._reserve - fence.radius
+        # Less travel than this is what noise, or a turn on the spot, makes of a robot at rest.
+        noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
+        self._resting_travel = max(_LEAST_RESERVE, noise, bounds.travel.share * LEVER * spin)
         self._border = Border(fence.region)
         self._names = edge_names(fence, self._border)
-        self._home = Border(ground_within(fence, self.rim + self._reserve))
-        noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
-        self._resting_travel = max(self._reserve / 2, noise)
-        fastest = [max(stopping.top_rates[:LEFT])] * 2 + [max(stopping.top_rates[LEFT:])] * 2
+        self._home = Border(ground_within(fence, fence.radius + self.standoff))
+        known = list(map(max, stopping.top_rates, stopping.fastest))
         self._fastest = [
-            NEARLY * top + (NEARLY - 1) * most + 2 * speed_error * (way < LEFT)
-            for way, (top, most) in enumerate(zip(stopping.top_rates, fastest, strict=True))
+            rate + (NEARLY - 1) * max(rate, known[_OPPOSITE[way]]) for way, rate in enumerate(known)
         ]
-        self._longest = [stopping.full_travel(way, self._fastest[way]) for way in range(LEFT)]
-        self.widening = 1.0
+        self._longest = [
+            (1 + bounds[way // 2].share) * stopping.full_travel(way, fastest)
+            for way, fastest in enumerate(self._fastest)
+        ]
         self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
         self.aims, self.acting, self.rates = ([0.0] * len(WAYS) for _ in range(3))
         self._place, self._yaw = 0j, 0.0
-
-    @property
-    def standoff(self) -> float:
-        """The gap from the rim to the fence at which a slow robot is stopped."""
-        return self._margin(0.0, 0.0, 0.0) - self.rim + 2 * self._reserve - _RESERVE
 
     def assume_steady(self, state: Sequence[float]) -> None:
         """Allow that the commands which are not known asked for these rates."""
@@ -109,15 +113,18 @@ class Planner:
         if self._in_the_open():
             return Plan(speed, True, True, True)
         left, right = self._reach(LEFT, max(turn, 0.0)), self._reach(RIGHT, max(-turn, 0.0))
-        spread = (left + right) / 2 + self.widening * self._bounds.turn.slack + self._yaw_error
-        way, other = (FORWARD, BACKWARD) if speed >= 0 else (BACKWARD, FORWARD)
+        way = FORWARD if speed >= 0 else BACKWARD
         facing = self._yaw + math.pi * (way == BACKWARD)
         middle = facing + (left - right) / 2
-        coasting, behind = self._reach(way, 0.0), self._reach(other, 0.0)
+        coasting, behind = self._reach(way, 0.0), self._reach(_OPPOSITE[way], 0.0)
         ahead = wanted = self._reach(way, abs(speed)) if speed else coasting
+        slack, share = self._bounds.turn
+        astray = self.widening * slack + share * VEER * (ahead + behind) + self._yaw_error
+        spread = (left + right) / 2 + astray
 
-        depth, both_ways = self.depth(), min(ahead, behind)
-        margin = self._margin(coasting + behind, both_ways, spread)
+        depth = self.depth()
+        at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
+        margin = self._margin(coasting + behind, left + right, min(ahead, behind), spread)
         if depth > margin:  # drift grows with speed: let it have half of what is spare
             ahead = min(ahead, coasting + (depth - margin) / 2 / self._bounds.drift.share)
         margin += (ahead - coasting) * self._bounds.drift.share
@@ -126,7 +133,7 @@ class Planner:
         fits = (
             coasting <= ahead and behind <= self._room(middle + math.pi, spread, margin, behind)[0]
         )
-        straight, edge_in_front = self._room(facing, 0.0, margin + self._reserve, ahead)
+        straight, edge_in_front = self._room(facing, 0.0, at_rest + self._reserve, ahead)
         if straight < wanted:
             speed = math.copysign(self._command_for(way, abs(speed), straight), speed) + 0.0
         edge = next((e for e in (edge_in_front, edge) if e >= 0), self._border.nearest_edge)
@@ -138,18 +145,19 @@ class Planner:
         """Say whether even the longest stop, in any direction, ends short of the fence."""
         if self.too_fast():
             return False
-        stretch = self.widening * (1 + self._bounds.travel.share)
-        short, long = sorted(stretch * travel for travel in self._longest)
-        needed = long + self._margin(long + short, short, math.pi) + self._reserve
+        forward, backward, left, right = (self.widening * most for most in self._longest)
+        margin = self._margin(forward + backward, left + right, min(forward, backward), math.pi)
+        needed = max(forward, backward) + margin + self._reserve
         # The border is at most as much nearer as the robot has moved since it was measured.
         moved = abs(self._place - self._border.place)
         return self._border.depth - moved > needed or self.depth() > needed
 
-    def _margin(self, travel: float, both_ways: float, spread: float) -> float:
+    def _margin(self, travel: float, turn: float, both_ways: float, spread: float) -> float:
         """Return how far the sectors must be from the border."""
         bounds, chord = self._bounds, 2 * math.sin(min(spread, math.pi / 2))
-        slack = self.widening * (bounds.travel.slack * max(1.0, chord) + bounds.drift.slack)
-        return self.rim + slack + bounds.drift.share * travel + both_ways * chord
+        along = self.widening * bounds.travel.slack + bounds.travel.share * LEVER * turn
+        drift = self.widening * bounds.drift.slack + bounds.drift.share * (travel + LEVER * turn)
+        return self.rim + along * max(1.0, chord) + drift + both_ways * chord
 
     def _room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
         """Return how far, up to `most`, the robot may go on these headings, and the edge there."""
@@ -167,7 +175,7 @@ class Planner:
         return min(most, abs(homeward) * math.cos(worst)), -1
 
     def _reach(self, way: int, command: float) -> float:
-        """Return the most travel along a way after this command, but for the bound's slack."""
+        """Return the most travel along a way after this command, with its own share of error."""
         acting = [command]
         for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
             acting.append(max(earlier, acting[-1]))

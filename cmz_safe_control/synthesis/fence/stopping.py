@@ -5,12 +5,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from .response import CHANNEL, Response, Way, samples_to_rest, travel_to_rest, ways_of
 
 # Every command is allowed to act this much longer than the log showed, and at least one sample:
 # the guard's own path adds latency, and a late sample leaves the last command in force.
 _LATENESS = 0.05  # seconds
 _ON_TIME = 0.1  # samples of delay past a whole number, which are left to the error bounds
+
+LEVER = 0.3  # m of travel whose errors a turn of 1 rad brings
+VEER = 1.0  # rad of turn whose errors a travel of 1 m brings
+# From the predicted motion along the four ways, to the size of each way's error and the drift's.
+SIZES = np.array(
+    [
+        [1.0, 0.0, LEVER, LEVER],
+        [0.0, 1.0, LEVER, LEVER],
+        [VEER, VEER, 1.0, 0.0],
+        [VEER, VEER, 0.0, 1.0],
+        [1.0, 1.0, LEVER, LEVER],
+    ]
+)
 
 
 class Bound(NamedTuple):
@@ -23,7 +38,7 @@ class Bound(NamedTuple):
 class Bounds(NamedTuple):
     """How far travel (m) and turn (rad) may pass their predictions, and how far the robot drifts.
 
-    The size for the drift is the travel, forward and backward together.
+    The wheels that drive also steer, so each kind of motion brings errors of the other: `SIZES`.
     """
 
     travel: Bound
@@ -33,12 +48,16 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Stopping:
-    """The responses of speed and turn rate, for commands up to `covered` along each way."""
+    """The responses of speed and turn rate.
+
+    Along each way they are known for commands up to `covered`, and rates up to `fastest`.
+    """
 
     sample_time: float
     input_delay: int
     responses: tuple[Response, ...]
     covered: tuple[float, ...]
+    fastest: tuple[float, ...]
 
     @cached_property
     def ways(self) -> list[Way[float]]:
