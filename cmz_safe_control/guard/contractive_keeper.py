@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError
 from ..model.layout import Recollection
 from ..synthesis.contractive.certificate import Certificate
+from .contractive_inputs import InputLimits
+from .contractive_reasons import Reasons
+from .contractive_steadier import Steadier
+from .contractive_tracker import Tracker
 from .keeper import Answer, Keeper, Surprise
 from .monitor import ModelMonitor
 from .safety_filter import Filtered, SafetyFilter
+
+_SAME = 1e-6  # half-widths of the input limits: two projections of one wish differ by less
 
 
 class ContractiveKeeper(Keeper):
@@ -18,39 +23,69 @@ class ContractiveKeeper(Keeper):
         self._certificate = certificate
         self._layout = certificate.problem.layout()
         self._filter, self._monitor = SafetyFilter(certificate), ModelMonitor(certificate)
+        self._inputs, self._reasons = InputLimits(certificate), Reasons(certificate)
+        self._half_widths = certificate.model_set.frame.input_scale
+        self._tracker, self._steadier = Tracker(certificate), Steadier(self._half_widths)
         self._past = Recollection(self._layout, certificate.operating_input)
-        self._regressor: Array | None = None
+        self._answered: tuple[Array, Array] | None = None  # the last z, and the command sent at it
+        self._tracking = False
 
     def see(self, state: Array) -> Surprise | None:
-        regressor, self._regressor = self._regressor, None
+        answered, self._answered = self._answered, None
+        tracking, self._tracking = self._tracking, False
         self._past.see(state)
-        if regressor is None:
+        if answered is None:
             return None
+        regressor = np.concatenate(answered)[: self._layout.regressors]
         before, acted = regressor[: len(state)], regressor[len(state) :]
-        if self._monitor.explains(before, acted, state):
-            return None
-        return Surprise(
-            f"no model explains the step from {_short(before)} to {_short(state)} "
-            f"under input {_short(acted)}"
-        )
+        if not self._monitor.explains(before, acted, state):
+            return Surprise(
+                f"no model explains the step from {_short(before)} to {_short(state)} "
+                f"under input {_short(acted)}"
+            )
+        if tracking:
+            self._tracker.learn(*answered, self._past.z)
+        return None
 
     def sent(self, command: Array) -> None:
         if self._past.complete:
-            self._regressor = np.concatenate([self._past.z, command])[: self._layout.regressors]
+            self._answered = self._past.z, command
         self._past.sent(command)
+        self._steadier.sent(command)
 
     def forget(self) -> None:
         self._past.forget()
-        self._regressor = None
+        self._steadier.forget()
+        self._tracker.forget()
+        self._answered = None
 
     def covers(self) -> bool:
         return self._past.complete and self._certificate.contains(self._past.z)
 
     def filter(self, command: Array) -> Answer:
-        return self._answer(self._filter(self._past.z, command))
+        z = self._past.z
+        nearest = self._filter(z, command)
+        if not nearest.certified:
+            return self._answer(nearest._replace(limit=self._reasons.nearest(z)))
+        if not nearest.intervened:
+            self._steadier.passed(command)
+            return self._answer(nearest)
+        wish = self._inputs.nearest(command)
+        if (np.abs(nearest.command - wish) <= _SAME * self._half_widths).all():
+            self._steadier.passed(wish)  # only the input limits held it back
+            return self._answer(nearest)
+        limit = nearest.limit
+        if limit not in self._reasons.state_names:
+            limit = self._reasons.against(z, wish, nearest.command)
+        calmer = self._steadier.propose(wish, nearest.command)
+        chosen = nearest if calmer is None else self._filter(z, calmer)
+        return self._answer(Filtered(chosen.command, True, True, limit))
 
     def track(self, which: Indices, aim: Array) -> Answer:
-        raise InputError("this certificate takes no set-point; give the problem a `history`")
+        self._tracking = True
+        command, limit = self._tracker.command(self._past.z, which, aim)
+        answer = self.filter(command)
+        return answer._replace(intervened=True, limit=limit) if limit else answer
 
     def hold(self, dither: Array) -> Answer:
         return self._answer(self._filter.explore(self._past.z, dither))
