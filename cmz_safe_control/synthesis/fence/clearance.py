@@ -60,7 +60,9 @@ class Border:
         sector is its nearest point of all, or else lies on one of the sector's two sides: exact.
         """
         gap = min(gap, abs(self.depth) * _JUST_UNDER)
-        near = np.flatnonzero(self._distances < most + gap)
+        if abs(self.depth) >= most + gap:
+            return most, -1
+        (near,) = (self._distances < most + gap).nonzero()
         near = near[self._distances[near].argsort()]
         sides = {cmath.rect(1, heading - spread), cmath.rect(1, heading + spread)}
         ahead, cosine = cmath.rect(1, heading), math.cos(min(spread, math.pi))

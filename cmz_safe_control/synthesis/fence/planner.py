@@ -22,6 +22,7 @@ from .stopping import LEVER, VEER, Bounds, Stopping
 _LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
+_LEVELS = 16  # of rate, in the table of travels
 _OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
 
 
@@ -69,7 +70,10 @@ class Planner:
             rate + (NEARLY - 1) * max(rate, known[_OPPOSITE[way]]) for way, rate in enumerate(known)
         ]
         self._longest = [
-            (1 + bounds[way // 2].share) * stopping.full_travel(way, fastest)
+            [
+                (1 + bounds[way // 2].share) * stopping.full_travel(way, fastest * level / _LEVELS)
+                for level in range(_LEVELS + 1)
+            ]
             for way, fastest in enumerate(self._fastest)
         ]
         self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
@@ -110,7 +114,7 @@ class Planner:
 
     def plan(self, speed: float, turn: float) -> Plan:
         """Return as much of the speed as may go with this turn. Both must be covered commands."""
-        if self._in_the_open():
+        if self._in_the_open(speed, turn):
             return Plan(speed, True, True, True)
         left, right = self._reach(LEFT, max(turn, 0.0)), self._reach(RIGHT, max(-turn, 0.0))
         way = FORWARD if speed >= 0 else BACKWARD
@@ -141,11 +145,20 @@ class Planner:
         safe = fits and depth > margin
         return Plan(speed, safe, fits or not rolling, rolling, self._names[edge])
 
-    def _in_the_open(self) -> bool:
-        """Say whether even the longest stop, in any direction, ends short of the fence."""
-        if self.too_fast():
-            return False
-        forward, backward, left, right = (self.widening * most for most in self._longest)
+    def _in_the_open(self, speed: float, turn: float) -> bool:
+        """Say whether the stop ends short of the fence whatever the heading: the quick, usual case.
+
+        A table gives each way's travel as if the largest of its rates and commands were steady.
+        """
+        longest = []
+        for way, command in enumerate(_by_way(speed, turn)):
+            wanted = self._ways[way].gain * max(command, *self._sent[way])
+            rate = max(wanted, self.rates[way], self.aims[way])
+            if rate > self._fastest[way]:
+                return False
+            level = math.ceil(rate / self._fastest[way] * _LEVELS)
+            longest.append(self.widening * self._longest[way][level])
+        forward, backward, left, right = longest
         margin = self._margin(forward + backward, left + right, min(forward, backward), math.pi)
         needed = max(forward, backward) + margin + self._reserve
         # The border is at most as much nearer as the robot has moved since it was measured.
@@ -176,16 +189,20 @@ class Planner:
 
     def _reach(self, way: int, command: float) -> float:
         """Return the most travel along a way after this command, with its own share of error."""
+        rate, aim = self.rates[way], self.aims[way]
+        if not (command or rate or aim or any(self._sent[way])):
+            return 0.0
         acting = [command]
         for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
             acting.append(max(earlier, acting[-1]))
-        rate = self.rates[way]
-        travel = travel_to_rest(self._ways[way], rate, max(self.aims[way], rate), acting[::-1])
+        travel = travel_to_rest(self._ways[way], rate, max(aim, rate), acting[::-1])
         return self.widening * (1 + self._bounds[way // 2].share) * travel
 
     def _command_for(self, way: int, wish: float, room: float) -> float:
         """Return nearly the largest command under the wish that keeps to the room, or zero."""
         low, high = 0.0, wish
+        if self._reach(way, low) > room:
+            return low
         least = self._stopping.covered[way] / 2**_HALVINGS
         while high - low > least:
             middle = (low + high) / 2
@@ -194,4 +211,5 @@ class Planner:
 
 
 def _by_way(speed: float, turn: float) -> list[float]:
-    return [max(speed, 0.0), max(-speed, 0.0), max(turn, 0.0), max(-turn, 0.0)]
+    forward, left = speed * (speed > 0), turn * (turn > 0)
+    return [forward, forward - speed, left, left - turn]

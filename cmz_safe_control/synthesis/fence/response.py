@@ -88,11 +88,14 @@ def advance(ways: Way[Array], rates: Array, aims: Array, acting: Array) -> tuple
 
 def travel_to_rest(way: Way[float], rate: float, aim: float, acting: Sequence[float]) -> float:
     """Return all the travel that `advance` gives under these commands and then zeros for ever."""
+    # This is the guard's inner loop, where `max` would cost more than all the rest.
     closing, ramp, braking = way.closing, way.ramp, way.braking
     total = rate / 2
     for command in acting:
-        aim = max(way.gain * command, aim - ramp)
-        rate += max(closing * (aim - rate), -braking)
+        wanted = way.gain * command
+        aim = wanted if wanted > aim - ramp else aim - ramp
+        change = closing * (aim - rate)
+        rate += change if change > -braking else -braking
         total += rate
     for _ in range(10 * LONGEST_STOP):
         aim = aim - ramp if aim > ramp else 0.0
