@@ -1,21 +1,17 @@
 """Opening a ROS 2 bag, in MCAP or SQLite, and decoding chosen topics. It needs no ROS."""
 
-import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from rosbags.interfaces import Connection, MessageDefinitionFormat
-from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from .. import capacity, progress
 from ..errors import InputError
 from ..files.disk import PathLike, read_text
+from .bag_storage import Link, Storage, open_storages, zstd
 
 _ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 _IDL_RULE = "=" * 80 + "\n"
@@ -25,31 +21,32 @@ _REPORT_EVERY = 5_000  # messages
 class Bag:
     """An open bag. Only the definitions of the topics that are read get parsed."""
 
-    def __init__(self, reader: Reader, message_files: Sequence[str]) -> None:
-        self._reader, self._message_files = reader, message_files
+    def __init__(self, storages: list[Storage], message_files: Sequence[str]) -> None:
+        self._storages, self._message_files = storages, message_files
+        self._links = [link for storage in storages for link in storage.links.values()]
         self._stores: dict[str, Typestore] = {}
-        self.start: int = reader.start_time
-        self.types = {link.topic: link.msgtype for link in reader.connections}
+        self.start = min((one.start for one in storages if one.start is not None), default=0)
+        self.types = {link.topic: link.msgtype for link in self._links}
 
     def count(self, topics: Sequence[str]) -> int:
         """Return how many messages the bag says that it has on the topics."""
-        return sum(link.msgcount for link in self._links(topics))
+        return sum(link.messages for link in self._links if link.topic in topics)
 
-    def records(self, topics: Sequence[str]) -> Iterator[tuple[Connection, int, bytes]]:
-        """Yield each message on the topics, undecoded, with its connection and receipt time."""
-        if not topics:  # To rosbags, none means all.
-            return
-        total = self.count(topics)
-        for number, record in enumerate(self._reader.messages(self._links(topics))):
-            if not number % _REPORT_EVERY:
-                progress.report("reading the bag", min(number, total), total)
-            yield record
+    def records(self, topics: Sequence[str]) -> Iterator[tuple[Link, int, bytes]]:
+        """Yield each message on the topics, undecoded, with its link and its receipt time."""
+        total, done = self.count(topics), 0
+        for storage in self._storages:
+            ids = [key for key, link in storage.links.items() if link.topic in topics]
+            for key, receipt, data in storage.read(ids) if ids else ():
+                if not (done := done + 1) % _REPORT_EVERY:
+                    progress.report("reading the bag", min(done, total), total)
+                yield storage.links[key], receipt, data
 
-    def decode(self, link: Connection, data: bytes) -> Any:
+    def decode(self, link: Link, data: bytes) -> Any:
         """Return a message. `InputError` says that its definition is missing or does not fit."""
         if link.msgtype not in self._stores:
             self._stores[link.msgtype] = self._store(link)
-        if data[:4] == _ZSTD_MARK:  # One file of a bag that was compressed by message.
+        if data[:4] == _ZSTD_MARK:  # The bag was compressed by message.
             data = zstd().decompress(data)
         try:
             return self._stores[link.msgtype].deserialize_cdr(data, link.msgtype)
@@ -59,10 +56,7 @@ class Bag:
                 f"({_briefly(error)}); check the bag, and any `log.message_files`"
             ) from None
 
-    def _links(self, topics: Sequence[str]) -> list[Connection]:
-        return [link for link in self._reader.connections if link.topic in topics]
-
-    def _store(self, link: Connection) -> Typestore:
+    def _store(self, link: Link) -> Typestore:
         """Take the bag's own definition, or else the user's files and the standard messages."""
         try:
             store = get_typestore(Stores.EMPTY)
@@ -92,16 +86,9 @@ def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]
     bag = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
     if not bag.exists():
         raise InputError(f"{path}: there is no such file or folder; check the path")
-    if bag.is_dir() and not (bag / "metadata.yaml").is_file():
-        raise InputError(
-            f"{path}: this folder has no metadata.yaml, so it is not a whole bag; name a CSV, "
-            ".mcap or .db3 file, or run `ros2 bag reindex` on it"
-        )
     try:
         with ExitStack() as stack:
-            if bag.is_file() and bag.suffix.lower() in (".zstd", ".zst"):
-                bag = _unpacked(bag, Path(stack.enter_context(TemporaryDirectory())))
-            yield Bag(stack.enter_context(Reader(bag)), message_files)
+            yield Bag(open_storages(bag, stack), message_files)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
@@ -115,26 +102,11 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
 
 
-def zstd() -> Any:
-    """Return the zstd module that rosbags has loaded, which differs between its versions."""
-    for name in ("compression.zstd", "backports.zstd", "zstandard"):
-        if name in sys.modules:
-            return sys.modules[name]
-    raise InputError("zstd is not available here; unpack the file with `zstd -d`")
-
-
-def _unpacked(file: Path, folder: Path) -> Path:
-    progress.report("unpacking the bag")
-    with zstd().open(file, "rb") as packed, open(folder / file.stem, "wb") as plain:
-        shutil.copyfileobj(packed, plain)
-    return folder / file.stem
-
-
-def _carried_types(link: Connection) -> dict[str, Any]:
-    text = link.msgdef.data
-    if link.msgdef.format == MessageDefinitionFormat.NONE or not text.strip():
+def _carried_types(link: Link) -> dict[str, Any]:
+    text = link.definition
+    if not text.strip():
         return {}
-    if link.msgdef.format == MessageDefinitionFormat.MSG:
+    if not link.is_idl:
         return get_types_from_msg(text, link.msgtype)
     pieces = [piece.partition("\n")[2] for piece in text.split(_IDL_RULE)[1:]] or [text]
     return {name: form for piece in pieces for name, form in get_types_from_idl(piece).items()}

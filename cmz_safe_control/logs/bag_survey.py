@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..files.disk import PathLike
 from .bag_clock import Timing
 from .bag_file import Bag, open_bag
+from .bag_storage import Link
 from .fields import Field, header_frame, header_stamp
 from .pace import usual_step
 from .survey import Channel, Survey, Topic
@@ -38,7 +39,7 @@ class _Watch:
         self._fields: dict[str, tuple[Field, array[float]]] = {}
         self._joints: set[tuple[str, ...]] = set()
 
-    def add(self, bag: Bag, link: Any, receipt: int, data: bytes) -> None:
+    def add(self, bag: Bag, link: Link, receipt: int, data: bytes) -> None:
         self._all_receipts.append(receipt)
         self.is_decoded &= len(data) < _BULKY
         if not self.is_decoded or (len(self._all_receipts) - 1) % self._stride:

@@ -1,12 +1,13 @@
 """The layout of a CSV file as people save it, and the cells of the columns that are wanted."""
 
 import csv
+import io
 import re
 from array import array
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import TextIO
 
 from .. import capacity, progress
@@ -15,6 +16,7 @@ from .number_cells import is_missing, is_number
 from .time_cells import is_stamp, split_unit
 
 _MAX_LINE = 2**20
+_BLOCK = 2**16
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 2**20
 _CHUNK_ROWS = 4096
@@ -188,12 +190,18 @@ def count_lines(text: TextIO) -> int:
 
 
 def _lines(text: TextIO) -> Iterator[str]:
+    return chain.from_iterable(_blocks_of_lines(text))
+
+
+def _blocks_of_lines(text: TextIO) -> Iterator[Iterable[str]]:
     text.seek(0)
-    while line := text.readline(_MAX_LINE):
-        if len(line) == _MAX_LINE:
+    while block := text.read(_BLOCK):
+        block += text.readline(_MAX_LINE)
+        # Only the last line of a block can be longer than the block.
+        if len(block) - block.rfind("\n", 0, -1) > _MAX_LINE:
             raise InputError(f"a row passes the limit of {_MAX_LINE:,} characters; is this CSV?")
         # A power cut leaves zero bytes, DOS an end mark, and joined files their byte-order marks.
-        yield line.replace(_JOINT, " ").replace("\x1a", "").replace("\ufeff", "")
+        yield io.StringIO(block.replace(_JOINT, " ").replace("\x1a", "").replace("\ufeff", ""))
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

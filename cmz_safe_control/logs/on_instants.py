@@ -92,13 +92,14 @@ def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
     """Return the time up to which each command is known to have acted."""
     if hold:
         return sent + hold + SAME_TIME
-    longest = pace.longest_between_commands
+    longest, alone = pace.longest_between_commands, 0.0
     if signal.is_sparse:  # Its usual step may span lost values.
         longest = min(longest, GAP * pace.sample_time)
+        alone = min(pace.step, pace.sample_time) + pace.snap
     # The last command holds for one more of its steps.
     last = signal.times[-1] + min(pace.step + pace.snap, longest)
     spans = np.minimum(np.diff(sent), np.diff(signal.times))
-    return np.r_[np.where(spans <= longest, sent[1:], sent[:-1]), last]
+    return np.r_[np.where(spans <= longest, sent[1:], sent[:-1] + alone), last]
 
 
 def _interpolation_errors(signal: Signal, times: Array, sound: Mask, instants: Array) -> Array:

@@ -8,7 +8,7 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.zonotope import Zonotope
 
-_SURELY = 4.0  # standard errors
+_SURELY = 3.0  # standard errors
 _LEAST_SHARE = 0.002  # of a sample; anything less is rounding
 _PHASE_MARGIN = 1.5  # the states differ in how much the end of a sample matters to them
 _STEPS_FOR_EACH_UNKNOWN = 5

@@ -136,6 +136,8 @@ def _survey_csv(path: str, text: TextIO) -> Survey:
         own = None if times is None else times[kept][order]
         if kept.any():
             channels.append(Channel(_source(header, index), title, own, values[kept][order]))
+    if not channels:
+        raise InputError(notes[-1] if notes else "its columns are empty; check that it is the log")
     periods = [period for channel in channels if (period := channel.period)]
     return Survey(
         path,

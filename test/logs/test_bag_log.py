@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import get_types_from_msg
 from support.bag_messages import STORE, header, heading, imu, joints, message, odometry, pose, twist
 from support.small_problems import cart
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.bag_file import zstd
+from cmz_safe_control.logs.bag_storage import zstd
 from cmz_safe_control.logs.log_file import Logs, load_log
 from cmz_safe_control.logs.state_sampler import StateSampler
 from cmz_safe_control.logs.survey import survey
@@ -27,8 +27,11 @@ START = 1_700_000_000
 STORAGES = pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
 
 
-def write_bag(folder, events, storage=StoragePlugin.MCAP):
-    with Writer(folder / "bag", version=8, storage_plugin=storage) as writer:
+def write_bag(folder, events, storage=StoragePlugin.MCAP, packing=None):
+    writer = Writer(folder / "bag", version=8, storage_plugin=storage)
+    if packing:
+        writer.set_compression(packing, CompressionFormat.ZSTD)
+    with writer:
         connections = {}
         for seconds, topic, content in sorted(events, key=lambda event: event[0]):
             kind = content.__msgtype__
@@ -159,6 +162,36 @@ def test_a_broken_definition_spoils_only_its_own_topic(tmp_path):
         "WHERE topic_type LIKE '%Imu'",
     )
     assert_is_the_drive(load_log(bag, cart(columns=COLUMNS)))
+    edit(bag, "UPDATE message_definitions SET encoding = 'unknown'")
+    assert_is_the_drive(load_log(bag, cart(columns=COLUMNS)))
+
+
+def test_an_mcap_file_whose_recorder_found_no_definitions_is_read(tmp_path):
+    file = write_bag(tmp_path, drive()) / "bag.mcap"
+    assert b"ros2msg" in file.read_bytes()
+    file.write_bytes(file.read_bytes().replace(b"ros2msg", b"unknown"))
+    assert_is_the_drive(load_log(file.parent, cart(columns=COLUMNS)))
+
+
+@STORAGES
+@pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE])
+def test_a_packed_bag_is_read_with_or_without_its_metadata(tmp_path, storage, mode):
+    bag = write_bag(tmp_path, drive(), storage, mode)
+    for path in (bag, *bag.glob("bag*")):
+        assert_is_the_drive(load_log(path, cart(columns=COLUMNS)))
+    (bag / "metadata.yaml").unlink()
+    assert_is_the_drive(load_log(bag, cart(columns=COLUMNS)))
+
+
+def test_the_files_of_a_split_bag_make_one_run(tmp_path):
+    events = list(drive())
+    for number, part in ((9, events[:21]), (10, events[21:])):
+        (tmp_path / str(number)).mkdir()
+        (write_bag(tmp_path / str(number), part) / "bag.mcap").rename(tmp_path / f"a_{number}.mcap")
+    assert_is_the_drive(load_log(tmp_path, cart(columns=COLUMNS)))
+    (tmp_path / "b_0.mcap").touch()
+    with pytest.raises(InputError, match="several bags"):
+        load_log(tmp_path, cart(columns=COLUMNS))
 
 
 def test_a_users_own_type_is_read_from_its_files(tmp_path):

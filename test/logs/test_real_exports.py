@@ -112,7 +112,7 @@ def test_lost_values_of_a_sparse_command_are_not_taken_as_held(tmp_path):
     table[np.arange(COUNT) % 3 > 0, 3] = np.nan
     text = "time,position,velocity,force\n" + rows("{},{},{},{}".format, table).replace("nan", "")
     lost = read(tmp_path, text)
-    assert len(lost) == 1 and "commands_hold" in lost.notes[1]
+    assert lost.inputs[:, 0].tolist() == TABLE[::3, 3].tolist() and "commands_hold" in lost.notes[1]
     held = read(tmp_path, text, log={"commands_hold": True})
     assert held.inputs[:, 0].tolist() == np.repeat(TABLE[::3, 3], 3)[:40].tolist()
 

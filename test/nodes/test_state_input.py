@@ -116,3 +116,41 @@ def test_a_wrong_mapping_stops_the_node_with_a_message(graph, tmp_path, fields, 
     node = graph.start("state_input", parameters)
     assert graph.wait_for_exit(node) == 2
     assert complaint in node.output and "Traceback" not in node.output
+
+
+def test_a_fence_gets_its_frame_every_turn_and_converted_columns(graph, tmp_path):
+    problem = tmp_path / "problem.yaml"
+    problem.write_text(
+        """
+        sample_time: 0.1
+        states: [x, y, yaw, speed, turn_rate]
+        inputs: [forward, turn]
+        input_limits: {lower: [-1, -1], upper: [1, 1]}
+        disturbance: {estimate: {margin: 1.2}}
+        fence: {inside: [[0, 0], [4, 0], [4, 3]], radius: 0.2}
+        columns:
+          yaw: {from: "pose:pose.position.z", scale: 0.017453292519943295}
+          speed: {rate_of: "pose:pose.position.x"}
+          turn_rate: {rate_of: "pose:yaw"}
+        """
+    )
+    fields = [*(f"pose:pose.position.{axis}" for axis in "xyzx"), "pose:yaw"]
+    parameters = {"problem": problem, "fields": fields, "topic_types": TYPES, "qos": "reliable"}
+    graph.start("state_input", parameters)
+    states, publisher = graph.listen(State, "state"), graph.publisher(PoseStamped, "pose")
+    graph.wait_for_subscribers(publisher)
+    clock = iter(range(1000, 10**7, 30))
+
+    def sense():
+        pose = stamped(PoseStamped(), now := next(clock))
+        pose.header.frame_id, place, turn = "map", pose.pose.position, pose.pose.orientation
+        place.x, place.z = now / 2000, math.degrees(now / 100) % 360
+        turn.z, turn.w = math.sin(now / 200), math.cos(now / 200)
+        publisher.publish(pose)
+
+    graph.wait_for(lambda: len(states) >= 20, "twenty states", meanwhile=sense)
+    turns = states[0].values[2] - milliseconds(states[0]) / 100
+    for state in states:
+        t = milliseconds(state) / 1000
+        assert list(state.values) == pytest.approx([t / 2, 0, 10 * t + turns, 0.5, 10])
+        assert state.header.frame_id == "map"
