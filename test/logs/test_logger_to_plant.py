@@ -91,7 +91,7 @@ def test_the_true_plant_stays_in_the_model_set(tmp_path, seed, logger):
     assert identify(problem, steps).contains(machine.plant)
 
 
-@pytest.mark.parametrize("kind", [{}], ids=["contractive"])
+@pytest.mark.parametrize("kind", [{}, {"history": 1}], ids=["contractive", "tube"])
 @pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS)))
 def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, logger, kind):
     machine = Machine(seed)
