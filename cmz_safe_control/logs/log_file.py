@@ -24,9 +24,10 @@ from .csv_log import read_csv
 from .csv_signals import csv_recording, join
 from .csv_table import count_lines
 from .losses import LogFacts
-from .reading_errors import with_error_note, with_phase_errors
+from .reading_errors import with_error_note
 from .recording import Recording
-from .resampling import is_called, resample
+from .resampling import resample
+from .run_sampler import is_called
 from .time_cells import unit_in
 
 _BAG_ENDINGS = (
@@ -78,14 +79,12 @@ class Logs:
                 found = resample(recording, problem)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-            is_polled = all(signal.is_polled for signal in recording.commands)
-            steps = found.transitions
-            parts.append(with_phase_errors(problem, steps) if is_polled else steps)
+            parts.append(found.transitions)
             clipped.append(found.clipped)
             facts.append(found.facts)
             _check_total(name, sum(map(len, parts)))
         steps = Transitions.concatenate(parts)
-        steps = replace(steps, notes=(*steps.notes, *self._notes_on(problem)))
+        steps = replace(steps, notes=(*steps.notes, *self._notes_on(problem, steps.frames)))
         steps = usable_steps(problem, steps, np.concatenate(clipped))
         return with_error_note(problem, steps), facts
 
@@ -114,12 +113,18 @@ class Logs:
             sources.append((name, partial(csv_recording, group)))
         return sources
 
-    def _notes_on(self, problem: Problem) -> list[str]:
+    def _notes_on(self, problem: Problem, frames: tuple[str, ...]) -> list[str]:
         notes = [
             f"log.skip names {name!r}, which is none of these logs"
             for name in dict.fromkeys(name for name, _ in problem.log.skip)
             if name and not any(is_called(path, name) for path in self.paths)
         ]
+        wanted = "" if problem.fence is None else problem.fence.frame
+        if wanted and (others := [frame for frame in frames if frame != wanted]):
+            notes.append(
+                f"the logged pose is in the frame {others[0]!r}, and the fence in {wanted!r}. That "
+                "serves for learning, but the running robot's pose must be in the fence's frame"
+            )
         return notes + [
             f"{name} is converted from the log's unit, and the guard gives it in the problem's"
             for name in problem.inputs

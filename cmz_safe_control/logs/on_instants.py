@@ -39,7 +39,9 @@ def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
         for table in (np.nan_to_num(signal.values), signal.errors)
     )
     if len(times) > 1 and not np.array_equal(signal.times, instants):
-        errors += _interpolation_errors(signal, times, sound, instants)
+        errors += _interpolation_errors(
+            signal, times, sound, instants, chords_at(signal, pace, instants)
+        )
     return Sampled(values, errors, _covered(times, sound, instants))
 
 
@@ -88,6 +90,35 @@ def as_rate(state: Sampled, which: Mask, instants: Array) -> Sampled:
     return Sampled(values, errors, state.known & np.r_[False, state.known[:-1]])
 
 
+def kink_errors(
+    states: Array, acting: Array, steps: Indices, chords: Array, period: float
+) -> Array:
+    """Return what interpolating misses where a change of command puts a kink at an instant.
+
+    Records little faster than the samples have a kink between each two, and these can cancel in
+    their slopes. So the kinks are sized by a fit of the commands' effect instead.
+    """
+    if not chords.any() or len(steps) <= states.shape[1] + acting.shape[1]:
+        return np.zeros_like(states)
+    regressors = np.hstack([states[steps], acting[steps]])
+    regressors -= regressors.mean(axis=0)
+    sizes = np.abs(regressors).max(axis=0).clip(1e-300)
+    fit = np.linalg.lstsq(regressors / sizes, states[steps + 1] - states[steps], rcond=1e-6)[0]
+    effects = np.abs(fit / sizes[:, None])[states.shape[1] :]
+    changes = np.abs(np.diff(acting, axis=0, prepend=acting[:1]))
+    return _HIDDEN_MOTION * chords * (changes @ effects) / period
+
+
+def chords_at(signal: Signal, pace: Pace, instants: Array) -> Array:
+    """Return what interpolating misses at each instant, for each unit of a kink in the slope."""
+    if len(signal.times) < 2 or np.array_equal(signal.times, instants):
+        return np.zeros(len(instants))
+    times = _snapped(signal.times, instants, pace.snap)
+    at = np.clip(np.searchsorted(times, instants, side="right") - 1, 0, len(times) - 2)
+    before, after = np.maximum(instants - times[at], 0), np.maximum(times[at + 1] - instants, 0)
+    return before * after / (times[at + 1] - times[at])
+
+
 def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
     """Return the time up to which each command is known to have acted."""
     if hold:
@@ -102,7 +133,9 @@ def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
     return np.r_[np.where(spans <= longest, sent[1:], sent[:-1] + alone), last]
 
 
-def _interpolation_errors(signal: Signal, times: Array, sound: Mask, instants: Array) -> Array:
+def _interpolation_errors(
+    signal: Signal, times: Array, sound: Mask, instants: Array, chords: Array
+) -> Array:
     """Bound the error at each instant from the slopes and bends of the records around it."""
     slopes = np.diff(signal.values, axis=0) / np.diff(signal.times)[:, None]
     slopes[~sound] = np.nan
@@ -114,11 +147,9 @@ def _interpolation_errors(signal: Signal, times: Array, sound: Mask, instants: A
     # hide it in the slopes beside it, so the next ones count too.
     bends = np.nan_to_num(np.abs(np.diff(nearby, axis=0)))
     bend = (bends[1:] + bends[:-1]).max(axis=0)
-    before, after = np.maximum(instants - times[at], 0), np.maximum(times[at + 1] - instants, 0)
     moved = np.abs(times - signal.times)
     moved = np.interp(instants, times, np.where(moved > SAME_TIME, moved, 0.0))
-    chord = before * after / (times[at + 1] - times[at])
-    return _HIDDEN_MOTION * (chord[:, None] * bend + moved[:, None] * steepest)
+    return _HIDDEN_MOTION * (chords[:, None] * bend + moved[:, None] * steepest)
 
 
 def _mistimed_area(

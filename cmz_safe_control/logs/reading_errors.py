@@ -16,7 +16,7 @@ _WORTH_A_NOTE = 0.01  # of the disturbance
 _WORTH_A_NOTE_OF_RANGE = 0.005
 
 
-def with_phase_errors(problem: Problem, steps: Transitions) -> Transitions:
+def with_phase_errors(problem: Problem, steps: Transitions, log: str) -> Transitions:
     """Add to the inputs' errors, if each row's command already acted before that row's time.
 
     The times of rows at the sample rate cannot show that. A fit can: the next row's command then
@@ -56,7 +56,7 @@ def with_phase_errors(problem: Problem, steps: Transitions) -> Transitions:
     errors = steps.error_bounds().copy()
     errors[:, n : n + m] += _PHASE_MARGIN * (share + doubt) * spans
     note = (
-        f"{steps.logs[0] if steps.logs is not None else 'the log'}: each command seems to act "
+        f"{log}: each command seems to act "
         f"about {share * problem.sample_time:.2g} s before the time of its row. That is an "
         "estimate; log each state at the moment that its command is sent"
     )

@@ -150,6 +150,23 @@ def test_a_written_log_is_not_converted_again(tmp_path, columns):
     assert np.c_[steps.states, steps.inputs].tolist() == TABLE[:-1].tolist()
 
 
+def test_a_fences_yaw_is_interpolated_the_short_way_round(tmp_path):
+    stated = {
+        "sample_time": 0.1,
+        "states": ["x", "y", "yaw", "speed", "turn_rate"],
+        "inputs": ["forward", "turn"],
+        "input_limits": {"lower": [-1, -1], "upper": [1, 1]},
+        "disturbance": {"estimate": {}},
+        "fence": {"inside": [[0, 0], [4, 0], [4, 3]], "radius": 0.2},
+    }
+    times, table = np.arange(200) * 0.03, np.zeros((200, 7))
+    table[:, 0], table[:, 2] = 900, np.angle(np.exp(9j * times))
+    path = write(tmp_path / "a.csv", "time,x,y,yaw,speed,turn_rate,forward,turn", table, times)
+    steps = load_log(path, problem_from_dict(stated, "rover"))
+    assert np.allclose(steps.next_states[:, 2], 9 * steps.times) and len(steps) == 59
+    assert not any("limits" in note for note in steps.notes)
+
+
 def test_a_model_that_looks_back_keeps_its_runs_across_uneven_rows(tmp_path):
     times = np.cumsum(np.random.default_rng(0).uniform(0.05, 0.15, 60))
     path = write(tmp_path / "a.csv", table=np.c_[times, TABLE[:, 1:]], times=times)

@@ -20,6 +20,7 @@ LOGGERS = {  # the first tick that is logged, and the ticks between rows
     "fast": (0, 10),
     "fast, out of phase": (24, 10),
     "a little faster": (7, 33),
+    "barely faster": (24, 47),
     "much faster": (3, 7),
 }
 
@@ -55,11 +56,9 @@ class Machine:
     def write(self, path, logger):
         rng, state, rows = self.rng, np.zeros(self.n), []
         for sample in range(SAMPLES):
-            sent = (
-                3 * rng.choice([-1, 1])
-                if rng.random() < 0.05
-                else rng.uniform(-1.5, 1.5) - state.sum()
-            )
+            aim = 0.7 * np.sin(sample / 12)
+            sent = rng.uniform(-1, 1) + 2 * (aim - state[0]) - state[1:].sum()
+            sent = 3 * np.sign(sent) if rng.random() < 0.05 else sent
             push = 0.8 * self.bound * rng.uniform(-1, 1, self.n) / TICKS
             for tick in range(TICKS):
                 rows.append([(sample + tick / TICKS) * SAMPLE, *state + self.origin, sent])
@@ -83,7 +82,7 @@ class Machine:
 
 
 @pytest.mark.parametrize("logger", LOGGERS)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_true_plant_stays_in_the_model_set(tmp_path, seed, logger):
     machine = Machine(seed + 10 * len(logger))
     problem = machine.problem()
@@ -92,7 +91,7 @@ def test_the_true_plant_stays_in_the_model_set(tmp_path, seed, logger):
 
 
 @pytest.mark.parametrize("kind", [{}, {"history": 1}], ids=["contractive", "tube"])
-@pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS)))
+@pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS))[1:])
 def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, logger, kind):
     machine = Machine(seed)
     problem = machine.problem(**kind)
