@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..files.disk import PathLike, open_text
 from ..model.log_settings import Column
 from ..model.problem import Problem
+from .csv_cells import Cells, read_cells
 from .csv_columns import (
     Header,
     MissingColumnError,
@@ -24,7 +25,7 @@ from .csv_columns import (
     names_in,
     the_column,
 )
-from .csv_table import Cells, find_layout, read_cells
+from .csv_table import find_layout
 from .csv_time import Clock, check_one_sample_apart, find_clocks, unused_steps
 from .csv_values import Times, ValueReader
 

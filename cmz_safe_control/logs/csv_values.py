@@ -10,8 +10,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..model.log_settings import SECONDS_IN
 from ..model.rounding import Digits, spread_over
+from .csv_cells import Cells
 from .csv_columns import Header
-from .csv_table import Cells
 from .csv_time import Clock, unit_since_1970
 from .number_cells import NumberColumn, digits_in, parse_numbers
 from .time_cells import is_stamp, parse_stamps, split_unit

@@ -13,8 +13,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files.disk import PathLike, open_text
 from ..model.log_settings import SECONDS_IN
+from .csv_cells import read_cells
 from .csv_columns import Header, loose, matches
-from .csv_table import Layout, find_layout, first_rows, is_value, read_cells
+from .csv_table import Layout, find_layout, first_rows, is_value
 from .csv_time import AmbiguousTimeError, Clock, counts_rows, find_clocks, unused_steps
 from .csv_values import ValueReader
 from .log_file import is_bag

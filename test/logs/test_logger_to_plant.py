@@ -20,8 +20,8 @@ LOGGERS = {  # the first tick that is logged, and the ticks between rows
     "fast": (0, 10),
     "fast, out of phase": (24, 10),
     "a little faster": (7, 33),
-    "barely faster": (24, 47),
     "much faster": (3, 7),
+    "barely faster": (24, 47),  # too coarse for a tube
 }
 
 
@@ -91,7 +91,7 @@ def test_the_true_plant_stays_in_the_model_set(tmp_path, seed, logger):
 
 
 @pytest.mark.parametrize("kind", [{}, {"history": 1}], ids=["contractive", "tube"])
-@pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS))[1:])
+@pytest.mark.parametrize(("seed", "logger"), list(enumerate(LOGGERS))[:-1])
 def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, logger, kind):
     machine = Machine(seed)
     problem = machine.problem(**kind)

@@ -1,0 +1,112 @@
+"""The cells of the wanted columns of a CSV file, as text."""
+
+from array import array
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TextIO
+
+from .. import progress
+from ..errors import InputError
+from .csv_table import Layout, Row, is_value, lines_of, rows_of
+from .number_cells import is_missing, is_number
+
+_CHUNK_ROWS = 4096
+_ROWS_TO_COMPARE = 20
+_JOINT = "\0"  # which no line holds once it is read
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Columns of text, stored joined so that they take no more memory than the file.
+
+    A repeated header gives a row of empty cells. `blank_before` lists the rows, by index, that
+    follow an empty row.
+    """
+
+    lines: Sequence[int]
+    chunks: dict[int, list[str]]
+    blank_before: list[int]
+    notes: list[str]
+
+    def column(self, index: int) -> list[str]:
+        return [cell for chunk in self.chunks[index] for cell in chunk.split(_JOINT)]
+
+
+def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence[int]) -> Cells:
+    """Collect the wanted columns, refusing rows whose cells may have slipped sideways."""
+    width = len(header) or layout.width
+    # Trailing cells may be left out only where the file does not usually have a number.
+    numeric = Counter(i for _, row in layout.sample for i, c in enumerate(row) if is_number(c))
+    usual = [index for index, count in numeric.items() if 2 * count > len(layout.sample)]
+    needed = 1 + max(*wanted, *(index for index in usual if index < width), 0)
+    lines = array("q")
+    cells = Cells(lines, {index: [] for index in wanted}, [], [])
+    top = [row for _, row in layout.top]
+    # A later segment repeats the labels above the header with other values.
+    labels = {row[0] for row in top if row != header and row[0].strip() and not is_value(row[0])}
+    labels -= {row[0] for _, row in layout.sample[:_ROWS_TO_COMPARE]}
+    remarks: list[int] = []
+    chunk: list[list[str]] = []
+    short: Row | None = None
+    for line, row in rows_of(lines_of(text), layout.separator):
+        if line < layout.sample[0][0]:
+            continue
+        if not "".join(row).strip():
+            cells.blank_before.append(len(lines))
+            continue
+        if row[0].startswith("#") and not is_missing(row[0]):
+            if row not in top and row[1:] != header:
+                continue
+            row = [""] * width
+        elif row in top or row[0] in labels:
+            row = [""] * width
+        elif len(row) < needed and not any(map(is_value, row)):
+            remarks.append(line)
+            row = [""] * width
+        if short is not None:
+            raise _ragged(*short, width)
+        if len(row) < needed:
+            short = (line, row)
+            continue
+        if len(row) > width and "".join(row[width:]).strip():
+            raise _ragged(line, row, width)
+        lines.append(line)
+        chunk.append([row[index] for index in cells.chunks])
+        if len(chunk) == _CHUNK_ROWS:
+            _store(chunk, cells)
+            progress.report("reading the log", line, max(line, layout.line_count))
+    _store(chunk, cells)
+    if remarks:
+        cells.notes.append(f"text with no numbers was taken as a break, first at row {remarks[0]}")
+    if short is None and lines and len(row) - 1 in wanted and _is_cut(text, cells, len(row) - 1):
+        short = (lines.pop(), row)
+        for stored in cells.chunks.values():
+            last = stored.pop()
+            stored += [last.rpartition(_JOINT)[0]] if _JOINT in last else []
+    if short is not None:
+        cells.notes.append(f"the last row, {short[0]}, is incomplete and was left out")
+    return cells
+
+
+def _is_cut(text: TextIO, cells: Cells, column: int) -> bool:
+    """Say whether the file ends, with no end of line, in a cell shorter than all before it."""
+    *before, last = _JOINT.join(cells.chunks[column][-2:]).split(_JOINT)
+    if len(before) < _ROWS_TO_COMPARE or not last.strip():
+        return False
+    if len(last.lstrip(" -")) >= min(len(cell.lstrip(" -")) for cell in before):
+        return False
+    return not deque(lines_of(text), maxlen=1)[0].endswith("\n")
+
+
+def _store(chunk: list[list[str]], cells: Cells) -> None:
+    for stored, column in zip(cells.chunks.values(), zip(*chunk, strict=True), strict=False):
+        stored.append(_JOINT.join(column))
+    chunk.clear()
+
+
+def _ragged(line: int, row: list[str], width: int) -> InputError:
+    hint = "; decimal commas need quotes, or semicolons between cells" if len(row) > width else ""
+    return InputError(
+        f"row {line} has {len(row)} cell(s) where {width} are expected; correct or delete it{hint}"
+    )
