@@ -19,7 +19,7 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
     with picture(path, 13, 6.5) as figure:
         panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[2, 3])
         figure.suptitle(title, fontsize=14)
-        draw_plane(panels["plane"], run, certificate, certificate, "certified at rest")
+        draw_plane(panels["plane"], run, certificate, certificate, "certified from a standstill")
         for row in range(rows):
             if row >= shown:
                 _draw_command(panels[row], run, problem, row - shown)
@@ -46,7 +46,7 @@ def _draw_state(axes: Any, run: Run, problem: Problem, index: int) -> None:
 def _draw_gap(axes: Any, run: Run, gaps: Any) -> None:
     axes.plot(run.times, gaps, color=CERTIFIED, lw=1.2)
     axes.axhline(0, color=LIMIT, lw=1.5)
-    axes.set(ylabel="gap to the fence (m)", title=f"The rim came within {gaps.min():.3f} m")
+    axes.set(ylabel="gap (m)", title=f"The rim came within {gaps.min():.3f} m of the fence")
 
 
 def _draw_command(axes: Any, run: Run, problem: Problem, index: int) -> None:
