@@ -2,22 +2,43 @@
 
 import traceback
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..guard.steps import Mode
 from ..learning.goals import Goal
 from .campaign_faults import FAULTS
-from .campaign_loop import FAILURES, ClosedLoop
-from .campaign_machine import random_machine
+from .campaign_judge import FAILURES, MISHAPS
+from .campaign_loop import ClosedLoop
+from .campaign_machine import Machine, random_machine, random_tube_machine
 from .parallel import run_on_all_cores
 
 # The work is cut into rounds, each seeded by its number, so the cores do not change the result.
 _ROUND_STEPS = 2_000
 
-_GIVE_UP = 600  # samples without the mode certified, after which another machine takes over
+# Another machine takes over after this many samples uncertified, beyond the offline ones.
+_GIVE_UP = 600
 _WEIGHTS = np.array([fault.weight for fault in FAULTS]) / sum(fault.weight for fault in FAULTS)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Machines that get one sort of certificate, and the policies that their users may choose."""
+
+    draw: Callable[[np.random.Generator], Machine]
+    policies: tuple[str, ...]
+
+
+FAMILIES = {
+    "contractive": Family(random_machine, ("fallback", "relearn")),
+    "stated-tube": Family(
+        partial(random_tube_machine, estimated=False), ("fallback", "relearn", "retreat")
+    ),
+    "estimated-tube": Family(partial(random_tube_machine, estimated=True), ("retreat",)),
+}
 
 
 @dataclass
@@ -54,6 +75,7 @@ class Findings:
             f"{tally['other violations']:,} violations in the other steps, which claim nothing",
             "",
             *(f"{name}: {tally[name]}" for name in FAILURES),
+            *(f"(allowed) {name}: {tally[name]}" for name in MISHAPS if tally[name]),
             "",
             f"{'samples to respond':>89}",
             f"{'fault':34}{'response':17}{'injected':>9}{'answered':>9}{'median':>12}{'most':>8}",
@@ -69,26 +91,26 @@ class Findings:
         return "\n".join(lines + self.problems)
 
 
-def run_campaign(steps: int, seed: int) -> Findings:
+def run_campaign(steps: int, seed: int, family: str = "contractive") -> Findings:
     """Run at least `steps` samples on all cores."""
     size, findings = min(steps, _ROUND_STEPS), Findings()
-    tasks = [(run_round, (seed, number, size)) for number in range(-(-steps // size))]
+    tasks = [(run_round, (seed, number, size, family)) for number in range(-(-steps // size))]
     for each in run_on_all_cores(tasks, "round"):
         findings.add(each)
     return findings
 
 
-def run_round(seed: int, number: int, steps: int) -> Findings:
+def run_round(seed: int, number: int, steps: int, family: str = "contractive") -> Findings:
     """Run at least `steps` samples, on as many machines as that takes."""
     random = np.random.default_rng([seed, number])
     findings = Findings()
     while findings.tally["steps"] < steps:
-        machine = random_machine(random)
+        machine = FAMILIES[family].draw(random)
         loop = ClosedLoop(
             machine,
             seed=int(random.integers(2**31)),
             exploration=machine.dither,
-            on_contradiction=random.choice(["fallback", "relearn"]),
+            on_contradiction=str(random.choice(FAMILIES[family].policies)),
         )
         try:
             _run_machine(loop, random, steps - findings.tally["steps"], findings)
@@ -96,20 +118,18 @@ def run_round(seed: int, number: int, steps: int) -> Findings:
             findings.problems.append(traceback.format_exc(limit=-3))
         findings.tally.update(loop.tally, machines=1)
     if not findings.passed:
-        findings.problems.insert(0, f"failed: run_round({seed}, {number}, {steps})")
+        findings.problems.insert(0, f"failed: run_round({seed}, {number}, {steps}, {family!r})")
     return findings
 
 
 def _run_machine(
     loop: ClosedLoop, random: np.random.Generator, steps: int, findings: Findings
 ) -> None:
-    assert loop.problem.input_limits is not None
-    lower, upper = loop.problem.input_limits.bounding_box()
     calm = uncertified = 0
-    while loop.tally["steps"] < steps and uncertified < _GIVE_UP and not _run_away(loop):
-        if random.random() < 0.1:  # a reckless pilot, past the input limits, or none
-            reckless = lower + (upper - lower) * random.choice([-0.25, 1.25], len(lower))
-            loop.nominal = reckless if random.random() < 0.8 else None
+    patience = loop.machine.offline_samples + _GIVE_UP
+    while loop.tally["steps"] < steps and uncertified < patience and not _run_away(loop):
+        if random.random() < 0.1:
+            _change_wish(loop, random)
         loop.sample()
         certified = loop.supervisor.mode is Mode.CERTIFIED
         calm, uncertified = (calm + 1, 0) if certified else (0, uncertified + 1)
@@ -124,6 +144,18 @@ def _run_machine(
             calm = 0
             if not loop.assumptions_hold:  # nothing more could be judged on this machine
                 return
+
+
+def _change_wish(loop: ClosedLoop, random: np.random.Generator) -> None:
+    """Mostly command past the input limits; else aim in or past the state limits, or at nothing."""
+    problem, draw = loop.problem, random.random()
+    assert problem.input_limits is not None
+    lower, upper = problem.input_limits.bounding_box()
+    reckless = lower + (upper - lower) * random.choice([-0.25, 1.25], len(lower))
+    loop.nominal = reckless if draw < 0.75 else None
+    lower, upper = problem.state_limits.bounding_box()
+    aim, aimed = lower + (upper - lower) * random.uniform(-0.25, 1.25), int(draw > 0.85)
+    loop.supervisor.set_point(problem.states[:aimed], aim[:aimed].tolist(), loop.now)
 
 
 def _run_away(loop: ClosedLoop) -> bool:

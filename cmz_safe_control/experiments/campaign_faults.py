@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from ..model.transitions import Transitions
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from ..synthesis.contractive.certificate import Certificate
+from ..synthesis.protocol import AnyCertificate
+from ..synthesis.tube.certificate import TubeCertificate
 from .campaign_loop import ClosedLoop, Sensor
 
 Random = np.random.Generator
@@ -72,6 +75,7 @@ def _stuck_stamps(samples_back: int, loop: ClosedLoop, random: Random) -> Iterat
 
 
 def _nominal_fails(value: float | None, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    loop.supervisor.set_point([], [], loop.now)
     loop.nominal = loop.problem.operating_input
     loop.sample()
     loop.nominal = None if value is None else np.full(len(loop.problem.inputs), value)
@@ -79,6 +83,14 @@ def _nominal_fails(value: float | None, loop: ClosedLoop, random: Random) -> Ite
         loop.sample()
         yield loop.supervisor.cause == "the certified gain"
     loop.nominal = None
+
+
+def _bad_set_point(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+    wishes = loop.supervisor.wishes
+    refused = wishes.refused
+    loop.supervisor.set_point(loop.problem.states[:1], [np.nan], loop.now)
+    loop.sample()
+    yield wishes.refused > refused and not wishes.set_point
 
 
 def _late_command(loop: ClosedLoop, random: Random) -> Iterator[bool]:
@@ -104,16 +116,17 @@ def _carried_outside(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     target[0] += 1.05 * (upper[0] - centre[0])
     loop.displace(target - loop.plant.state)
     loop.sample()
-    yield loop.supervisor.mode is Mode.OUTSIDE
+    yield loop.supervisor.mode in (Mode.OUTSIDE, Mode.LATE)  # a tube first fills its history
 
 
-def _until_withdrawn(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bool]:
+def _until_caught(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bool]:
     epoch = loop.supervisor.custody.epoch
     for _ in range(_PATIENCE):
         loop.sample(sensor)
         sensor = None
-        yield loop.supervisor.custody.epoch > epoch
-        if loop.supervisor.custody.epoch > epoch:
+        caught = loop.supervisor.custody.epoch > epoch or loop.supervisor.mode is Mode.RETREATING
+        yield caught
+        if caught:
             return
 
 
@@ -121,26 +134,30 @@ def _excess(loop: ClosedLoop, random: Random) -> Array:
     """Return a push of 2 to 10 times the bound, in one state."""
     held = loop.supervisor.custody.in_use
     assert held is not None
-    _, bound = held.certificate.disturbance.bounding_box()
+    certificate: Any = held.certificate
+    if isinstance(certificate, TubeCertificate):
+        bound = certificate.error_bound
+    else:
+        _, bound = certificate.disturbance.bounding_box()
     one = np.eye(len(bound))[random.integers(len(bound))]
     return one * bound * random.uniform(2, 10) * random.choice([-1, 1])
 
 
 def _plant_changes(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     loop.change_payload()
-    yield from _until_withdrawn(loop)
+    yield from _until_caught(loop)
 
 
 def _large_disturbance(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     loop.break_assumptions()
     loop.displace(_excess(loop, random))
-    yield from _until_withdrawn(loop)
+    yield from _until_caught(loop)
 
 
 def _outlier(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     loop.break_assumptions()
     error = _excess(loop, random)
-    yield from _until_withdrawn(loop, lambda state, stamp: (state + error, stamp))
+    yield from _until_caught(loop, lambda state, stamp: (state + error, stamp))
 
 
 def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
@@ -163,9 +180,9 @@ def _controller_restarts(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     loop.start_controller()
     newest = custody.waiting or custody.in_use
     loop.supervisor.custody.restore(newest, custody.epoch, custody.revision, custody.withdrawal)
-    for _ in range(4):
+    for _ in range(4 + (newest.looks_back if newest else 0)):
         loop.sample()
-        yield loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE)
+        yield loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE, Mode.RETREATING)
 
 
 def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bool]:
@@ -175,9 +192,15 @@ def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bo
     if kind == "stale":
         loop.offer(Offer(good, custody.epoch, custody.revision - 1))
     else:
-        bad = replace(good, contraction=good.contraction / 2) if kind == "altered" else _foreign()
+        bad = _altered(good) if kind == "altered" else _foreign()
         loop.offer(Offer(bad, custody.epoch, custody.revision + 1))
     yield (custody.in_use, custody.waiting, custody.rejected - 1) == before
+
+
+def _altered(good: Any) -> AnyCertificate:
+    if isinstance(good, TubeCertificate):  # an estimate may have been widened many times over
+        return replace(good, model=replace(good.model, error=good.model.error / 1000))
+    return replace(good, contraction=good.contraction / 2)
 
 
 @cache
@@ -250,12 +273,13 @@ FAULTS = (
     Fault("state out of order", "refused", partial(_stuck_stamps, 1)),
     Fault("nominal command stops", "certified gain", partial(_nominal_fails, None)),
     Fault("nominal command is NaN", "certified gain", partial(_nominal_fails, np.nan)),
+    Fault("set-point is NaN", "refused", _bad_set_point),
     Fault("command is late", "counted", _late_command),
     Fault("steps are lost", "counted", _steps_lost),
-    Fault("state outside the set", "mode outside", _carried_outside),
-    Fault("plant changes", "withdrawn", _plant_changes, 0.2, may_go_unseen=True),
-    Fault("disturbance past its bound", "withdrawn", _large_disturbance, 0.2, may_go_unseen=True),
-    Fault("one outlier", "withdrawn", _outlier, 0.2, may_go_unseen=True),
+    Fault("state outside the set", "not certified", _carried_outside),
+    Fault("plant changes", "caught", _plant_changes, 0.2, may_go_unseen=True),
+    Fault("disturbance past its bound", "caught", _large_disturbance, 0.2, may_go_unseen=True),
+    Fault("one outlier", "caught", _outlier, 0.2, may_go_unseen=True),
     Fault("learner killed, restarted", "resumed", _learner_killed, 0.3),
     Fault("controller restarts", "resumed", _controller_restarts),
     Fault("certificate altered", "rejected", partial(_bad_certificate, "altered"), 0.3),

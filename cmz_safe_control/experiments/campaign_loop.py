@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..errors import CmzError
 from ..guard.custody import CheckedCertificate
@@ -17,25 +15,13 @@ from ..learning.coordinator import Coordinator
 from ..learning.goals import LearnerSettings
 from ..learning.jobs import Job, JobRunner, Outcome
 from ..learning.ledger import LearnerMemory
+from ..model.problem import DisturbanceEstimate
 from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
+from .campaign_judge import ACTED, FALSE_ALARM, FALSE_MODE, GIVEN_UP, INVALID, UNANSWERED, Judge
 from .campaign_machine import Machine
 
 # What the controller is sent for a true measurement and its stamp; None if nothing is.
 Sensor = Callable[[Array, int], tuple[Array, int] | None]
-
-# Each of these must never happen. ClosedLoop.tally counts them by these names.
-FAILURES = (
-    "violations while certified and the assumptions held",
-    "exits from the invariant set while certified and the assumptions held",
-    "commands outside the input limits",
-    "late commands called certified",
-    "bad states acted on",
-    "good states left unanswered",
-    "withdrawals while the assumptions held",
-    "model sets without the true plant while the assumptions held",
-    "certificates from the learner that failed their check",
-)
-VIOLATION, EXIT, BAD_INPUT, FALSE_MODE, ACTED, UNANSWERED, FALSE_ALARM, CUT, INVALID = FAILURES
 
 
 class ClosedLoop:
@@ -70,14 +56,14 @@ class ClosedLoop:
         self._truth = machine.plant
         self._dynamics = self._dynamics_of(machine.plant)
         self.plant = SimulatedPlant(
-            self.problem, lambda *step: self._dynamics(*step), machine.disturbance, seed
+            self.problem, self._move, machine.disturbance, seed, disturbance_set=machine.pushes
         )
+        self._judge = Judge(machine, self.plant, self.tally)
         self._learner_period = learner_period
         self._learner_settings = LearnerSettings(
             offline_samples=machine.offline_samples, autostart=True, publish_period=publish_period
         )
-        self._held = self.problem.operating_input
-        self._in_flight = [self._held] * self.problem.input_delay
+        self._held = self._actuator = self.problem.operating_input
         self._broken_epoch = -1
         self._epoch = 0
         self.start_controller()
@@ -87,6 +73,11 @@ class ClosedLoop:
     def assumptions_hold(self) -> bool:
         """Whether every sample since the last withdrawal came from the plant as it is now."""
         return self.supervisor.custody.epoch > self._broken_epoch
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the bound is estimated, so that errors may pass it with no fault."""
+        return isinstance(self.problem.disturbance, DisturbanceEstimate)
 
     def start_controller(self) -> None:
         """Put a new supervisor in the loop, which knows nothing."""
@@ -133,11 +124,13 @@ class ClosedLoop:
             if decision is not None:
                 step = self.supervisor.sent(decision, self.now + late * self.settings.sample_time)
                 self.publish(step)
-        self._advance(before if late else self._held, step, late)
+        self._judge_step(step, before if late else self._held, sensor is None, late)
         if self.linked and self.tally["steps"] % self._learner_period == 0:
             self.serve_learner()
         if self.supervisor.custody.epoch > self._epoch:
-            self.tally[FALSE_ALARM] += self._epoch > self._broken_epoch
+            self.tally[GIVEN_UP if self.estimated else FALSE_ALARM] += (
+                self._epoch > self._broken_epoch
+            )
             self._epoch = self.supervisor.custody.epoch
 
     def publish(self, step: Step | None) -> None:
@@ -157,36 +150,35 @@ class ClosedLoop:
             self.tally["certificates"] += 1
             self.tally[INVALID] += not self.offer(news)
             if news.epoch > self._broken_epoch:
-                self.tally[CUT] += not news.certificate.model_set.contains(self._truth)
+                self._judge.check_models(news.certificate, self._truth)
         elif news is not None:
             self.supervisor.custody.hear(news)
 
     def offer(self, offer: Offer) -> bool:
         """Offer the controller a certificate, and say whether it passed its check."""
         try:
-            checked = CheckedCertificate.check(offer.certificate, self.problem)
+            checked = CheckedCertificate.check(
+                offer.certificate, self.problem, self.settings.on_contradiction
+            )
         except CmzError as error:
             self.supervisor.custody.reject(str(error))
             return False
         self.supervisor.custody.offer(checked, offer.epoch, offer.revision)
         return True
 
-    def _advance(self, command: Array, step: Step | None, late: bool) -> None:
-        plant, held = self.plant, self.supervisor.custody.in_use
-        crossings, bad_inputs = plant.state_violations, plant.input_violations
-        plant.step(command)
-        self._in_flight = [*self._in_flight, command][1:]
-        self.tally[BAD_INPUT] += plant.input_violations - bad_inputs
-        crossed = plant.state_violations - crossings
-        certified = step is not None and step.mode is Mode.CERTIFIED
-        self.tally[FALSE_MODE] += certified and late
-        if held is None or not certified or not self.assumptions_hold:
-            self.tally["other violations"] += crossed
-            return
-        self.tally["covered steps"] += 1
-        self.tally[VIOLATION] += crossed
-        extended = np.concatenate([plant.measurement, *self._in_flight])
-        self.tally[EXIT] += not held.certificate.contains(extended)
+    def _judge_step(self, step: Step | None, acting: Array, sensed: bool, late: bool) -> None:
+        mode, held = step and step.mode, self.supervisor.custody.in_use
+        self.tally[FALSE_MODE] += mode is Mode.CERTIFIED and late
+        faultless = self.assumptions_hold and self._epoch == self.supervisor.custody.epoch
+        self._judge.check_promise(step, sensed and not late and faultless)
+        claimed = mode is Mode.CERTIFIED and self.assumptions_hold
+        claim = held.certificate if held is not None and claimed else None
+        self._judge.advance(acting, claim, faultless and mode is Mode.RETREATING)
+
+    def _move(self, state: Array, acting: Array) -> Array:
+        """The true dynamics, through an actuator that may lag."""
+        self._actuator = acting + self.machine.lag * (self._actuator - acting)
+        return self._dynamics(state, self._actuator)
 
     def _dynamics_of(self, plant: Array) -> LinearDynamics:
         return LinearDynamics(self.problem, plant[:, : len(plant)], plant[:, len(plant) :])

@@ -1,26 +1,41 @@
 import argparse
+from dataclasses import replace
 
 import numpy as np
+import pytest
 from support import rig
 
 from cmz_safe_control.cli import campaign as command
-from cmz_safe_control.experiments.campaign import Findings, run_round
+from cmz_safe_control.experiments.campaign import FAMILIES, Findings, run_round
 from cmz_safe_control.experiments.campaign_faults import FAULTS
-from cmz_safe_control.experiments.campaign_loop import FAILURES, VIOLATION, ClosedLoop
+from cmz_safe_control.experiments.campaign_judge import CUT, ERROR, EXIT, FAILURES, VIOLATION, Judge
+from cmz_safe_control.experiments.campaign_loop import ClosedLoop
 from cmz_safe_control.guard.custody import Custody
+from cmz_safe_control.guard.keeper import Answer
 from cmz_safe_control.guard.safety_filter import SafetyFilter
+from cmz_safe_control.guard.tube_keeper import TubeKeeper
 
 
-def certified_loop():
-    loop = ClosedLoop(rig.machine(), exploration=[1.0], on_contradiction="relearn")
+def certified_loop(history=None):
+    machine = rig.machine()
+    if history:
+        machine = replace(machine, problem=replace(machine.problem, history=history))
+    loop = ClosedLoop(machine, exploration=[1.0], on_contradiction="relearn")
     for _ in range(70):
         loop.sample()
     return loop
 
 
+def drive_recklessly(loop, samples):
+    loop.nominal = np.array([2.0])
+    for _ in range(samples):
+        loop.sample()
+
+
 def test_a_short_campaign_passes(capsys):
-    assert command.run(argparse.Namespace(steps=10_000, seed=1)) == 0
-    assert f"{VIOLATION}: 0\n" in capsys.readouterr().out
+    assert command.run(argparse.Namespace(steps=6_000, seed=1, kind=None)) == 0
+    assert capsys.readouterr().out.count(f"{VIOLATION}: 0\n") == len(command.KINDS)
+    assert tuple(FAMILIES) == command.KINDS
 
 
 def test_a_seed_repeats_and_most_steps_are_covered():
@@ -28,9 +43,10 @@ def test_a_seed_repeats_and_most_steps_are_covered():
     assert first == again and first.tally["covered steps"] > 400
 
 
-def test_every_kind_of_fault_gets_its_response():
+@pytest.mark.parametrize("history", [None, 1])
+def test_every_kind_of_fault_gets_its_response(history):
     for fault in FAULTS:
-        loop = certified_loop()
+        loop = certified_loop(history)
         answers = list(fault.inject(loop, np.random.default_rng(0)))
         assert any(answers) and not any(loop.tally[name] for name in FAILURES), fault.name
 
@@ -43,17 +59,49 @@ def test_the_campaign_would_catch_a_filter_that_lets_everything_through(monkeypa
         return type(answer)(command, True, False, "")
 
     monkeypatch.setattr(SafetyFilter, "__call__", lax)
-    loop.nominal = np.array([2.0])
-    for _ in range(10):
-        loop.sample()
+    drive_recklessly(loop, 10)
     assert loop.tally[VIOLATION] and not Findings(loop.tally).passed
+
+
+def test_the_campaign_would_catch_a_tube_guard_that_lets_everything_through(monkeypatch):
+    loop = certified_loop(history=1)
+    monkeypatch.setattr(TubeKeeper, "filter", lambda self, command: Answer(command, True, False))
+    drive_recklessly(loop, 10)
+    assert loop.tally[VIOLATION]
+
+
+def test_the_campaign_would_catch_a_tube_guard_that_loses_its_plan(monkeypatch):
+    loop = certified_loop(history=1)
+    monkeypatch.setattr(TubeKeeper, "filter", TubeKeeper.retreat)
+    drive_recklessly(loop, 1)
+    assert loop.tally[EXIT]
+
+
+def test_the_campaign_would_catch_an_error_past_a_proved_bound():
+    loop = certified_loop(history=1)
+    tube, judge = loop.learner.certificate, Judge(loop.machine, loop.plant, loop.tally)
+    judge.advance(np.zeros(1), tube, retreating=False)
+    assert not loop.tally[ERROR]
+    false = replace(tube, model=replace(tube.model, error=tube.model.error / 1000))
+    judge.advance(np.zeros(1), false, retreating=False)
+    assert loop.tally[ERROR] == 1
+
+
+def test_the_campaign_would_catch_a_box_of_models_without_the_true_plant():
+    loop = certified_loop(history=1)
+    tube, judge = loop.learner.certificate, Judge(loop.machine, loop.plant, loop.tally)
+    judge.check_models(tube, rig.PLANT)
+    assert not loop.tally[CUT]
+    judge.check_models(tube, rig.LOADED)
+    assert loop.tally[CUT] == 1
 
 
 def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch):
     monkeypatch.setattr(Custody, "see", lambda self, state, excused: 1 / 0)
     findings = run_round(3, 7, 10)
     assert not findings.passed
-    assert "run_round(3, 7, 10)" in findings.report() and "ZeroDivisionError" in findings.report()
+    assert "run_round(3, 7, 10, 'contractive')" in findings.report()
+    assert "ZeroDivisionError" in findings.report()
 
 
 def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):

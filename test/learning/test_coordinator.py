@@ -6,7 +6,8 @@ from support import rig as rigs
 from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.experiments.campaign_loop import FAILURES, ClosedLoop
+from cmz_safe_control.experiments.campaign_judge import FAILURES
+from cmz_safe_control.experiments.campaign_loop import ClosedLoop
 from cmz_safe_control.guard.steps import Mode, Withdrawal
 from cmz_safe_control.learning.announcer import Offer
 from cmz_safe_control.learning.coordinator import Coordinator

@@ -1,0 +1,105 @@
+"""Holding a closed loop's claims against the true plant."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from .. import capacity
+from ..arrays import Array
+from ..guard.steps import Mode, Step
+from ..simulation.simulated_plant import SimulatedPlant
+from ..synthesis.contractive.certificate import Certificate
+from ..synthesis.protocol import AnyCertificate
+from ..synthesis.tube.certificate import TubeCertificate
+from ..synthesis.tube.evidence import ModelBox
+from .campaign_machine import Machine
+
+# Each of these must never happen. The tally counts them by these names.
+FAILURES = (
+    "violations while certified and the assumptions held",
+    "exits from what is certified while the assumptions held",
+    "errors past a proved bound while certified and the assumptions held",
+    "commands outside the input limits",
+    "late commands called certified",
+    "bad states acted on",
+    "good states left unanswered",
+    "withdrawals of a proof while the assumptions held",
+    "model sets without the true plant while the assumptions held",
+    "certificates from the learner that failed their check",
+)
+(VIOLATION, EXIT, ERROR, BAD_INPUT, FALSE_MODE, ACTED, UNANSWERED, FALSE_ALARM, CUT, INVALID) = (
+    FAILURES
+)
+
+# These may happen to an estimated bound, which claims nothing once an error has passed it.
+MISHAPS = (
+    "certified steps whose error passed an estimated bound",
+    "violations in such a step, or while retreating",
+    "withdrawals of an estimate with no fault injected",
+)
+UNLUCKY, UNLUCKY_VIOLATION, GIVEN_UP = MISHAPS
+
+_ROUNDING = 1e-9  # in units of the limits
+
+
+class Judge:
+    """Moves the plant, and counts what the controller claimed beside what happened.
+
+    It predicts with a tube's numbers by itself, so that it does not rely on the guard's own watch.
+    """
+
+    def __init__(self, machine: Machine, plant: SimulatedPlant, tally: Counter[str]) -> None:
+        self._machine, self._plant, self._tally = machine, plant, tally
+        problem = machine.problem
+        self._in_flight = [problem.operating_input] * problem.input_delay
+        # Each sample's measurement, and the command that acted from it on.
+        self._past: deque[tuple[Array, Array]] = deque(maxlen=capacity.MAX_HISTORY)
+        self._promised = False  # that the next sample has a certified command
+
+    def check_promise(self, step: Step | None, undisturbed: bool) -> None:
+        """Take this sample's step. An `undisturbed` sample had no fault of any sort."""
+        if self._promised and undisturbed and step is not None:
+            self._tally[EXIT] += step.mode is not Mode.CERTIFIED
+
+    def advance(self, command: Array, claim: AnyCertificate | None, retreating: bool) -> None:
+        """Run one sample. `claim` is the certificate behind the command, if one is to be held."""
+        plant, tally = self._plant, self._tally
+        crossings, bad_inputs = plant.state_violations, plant.input_violations
+        acting, *self._in_flight = [*self._in_flight, command]
+        self._past.append((plant.measurement, acting))
+        plant.step(command)
+        tally[BAD_INPUT] += plant.input_violations - bad_inputs
+        crossed = plant.state_violations - crossings
+        erred = isinstance(claim, TubeCertificate) and self._error_passed(claim)
+        unlucky = erred and claim is not None and claim.estimated
+        self._promised = claim is not None and not unlucky
+        tally[UNLUCKY] += unlucky
+        if not self._promised:
+            tally[UNLUCKY_VIOLATION if unlucky or retreating else "other violations"] += crossed
+            return
+        tally["covered steps"] += 1
+        tally[VIOLATION] += crossed
+        tally[ERROR] += erred
+        if isinstance(claim, Certificate):
+            tally[EXIT] += not claim.contains(np.concatenate([plant.measurement, *self._in_flight]))
+
+    def check_models(self, certificate: AnyCertificate, truth: Array) -> None:
+        """Count a certificate whose models leave out the true [A B]. An estimate has none."""
+        if isinstance(certificate, Certificate):
+            self._tally[CUT] += not certificate.model_set.contains(truth)
+        elif isinstance(certificate, TubeCertificate) and isinstance(
+            certificate.evidence, ModelBox
+        ):
+            frame, history, box = certificate.model.frame, certificate.history, certificate.evidence
+            units = np.r_[np.tile(frame.state_scale, history), np.tile(frame.input_scale, history)]
+            scaled = self._machine.true_model(truth, history) * units / frame.state_scale[:, None]
+            outside = np.maximum(box.lower[:, :-1] - scaled, scaled - box.upper[:, :-1])
+            self._tally[CUT] += bool(outside.max() > _ROUNDING)
+
+    def _error_passed(self, tube: TubeCertificate) -> bool:
+        frame = tube.model.frame
+        states, inputs = map(np.array, zip(*list(self._past)[-tube.history :], strict=True))
+        commands = (inputs - frame.input_origin) / frame.input_scale
+        regressor = np.r_[frame.states(states)[::-1].ravel(), commands.ravel(), 1.0]
+        error = frame.states(self._plant.measurement) - tube.model.theta @ regressor
+        return bool((np.abs(error) > tube.model.error).any())
