@@ -1,5 +1,7 @@
 """Whether the data have moved every state and input enough to tell their effects apart."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
@@ -7,6 +9,7 @@ from ..errors import Cause, NoCertificateError
 from .problem import Problem
 
 _WEAKEST = 1e-7
+_TOGETHER = 0.08  # of an input's motion: with less of its own, it only follows the others
 
 
 def require_excitation(problem: Problem, regressors: Array) -> None:
@@ -37,6 +40,8 @@ def least_excited(problem: Problem, regressors: Array) -> str:
         if np.ptp(regressors[:, column]) <= _WEAKEST:
             name = names[column]
             return f"{name} never varied, so its effect is unknown. Record a log in which it does"
+    if together := moving_together(problem.inputs, regressors[:, n : len(names)]):
+        return together
     own = np.array([_own_motion(regressors, column) for column in inputs_first])
     # Under feedback an input is a mix of states, and it is the input that the user can shake.
     own[len(problem.inputs) :] = 10 * own[len(problem.inputs) :] + _WEAKEST
@@ -50,6 +55,22 @@ def least_excited(problem: Problem, regressors: Array) -> str:
     return (
         f"{names[column]} moved by only {amount}, apart from what the other signals explain. "
         f"Record a longer log with larger and slower changes of {' and '.join(problem.inputs)}"
+    )
+
+
+def moving_together(names: Sequence[str], inputs: Array) -> str:
+    """Say which inputs only ever move in step with one another, and what to record; or nothing."""
+    spread = inputs.std(axis=0)
+    varied = np.flatnonzero(spread > _WEAKEST)
+    if len(varied) < 2 or len(inputs) <= 2 * len(varied):
+        return ""
+    scaled = (inputs - inputs.mean(axis=0))[:, varied] / spread[varied]
+    tied = [names[index] for k, index in enumerate(varied) if _own_motion(scaled, k) < _TOGETHER]
+    if len(tied) < 2:
+        return ""
+    return (
+        f"{' and '.join(tied)} only move together, so their effects cannot be told apart. "
+        "Record a log in which each varies by itself"
     )
 
 

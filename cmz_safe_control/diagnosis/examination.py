@@ -1,0 +1,130 @@
+"""All that a log itself shows of why a problem has no certificate, the likeliest cause first."""
+
+import numpy as np
+
+from .. import capacity
+from ..errors import Cause
+from ..model.excitation import moving_together
+from ..model.log_settings import Column
+from ..model.problem import Problem
+from ..model.transitions import Transitions
+from ..progress import report
+from .faults import Fault, covered, find_faults
+from .finding import Edit, Finding
+from .fit import Mask, Shape, Steps, thinned
+from .saturation import saturation
+from .structure import late_commands, missing_dynamics
+from .units import far_outside
+
+HISTORIES = (1, 2, 3, 4, 6, 8)  # enough to stand in for `history: auto`
+_FEWEST_STEPS = 20
+_LISTED = 6
+_LAGS_AFTER_A_FAULT = 8
+
+
+def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
+    """Return the findings. It takes only least squares, and tries no remedy."""
+    report("looking for the cause in the log")
+    findings = [far_outside(problem, transitions)]
+    if len(transitions) >= _FEWEST_STEPS:
+        steps = Steps.of(problem, transitions)
+        faults = find_faults(steps)
+        sound = ~covered(steps, faults, _LAGS_AFTER_A_FAULT)
+        misfits = _misfits(problem, steps, sound) if sound.sum() >= _FEWEST_STEPS else []
+        # While commands are paired with the wrong steps, what they cause can pass for a fault.
+        if any(finding and finding.edits for finding in misfits):
+            faults = [fault for fault in faults if fault.certain]
+        findings += [_faulty(problem, transitions, steps, faults), *misfits]
+    return [finding for finding in findings if finding]
+
+
+def history_of(problem: Problem, steps: Steps, sound: Mask) -> int:
+    """Return how far the problem's model looks back, or is likely to."""
+    if problem.history == "auto":
+        return steps.best_history(HISTORIES, sound)
+    return int(problem.history or 1)
+
+
+def _misfits(problem: Problem, steps: Steps, sound: Mask) -> list[Finding | None]:
+    which = thinned(sound)
+    if together := moving_together(problem.inputs, steps.inputs[which]):
+        return [Finding(Cause.EXCITATION, f"too little excitation: {together}.")]
+    if late := late_commands(problem, steps, sound):
+        return [late]
+    if problem.fence is not None:  # it finds lags, delays and limits of acceleration itself
+        return []
+    history = history_of(problem, steps, sound)
+    lacking = missing_dynamics(problem, steps, sound, history)
+    delayed = lacking is not None and lacking.cause is Cause.DEAD_TIME
+    delay = max(lacking.edits[0].value - problem.input_delay, 0) if lacking and delayed else 0
+    depth = 1 + steps.reach(max(history - 1, 1))
+    shapes = (Shape.looking_back(history), Shape(depth, range(max(delay - 1, 0), delay + depth)))
+    # Clipping looks like a lag to a model that cannot clip, so a lag counts only without it.
+    clipped = saturation(steps, sound, shapes[1]) or (
+        None if lacking else saturation(steps, sound, shapes[0])
+    )
+    if problem.history == "auto" and not delayed:
+        return [clipped]
+    return [clipped, lacking if delayed or not clipped else None]
+
+
+def _faulty(
+    problem: Problem, transitions: Transitions, steps: Steps, faults: list[Fault]
+) -> Finding | None:
+    if not faults:
+        return None
+    told = [_described(problem, transitions, steps, fault) for fault in faults]
+    edits: tuple[Edit, ...] = ()
+    times, logs = transitions.times, transitions.logs
+    if times is not None and logs is not None and len(faults) <= capacity.MAX_SKIPS:
+        several = len(set(logs)) > 1
+        edits = tuple(
+            Edit("log.skip", {"log": logs[f.steps.start], "seconds": span} if several else span, why)
+            for f, why in zip(faults, told, strict=True)
+            if np.isfinite(span := skipped_seconds(problem, transitions, f)).all()
+        )
+    more = f"\n  and {len(told) - _LISTED} more" if len(told) > _LISTED else ""
+    listing = "".join(f"\n  {line}" for line in told[:_LISTED])
+    return Finding(
+        Cause.ROWS,
+        f"parts of the log do not fit the running machine:{listing}{more}\n"
+        "`log: {skip: ...}` leaves them out. If the machine really did this, the refusal stands.",
+        edits,
+    )
+
+
+def skipped_seconds(problem: Problem, transitions: Transitions, fault: Fault) -> list[float]:
+    """Return the stretch of `log.skip` that holds a fault's values and no others."""
+    assert transitions.times is not None
+    first, last = transitions.times[[fault.steps[0], fault.steps[-1]]]
+    half = problem.sample_time / 2
+    if fault.kind != "spike" and fault.steps.start == 0:
+        first -= problem.sample_time
+    digits = 2 - int(np.floor(np.log10(half)))
+    return [max(round(float(first - half), digits), 0.0), round(float(last + half), digits)]
+
+
+def _described(problem: Problem, transitions: Transitions, steps: Steps, fault: Fault) -> str:
+    name, first, last = steps.state_names[fault.state], fault.steps[0], fault.steps[-1]
+    column = problem.states.index(name)
+    values = transitions.next_states[fault.steps, column]
+    source = Column.of(name, problem.columns).source
+    if source != name:
+        name += f" (column {source})" if isinstance(source, int) else f" ({source})"
+    times = np.full(len(transitions), np.nan) if transitions.times is None else transitions.times
+    where = transitions.origin(first) if np.isnan(times[first]) else ""
+    if fault.kind == "spike":
+        value = values[np.abs(values - transitions.states[first, column]).argmax()]
+        when = where or f"{times[first]:.6g} s ({transitions.origin(first)})"
+        return f"a spike: {name} is {value:.5g} at {when}, and then comes back"
+    when = f"from {where} to {transitions.rows[last]}"
+    if not where:
+        log = "" if transitions.logs is None else f" of {transitions.logs[first]}"
+        start = times[first] - (problem.sample_time if first == 0 else 0)
+        when = f"from {max(round(start, 6), 0):.6g} to {times[last]:.6g} s{log}"
+    if fault.kind == "off":
+        return f"{when} the machine seems off: {name} stays near {values.mean():.3g} under commands"
+    return (
+        f"{when} the machine seems to be handled: {name} swings between {values.min():.3g} and "
+        f"{values.max():.3g} with no command"
+    )
