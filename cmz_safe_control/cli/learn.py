@@ -2,9 +2,14 @@
 
 import argparse
 import os
+import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, NoCertificateError
+from ..progress import report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,34 +30,105 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="the most that will do, below 1: lower converges faster, on a smaller set",
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw the sets, the data and the models")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the certificate or, after a refusal, the fit"
+    )
+    parser.add_argument(
+        "--fit", metavar="FILE", help="draw the log against its limits, and the model's errors"
+    )
+    parser.add_argument(
+        "--suggest",
+        metavar="FILE",
+        help="after a refusal, write the problem with the fewest changes that certify, if any do",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..diagnosis.learn import learn
-    from ..files.certificate_file import certificate_from_json, certificate_to_json
+    from ..diagnosis.candidates import history_hint
+    from ..diagnosis.certify import Request
+    from ..diagnosis.problem_text import ProblemText
+    from ..diagnosis.units import far_outside
     from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
-    from ..logs.log_file import load_log
-    from ..synthesis.check import check_certificate
+    from ..logs.log_file import Logs
+    from ..reports.fit_plot import plot_fit
+    from ..reports.pictures import picture_format
+    from ..reports.plots import plot_certificate
     from .summary import report_learned
 
-    outputs = [arguments.output, *filter(None, [arguments.plot])]
+    started = time.process_time()
+    pictures = [path for path in (arguments.plot, arguments.fit) if path]
+    outputs = [arguments.output, *pictures, *filter(None, [arguments.suggest])]
     _check_outputs(outputs, [arguments.problem, *arguments.logs])
+    for path in pictures:
+        picture_format(path)
     problem = load_problem(arguments.problem)
-    transitions = load_log(arguments.logs, problem)
+    file, logs = ProblemText.read(arguments.problem), Logs(arguments.logs)
+    if hint := history_hint(problem):
+        print(f"Note: {hint}", flush=True)
+    transitions = logs.load(problem)
     for note in transitions.notes:
-        print(f"Note: {note}")
-    certificate = learn(problem, transitions, arguments.method, arguments.contraction)
-    text = certificate_to_json(certificate)
-    check_certificate(certificate_from_json(text))  # check what is written, as `verify` would
-    if arguments.plot:  # first, so that a failure leaves an earlier certificate as it was
-        from ..reports.plots import plot_certificate
-
-        plot_certificate(certificate, transitions, arguments.plot)
+        print(f"Note: {note}", flush=True)
+    request = Request(arguments.method, arguments.contraction)
+    report("learning")
+    try:
+        certificate, text = request.certify(problem, transitions)
+    except NoCertificateError as error:
+        refusal = _refusal(error, file, logs, request, arguments, time.process_time() - started)
+        drawn = [path for path in pictures if _drew(path, plot_fit, problem, transitions)]
+        told = [str(refusal), *(f"Drew the fit in {path}." for path in drawn)]
+        raise NoCertificateError("\n".join(told), refusal.cause) from None
     write_atomically(arguments.output, text)
-    report_learned(certificate, transitions, outputs)
+    written = [arguments.output]
+    if arguments.plot and _drew(arguments.plot, plot_certificate, certificate, transitions):
+        written.append(arguments.plot)
+    if arguments.fit and _drew(arguments.fit, plot_fit, problem, transitions):
+        written.append(arguments.fit)
+    report_learned(certificate, transitions, written)
+    if units := far_outside(problem, transitions):
+        print(f"Warning: {units.text}")
+    if arguments.suggest:
+        print(f"The problem needs no change, so {arguments.suggest} was not written.")
     return 0
+
+
+def _refusal(
+    error: NoCertificateError,
+    file: Any,
+    logs: Any,
+    request: Any,
+    arguments: argparse.Namespace,
+    seconds_spent: float,
+) -> NoCertificateError:
+    """Return the error with its causes and remedies, and write the best of these if asked to."""
+    from ..diagnosis.verdict import verdict_on
+    from ..files.disk import write_atomically
+
+    destination = arguments.suggest or arguments.problem
+    verdict = verdict_on(error, file, logs, request, destination, seconds_spent)
+    which = "the first" if len(verdict.remedies) > 1 else "that"
+    if verdict.remedies and arguments.suggest:
+        write_atomically(destination, verdict.remedies[0].file.text)
+        last = f"Wrote {which} to {destination}. Read its comments, and learn from it."
+    elif verdict.remedies:
+        last = f"Add `--suggest FILE` to have {which} written out."
+    elif arguments.suggest:
+        last = f"{destination} was not written."
+    else:
+        return verdict.error
+    return NoCertificateError(f"{verdict.error}\n{last}", verdict.error.cause)
+
+
+def _drew(path: str, plot: Callable[..., None], *subject: object) -> bool:
+    """Draw a picture. Whatever goes wrong with it must cost neither certificate nor verdict."""
+    report(f"drawing {path}")
+    try:
+        plot(*subject, path)
+    except Exception as error:  # matplotlib and its backends raise errors of every type
+        reason = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        print(f"Warning: {path} could not be drawn ({reason}).", file=sys.stderr)
+        return False
+    return True
 
 
 def _check_outputs(outputs: list[str], inputs: list[str]) -> None:

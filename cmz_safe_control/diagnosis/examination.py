@@ -9,10 +9,11 @@ from ..model.log_settings import Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import report
-from .faults import Fault, covered, find_faults
+from .faults import find_faults
 from .finding import Edit, Finding
 from .fit import Mask, Shape, Steps, thinned
 from .saturation import saturation
+from .stretches import Fault, covered
 from .structure import late_commands, missing_dynamics
 from .units import far_outside
 
@@ -79,7 +80,9 @@ def _faulty(
     if times is not None and logs is not None and len(faults) <= capacity.MAX_SKIPS:
         several = len(set(logs)) > 1
         edits = tuple(
-            Edit("log.skip", {"log": logs[f.steps.start], "seconds": span} if several else span, why)
+            Edit(
+                "log.skip", {"log": logs[f.steps.start], "seconds": span} if several else span, why
+            )
             for f, why in zip(faults, told, strict=True)
             if np.isfinite(span := skipped_seconds(problem, transitions, f)).all()
         )

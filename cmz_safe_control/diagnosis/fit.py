@@ -39,7 +39,8 @@ class Shape:
 class Steps:
     """A log's steps, each signal from the middle of its logged range in halves of that range.
 
-    `earlier` and `later` count the unbroken steps on either side of each.
+    `earlier` and `later` count the unbroken steps on either side of each. `log_edges` are the
+    places at which a log starts or ends.
     """
 
     state_names: tuple[str, ...]
@@ -53,6 +54,7 @@ class Steps:
     input_unit: Array
     earlier: Indices
     later: Indices
+    log_edges: frozenset[int]
 
     @classmethod
     def of(cls, problem: Problem, transitions: Transitions) -> "Steps":
@@ -64,6 +66,7 @@ class Steps:
         starts = np.flatnonzero(~transitions.follows())
         lengths = np.diff(np.r_[starts, len(transitions)])
         earlier = np.arange(len(transitions)) - np.repeat(starts, lengths)
+        joints = np.flatnonzero(transitions.sources[1:] != transitions.sources[:-1]) + 1
         return cls(
             problem.states[modelled],
             problem.inputs,
@@ -76,6 +79,7 @@ class Steps:
             input_unit,
             earlier,
             np.repeat(lengths, lengths) - 1 - earlier,
+            frozenset([0, *joints.tolist(), len(transitions)]),
         )
 
     def __len__(self) -> int:
@@ -158,6 +162,14 @@ def runs_of(chosen: Mask, steps: Steps) -> list[range]:
     firsts = np.flatnonzero(chosen & ~goes_on)
     lasts = np.flatnonzero(chosen & ~np.r_[goes_on[1:], False])
     return [range(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
+
+
+def touching(steps: Steps, chosen: Mask, history: int) -> Mask:
+    """Say which steps are chosen, or come up to `history` unbroken steps after one."""
+    touched = chosen.copy()
+    for back in range(1, min(history + 1, len(steps))):
+        touched[back:] |= chosen[:-back] & (steps.earlier[back:] >= back)
+    return touched
 
 
 def _middle_and_unit(values: Array) -> tuple[Array, Array]:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ..errors import ContradictionError
+from ..errors import NoCertificateError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.contractive.learn import NoGainError
 from ..synthesis.learn import synthesise
-from .causes import explain_contradiction, explain_failure
+from .causes import explained, findings_for
 
 
 def learn(
@@ -23,13 +22,11 @@ def learn(
     paper's Theorem 2. A `contraction` is the most that will do: `exact` gives up size for it, and
     `direct` then minimises ρ.
 
-    Raises `InputError` for bad arguments, and `NoCertificateError`, with the cause and a remedy.
+    Raises `InputError` for bad arguments, and `NoCertificateError` with the cause. It promises no
+    other setting: that takes the log's files, on which `cmz learn` tries them.
     """
     try:
         return synthesise(problem, transitions, method, contraction)
-    except ContradictionError as error:
-        if problem.history is not None:
-            raise
-        raise explain_contradiction(problem, transitions, error) from None
-    except NoGainError as error:
-        raise explain_failure(error.model_set, transitions, contraction) from None
+    except NoCertificateError as error:
+        findings = findings_for(error, problem, transitions)
+        raise explained(error, problem, transitions, findings, contraction) from None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Indices
 from ..errors import NoCertificateError
 from ..model.frame import Frame
 from ..model.identification import identify
@@ -17,8 +17,12 @@ from ..sets.zonotope import Zonotope
 from ..synthesis.contractive.invariant_set import promises_a_set
 from ..synthesis.contractive.loop import Loop
 from ..synthesis.contractive.methods import exact_design, on_limits
+from .faults import follow_edges
+from .fit import Steps
 
 _MOST_OUTLIERS = 40
+_WORTH_NAMING = 0.7  # the factor to which leaving outliers out must bring a bound
+_LISTED = 5
 
 
 def certifies(problem: Problem, transitions: Transitions, contraction: float | None) -> bool:
@@ -64,6 +68,7 @@ def outliers(frame: Frame, transitions: Transitions) -> tuple[Indices, float]:
     """Return a few steps that the fit misses by far more than the rest, worst first.
 
     Also return the least factor to which leaving them out brings a state's disturbance bound.
+    Steps that follow the input's edges are the machine's own, and so no outliers.
     """
     regressors, targets = frame.data(transitions)
     most = min(len(transitions) // 25 + 1, _MOST_OUTLIERS)
@@ -77,20 +82,21 @@ def outliers(frame: Frame, transitions: Transitions) -> tuple[Indices, float]:
         excess = (errors / usual).max(axis=1)
         kept = excess <= 1.0
     found = np.argsort(-excess, kind="stable")[: min(int((excess > 1.5).sum()), most)]
-    if not len(found):
-        return found, 1.0
+    if not len(found) or follow_edges(Steps.of(frame.problem, transitions), found.tolist()):
+        return np.arange(0), 1.0
     rest = np.delete(np.arange(len(targets)), found)
     before = least_bound(frame, regressors, targets)[0]
     after = least_bound(frame, regressors[rest], targets[rest])[0]
-    return found, float(((after + 1e-12) / (before + 1e-12)).min())
+    factor = float(((after + 1e-12) / (before + 1e-12)).min())
+    return (found, factor) if factor < _WORTH_NAMING else (np.arange(0), 1.0)
 
 
-def slower(transitions: Transitions, factor: int) -> Transitions:
-    """Return steps `factor` times as long, from unbroken runs, with the inputs averaged."""
-    follows = (transitions.next_states[:-1] == transitions.states[1:]).all(axis=1)
-    run = np.r_[0, np.cumsum(~follows)]
-    first = np.arange(0, len(transitions) - factor + 1, factor)
-    first = first[run[first] == run[first + factor - 1]]
-    inputs: Array = transitions.inputs[first[:, None] + np.arange(factor)].mean(axis=1)
-    last = transitions[first + factor - 1]
-    return replace(last, states=transitions.states[first], inputs=inputs)
+def listed(transitions: Transitions, steps: Indices) -> str:
+    """Name the first few steps, by their times too where they have any."""
+    times = transitions.times
+    told = [
+        transitions.origin(step)
+        + ("" if times is None or np.isnan(times[step]) else f" ({times[step]:.6g} s)")
+        for step in steps[:_LISTED]
+    ]
+    return ", ".join(told) + (f" and {len(steps) - _LISTED} more" if len(steps) > _LISTED else "")

@@ -61,7 +61,7 @@ def least_excited(problem: Problem, regressors: Array) -> str:
 def moving_together(names: Sequence[str], inputs: Array) -> str:
     """Say which inputs only ever move in step with one another, and what to record; or nothing."""
     spread = inputs.std(axis=0)
-    varied = np.flatnonzero(spread > _WEAKEST)
+    varied = np.flatnonzero(spread > _WEAKEST).tolist()
     if len(varied) < 2 or len(inputs) <= 2 * len(varied):
         return ""
     scaled = (inputs - inputs.mean(axis=0))[:, varied] / spread[varied]

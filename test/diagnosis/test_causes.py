@@ -43,7 +43,8 @@ def test_a_weak_actuator_is_named_with_the_strength_needed():
     cause, message = refusal(lone_state(noise, 0.25), data)
     assert cause is Cause.ACTUATOR
     assert "valve would have to be about 2 times as wide" in message
-    assert "by 0.07" in message
+    # The true plant passes it by 1 + 0.2 - 0.5 * 0.25 - 1, and the model set by a little more.
+    assert 0.075 <= float(message.split("<= 1 by ")[1].split()[0]) < 0.11
     assert learn(lone_state(noise, 0.5), data).contraction < 1
 
 
@@ -63,7 +64,7 @@ def test_a_disturbance_too_large_for_any_actuator():
     assert "about 70% of this one" in message
 
 
-def test_sensor_noise_that_outweighs_one_step_suggests_a_longer_one():
+def test_sensor_noise_that_outweighs_one_step_is_named():
     rng = np.random.default_rng(0)
     inputs, levels = np.repeat(rng.choice([-1.0, 1.0], 60), 50)[:, None], [0.0]
     for valve in inputs[:, 0]:
@@ -71,7 +72,7 @@ def test_sensor_noise_that_outweighs_one_step_suggests_a_longer_one():
     data = Transitions.from_run((levels + rng.uniform(-0.02, 0.02, 3001))[:, None], inputs)
     cause, message = refusal(lone_state(DisturbanceEstimate()), data)
     assert cause is Cause.SAMPLE_TIME
-    assert "Try sample_time" in message
+    assert "noise on level outweighs" in message
 
 
 def test_rows_that_set_an_estimated_bound_are_named():

@@ -22,7 +22,9 @@ def random_machine(rng, inputs):
     a = np.diag(rng.uniform(0.5, 0.95, n))
     if n > 1 and rng.random() < 0.5:
         turn = rng.uniform(0.1, 0.4)
-        a[:2, :2] = a[0, 0] * np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+        a[:2, :2] = a[0, 0] * np.array(
+            [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+        )
     settled = rng.uniform(0.3, 1, (n, inputs)) * rng.choice([-1, 1], (n, inputs))
     return a, (np.eye(n) - a) @ settled
 

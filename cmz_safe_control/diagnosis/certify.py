@@ -1,0 +1,34 @@
+"""Learning as `cmz learn` does it, for the user's problem and for every candidate alike."""
+
+from dataclasses import dataclass
+
+from ..files.certificate_file import certificate_from_json, certificate_to_json
+from ..model.problem import Problem
+from ..model.transitions import Transitions
+from ..synthesis.check import check_certificate
+from ..synthesis.contractive.certificate import Certificate
+from ..synthesis.learn import synthesise
+from ..synthesis.protocol import AnyCertificate
+from .estimate_review import review_estimate
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `learn`."""
+
+    method: str = "exact"
+    contraction: float | None = None
+
+    def certify(self, problem: Problem, transitions: Transitions) -> tuple[AnyCertificate, str]:
+        """Return the certificate and its file's text, which is checked as `verify` would."""
+        certificate = synthesise(problem, transitions, self.method, self.contraction)
+        text = certificate_to_json(certificate)
+        check_certificate(certificate_from_json(text))
+        return certificate, text
+
+
+def passes_held_back(certificate: AnyCertificate, transitions: Transitions) -> bool:
+    """Say whether `cmz learn` heads it "Certified". Other kinds are refused if they do not pass."""
+    if not (certificate.estimated and isinstance(certificate, Certificate)):
+        return True
+    return not review_estimate(certificate, transitions).exceeded
