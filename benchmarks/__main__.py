@@ -9,6 +9,7 @@ _GROUPS = {
     "learning": "Learning",
     "control_loop": "The control loop",
     "scaling": "Scaling",
+    "verdicts": "Verdicts",
     "fence": "The fence",
     "filtering": "The safety filter",  # last, as JAX's threads make it unsafe to start processes
 }
