@@ -1,7 +1,8 @@
 """usage: ./run COMMAND [ARGUMENT...]
 
   demo [EXAMPLE]          watch four ROS 2 nodes learn to control a simulated machine
-  learn PROBLEM LOG...    find a certified gain from logs
+  init LOG... -o FOLDER   write a first problem from logs
+  learn PROBLEM LOG...    learn a certificate from logs
   verify CERTIFICATE      check a certificate
   reproduce               redo the paper's experiments
   campaign                inject faults into closed loops on random plants

@@ -7,18 +7,23 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from ..errors import CmzError, InputError
-from . import campaign, demo, learn, reproduce, verify
+from . import campaign, demo, init, learn, reproduce, verify
 from .progress import showing_progress
 
 _COMMANDS = {
     "demo": demo,
+    "init": init,
     "learn": learn,
     "verify": verify,
     "reproduce": reproduce,
     "campaign": campaign,
 }
 # What each command does first. The others tell their own progress.
-_FIRST_WORK = {"learn": "reading the problem and the logs", "verify": "checking the certificate"}
+_FIRST_WORK = {
+    "init": "looking at what the logs hold",
+    "learn": "reading the problem and the logs",
+    "verify": "checking the certificate",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,0 +1,1 @@
+"""A first problem file, drafted from what logs hold."""
