@@ -12,7 +12,7 @@ from ..diagnosis.fit import Shape, Steps
 from ..diagnosis.stretches import covered
 from ..errors import InputError
 from ..files.disk import PathLike
-from ..logs.resampling import is_called
+from ..logs.run_sampler import is_called
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
 from .pictures import BLUE, GREEN, ORANGE, RED, picture
