@@ -11,7 +11,7 @@ from ..model.transitions import Transitions
 from ..sets.outline import outline
 from ..sets.polytope import Polytope
 from ..synthesis.contractive.certificate import Certificate
-from .pictures import BLUE, GREEN, ORANGE, picture, short_name
+from .pictures import BLUE, GREEN, ORANGE, legend_below, picture, short_name
 
 _COLUMNS = 3
 _MOST_POINTS = 5000
@@ -78,7 +78,7 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
         )
     handles, labels = panels[0].get_legend_handles_labels()
     columns = 2 if found.dimension > min(n, 2) else 4
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    legend_below(figure, handles, labels, columns)
 
 
 def _draw_intervals(figure: Any, certificate: Certificate, lower: Array, upper: Array) -> None:

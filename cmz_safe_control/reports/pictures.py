@@ -1,8 +1,9 @@
 """What all the package's pictures share."""
 
 import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ..files.disk import PathLike, write_atomically
 BLUE, GREEN, ORANGE, RED = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e"
 
 _LONGEST_NAME = 20
+_LEGEND_SPACING = 1.5  # of the font's size, from one row of a legend to the next
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # Names come from users' files, so a dollar sign in one is only a dollar sign.
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False, "font.size": 11}
@@ -29,6 +31,14 @@ def picture_format(path: PathLike) -> str:
     if ending not in _FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")
     return ending
+
+
+def legend_below(figure: Any, handles: Sequence[Any], labels: Sequence[str], columns: int) -> None:
+    """Put one legend under all the panels of a figure or a subfigure."""
+    # Ubuntu 24.04's matplotlib makes no room for a figure's legend, but it does for a blank label.
+    rows = math.ceil(len(labels) / columns)
+    figure.supxlabel("\n" * rows, fontsize="medium", linespacing=_LEGEND_SPACING)
+    figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False)
 
 
 @contextmanager

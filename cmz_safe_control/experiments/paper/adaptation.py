@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, GREEN, ORANGE, picture
+from ...reports.pictures import BLUE, GREEN, ORANGE, legend_below, picture
 from .example import Trial, floor, is_false, theorem_2, true_contraction
 from .records import Experiment, Row, column, distinct, draw_spread, where
 
@@ -69,7 +69,9 @@ def _report(rows: list[Row], path: Path) -> dict[str, Any]:
         falls.axvline(0.16, color="k", ls="--", label="the paper's mean fall")
         falls.set(title=f"The fall after {steps[-1]} steps", xlabel="fall in λ")
         falls.set(ylabel="trials with at most this fall (%)")
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        handles, labels = course.get_legend_handles_labels()
+        more_handles, more_labels = falls.get_legend_handles_labels()
+        legend_below(figure, handles + more_handles, labels + more_labels, 3)
     return summary
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.identification import identify
-from ...reports.pictures import BLUE, GREEN, ORANGE, RED, picture
+from ...reports.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
 from ...synthesis.contractive.exact import Design, least_contraction
 from ...synthesis.contractive.loop import Loop
 from .example import (
@@ -116,8 +116,8 @@ def _draw(rows: list[Row], summary: dict[str, Any], path: Path) -> None:
             axes.set_ylabel("feasible (%)")
         for axes in panels.flat:
             axes.grid(alpha=0.3)
-        entries = below.get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
+        handles, labels = below.get_legend_handles_labels()
+        legend_below(figure, handles, labels, 3)
 
 
 EXPERIMENT = Experiment("feasibility", 100, 4, _run, _report)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, ORANGE, picture
+from ...reports.pictures import BLUE, ORANGE, legend_below, picture
 from ...sets.outline import outline
 from .example import LEVEL, SAFE_SET, Trial, true_plant
 from .records import Experiment, Row, column, distinct, where
@@ -66,13 +66,8 @@ def _report(rows: list[Row], path: Path) -> dict[str, Any]:
                 "violations": int((column(own, "way_to_boundary") > 1).sum()),
                 "last_way_to_boundary": column(where(own, step=_STEPS), "way_to_boundary").max(),
             }
-        figure.legend(
-            [border[0], starts[0], paths[0]],
-            ["safe set", "start", f"{_STEPS} disturbed steps"],
-            loc="outside lower center",
-            ncols=3,
-            frameon=False,
-        )
+        labels = ["safe set", "start", f"{_STEPS} disturbed steps"]
+        legend_below(figure, [border[0], starts[0], paths[0]], labels, len(labels))
     return summary
 
 
