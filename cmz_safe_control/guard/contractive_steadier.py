@@ -26,7 +26,8 @@ class Steadier:
     def forget(self) -> None:
         """Start afresh."""
         self._sent: Array | None = None
-        self._wish = self._last_wish = self._move = np.zeros(len(self._swing))
+        nothing: Array = np.zeros(len(self._swing))
+        self._wish = self._last_wish = self._move = nothing
         self._held_back = False
         self._calm_left = 0
 

@@ -40,7 +40,7 @@ class FacetBounds:
         self._middle, self._radius = (np.ascontiguousarray(x / loop.scale) for x in of_state)
         self.effect, self.doubt = (x / input_scale for x in of_change)
         push = loop.model_set.push(rows[:, : len(loop.problem.states)])
-        at_rest = np.minimum(sum(of_constant)[:, 0] + push, contraction)
+        at_rest = np.minimum(np.add(*of_constant)[:, 0] + push, contraction)
 
         # The margin takes at most half of what the contraction leaves, and the rise stops short of
         # the rest, so the gain's own command leaves every facet some room even after rounding.
