@@ -9,6 +9,7 @@ from ..synthesis.tube.certificate import TubeCertificate
 # While errors are near their bound, wishes are slowed quickly, and then freed slowly.
 _STRAINED = 0.9
 _SLOWER, _FASTER, _SLOWEST = 0.8, 1.002, 0.1
+_WARY_STRIDE = 0.2  # half-widths of an input
 _INWARDS = (1 - 1e-12, 1 - 1e-9, 1 - 1e-6, 0.0)  # of the way from the middle to a facet
 
 
@@ -72,6 +73,19 @@ class Commands:
                 target[place] = last[place] + (most if change > 0 else -most)
                 reason = self._stride_names[place][change > 0]
         return target, reason
+
+    def wary(self, wish: list[float], last: list[float]) -> tuple[list[float], str]:
+        """Return a wish that stays near the last command, for a machine of unknown speed."""
+        wish, reason = self.paced(wish, last)
+        near = [
+            min(max(new, old - _WARY_STRIDE), old + _WARY_STRIDE)
+            for new, old in zip(wish, last, strict=True)
+        ]
+        return near, reason if near == wish else "too few samples to know the speeds"
+
+    def reset(self) -> None:
+        """Free the pace."""
+        self._pace = 1.0
 
     def feel(self, strain: float) -> None:
         """Take a step's largest error, as a share of its bound."""

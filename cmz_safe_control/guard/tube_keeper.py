@@ -53,6 +53,11 @@ class TubeKeeper(Keeper):
     def forget(self) -> None:
         self._sight.forget()
 
+    def reset(self) -> None:
+        for part in (self._sight, self._commands, self._set_points, self._retreat, self._wishes):
+            part.reset()
+        self._last, self._steered = None, False
+
     def covers(self) -> bool:
         return self._sight.complete and self._any_safe() is not None
 
@@ -60,11 +65,14 @@ class TubeKeeper(Keeper):
         xi, wishes, last = self._sight.xi, self._wishes, self._last
         exact, limit = self._commands.limited(command)
         wish = self._commands.scaled(exact)
-        if last is not None:
+        slowed = ""
+        if self._sight.blind:
+            wish, slowed = self._commands.wary(wish, self._sight.newest_command)
+        elif last is not None:
             wish, slowed = self._commands.paced(wish, last)
-            if slowed:
-                exact, limit = self._commands.unscaled(wish), slowed
-                wish = self._commands.scaled(exact)
+        if slowed:
+            exact, limit = self._commands.unscaled(wish), slowed
+            wish = self._commands.scaled(exact)
         wished = xi.copy()
         wished[self._command] = wish
         if last is None or not wishes.is_clearly_unsafe(wished):
@@ -179,7 +187,7 @@ class TubeKeeper(Keeper):
 
     def _certified(self, xi: Array, command: Array, limit: str) -> Answer:
         self._chosen = xi
-        self._retreat.end()
+        self._retreat.reset()
         if self._sight.complete:
             return Answer(command, True, bool(limit), limit)
         return Answer(command, False, bool(limit), limit, self._sight.lack)

@@ -6,14 +6,16 @@ from ..arrays import Array
 from ..synthesis.tube.region import resting_state
 from ..synthesis.tube.rows import Loop
 from .keeper import Surprise
+from .tube_guess import Guess
 
 _GROSS = 10.0  # times the bound
+_BLIND_SAMPLES = 2  # before measurements show a speed, and that it is changing
 
 
 class Sight:
     """Carries ξ from sample to sample. Its plan is the last one, a sample on.
 
-    What has not been seen is filled in as if the machine had stood still, and `complete` is false.
+    While some of z has not been seen, it is guessed, and `complete` is false.
     `strain` is the last step's largest error as a share of its bound, and `errors` all of those.
     """
 
@@ -30,12 +32,12 @@ class Sight:
         advance[loop.command, later] = loop.motion[loop.command, later]
         advance[loop.size :] = np.c_[-loop.motion[:n], np.eye(n)] / model.error[:, None]
         self._advance, self._size, self._commands = advance, loop.size, model.layout.commands
-        self._work = np.zeros(loop.size + n)
-        self._work[loop.known - 1] = 1.0
         self.errors: Array = np.zeros(n)
         self.strain = 0.0
-        self._command, self._commanded = loop.command, False
-        self.forget()
+        self._command = loop.command
+        self._blind_for = min(_BLIND_SAMPLES, model.history - 1)
+        self._guess = Guess(loop) if model.history > 1 else None
+        self.reset()
 
     @property
     def xi(self) -> Array:
@@ -47,12 +49,30 @@ class Sight:
         """What is missing while z is not complete."""
         return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
 
+    @property
+    def blind(self) -> bool:
+        """Whether the machine has hidden states, and too little has been seen to guess them."""
+        return self._steps < self._blind_for
+
+    @property
+    def newest_command(self) -> list[float]:
+        """The last command in z."""
+        one = self._loop.known - 1
+        return self._work[one - self._loop.model.layout.inputs : one].tolist()
+
     def sent(self, command: list[float], chosen: Array | None) -> None:
         """Take the scaled command that went out, and any ξ with a new plan for after it."""
         if chosen is not None:
             self._work[: self._size] = chosen
         self._work[self._command] = command
         self.answered, self._commanded = self._seen, True
+
+    def reset(self) -> None:
+        """Forget the last command and the plan too."""
+        self._work: Array = np.zeros(len(self._advance))
+        self._work[self._loop.known - 1] = 1.0
+        self._commanded = False
+        self.forget()
 
     def forget(self) -> None:
         """Start afresh at the next measurement."""
@@ -70,6 +90,8 @@ class Sight:
         self._steps += 1
         tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
         if not tested:
+            if self._guess is not None and not self.complete:
+                self._guess.fill(after[: self._loop.known - 1], self._steps)
             return None
         self.errors = after[size:]
         self.strain = max(map(abs, self.errors.tolist()))

@@ -30,6 +30,10 @@ class SetPoints:
         self._lasting = np.zeros(n)
         self._programs: dict[bytes, Program] = {}
 
+    def reset(self) -> None:
+        """Forget the lasting error."""
+        self._lasting[:] = 0.0
+
     def learn(self, errors: Array) -> None:
         """Take a step's errors, as shares of their bounds."""
         self._lasting += self._rate * (errors.clip(-1.0, 1.0) - self._lasting)
@@ -65,7 +69,7 @@ class Retreat:
             1 + over for over in _OVERSHOOTS
         ]
         self._rungs = [room / kept - MARGIN for room in rooms]
-        self._rung = 0
+        self.reset()
         on_one, on_constant = steady[:, loop.known - 1], steady[:, loop.constant]
         self._homing = np.linalg.lstsq(on_constant, -on_one, rcond=None)[0]
 
@@ -75,12 +79,15 @@ class Retreat:
 
     def plan(self, xi: Array) -> Array:
         """Return the plan on the strictest rung that has one, or else the backup law, homing."""
-        loop, found = self._loop, None
+        loop, found, aim = self._loop, None, self.target(xi)
+        if self._aim is not None:  # an aim that followed the state outwards would resist no push
+            aim = np.where(np.abs(aim) < np.abs(self._aim), aim, self._aim)
+        self._aim = aim
         first = max(self._rung - 1, 0)  # one rung up in a sample keeps the worst case short
         for rung in range(first, len(self._rungs)):
             self._rung = rung
             self.program.set_bounds(self._rungs[rung])
-            found = self.program.solve(xi, self.target(xi))
+            found = self.program.solve(xi, aim)
             if found is not None:
                 break
         self.program.set_bounds(self._rungs[0])
@@ -89,6 +96,7 @@ class Retreat:
         command = loop.backup.gain @ xi[: loop.known - 1] + self._homing
         return np.r_[command, self._homing, np.zeros(loop.size - loop.constant.stop)]
 
-    def end(self) -> None:
-        """Start the next retreat on the strictest rung."""
+    def reset(self) -> None:
+        """Start the next retreat afresh, on the strictest rung."""
         self._rung = 0
+        self._aim: Array | None = None

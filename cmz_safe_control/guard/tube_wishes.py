@@ -13,10 +13,12 @@ _PULL = 0.05
 _FAINT_CALM = 1e-5
 REACHED = 1e-7
 
-# An intervention goes only part of the way from the last command, and prefers a calm plan.
-# Riding the edge of the safe set would chatter, and stir up what the model lacks.
+# An intervention goes only part of the way from the last command, and prefers a plan whose
+# commands change little. Riding the edge of the safe set would chatter, and stir up what the model
+# lacks.
 _PART_OF_THE_WAY = 0.3
 _CALM = 1e-2
+_EASE = 0.5
 
 _CLEARLY = 0.05  # in half-widths of the input: a wish so far past a known edge is not tried
 
@@ -28,7 +30,7 @@ class Wishes:
         loop = planner.loop
         command = np.eye(loop.size)[loop.command]
         self.nearest = planner.program(Cost(command, _FAINT_CALM), bounds)
-        self.smooth = planner.program(Cost(command, _CALM), bounds)
+        self.smooth = planner.program(Cost(command, _CALM, _EASE), bounds)
         m = len(command)
         self._lowest, self._highest = (
             self.nearest.lower[:m].tolist(),
@@ -38,6 +40,10 @@ class Wishes:
         self._reasons, self._command = reasons, loop.command
         self._edge: tuple[Array, float] | None = None
         self.reason = ""
+
+    def reset(self) -> None:
+        """Forget the last refusal."""
+        self._edge, self.reason = None, ""
 
     def is_clearly_unsafe(self, wished: Array) -> bool:
         """Say whether ξ, holding a wish, lies far past the edge that refused an earlier one."""

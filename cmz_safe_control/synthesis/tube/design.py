@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import capacity
 from ...arrays import Array
 from ...errors import Cause, InvalidCertificateError, NoCertificateError
 from .certificate import TubeCertificate
@@ -48,8 +49,9 @@ class Design:
         tuning = tune(model, room)
         if tuning is None:
             raise NoRoomError(
-                "No certificate: by the model, the inputs cannot bring the machine to rest. A "
-                "state drifts that they do not act on, or the log does not show how they do.",
+                "No certificate: by the model, the inputs cannot make the machine settle within "
+                f"the limit of {capacity.MAX_HORIZON:,} samples. A state that they do not act on "
+                "drifts or is very slow, or the log does not show how they act on it.",
                 Cause.ACTUATOR,
             )
         return cls(model, tuning, rest, room)

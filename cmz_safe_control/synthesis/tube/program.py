@@ -12,13 +12,18 @@ from .rows import Loop
 MARGIN = 1e-6
 _SETTINGS = {"primal_tol": 1e-8, "iter_limit": 400}
 _STEADINESS = 0.03  # the weight on a change of the plan's constant, beside that on its pushes
+_EASED_STEPS = 6
 
 
 class Cost(NamedTuple):
-    """`|rows·ξ - target|² + calm·|the plan's pushes|²`, and a faint pull to the last constant."""
+    """`|rows·ξ - target|² + calm·|the plan's pushes|² + ease·|its next changes of command|²`.
+
+    A faint pull to the last constant is added.
+    """
 
     rows: Array
     calm: float
+    ease: float = 0.0
 
 
 class Proposal(NamedTuple):
@@ -51,7 +56,8 @@ class Program:
 
         scale = np.abs(cost.rows[:, known:]).max() or 1.0
         calm = np.vstack([_pushes(loop), _STEADINESS * np.eye(loop.size)[loop.constant]])
-        terms = np.vstack([cost.rows / scale, np.sqrt(cost.calm) * calm])
+        eased = np.sqrt(cost.ease) * _changes_of_command(loop)
+        terms = np.vstack([cost.rows / scale, eased, np.sqrt(cost.calm) * calm])
         slopes = terms[:, known:].T
         self._hessian = slopes @ slopes.T
         # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
@@ -101,6 +107,14 @@ class Program:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_solver": None}
+
+
+def _changes_of_command(loop: Loop) -> Array:
+    """Return rows that give each change of a plan's command over the next few samples."""
+    commands = [np.eye(loop.size)[loop.command]]
+    for _ in range(_EASED_STEPS):
+        commands.append(commands[-1] @ loop.motion)
+    return np.diff(commands, axis=0).reshape(-1, loop.size)
 
 
 def _pushes(loop: Loop) -> Array:
