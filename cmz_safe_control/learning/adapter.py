@@ -62,8 +62,11 @@ class BaseAdapter(ABC, Generic[Kind]):
         """Return the present claim with all that has been learned since, to resume from."""
         return self.certificate
 
-    def update(self, transitions: Transitions) -> bool:
-        """Take more steps, and say whether `certificate` is new."""
+    def update(self, transitions: Transitions, reach_the_present: bool = True) -> bool:
+        """Take more steps, and say whether `certificate` is new.
+
+        They do not `reach_the_present` if the machine's latest step was left out of them.
+        """
         if not len(transitions):
             return False
         steps = self._numbered_on(transitions)
@@ -74,7 +77,7 @@ class BaseAdapter(ABC, Generic[Kind]):
             self.recent = None
             raise
         joined = steps if self.recent is None else Transitions.concatenate([self.recent, steps])
-        self.recent = _latest_run(joined)
+        self.recent = _latest_run(joined) if reach_the_present else None
         self.samples += len(steps)
         self._unsolved += len(steps)
         if self._unsolved < self._batch_size:

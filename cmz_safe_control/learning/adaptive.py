@@ -90,11 +90,12 @@ class AdaptiveLearner:
         """
         problem = self.certificate.problem
         usable = usable_steps(problem, transitions)
-        self.notes = usable.notes
+        self.notes, kept = usable.notes, is_usable(problem, transitions)
         try:
-            return self._adapter.update(replace(usable, notes=(), left_out=None))
+            steps = replace(usable, notes=(), left_out=None)
+            return self._adapter.update(steps, reach_the_present=bool(kept[-1:].all()))
         except ContradictionError as error:
-            error.sample = int(np.flatnonzero(is_usable(problem, transitions))[error.sample])
+            error.sample = int(np.flatnonzero(kept)[error.sample])
             raise
 
     def snapshot(self) -> Any:

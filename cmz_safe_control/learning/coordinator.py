@@ -218,7 +218,7 @@ class Coordinator:
         order = self._order
         once = order is not None and not order.goal.adapt
         if order is not None and once and self._backlog.taken >= order.due:
-            self._end_goal("", f"certified. {order.notes}" if order.notes else "certified")
+            self._end_goal("", "certified")
         elif (job := self._backlog.next_update(self._ledger.stored, now, once)) is not None:
             self.state = Updating(job, now)
 
@@ -255,6 +255,8 @@ class Coordinator:
     def _end_goal(self, cause: str, message: str) -> None:
         if self._order is None:
             return
+        if self._order.notes and self.certificate is not None:
+            message = f"{message.rstrip('.')}. {self._order.notes}"
         self._result, self._order = self.refusal(cause, message), None
         if not (isinstance(self.state, Updating) and self._settings.autostart):
             self._interrupt(Resting())

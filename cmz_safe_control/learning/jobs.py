@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ..errors import ContradictionError, InputError, NoCertificateError, StoppedError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import is_past, is_usable
 from ..synthesis.protocol import AnyCertificate
 from .adaptive import AdaptiveLearner
 
@@ -57,7 +58,8 @@ Job = Start | Update
 class Outcome:
     """What a job gave. `cause` is empty unless it failed; `improved` marks a new certificate.
 
-    The `message` of an offline phase that succeeded holds the notes on its data.
+    The `message` of a job that succeeded holds the notes on its data. An update counts its steps
+    that were `left_out`, and those that it took though they start `outside_limits`.
     """
 
     cause: str = ""
@@ -67,6 +69,8 @@ class Outcome:
     samples: int = 0
     model_set_width: float = 0.0
     model_set_constraints: int = 0
+    left_out: int = 0
+    outside_limits: int = 0
 
 
 class JobRunner:
@@ -107,9 +111,19 @@ class JobRunner:
         if self._learner is None:
             return Outcome("solver", "the solver's process has lost its model set")
         improved = self._learner.update(job.transitions)
+        outcome = Outcome(samples=self._learner.samples)
         if improved or job.report:
-            return self._report(self._learner, improved)
-        return Outcome(samples=self._learner.samples)
+            outcome = self._report(self._learner, improved)
+        if not self._learner.notes:
+            return outcome
+        kept, states = is_usable(self._problem, job.transitions), job.transitions.states
+        limits = self._problem.state_limits if self._problem.fence is None else None
+        return replace(
+            outcome,
+            message=". ".join(self._learner.notes),
+            left_out=int((~kept).sum()),
+            outside_limits=int((kept & is_past(limits, states, states)).sum()),
+        )
 
     def _report(self, learner: AdaptiveLearner, improved: bool) -> Outcome:
         return replace(

@@ -12,7 +12,7 @@ from cmz_safe_control.guard.steps import Mode, Withdrawal
 from cmz_safe_control.learning.announcer import Offer
 from cmz_safe_control.learning.coordinator import Coordinator
 from cmz_safe_control.learning.goals import Goal, LearnerSettings, transitions_from_rows
-from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start
+from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start, Update
 from cmz_safe_control.learning.sample_store import SampleStore
 from cmz_safe_control.learning.states import Collecting, Resting, Solving, Updating
 from cmz_safe_control.model.transitions import Transitions
@@ -384,3 +384,42 @@ def test_the_controller_goes_on_without_the_learner_and_can_still_withdraw():
     loop.change_payload()
     run(loop, 5)
     assert loop.last.mode is Mode.FALLBACK
+
+
+def spoilt_data():
+    """Forty steps, of which three have a clipped command and two start outside the limits."""
+    steps = rigs.transitions()
+    states, inputs, following = steps.states.copy(), steps.inputs.copy(), steps.next_states.copy()
+    inputs[:3] = 5.0
+    states[3:5, 0] += 2.0
+    following[3:5] += 2.0 * PLANT[:, 0]
+    return transitions_from_rows(rigs.problem(), states, inputs, following)
+
+
+@pytest.mark.parametrize("adapt", [False, True])
+def test_a_goals_result_counts_its_clipped_commands_and_its_steps_outside_the_limits(adapt):
+    learner = Learner()
+    learner.submit(Goal(adapt=adapt, data=spoilt_data()))
+    result = learner.work()
+    if adapt:
+        learner.cancel()
+        result = learner.take_result()
+    assert result.samples == 37 and result.certificate.model_set.contains(PLANT)
+    assert "3 of 40 steps" in result.message and "2 of 40 steps" in result.message
+    assert "inside_limits_only" in result.message
+
+
+@pytest.mark.parametrize(("inside_only", "counts"), [(False, (3, 2)), (True, (5, 0))])
+def test_an_update_counts_what_it_left_out_and_what_lay_outside(inside_only, counts):
+    runner = JobRunner(rigs.problem(log={"inside_limits_only": inside_only}), 1)
+    runner(Start(rigs.transitions(seed=1), "exact", None))
+    outcome = runner(Update(spoilt_data(), None, report=False))
+    assert (outcome.left_out, outcome.outside_limits) == counts
+    assert outcome.samples == 80 - counts[0] and "3 of 40 steps" in outcome.message
+
+
+def test_a_goal_whose_commands_were_all_clipped_is_told_so():
+    learner, steps = Learner(), rigs.transitions()
+    learner.submit(Goal(data=replace(steps, inputs=steps.inputs + 9)))
+    result = learner.work()
+    assert result.certificate is None and "past the input limits" in result.message

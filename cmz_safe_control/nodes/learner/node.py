@@ -16,7 +16,7 @@ from ...files.problem_file import load_problem
 from ...learning.announcer import Offer
 from ...learning.coordinator import NO_STEPS, Coordinator
 from ...learning.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, LearnerSettings, Progress
-from ...learning.jobs import Job, JobRunner, Outcome
+from ...learning.jobs import Job, JobRunner, Outcome, Start
 from ...learning.ledger import LearnerMemory
 from ...learning.saved_state import StateFile, problem_digest
 from ...logs.log_file import load_log
@@ -91,7 +91,9 @@ PARAMETERS = (
 # Seconds of real time.
 _TICK = 0.04
 _FEEDBACK_PERIOD = 0.25
+_NOTE_PERIOD = 10.0
 _SAVE_PERIOD = 5.0
+_SAVE_PERIOD_PER_STEP = 0.005  # kept steps make the file megabytes long, and robots have flash
 
 
 class Learner(Node):
@@ -124,6 +126,7 @@ class Learner(Node):
         self._endings: dict[bytes, Future] = {}
         self._reported: Progress | None = None
         self._logged = ""
+        self._left_out = self._outside_limits = 0  # of the steps that came while adapting
         self._feedback_due = self._save_due = 0.0
         self._certificates = self.create_publisher(msg.Certificate, "certificate", qos.LATCHED)
         self.create_subscription(msg.Step, "step", self._on_step, qos.STEPS)
@@ -189,8 +192,7 @@ class Learner(Node):
         if reply is not None and self._running is coordinator.job:
             failed = isinstance(reply, WorkerFailure)
             outcome = Outcome("solver", reply.reason) if failed else reply
-            if outcome.message and not outcome.cause:
-                self.get_logger().info(outcome.message)
+            self._tell_notes(outcome)
             coordinator.finish(outcome)
         if self._worker.busy and self._running is not coordinator.job:
             self._worker.stop()
@@ -199,6 +201,16 @@ class Learner(Node):
             self._worker.submit(job)
         self._give_feedback(now)
         self._deliver()
+
+    def _tell_notes(self, outcome: Outcome) -> None:
+        self._left_out += outcome.left_out
+        self._outside_limits += outcome.outside_limits
+        if outcome.cause or not outcome.message:
+            return
+        if isinstance(self._running, Start):
+            self.get_logger().info(outcome.message)
+        else:
+            self.get_logger().warning(outcome.message, throttle_duration_sec=_NOTE_PERIOD)
 
     def _deliver(self) -> None:
         """Publish the certificate, then the result that speaks of it."""
@@ -210,7 +222,8 @@ class Learner(Node):
         unsaved = memory.knowledge is not self._saved.knowledge and now >= self._save_due
         if self._saver is not None and (news is not None or unsaved):
             self._saver.save(memory)
-            self._saved, self._save_due = memory, now + _SAVE_PERIOD
+            kept = len(memory.knowledge.offline or ()) if memory.knowledge else 0
+            self._saved, self._save_due = memory, now + _SAVE_PERIOD + _SAVE_PERIOD_PER_STEP * kept
         if news is not None:
             message = messages.announcement_to_message(news, self._problem_digest)
             message.header.stamp = self.get_clock().now().to_msg()
@@ -241,6 +254,8 @@ class Learner(Node):
             "loop_samples": coordinator.samples.total,
             "lost_steps": coordinator.samples.lost_steps,
             "skipped_transitions": coordinator.samples.skipped,
+            "steps_left_out": self._left_out,
+            "steps_outside_limits": self._outside_limits,
         }
         if self._saver is not None and self._saver.error:
             return ERROR, f"its state is not saved: {self._saver.error}", values
