@@ -29,7 +29,7 @@ def guard_of(certificate, tank):
 
 def holds_the_true_plant(tube):
     box = tube.evidence
-    return bool(((box.lower[0, :-1] <= THETA) & (THETA <= box.upper[0, :-1])).all())
+    return bool(((box.lower[0, :-1] <= THETA) & (box.upper[0, :-1] >= THETA)).all())
 
 
 @either_bound
