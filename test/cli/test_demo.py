@@ -58,6 +58,25 @@ def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     cmz(graph, "learn", folder / "problem.yaml", folder / "log.csv", "-o", tmp_path / "again.json")
 
 
+def guarded_demo(graph, folder, example, steps):
+    output = cmz(graph, "demo", example, "--steps", steps, "-o", folder)
+    modes = [row["mode"] for row in rows_of(folder)]
+    assert printed(output, "violations") == 0 and printed(output, "filter interventions") > 20
+    assert modes.count("certified") > 0.9 * steps and "which is no proof" in output
+    assert imread(folder / "report.png").std() > 0.05
+    cmz(graph, "verify", folder / "certificate.json", "--problem", folder / "problem.yaml")
+    return output
+
+
+def test_the_pendulum_stays_up_under_a_reckless_pilot_and_goes_to_its_set_point(graph, tmp_path):
+    output = guarded_demo(graph, tmp_path, "pendulum", 900)
+    assert printed(output, "position at the end") == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_rover_comes_near_its_fence_and_stays_inside(graph, tmp_path):
+    assert 0 < printed(guarded_demo(graph, tmp_path, "rover", 250), "least gap to the fence") < 0.15
+
+
 def test_a_seed_repeats_the_offline_data_and_the_first_certificate(graph, tmp_path):
     for name, seed in (("a", 7), ("b", 7), ("c", 8)):
         cmz(graph, "demo", "--steps", 17, "--seed", seed, "-o", tmp_path / name)
