@@ -71,6 +71,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
             package="cmz_safe_control",
             executable=name,
             name=name,
+            exec_name=name,  # its label in the output, which would otherwise be the prefix
             namespace=given["namespace"] or None,
             parameters=[parameter_file, overrides],
             remappings=[
