@@ -83,7 +83,7 @@ class Chooser:
     ) -> tuple[Mode, str]:
         """Return the mode of a guard's answer, and its cause unless it is certified."""
         guard, punctuality = held.guard, self._punctuality
-        excused = not held.needs_no_past and punctuality.excuses(held.memory)
+        excused = not held.needs_no_past and punctuality.excuses(guard.memory)
         self._retreating |= bool(guard.surprise) and not excused
         self._retreating &= not answer.certified
         if punctuality.timely_samples < held.looks_back:

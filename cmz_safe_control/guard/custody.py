@@ -33,19 +33,14 @@ class CheckedCertificate:
         return cls(certificate, Guard(certificate, on_contradiction))
 
     @property
-    def memory(self) -> int:
-        """How many later predictions one bad measurement spoils."""
-        return self.guard._keeper.memory
-
-    @property
     def looks_back(self) -> int:
         """How many earlier samples a decision rests on."""
-        return max(self.memory - 1, 0) + self.certificate.problem.input_delay
+        return max(self.guard.memory - 1, 0) + self.certificate.problem.input_delay
 
     @property
     def needs_no_past(self) -> bool:
         """Whether each decision rests on its own state alone, so that a gap costs nothing."""
-        return self.memory == 1 and not self.looks_back
+        return self.guard.memory == 1 and not self.looks_back
 
 
 class Custody:

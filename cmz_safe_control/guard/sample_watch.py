@@ -44,10 +44,13 @@ class SampleWatch:
         was_suspect, self._suspect = self._suspect, bool(contradiction) or self._doubts_a_proof()
         return arrival.follows and not (was_suspect or self._suspect or self._off_speed)
 
-    def sent(self, decision: Decision, timely: bool, starting: bool) -> None:
-        """Take the answer to the state. A `starting` robot is still gathering speed."""
+    def sent(self, decision: Decision, acted: Array, timely: bool, starting: bool) -> None:
+        """Take the answer to the state, and the input that came of it in this sample.
+
+        A `starting` robot is still gathering speed.
+        """
         self._command = decision.command
-        self._custody.sent(decision.command)
+        self._custody.sent(acted)
         # A machine that waits to be commanded may be carried about, which says nothing of a model.
         self._idle = decision.at_rest and self._custody.in_use is not None
         self._off_speed = self._cruises and (decision.at_rest or starting)

@@ -67,6 +67,7 @@ class Supervisor:
         self._answering = _Sample(0)
         self._last_fallback: int | None = None  # of those sent with no state, since the last state
         self._samples_to_speed = settings.starting_samples
+        self._last_command, self._fenced = settings.fallback_command, problem.fence is not None
 
     @property
     def contraction(self) -> float:
@@ -157,7 +158,8 @@ class Supervisor:
             self.counts.late_commands += 1
             if decision.mode is Mode.CERTIFIED:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
-        self._watch.sent(decision, timely=not late, starting=self._samples_to_speed > 0)
+        acted = self._acted(decision.command, now - sample.stamp) if late else decision.command
+        self._watch.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
         self.punctuality.record(late or sample.lateness)
         return self._step(decision, sample, timely=not late)
 
@@ -179,6 +181,17 @@ class Supervisor:
         timeout = self._settings.state_timeout / 1e9
         return self._fall_back(now, Mode.FALLBACK, f"timeout: no good state for {timeout:g} s")
 
+    def _acted(self, command: Array, latency: int) -> Array:
+        """Return the mean input over a sample whose command was late.
+
+        A guard that infers hidden states from past commands would otherwise be misled for as long
+        as it looks back. A fence needs the largest command instead, and keeps that itself.
+        """
+        if self._fenced:
+            return command
+        share = min(max(latency / self._settings.sample_time, 0.0), 1.0)
+        return command + share * (self._last_command - command)
+
     def _read_clock(self, now: int) -> None:
         if self._gate.clock_went_back(now):
             self.wishes.forget()
@@ -190,6 +203,7 @@ class Supervisor:
 
     def _step(self, decision: Decision, sample: _Sample, timely: bool) -> Step:
         self.mode, self.cause = decision.mode, decision.cause
+        self._last_command = decision.command
         self._dither.sent(decision.command)
         if decision.at_rest:
             self._samples_to_speed = self._settings.starting_samples

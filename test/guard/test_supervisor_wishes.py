@@ -82,7 +82,6 @@ def test_rearming_needs_a_withdrawn_certificate():
 @pytest.mark.parametrize(
     ("names", "values", "why"),
     [
-        (["level"], [0.5], "takes no set-point"),
         (["depth"], [0.5], "level, flow"),
         (["level", "level"], [0.5, 0.5], "once"),
         (["level"], [np.nan], "finite"),
@@ -96,6 +95,16 @@ def test_a_set_point_that_cannot_be_followed_is_refused_and_rearms_nothing(names
     rig.supervisor.set_point(names, values, rig.now)
     assert modes(rig.run(2)) == ["waiting"] * 2
     assert why in rig.supervisor.wishes.refusal and rig.supervisor.wishes.refused == 1
+
+
+def test_a_set_point_ends_the_rest_after_rearming_and_yields_to_a_nominal_command():
+    rig = Rig()
+    rig.custody.withdraw("a fault")
+    rig.supervisor.rearm()
+    rig.supervisor.set_point(["level"], [0.3], rig.now)
+    assert rig.run(100)[-1].state[0] == pytest.approx(0.3, abs=0.01)
+    assert rig.step(nominal=[0.1]).input[0] == 0.1
+    assert rig.run(5)[-1].cause == "the set-point"
 
 
 def test_steps_at_rest_or_gathering_speed_are_not_learned_from():
