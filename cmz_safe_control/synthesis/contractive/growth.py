@@ -24,7 +24,7 @@ _ROUGH_RAYS, _ROUGH_ERROR = 2_000, 0.01  # a volume that is quick enough for eve
 
 def admissible(loop: Loop, gain: Array) -> Shape:
     """Return the states inside the limits at which the gain's command is inside its own (inner)."""
-    limits = loop.limits()
+    limits = loop.search_limits
     rows, room = loop.input_room
     both = np.concatenate([limits.rows, rows @ gain / room[:, None]])
     return Shape(both / (1 - 2 * INPUT_MARGIN), limits.limits + loop.input_names)

@@ -10,6 +10,7 @@ from ...errors import Cause, NoCertificateError, SolverError
 from ...stopping import OutOfWorkError
 from .aims import USUAL_PACE, Aim, aims
 from .exact import Design, least_contraction
+from .fewer_facets import MANY_FACETS
 from .gain_search import GainSearch
 from .growth import grow
 from .loop import Loop
@@ -66,8 +67,10 @@ def _at_least_depth(loop: Loop, first: Aim) -> tuple[Design | None, bool]:
     """Cut deeper while the set needs too many facets. Return it, and whether that ever happened."""
     too_many_facets = False
     hopeless: set[str | bytes] = set()
+    own = len(loop.search_limits.rows)  # many facets of the limits' own are no fault of a cut
     for multiple, facets in _DEPTHS[-1:] if len(loop.scale) >= _MANY_STATES else _DEPTHS:
-        aim = replace(first, depth=multiple * first.depth, most_facets=facets)
+        allowed = min(facets + own, capacity.MAX_FACETS) if own > MANY_FACETS else facets
+        aim = replace(first, depth=multiple * first.depth, most_facets=allowed)
         if aim.cut_level <= 0:
             break
         try:

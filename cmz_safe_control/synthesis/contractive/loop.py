@@ -12,6 +12,7 @@ from ...model.model_set import ModelSet
 from ...model.problem import Problem
 from ...sets.polytope import Polytope
 from ...sets.vertices import enclosing_vertices
+from .fewer_facets import fewer_facets
 
 _UNLIMITED_INPUT = 10.0  # in units of the log's largest input
 _NO_EFFECT = 1e-6  # of the strongest: a mix of inputs this weak is left at its middle
@@ -151,6 +152,15 @@ class Loop:
     def limits(self) -> Shape:
         """Return the limits on s. With a delay, the trim must be strictly inside its own."""
         return self._limits
+
+    @cached_property
+    def search_limits(self) -> Shape:
+        """Where a search for a set starts: the limits, or a simpler set just inside them."""
+        limits = self._limits
+        kept, factor = fewer_facets(limits.rows)
+        if len(kept) == len(limits.rows):
+            return limits
+        return Shape(factor * limits.rows[kept], tuple(limits.limits[row] for row in kept))
 
     @cached_property
     def _limits(self) -> Shape:

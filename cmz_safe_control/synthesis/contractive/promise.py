@@ -38,7 +38,7 @@ class Promise:
         self.effect = aim.stride * effect
         self.level = aim.cut_level
 
-        limits = loop.limits()
+        limits = loop.search_limits
         rows, room = loop.input_room
         self._state_limits = limits.rows
         self._input_limits = rows / (room[:, None] * (1 - INPUT_MARGIN))
