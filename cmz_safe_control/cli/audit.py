@@ -1,30 +1,34 @@
 """What `verify` confirms of a sound certificate, and what it marks as not checked."""
 
-from ..diagnosis.estimate_review import margin_over
+from ..diagnosis.estimate_review import held_back_ratios, margin_over
 from ..errors import InvalidCertificateError
 from ..files.problem_file import problem_to_dict
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import usable_steps
 from ..model.wording import describe_problem
 from ..synthesis.contractive.certificate import Certificate
 from ..synthesis.contractive.check import check_against_logs
-from ..synthesis.contractive.description import describe
+from ..synthesis.contractive.description import Known, describe
 from ..synthesis.protocol import AnyCertificate
-from .summary import rounded_down
+from .summary import describe_failure, rounded_down
 
+_HOLDS = "The certificate holds."
 _SAME_MARGIN = 1e-4  # as a share: two solvers' least boxes differ by far less
 _READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of a claim
 
 
 def audit(certificate: AnyCertificate, transitions: Transitions | None) -> list[str]:
-    """Hold a checked certificate against any logs, and return its claim in lines for people."""
+    """Hold a checked certificate against any logs, and return the verdict and the claim."""
+    if transitions is not None:
+        transitions = usable_steps(certificate.problem, transitions)
     if isinstance(certificate, Certificate):
         lines = _audit_contractive(certificate, transitions)
     elif transitions is None:
-        lines = certificate.describe(logs_checked=False)
+        lines = [_HOLDS, *certificate.describe(logs_checked=False)]
     else:
         certificate.check(transitions)
-        lines = certificate.describe(logs_checked=len(transitions) == certificate.samples)
+        lines = [_HOLDS, *certificate.describe(len(transitions) == certificate.samples)]
         lines.append(f"The {len(transitions)} logged steps bear out its model and its bounds.")
     if transitions is None:
         lines.append("What it learned was taken as given; add the logs to check that too.")
@@ -53,7 +57,7 @@ def _audit_contractive(certificate: Certificate, transitions: Transitions | None
     A learner that goes on leaves the last two behind, so a difference is shown and is no fault.
     """
     if transitions is None:
-        return describe(certificate, False, False, False)
+        return [_HOLDS, *describe(certificate, Known())]
     count, overshoot = len(transitions), check_against_logs(certificate, transitions)
     remarks = [f"Its model set holds every model that explains the {count} logged steps."]
     if overshoot:
@@ -62,8 +66,11 @@ def _audit_contractive(certificate: Certificate, transitions: Transitions | None
             "rounding and timing the gain still keeps the machine inside, but a filtered command "
             f"may pass the set's edge by {overshoot:.2g} of its size. Learn it again to mend that."
         ]
-    estimate, margin_holds = certificate.problem.disturbance, False
-    if count and isinstance(estimate, DisturbanceEstimate):
+    verdict, estimate, margin_holds = _HOLDS, certificate.problem.disturbance, False
+    if count > 1 and isinstance(estimate, DisturbanceEstimate):
+        ratios = held_back_ratios(certificate, transitions)
+        if exceeded := int((ratios > 1).sum()):
+            verdict = describe_failure(exceeded, len(ratios))
         margin = margin_over(certificate, transitions)
         margin_holds = margin >= (1 - _SAME_MARGIN) * estimate.margin
         if not margin_holds:
@@ -71,4 +78,5 @@ def _audit_contractive(certificate: Certificate, transitions: Transitions | None
                 "Warning: these logs do not bear out its margin. Over the least bound that fits "
                 f"them, the margin is {rounded_down(margin):g}."
             )
-    return describe(certificate, False, count == certificate.samples, margin_holds) + remarks
+    known = Known(samples=count == certificate.samples, margin=margin_holds)
+    return [verdict, *describe(certificate, known), *remarks]

@@ -8,6 +8,8 @@ from ..model.transitions import Transitions
 from ..synthesis.contractive.certificate import Certificate
 from ..synthesis.protocol import AnyCertificate
 
+_NEARLY = 0.99  # the search for the surviving margin stops just short of its upper end
+
 
 def report_learned(
     certificate: AnyCertificate, transitions: Transitions, written: Sequence[str] = ()
@@ -22,16 +24,17 @@ def report_learned(
         found = review_estimate(certificate, transitions)
         review = _describe_review(found)
         if found.exceeded:
-            verdict = _describe_failure(found)
+            verdict = describe_failure(found.exceeded, found.held_back)
     wrote = [f"Wrote {' and '.join(written)}."] if written else []
     print(verdict, *certificate.describe(), *review, *wrote, sep="\n")
 
 
-def _describe_failure(review: EstimateReview) -> str:
+def describe_failure(exceeded: int, held_back: int) -> str:
+    """Return the heading for a contractive certificate whose estimate failed its test."""
     return (
-        f"The estimated disturbance bound failed its own test: {review.exceeded} of "
-        f"{review.held_back} held-back steps passed it.\nThe claim below holds only while the "
-        "machine keeps to the bound from the whole log."
+        f"The estimated disturbance bound failed its own test: {exceeded} of {held_back} held-back "
+        "steps passed it.\nThe claim below holds only while the machine keeps to the bound from "
+        "the whole log."
     )
 
 
@@ -43,7 +46,7 @@ def _describe_review(review: EstimateReview) -> list[str]:
     reach = f"{rounded_down(review.surviving_margin):g}"
     if not review.settled:
         reach += "; trying more would take too long"
-    elif review.surviving_margin > 0.99 * LARGEST_MARGIN:
+    elif review.surviving_margin > _NEARLY * LARGEST_MARGIN:
         reach += " and perhaps beyond"
     lines.append(f"This gain and set survive up to margin {reach}.")
     if review.surviving_margin < review.roomier_margin and not math.isnan(review.roomier_share):

@@ -33,5 +33,5 @@ def run(arguments: argparse.Namespace) -> int:
     about = f"It is about the problem in {arguments.problem}:"
     if own is None:
         about = "It is about this problem (add --problem FILE to hold it against your own):"
-    print("The certificate holds.", *claim, about, *describe_problem(certificate.problem), sep="\n")
+    print(*claim, about, *describe_problem(certificate.problem), sep="\n")
     return 0

@@ -150,4 +150,6 @@ def test_an_estimate_that_fails_its_own_test_is_not_headed_certified(cmz, tmp_pa
     assert status == 0
     assert "Certified" not in output
     assert output.index("failed its own test") < output.index("contraction")
-    assert cmz("verify", "rough.json", "rough.csv")[0] == 0
+    status, output = cmz("verify", "rough.json", "rough.csv")
+    assert (status, "The certificate holds" in output) == (0, False)
+    assert output.index("failed its own test") < output.index("contraction")

@@ -17,7 +17,7 @@ from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..protocol import AnyCertificate
 from .check import check_against_logs, check_claim
-from .description import describe
+from .description import Known, describe
 from .exact import Design
 from .loop import Loop, Shape
 from .rounding import rounded_up
@@ -125,7 +125,7 @@ class Certificate(AnyCertificate):
             check_against_logs(self, transitions)
 
     def describe(self, logs_checked: bool = True) -> list[str]:
-        return describe(self, logs_checked, logs_checked, logs_checked)
+        return describe(self, Known(logs_checked, logs_checked, logs_checked))
 
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
         return [outline((self.invariant_set.vertices() + self.operating_state)[:, axes])]

@@ -1,6 +1,6 @@
 """A contractive certificate in a few lines, for people."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...model.problem import DisturbanceEstimate
 from ...model.wording import named
@@ -11,29 +11,28 @@ if TYPE_CHECKING:
 _NOT_CHECKED = " (not checked)"
 
 
-def describe(
-    certificate: "Certificate",
-    method_known: bool = True,
-    samples_known: bool = True,
-    estimate_known: bool = True,
-) -> list[str]:
-    """Return what the certificate claims, and what it rests on.
+class Known(NamedTuple):
+    """The check confirms all but how a certificate was learned. This is what is known of that."""
 
-    The check confirms all but the three things that say how it was learned. Each of those that is
-    not known in some other way is marked.
-    """
+    method: bool = False
+    samples: bool = False
+    margin: bool = False
+
+
+def describe(certificate: "Certificate", known: Known) -> list[str]:
+    """Return what the certificate claims and what it rests on, and mark what is not known."""
     problem = certificate.problem
     region = "the state limits"
     if not certificate.covers_limits or problem.estimation_error.any():
         share = 100 * certificate.share_of_limits
         region = f"{len(certificate.limits)} facets, about {share:.3g}% of the state limits"
-    method = f"{certificate.method} method{'' if method_known else ', which is not checked'}"
+    method = f"{certificate.method} method{'' if known.method else ', which is not checked'}"
     data = f"{certificate.samples} steps of {problem.sample_time:g} s"
     in_flight = ", then the commands in flight" if problem.input_delay else ""
     lines = [
         f"  contraction    {_in_full(certificate.contraction)} ({method})",
         f"  invariant set  {region}",
-        f"  data           {data}{'' if samples_known else _NOT_CHECKED}",
+        f"  data           {data}{'' if known.samples else _NOT_CHECKED}",
         f"  gain           on {', '.join(problem.states)}{in_flight}",
     ]
     for name, row in zip(problem.inputs, certificate.gain, strict=True):
@@ -43,7 +42,7 @@ def describe(
     if isinstance(problem.disturbance, DisturbanceEstimate):
         lower, upper = certificate.disturbance.bounding_box()
         bound = named(problem.states, upper.clip(max=-lower).clip(min=0))
-        margin = f"{problem.disturbance.margin:g}{'' if estimate_known else _NOT_CHECKED}"
+        margin = f"{problem.disturbance.margin:g}{'' if known.margin else _NOT_CHECKED}"
         lines += [
             f"  disturbance    {bound}, with margin {margin}",
             "The disturbance bound is an estimate from the log, not a guarantee.",
