@@ -10,9 +10,18 @@ import sys
 
 import pytest
 
-from tools.project import ROOT, sourced_ros
+from tools.project import ROOT, requirements, sourced_ros
 
 CASE = ROOT / "test" / "cases" / "paper_t15"
+CART_LOG = ROOT / "test" / "cases" / "cart" / "log.csv"
+# Between them these use every package in requirements/library.txt.
+ON_THE_FLOORS = (
+    "test/packaging/test_dependencies.py",
+    "test/cli/test_progress.py",
+    "test/logs/test_bag_log.py",
+    "test/logs/test_csv_log.py",
+    "test/reports/test_plots.py",
+)
 FROM_THE_CHECKOUT = (
     "PYTHON",
     "AMENT",
@@ -70,6 +79,24 @@ def check_demo(*cmz, cwd):
     call(*cmz, "verify", "demo/certificate.json", "demo/log.csv", cwd=cwd)
 
 
+def check_first_steps(cmz, cwd):
+    """Go from a bare log to a checked tube, which takes the libraries that the demo does not."""
+    signals = ("--states", "position,velocity", "--inputs", "force")
+    call(cmz, "init", CART_LOG, "-o", "first", *signals, cwd=cwd)
+    call(cmz, "learn", "first/problem.yaml", CART_LOG, "-o", "t.json", "--plot", "t.png", cwd=cwd)
+    assert "tube" in call(cmz, "verify", "t.json", CART_LOG, cwd=cwd)
+    assert (cwd / "t.png").exists()
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the floors have no wheels past 3.12")
+def test_the_oldest_permitted_versions_work(clone, scripts):
+    floors = [line.replace(">=", "==") for line in requirements("library")]
+    assert all("==" in line for line in floors)
+    runners = [line for line in requirements("test") if line.startswith(("pytest", "hypothesis"))]
+    call(scripts / "pip", "install", *floors, *runners, cwd=clone)
+    call(scripts / "python", "-m", "pytest", "-q", *ON_THE_FLOORS, cwd=clone)
+
+
 def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, tmp_path):
     # This builds the source distribution, and the wheel from that.
     call(sys.executable, "-m", "build", "--outdir", tmp_path, clone, cwd=tmp_path)
@@ -79,6 +106,7 @@ def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, 
     assert "ros-rclpy" not in call(scripts / "pip", "list", cwd=tmp_path)
     call(cmz, "learn", CASE / "problem.yaml", CASE / "log.csv", "-o", "c.json", cwd=tmp_path)
     call(cmz, "verify", "c.json", CASE / "log.csv", cwd=tmp_path)
+    check_first_steps(cmz, tmp_path)
     library = "from cmz_safe_control import SafetyFilter, learn, load_log, load_problem"
     call(scripts / "python", "-c", library, cwd=tmp_path)
     assert "[ros]" in call(cmz, "demo", cwd=tmp_path, status=2)
@@ -92,6 +120,7 @@ def test_the_wheel_learns_without_ros_and_runs_the_demo_with_it(clone, scripts, 
 def test_a_git_url_with_the_extra_runs_the_demo(clone, scripts, tmp_path):
     url = f"cmz_safe_control[ros] @ git+file://localhost{clone}"
     call(scripts / "pip", "install", "--no-compile", url, cwd=tmp_path)
+    check_first_steps(scripts / "cmz", tmp_path)
     check_demo(scripts / "cmz", cwd=tmp_path)
 
 
