@@ -8,6 +8,8 @@ from importlib import import_module
 _GROUPS = {
     "learning": "Learning",
     "control_loop": "The control loop",
+    "tubes": "Tubes",
+    "guarding": "The tube's guard",
     "scaling": "Scaling",
     "verdicts": "Verdicts",
     "fence": "The fence",

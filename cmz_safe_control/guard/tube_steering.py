@@ -69,7 +69,8 @@ class Retreat:
             1 + over for over in _OVERSHOOTS
         ]
         self._rungs = [room / kept - MARGIN for room in rooms]
-        self.reset()
+        self._rung = 0
+        self._aim: Array | None = None
         on_one, on_constant = steady[:, loop.known - 1], steady[:, loop.constant]
         self._homing = np.linalg.lstsq(on_constant, -on_one, rcond=None)[0]
 
@@ -98,5 +99,4 @@ class Retreat:
 
     def reset(self) -> None:
         """Start the next retreat afresh, on the strictest rung."""
-        self._rung = 0
-        self._aim: Array | None = None
+        self._rung, self._aim = 0, None

@@ -11,7 +11,7 @@ from ..model.usable_steps import usable_steps
 from ..synthesis.tube.certificate import TubeCertificate
 from ..synthesis.tube.description import limit_shares
 from ..synthesis.tube.regression import Windows
-from .pictures import BLUE, GREEN, ORANGE, RED, picture, short_name
+from .pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture, short_name
 
 _COLUMNS = 3
 _MOST_POINTS = 5000
@@ -35,9 +35,8 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
         for place, axes in enumerate(pairs):
             panel = above.add_subplot(math.ceil(len(pairs) / columns), columns, place + 1)
             _draw_region(panel, certificate, transitions, axes)
-        above.legend(
-            *panel.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-        )
+        handles, labels = panel.get_legend_handles_labels()
+        legend_below(above, handles, labels, 3)
         left, right = below.subplots(1, 2, width_ratios=(2, 3))
         _draw_shares(left, shares)
         _draw_errors(right, certificate, usable_steps(certificate.problem, transitions))
