@@ -125,6 +125,7 @@ def _timed(untimed: Recording, series: list[_Series], start: int, problem: Probl
             np.zeros((len(own), 1)),
             np.array(one.numbers, dtype=np.intp),
             np.array(one.order, dtype=np.intp),
+            topic=one.topic,
         )
         for place, (one, own) in enumerate(zip(series, times, strict=True))
     ]

@@ -137,7 +137,7 @@ def _series(
             reader.header.title(index),
             column,
             values[index],
-            reader.rounding(index),
+            reader.rounding(index, name in problem.inputs),
             (times or [None])[max(sum(clock.index < index for clock in clocks) - 1, 0)],
         )
         for name, (index, column) in found.items()

@@ -17,6 +17,7 @@ from .number_cells import NumberColumn, digits_in, parse_numbers
 from .time_cells import is_stamp, parse_stamps, split_unit
 
 _FEW_LEVELS = 16
+_ROUND_DIGITS = 2
 _LOOKED_AT = 100  # cells, to tell how times are written
 
 
@@ -54,19 +55,20 @@ class ValueReader:
         self._digits[index] = digits_in(cells, values)
         return values
 
-    def rounding(self, index: int) -> Array:
+    def rounding(self, index: int, is_command: bool) -> Array:
         """Return how far writing may have moved each value, once all columns have been read.
 
-        A few levels, such as 0 and 1, say little of the logger's digits. Such a column is taken
-        to have the most digits that any column has.
+        A constant, or a command with a few round levels such as 0 and 1, says little of the
+        logger's digits. Such a column is taken to have the most digits that any column has.
         """
         values, digits = self._columns[index].values, self._digits[index]
         known = values[~np.isnan(values)]
-        sample = known[spread_over(len(known))]
-        if len(np.unique(sample)) <= _FEW_LEVELS:
+        levels = len(np.unique(known[spread_over(len(known))]))
+        is_round = digits.significant <= _ROUND_DIGITS or digits.decimals <= 0
+        if not np.ptp(known) or (is_command and is_round and levels <= _FEW_LEVELS):
             digits = Digits(*map(max, zip(*self._digits.values(), strict=True)))
         errors = digits.rounding(values)
-        if len(np.unique(sample)) > _FEW_LEVELS and (known.astype(np.float32) == known).all():
+        if levels > _FEW_LEVELS and (known.astype(np.float32) == known).all():
             errors += np.nan_to_num(np.spacing(np.abs(values).astype(np.float32))) / 2
         return errors
 

@@ -29,6 +29,15 @@ class Sampled:
     known: Mask
 
 
+@dataclass(frozen=True)
+class SampledCommand(Sampled):
+    """For each interval, its least and largest value, and the error of its being sent late."""
+
+    lowest: Array
+    highest: Array
+    lateness: Array
+
+
 def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
     """Return a state signal, interpolated where no record belongs to an instant."""
     times = _snapped(signal.times, instants, pace.snap)
@@ -47,8 +56,8 @@ def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
 
 def average_command(
     signal: Signal, sending: tuple[Array, Array], pace: Pace, instants: Array, hold: float
-) -> tuple[Sampled, Array, Array]:
-    """Return a held command's mean from each instant on, and its least and largest value.
+) -> SampledCommand:
+    """Return a held command's mean from each instant on.
 
     `sending` has the earliest and the latest time of each. `hold` is `log.commands_hold`.
     """
@@ -69,14 +78,15 @@ def average_command(
     # By parts, the mean misses the command's effect by the largest area that it runs ahead.
     ahead = np.cumsum((values[:-1] - np.repeat(means[:-1], counts, axis=0)) * spans, axis=0)
     area = over_each_interval(np.maximum, np.abs(ahead)) * (counts > 1)[:, None]
-    area += _mistimed_area(signal, sent, sending, instants)
+    area += _mistimed_area(signal, np.minimum(sending[0], sent), sent, instants)
+    late = _PEAK_EFFECT * _mistimed_area(signal, sent, sending[1], instants) / lengths
     errors = over_each_interval(np.maximum, signal.errors[holding[:-1]])
     errors += _PEAK_EFFECT * area / lengths
     fresh = signal.present[holding[:-1]] & (edges[:-1] >= sent[0])
     fresh &= edges[1:] <= _expiries(signal, sent, pace, hold)[holding[:-1]]
     known = np.logical_and.reduceat(fresh, starts[:-1])
     lowest, highest = (over_each_interval(pick, values[:-1]) for pick in (np.minimum, np.maximum))
-    return Sampled(means, np.vstack([errors, errors[-1:]]), known), lowest, highest
+    return SampledCommand(means, np.vstack([errors, errors[-1:]]), known, lowest, highest, late)
 
 
 def as_rate(state: Sampled, which: Mask, instants: Array) -> Sampled:
@@ -107,6 +117,24 @@ def kink_errors(
     effects = np.abs(fit / sizes[:, None])[states.shape[1] :]
     changes = np.abs(np.diff(acting, axis=0, prepend=acting[:1]))
     return _HIDDEN_MOTION * chords * (changes @ effects) / period
+
+
+def jitter_errors(values: Array, instants: Array, whole: Mask, period: float) -> Array:
+    """Return how far each interval's values may be from those of one that lasts a sample.
+
+    A state moves on for longer or shorter, and a late row lets the next command in. Rows that are
+    all late by the same look steady, so the neighbours' jitter and the mean count too.
+    """
+
+    def nearby(table: Array) -> Array:
+        padded = np.pad(np.where(whole[:, None], table, 0.0), ((1, 1), (0, 0)))
+        return np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
+
+    seconds = np.diff(instants)[:, None]
+    off = np.abs(seconds - period)
+    off[off <= 2 * SAME_TIME] = 0.0
+    off = np.maximum(nearby(off), off[whole].sum() / max(whole.sum(), 1))
+    return _HIDDEN_MOTION * off * nearby(np.abs(np.diff(values, axis=0)) / seconds)
 
 
 def chords_at(signal: Signal, pace: Pace, instants: Array) -> Array:
@@ -152,12 +180,9 @@ def _interpolation_errors(
     return _HIDDEN_MOTION * (chords[:, None] * bend + moved[:, None] * steepest)
 
 
-def _mistimed_area(
-    signal: Signal, used: Array, sending: tuple[Array, Array], instants: Array
-) -> Array:
+def _mistimed_area(signal: Signal, first: Array, last: Array, instants: Array) -> Array:
     """Return, for each interval, the changes of a command times how long their time is in doubt."""
     sizes = np.nan_to_num(np.abs(np.diff(signal.values, axis=0, prepend=signal.values[:1])))
-    first, last = np.minimum(sending[0], used), np.maximum(sending[1], used)
     matters = (last - first > SAME_TIME) & sizes.any(axis=1)
     sizes, first, last = sizes[matters], first[matters], last[matters]
     area = np.zeros((len(instants) - 1, sizes.shape[1]))

@@ -12,55 +12,71 @@ _SURELY = 3.0  # standard errors
 _LEAST_SHARE = 0.002  # of a sample; anything less is rounding
 _PHASE_MARGIN = 1.5  # the states differ in how much the end of a sample matters to them
 _STEPS_FOR_EACH_UNKNOWN = 5
+_LONGEST_HISTORY = 4  # of the fit, so that a hidden state does not pass for an early command
 _WORTH_A_NOTE = 0.01  # of the disturbance
 _WORTH_A_NOTE_OF_RANGE = 0.005
 
 
 def with_phase_errors(problem: Problem, steps: Transitions, log: str) -> Transitions:
-    """Add to the inputs' errors, if each row's command already acted before that row's time.
+    """Add to the inputs' errors, if each command already acted before the time of its record.
 
-    The times of rows at the sample rate cannot show that. A fit can: the next row's command then
-    helps to predict this step, and in the same direction as its own. So the size is an estimate,
-    which only ever widens the model set.
+    The times of messages, or of rows at the sample rate, cannot show that, but a fit can. So the
+    size is an estimate, which only ever widens the model set.
     """
-    if not isinstance(problem.disturbance, Zonotope) or problem.history not in (None, 1):
+    if not isinstance(problem.disturbance, Zonotope):
         return steps
-    n, m = len(problem.states), len(problem.inputs)
-    followed = np.flatnonzero(steps.follows()) - 1
-    if len(followed) < _STEPS_FOR_EACH_UNKNOWN * (n + 2 * m + 1):
+    share, doubt = _early_share(problem, steps)
+    if share < max(doubt, _LEAST_SHARE):
         return steps
-    changes = steps.inputs[followed + 1] - steps.inputs[followed]
-    regressors = np.hstack([steps.states[followed], steps.inputs[followed], changes])
+    assert steps.times is not None
+    is_followed = np.roll(steps.follows(), -1)
+    # A logger on a clock of its own slides through the sample, and `share` is only its mean.
+    slide = abs((np.diff(steps.times)[is_followed[:-1]] / problem.sample_time - 1).sum()) / 2
+    worst = _PHASE_MARGIN * (share + doubt) + min(slide, share + doubt)
+    # Where the next command is not known, or slid past unlogged, it may be any in the log.
+    is_known = is_followed & (worst < 1 or share + slide < 1)
+    changes = np.abs(np.roll(steps.inputs, -1, axis=0) - steps.inputs)
+    spans = np.where(is_known[:, None], changes, np.ptp(steps.inputs, axis=0))
+    errors, n = steps.error_bounds().copy(), len(problem.states)
+    errors[:, n:-n] += worst * spans
+    note = (
+        f"{log}: each command seems to act about {share * problem.sample_time:.2g} s before its "
+        "logged time. That is an estimate; log each state at the moment that its command is sent"
+    )
+    return replace(steps, errors=errors, notes=(*steps.notes, note))
+
+
+def _early_share(problem: Problem, steps: Transitions) -> tuple[float, float]:
+    """Return the share of a step that the next command already drove, and its doubt.
+
+    That command then helps to predict the step, and in the same direction as the step's own.
+    """
+    n, m, history = len(problem.states), len(problem.inputs), problem.history or 1
+    lags = range(_LONGEST_HISTORY if isinstance(history, str) else min(history, _LONGEST_HISTORY))
+    follows = steps.follows()
+    # A log's first step follows none, so rolling never joins its two ends.
+    used = np.flatnonzero(np.logical_and.reduce([np.roll(follows, lag - 1) for lag in lags]))
+    if len(used) < _STEPS_FOR_EACH_UNKNOWN * (len(lags) * (n + m) + m + 1):
+        return 0.0, np.inf
+    past = [part[used - lag] for lag in lags for part in (steps.states, steps.inputs)]
+    regressors = np.hstack([*past, steps.inputs[used + 1] - steps.inputs[used]])
     regressors -= regressors.mean(axis=0)
-    targets = steps.next_states[followed] - steps.next_states[followed].mean(axis=0)
+    targets = steps.next_states[used] - steps.next_states[used].mean(axis=0)
     sizes = regressors.std(axis=0)
-    if (
-        not sizes.all()
-        or np.linalg.cond(gram := (regressors / sizes).T @ (regressors / sizes)) > 1e12
-    ):
-        return steps
+    if not sizes.all():
+        return 0.0, np.inf
+    gram = (regressors / sizes).T @ (regressors / sizes)
+    if np.linalg.cond(gram) > 1e12:
+        return 0.0, np.inf
     inverse = np.linalg.inv(gram) / np.outer(sizes, sizes)
     model = inverse @ regressors.T @ targets
     scatter = (targets - regressors @ model).var(axis=0) + 1e-20 * targets.var(axis=0) + 1e-300
-    own, early = model[n : n + m], model[n + m :]
-    weights = own / np.outer(np.diag(inverse)[n + m :], scatter)
+    own, early = model[n : n + m], model[-m:]
+    weights = own / np.outer(np.diag(inverse)[-m:], scatter)
     evidence = float((weights * own).sum())
     if not 0 < evidence < np.inf:
-        return steps
-    share, doubt = float((weights * early).sum()) / evidence, _SURELY / np.sqrt(evidence)
-    if share < max(doubt, _LEAST_SHARE):
-        return steps
-    # Where the next command is not known, it may be any that the log holds.
-    spans = np.tile(np.ptp(steps.inputs, axis=0), (len(steps), 1))
-    spans[followed] = np.abs(changes)
-    errors = steps.error_bounds().copy()
-    errors[:, n : n + m] += _PHASE_MARGIN * (share + doubt) * spans
-    note = (
-        f"{log}: each command seems to act "
-        f"about {share * problem.sample_time:.2g} s before the time of its row. That is an "
-        "estimate; log each state at the moment that its command is sent"
-    )
-    return replace(steps, errors=errors, notes=(*steps.notes, note))
+        return 0.0, np.inf
+    return float((weights * early).sum()) / evidence, _SURELY / np.sqrt(evidence)
 
 
 def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
@@ -90,6 +106,8 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
         if stated
         else "An estimated disturbance holds only as much of that as the fit leaves over"
     )
+    if stated and steps.jitter is not None:
+        outcome += ", but the disturbance must cover a loop's own jitter and latency"
     note = (
         f"rounding and timing in the log may, at worst, have moved {', '.join(listed)}. {outcome}"
     )

@@ -32,6 +32,7 @@ class Signal:
     is_polled: bool = False
     # Empty cells of a command may be silence or lost values.
     is_sparse: bool = False
+    topic: str = ""
 
     def __getitem__(self, which: slice | Mask | Indices) -> "Signal":
         return replace(
@@ -49,8 +50,9 @@ class Signal:
         return ~np.isnan(self.values.sum(axis=1))
 
     def record(self, index: int) -> str:
-        """Return a record's name within its log, such as "row 12"."""
-        return f"{self.source.rpartition(' ')[2]} {self.rows[index]}"
+        """Return a record's name within its log, such as "row 12" or "/odom message 3"."""
+        kind = self.source.rpartition(" ")[2]
+        return f"{self.topic} {kind} {self.rows[index]}".lstrip()
 
 
 @dataclass(frozen=True)

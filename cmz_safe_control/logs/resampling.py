@@ -59,6 +59,7 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
         frames=recording.frames,
     )
     commands = zip(signals[count:], paces[count:], strict=True)
-    if all(signal.is_polled and pace.at_sample_rate for signal, pace in commands):
+    # Rows that are faster than the samples show by themselves when a command may have changed.
+    if not any(signal.is_polled and not pace.at_sample_rate for signal, pace in commands):
         transitions = with_phase_errors(problem, transitions, recording.name)
     return Resampled(transitions, np.concatenate([clipped for _, clipped in parts]), facts)

@@ -13,7 +13,14 @@ from ..model.transitions import Transitions
 from ..model.usable_steps import is_past
 from .instants import Beat, beat_of, instants_of, sending_times
 from .losses import LogFacts
-from .on_instants import as_rate, average_command, chords_at, kink_errors, sample_state
+from .on_instants import (
+    as_rate,
+    average_command,
+    chords_at,
+    jitter_errors,
+    kink_errors,
+    sample_state,
+)
 from .pace import ROUNDING, SAME_TIME, Pace
 from .recording import Mask, Recording, Signal
 
@@ -34,7 +41,7 @@ class _Grid:
     def __init__(self, instants: Array, width: int) -> None:
         self.instants = instants
         self.values, self.errors, self.chords = np.zeros((3, len(instants), width))
-        self.lowest, self.highest = np.zeros((2, len(instants) - 1, width))
+        self.lowest, self.highest, self.lateness = np.zeros((3, len(instants) - 1, width))
         self.unskipped, self.if_held = np.ones((2, len(instants) - 1), dtype=bool)
         self.known: list[tuple[str, Mask]] = []
 
@@ -91,11 +98,12 @@ class RunSampler:
     def _add_command(self, grid: _Grid, signal: Signal, pace: Pace, beat: Beat) -> None:
         places = list(signal.places)
         command = (signal, sending_times(signal, pace, beat), pace, grid.instants)
-        sampled, *extremes = average_command(*command, self.problem.log.commands_hold)
+        sampled = average_command(*command, self.problem.log.commands_hold)
         grid.values[:, places], grid.errors[:, places] = sampled.values, sampled.errors
-        grid.lowest[:, places], grid.highest[:, places] = extremes
+        grid.lowest[:, places], grid.highest[:, places] = sampled.lowest, sampled.highest
+        grid.lateness[:, places] = sampled.lateness
         may_be_silent = not signal.is_polled and not sampled.known.all()
-        grid.if_held &= (average_command(*command, math.inf)[0] if may_be_silent else sampled).known
+        grid.if_held &= (average_command(*command, math.inf) if may_be_silent else sampled).known
         grid.known.append((signal.name, sampled.known))
 
     def _skipping(self, signal: Signal, shift: float) -> Signal:
@@ -137,6 +145,12 @@ class RunSampler:
         acting = np.roll(commands, delay, axis=0)
         kinks = kink_errors(states, acting, steps, grid.chords[:, :n], problem.sample_time)
         state_errors = np.maximum(grid.errors[:, :n], kinks)
+        errors = np.hstack([state_errors[steps], grid.errors[sent, n:], state_errors[steps + 1]])
+        jitter = np.hstack([grid.lateness[sent], np.zeros((len(steps), n))])
+        if problem.fence is None:  # Its bounds are measured over whole stops, jitter and all.
+            uneven = jitter_errors(grid.values, grid.instants, whole, problem.sample_time)
+            jitter[:, n:] += np.hstack([uneven[sent, n:], uneven[steps, :n]])
+        is_contractive = problem.history is None and problem.fence is None
         plain = Transitions.from_steps(
             states[steps],
             commands[sent],
@@ -147,9 +161,10 @@ class RunSampler:
         transitions = replace(
             plain,
             ticks=steps,
-            errors=np.hstack([state_errors[steps], grid.errors[sent, n:], state_errors[steps + 1]]),
+            errors=errors + jitter,
             logs=np.full(len(steps), self.facts.log, dtype=object),
             times=shift + grid.instants[steps + 1],
+            jitter=jitter if is_contractive and jitter.any() else None,
         )
         clipped = is_past(problem.input_limits, grid.lowest[sent, n:], grid.highest[sent, n:])
         return transitions, clipped

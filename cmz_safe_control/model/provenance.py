@@ -27,11 +27,12 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
     """Return None if `claimed` is proved to hold every model that explains the logs, or why not.
 
     The logs' own set is built with half the usual slack, which leaves room for the proof.
+    A disturbance has to cover jitter and latency anyway, so a set need not be widened for them.
     """
     frame = claimed.frame
     steps = usable_steps(frame.problem, transitions)
     fault = _fault(claimed, steps)
-    if fault is None:
+    if fault is None or (steps.jitter is not None and _fault(claimed, _on_beat(steps)) is None):
         return None
     # The answer stays no. What follows only finds out whether an earlier release explains it.
     if _fits_if_exact(claimed, steps):
@@ -54,7 +55,7 @@ def miss_of_reading(claimed: ModelSet, transitions: Transitions) -> Array | None
     The proof stretches `claimed` about its centre until it holds the logs' own set.
     """
     frame, problem = claimed.frame, claimed.frame.problem
-    steps = usable_steps(problem, transitions)
+    steps = _on_beat(usable_steps(problem, transitions))
     if problem.input_limits is None or not _fits_if_exact(claimed, steps):
         return None
     try:
@@ -77,8 +78,14 @@ def miss_of_reading(claimed: ModelSet, transitions: Transitions) -> Array | None
     return claimed.assemble(tuple(excess)) @ np.abs(regressors).max(axis=0)
 
 
+def _on_beat(steps: Transitions) -> Transitions:
+    if steps.jitter is None:
+        return steps
+    return replace(steps, errors=steps.error_bounds() - steps.jitter, jitter=None)
+
+
 def _as_exact(steps: Transitions) -> Transitions:
-    return replace(steps, errors=np.zeros_like(steps.error_bounds()))
+    return replace(steps, errors=np.zeros_like(steps.error_bounds()), jitter=None)
 
 
 def _fits_if_exact(claimed: ModelSet, steps: Transitions) -> bool:

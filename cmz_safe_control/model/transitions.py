@@ -24,6 +24,8 @@ class Transitions:
     is what `log.skip` counts; steps that came from no log have none, or "" and NaN.
     `frames` lists the frame ids of the messages behind the first state, if they came from bags.
     `left_out` keeps the steps that `usable_steps` removed.
+    `jitter`, for the contractive kind, is the part of `errors` that a running loop has too: uneven
+    samples and late commands.
     """
 
     states: Array
@@ -38,6 +40,7 @@ class Transitions:
     times: Array | None = None
     frames: tuple[str, ...] = ()
     left_out: "Transitions | None" = None
+    jitter: Array | None = None
 
     @classmethod
     def from_steps(
@@ -119,6 +122,9 @@ class Transitions:
             joined([part.times for part in parts], np.nan, float),
             tuple(dict.fromkeys(frame for part in parts for frame in part.frames)),
             cls.concatenate(list(dict.fromkeys(left_out))) if left_out else None,
+            np.concatenate([part._jitter for part in parts])
+            if any(part.jitter is not None for part in parts)
+            else None,
         )
 
     def __len__(self) -> int:
@@ -138,11 +144,16 @@ class Transitions:
             None if self.times is None else self.times[which],
             self.frames,
             self.left_out,
+            None if self.jitter is None else self.jitter[which],
         )
 
     @property
     def _ticks(self) -> Indices:
         return self.rows if self.ticks is None else self.ticks
+
+    @property
+    def _jitter(self) -> Array:
+        return np.zeros_like(self.error_bounds()) if self.jitter is None else self.jitter
 
     def error_bounds(self) -> Array:
         """Return `errors`, or zeros where the steps are exact."""

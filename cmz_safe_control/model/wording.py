@@ -38,17 +38,6 @@ def named(names: Sequence[str], values: Iterable[float]) -> str:
     return ", ".join(f"{name} {value:.4g}" for name, value in zip(names, values, strict=True))
 
 
-def limit_names(limits: Polytope, names: Sequence[str], key: str) -> tuple[str, ...]:
-    """Return a name for each row, such as "position <= 1" or "state_limits row 3"."""
-    found = []
-    for index, (row, side) in enumerate(zip(limits.H.tolist(), limits.h.tolist(), strict=True)):
-        used = [k for k, weight in enumerate(row) if weight]
-        weight = row[used[0]]
-        simple = f"{names[used[0]]} {'<=' if weight > 0 else '>='} {side / weight + 0.0:g}"
-        found.append(simple if len(used) == 1 else f"{key} row {index + 1}")
-    return tuple(found)
-
-
 def _limits(limits: Polytope | None, names: Sequence[str]) -> str:
     if limits is None:
         return "none"

@@ -1,6 +1,6 @@
 """From a true plant, through a file as a logger writes it, to a certificate and the plant again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from cmz_safe_control import Guard, NoCertificateError, Transitions, check_certi
 from cmz_safe_control.errors import ContradictionError
 from cmz_safe_control.files.problem_file import problem_from_dict
 from cmz_safe_control.model.identification import identify
+from cmz_safe_control.model.provenance import unsupported_by
 from cmz_safe_control.model.rounding import Digits
 from cmz_safe_control.synthesis.learn import synthesise
 
@@ -21,6 +22,7 @@ LOGGERS = {  # the first tick that is logged, and the ticks between rows
     "fast, out of phase": (24, 10),
     "a little faster": (7, 33),
     "much faster": (3, 7),
+    "late by chance": (0, 50),
     "barely faster": (24, 47),  # too coarse for a tube
 }
 
@@ -67,7 +69,9 @@ class Machine:
         digits = f"%.{len(str(int(self.origin[0]))) + 3}g"
         form = ["%.3f", *[rng.choice([digits, "%.3f"])] * self.n, rng.choice(["%.2f", "%.4g"])]
         header = ",".join(["time", *self.problem().states, "u"])
-        np.savetxt(path, rows[first::spacing], form, ",", header=header, comments="")
+        ticks = np.arange(first, len(rows), spacing)
+        ticks += rng.integers(0, 4, len(ticks)) * (logger == "late by chance")
+        np.savetxt(path, np.array(rows)[ticks], form, ",", header=header, comments="")
         return path
 
     def largest_after_a_certified_command(self, guard):
@@ -100,6 +104,79 @@ def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, 
     certificate = synthesise(problem, steps)
     check_certificate(certificate, problem, steps)
     assert 0.5 < machine.largest_after_a_certified_command(Guard(certificate)) <= 1
+
+
+def exact_rows(machine, lengths):
+    """Return a row for each tick, and the tick of each command, held for so many ticks."""
+    state, rows = np.zeros(machine.n), []
+    for length in lengths:
+        sent = np.clip(machine.rng.uniform(-1.5, 1.5) - state.sum(), -2, 2)
+        push = 0.8 * machine.bound * machine.rng.uniform(-1, 1, machine.n) / TICKS
+        for _ in range(length):
+            rows.append([len(rows) * SAMPLE / TICKS, *state, sent])
+            state = machine.tick @ np.append(state, sent) + push
+    return np.array(rows), np.cumsum(lengths) - lengths
+
+
+def saved(path, rows, header, form="%.9g"):
+    np.savetxt(path, rows, form, header=header)
+    return path
+
+
+@pytest.fixture(params=[1, 3])
+def spring(request):
+    machine = Machine(request.param)
+    machine.origin = np.zeros(2)
+    return machine
+
+
+def test_a_loop_that_jitters_keeps_the_true_plant(tmp_path, spring):
+    rows, sent = exact_rows(spring, TICKS + spring.rng.integers(-4, 5, SAMPLES))
+    steps = load_log(saved(tmp_path / "log.csv", rows[sent], "t a b u"), spring.problem())
+    assert identify(spring.problem(), steps).contains(spring.plant)
+
+
+def test_commands_polled_into_a_file_of_their_own_keep_the_true_plant(tmp_path, spring):
+    rows, _ = exact_rows(spring, np.full(SAMPLES, TICKS))
+    states = saved(tmp_path / "states.csv", rows[3::20, :3], "t a b")
+    commands = saved(tmp_path / "commands.csv", rows[6::10, ::3], "t u")
+    steps = load_log([states, commands], spring.problem())
+    assert identify(spring.problem(), steps).contains(spring.plant)
+
+
+def test_a_state_with_a_few_levels_is_rounded_though_the_command_has_many_digits(tmp_path, spring):
+    rows, sent = exact_rows(spring, np.full(SAMPLES, TICKS))
+    path = saved(tmp_path / "log.csv", rows[sent], "t a b u", "%.2f %.1f %.1f %.6f")
+    assert np.allclose(load_log(path, spring.problem()).errors[:, :2], 0.05)
+
+
+def test_a_logger_that_slides_past_the_commands_is_refused_as_such(tmp_path, spring):
+    rows, _ = exact_rows(spring, np.full(SAMPLES, TICKS))
+    ticks = (1.008 * TICKS * np.arange(SAMPLES - 5)).astype(int)
+    steps = load_log(saved(tmp_path / "log.csv", rows[ticks], "t a b u"), spring.problem())
+    with pytest.raises(NoCertificateError, match="rounding and timing"):
+        identify(spring.problem(), steps)
+
+
+@pytest.mark.parametrize("history", ["auto", 2])
+def test_rows_out_of_phase_are_noticed_under_any_history(tmp_path, spring, history):
+    rows, sent = exact_rows(spring, np.full(SAMPLES, TICKS))
+    for late in (0, 5):
+        path = saved(tmp_path / "log.csv", rows[sent + late], "t a b u")
+        notes = load_log(path, spring.problem(history=history)).notes
+        assert any("before its logged time" in note for note in notes) == bool(late)
+
+
+def test_a_set_that_left_latency_and_jitter_to_the_disturbance_still_verifies(tmp_path, spring):
+    rows, sent = exact_rows(spring, np.full(SAMPLES, TICKS))
+    stamped = rows[sent] + np.outer(spring.rng.uniform(0, 1e-3, SAMPLES), [1, 0, 0, 0])
+    states = saved(tmp_path / "states.csv", stamped[:, :3], "t a b", "%.17g")
+    commands = saved(tmp_path / "commands.csv", rows[sent, ::3] + [2e-3, 0], "t u", "%.17g")
+    steps = load_log([states, commands], spring.problem())
+    assert steps.errors[:, 2:].max(axis=0).min() > 1e-4
+    stored = identify(spring.problem(), replace(steps, errors=None, jitter=None))
+    assert unsupported_by(stored, steps) is None
+    assert "as exact" in unsupported_by(stored, replace(steps, jitter=None))
 
 
 def test_ten_digits_far_from_zero_are_allowed_for_in_steps_from_no_log():
