@@ -71,7 +71,8 @@ class SupervisorSettings:
     ) -> "SupervisorSettings":
         """Return settings from times in seconds. An empty list or a zero time is the default."""
         period = problem.sample_time
-        max_latency = max_latency or period / 2
+        # A fence's claim lets every command act a sample longer than its log showed.
+        max_latency = max_latency or (period / 2 if problem.fence is None else period)
         state_timeout = state_timeout or 3 * period
         nominal_timeout = nominal_timeout or max(_NOMINAL_SECONDS, _NOMINAL_SAMPLES * period)
         late_timeout = late_timeout or max(_LATE_SECONDS, _LATE_SAMPLES * period)

@@ -38,7 +38,7 @@ class Loop:
         if wish is not None:
             self.supervisor.set_nominal(wish, self.now)
         decision = self.supervisor.decide(self.plant.measurement + error, self.now, self.now)
-        step = self.supervisor.sent(decision, self.now + late * self.settings.sample_time)
+        step = self.supervisor.sent(decision, self.now + late * (self.settings.sample_time + 1))
         self.plant.step(self.acting if late else step.input)
         self.acting = step.input
         return step

@@ -93,7 +93,7 @@ SUPERVISOR_PARAMETERS = (
         "max_latency",
         0.0,
         "Seconds after a state's stamp within which its command is timely. The disturbance "
-        "bound must cover this delay. 0 takes half the sample time.",
+        "bound must cover this delay. 0 takes half the sample time, or with a fence all of it.",
         NOT_NEGATIVE,
     ),
     Parameter(
