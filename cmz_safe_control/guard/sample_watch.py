@@ -59,6 +59,10 @@ class SampleWatch:
         else:
             self._punctuality.upset()
 
+    def rearmed(self) -> None:
+        """Excuse the step that is under way, as the machine has been waiting for this."""
+        self._idle = True
+
     def _bridge(self, state: Array, lost: int) -> None:
         self._punctuality.upset()
         for count in range(1, lost + 1):

@@ -109,6 +109,7 @@ class Supervisor:
             raise InputError("there is no certificate to take back; send the learner a goal")
         self.custody.reinstate()
         self.wishes.await_command()
+        self._watch.rearmed()
         self.mode, self.cause = Mode.WAITING, self.wishes.reason_to_rest(0)
 
     def set_nominal(

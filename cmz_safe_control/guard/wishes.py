@@ -44,7 +44,9 @@ class Wishes:
         elif now - self._since > self._settings.nominal_timeout:
             self._refuse("a nominal command: its stamp is older than nominal_timeout")
         else:
-            self._nominal, self._moving, self._rearmed = values, moving, False
+            self._nominal, self._moving = values, moving
+            if moving or values.any():  # an all-zero Twist must not set off twist_constants
+                self._rearmed = False
 
     def take_set_point(self, names: Sequence[str], values: Sequence[float]) -> None:
         """Take a set-point. One with no names ends the last."""

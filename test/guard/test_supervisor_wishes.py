@@ -61,13 +61,22 @@ def test_after_rearming_only_a_new_command_moves_the_machine_and_it_is_watched_a
     rig = Rig(nominal_timeout=100)
     rig.run(3, nominal=[0.1])
     assert rig.step(state=rig.state + 0.3).halted
+    rig.run(3)
     rig.supervisor.rearm()
-    rig.step()
     rig.state = np.array([-0.5, 0.0])  # carried back by hand
     assert {(step.mode.value, step.input[0]) for step in rig.run(3)} == {("waiting", FALLBACK[0])}
     assert modes(rig.run(2, nominal=[0.1])) == ["certified"] * 2
     rig.plant = LOADED
     assert rig.run(2, nominal=[1.0])[-1].epoch == 2
+
+
+def test_after_rearming_an_all_zero_twist_does_not_start_a_cruising_robot():
+    rig = Rig(sends_twist=True, cruises=True)
+    rig.custody.withdraw("a fault")
+    rig.supervisor.rearm()
+    for turn, mode in ((0.0, Mode.WAITING), (0.1, Mode.CERTIFIED)):
+        rig.supervisor.set_nominal([turn], rig.now, moving=False)
+        assert rig.step().mode is mode
 
 
 def test_rearming_needs_a_withdrawn_certificate():

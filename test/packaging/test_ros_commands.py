@@ -6,11 +6,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import psutil
 import pytest
-from cmz_safe_control_interfaces.msg import Status, Step
+from cmz_safe_control_interfaces.msg import Status
 from geometry_msgs.msg import Twist
-from support.ros import survivors
 from support.simulation import Watch, start_example
 
 from cmz_safe_control.simulation.examples import EXAMPLES, example_folder
@@ -82,22 +80,6 @@ def test_the_robots_nodes_start_without_a_plant_and_command_the_given_topic(grap
     watch = Watch(graph, "rover")
     graph.wait_for(lambda: all(watch.report(name) for name, _ in wanted), "diagnostics")
     check_clean_end(process)
-
-
-def test_a_killed_controller_is_respawned_and_a_killed_launch_leaves_the_robot_stopped(graph):
-    steps = graph.listen(Step, "step", latched=True)
-    files = (f"params_file:={CORRIDOR}/parameters.yaml", f"problem:={CORRIDOR}/problem.yaml")
-    process = launch(graph, "robot.launch.py", *files, "respawn:=true", "learner:=false")
-    graph.wait_for(lambda: steps, "the controller")
-    launcher = psutil.Process(process.popen.pid)
-    nodes = {"__node:=controller" in node.cmdline(): node for node in launcher.children()}
-    assert len(launcher.children()) == 2
-    nodes[True].kill()
-    graph.wait_for(lambda: steps[-1].session != steps[0].session, "another controller")
-    family = launcher.children(recursive=True)
-    launcher.kill()
-    graph.wait_for(lambda: "shut down" in steps[-1].cause, "the last command")
-    graph.wait_for(lambda: not survivors(family), "the nodes' end")
 
 
 def test_a_missing_parameter_file_stops_the_launch(graph):

@@ -18,6 +18,10 @@ from .markers import MarkerView
 # Seconds. A new mode or certificate is published at once, and new counts this often.
 _PERIOD = 0.2
 _LOG_PERIOD = 1.0
+_AGAINST_LATENESS = (
+    "Free the computer, or learn with a longer sample_time. Raise max_latency or period_tolerance "
+    "only if the certificate's bound covers that much"
+)
 _LEVELS = {Mode.CERTIFIED: OK, Mode.OUTSIDE: ERROR, Mode.FALLBACK: ERROR}
 
 
@@ -121,11 +125,17 @@ class ControllerReports:
             "withdrawals": custody.withdrawals,
         }
 
+    def _way_back(self) -> str:
+        custody = self._supervisor.custody
+        if not custody.halted or custody.withdrawn is None:
+            return ""
+        return f". Remove the cause, then call {self._node.get_fully_qualified_name()}/rearm"
+
     def _log(self, values: dict[str, object]) -> None:
         changed = {name for name, value in values.items() if value != self._logged.get(name, 0)}
         logger = self._node.get_logger()
         if "epoch" in changed and values["withdrawal"]:
-            logger.error(f"the certificate is withdrawn: {values['withdrawal']}")
+            logger.error(f"the certificate is withdrawn: {values['withdrawal']}{self._way_back()}")
         if "mode" in changed:
             logger.info(f"{values['mode']}: {values['cause']}")
         if "states_refused" in changed:
@@ -136,7 +146,7 @@ class ControllerReports:
             logger.warning(f"rejected a certificate: {values['certificate_rejection']}")
         lasting = self._supervisor.punctuality.lasting
         if lasting and not self._warned_of_lateness:
-            logger.warning(f"lateness lasts: {lasting}. Free the computer, or slow the loop")
+            logger.warning(f"lateness lasts: {lasting}. {_AGAINST_LATENESS}")
         self._warned_of_lateness = bool(lasting)
         if self._frame != self._supervisor.frame:
             self._frame = self._supervisor.frame
