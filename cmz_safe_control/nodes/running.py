@@ -44,9 +44,11 @@ def run_node(make_node: Callable[[], Node], prompt: bool = False) -> int:
             cleanup.callback(rclpy.try_shutdown)
             node = make_node()
             cleanup.callback(node.destroy_node)
+            orphaned = threading.Event()
+            cleanup.callback(_explain_end, node, signals, orphaned)
             cleanup.callback(getattr(node, "close", lambda: None))
             executor = PromptExecutor(node) if prompt else _plain_executor(node)
-            orphaned = _wake_to_end(executor.wake, cleanup)
+            _wake_to_end(executor.wake, orphaned, cleanup)
             gc.freeze()  # or a full collection would walk every import, and stall the loop
             while not signals and not orphaned.is_set():
                 executor.spin_once()
@@ -81,14 +83,21 @@ def _start_ros() -> None:
         ) from None
 
 
-def _wake_to_end(wake: Callable[[], None], cleanup: ExitStack) -> threading.Event:
-    """End the executor's wait at a signal or the parent's death; return the event of the latter.
+def _explain_end(node: Node, signals: list[int], orphaned: threading.Event) -> None:
+    """Name an end that the user may not have meant, as when a terminal closes."""
+    if signal.SIGHUP in signals:
+        node.get_logger().warning("ended by SIGHUP; to outlive a terminal, launch with setsid")
+    elif orphaned.is_set():
+        node.get_logger().warning("ended, because the process that started it is gone")
+
+
+def _wake_to_end(wake: Callable[[], None], orphaned: threading.Event, cleanup: ExitStack) -> None:
+    """End the executor's wait at a signal, or at the parent's death, which sets `orphaned`.
 
     Python runs a signal's handler only once that wait returns.
     """
     reader, writer = socket.socketpair()
     writer.setblocking(False)
-    orphaned = threading.Event()
 
     def watch() -> None:
         with reader:
@@ -106,4 +115,3 @@ def _wake_to_end(wake: Callable[[], None], cleanup: ExitStack) -> threading.Even
     cleanup.callback(watcher.join)
     cleanup.callback(writer.close)
     cleanup.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
-    return orphaned

@@ -91,6 +91,7 @@ def test_when_its_parent_dies_it_sends_the_fallback_command_and_ends(robot, grap
     parent.popen.kill()
     graph.wait_for(lambda: robot.commands[-1] == AT_REST, "the stop")
     graph.wait_for(lambda: not survivors(family), "the controller's end")
+    assert "the process that started it is gone" in parent.output
 
 
 def test_a_wrong_twist_type_or_an_unheard_command_is_an_error(graph):
