@@ -8,6 +8,7 @@ from importlib import import_module
 _GROUPS = {
     "learning": "Learning",
     "control_loop": "The control loop",
+    "start_up": "Start-up",
     "tubes": "Tubes",
     "guarding": "The tube's guard",
     "scaling": "Scaling",

@@ -5,7 +5,6 @@ import numpy as np
 from .loop_rig import Rig, TooFastError, running_cart, running_stored
 from .recorded_examples import EXAMPLE_OF_KIND
 from .report import Row, duration
-from .start_up import start_up_row
 
 _RATE = 100
 _TARGET = 1.5
@@ -16,7 +15,7 @@ _HELD = 0.99
 
 
 def measure(quick: bool) -> list[Row]:
-    """Return the round trips beside a bare echo's, the highest rate held, and the start-up."""
+    """Return the round trips beside a bare echo's, and the highest rate held."""
     seconds = 2 if quick else 20
     with running_cart(_RATE) as rig:
         steady, steady_note = _round_trips(rig, seconds * _RATE, offering=False)
@@ -28,7 +27,6 @@ def measure(quick: bool) -> list[Row]:
         _row("While adopting, p99", adopting, 99),
         _highest_rate(_RATES[:1] if quick else _RATES, seconds / 4),
         *(row for kind in EXAMPLE_OF_KIND for row in _stored_rows(kind, seconds)),
-        *(start_up_row(kind, name) for kind, name in EXAMPLE_OF_KIND.items()),
     ]
 
 

@@ -1,6 +1,7 @@
 """From `ros2 launch` to the first certified command, with a stored certificate."""
 
 import shutil
+import statistics
 import subprocess
 import tempfile
 import time
@@ -17,19 +18,24 @@ from cmz_safe_control.nodes.plant.simulated_sensors import SimulatedSensors
 from cmz_safe_control.nodes.processes import Process, keep_discovery_local, private_domain
 from cmz_safe_control.nodes.side_node import side_node
 
-from .recorded_examples import Example, example
+from .recorded_examples import EXAMPLE_OF_KIND, Example, example
 from .report import DisagreementError, Row, duration
 
 _TARGET = 5.0
 _PATIENCE = 120.0
+_LAUNCHES = 3
 
 
-def start_up_row(kind: str, name: str) -> Row:
-    """Return the time that robot.launch.py takes on an example, or why it is not measured."""
+def measure(quick: bool) -> list[Row]:
+    """Return each kind's median time under robot.launch.py, or why it is not measured."""
+    return [_row(kind, name, 1 if quick else _LAUNCHES) for kind, name in EXAMPLE_OF_KIND.items()]
+
+
+def _row(kind: str, name: str, launches: int) -> Row:
     work = f"From `ros2 launch` to the first certified command, with a stored {kind}"
     if not _can_launch():
         return Row(work, "skipped: there is no `ros2 launch` here")
-    seconds = _seconds_to_certify(example(name))
+    seconds = statistics.median(_seconds_to_certify(example(name)) for _ in range(launches))
     return Row(work, duration(seconds), target=f"under {_TARGET:g} s", met=seconds < _TARGET)
 
 
