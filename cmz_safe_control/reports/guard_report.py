@@ -17,7 +17,7 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
     shown = 1 if problem.fence is not None else len(problem.states)
     rows = shown + len(problem.inputs)
     with picture(path, 13, 6.5) as figure:
-        panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[2, 3])
+        panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[5, 6])
         figure.suptitle(title, fontsize=14)
         draw_plane(panels["plane"], run, certificate, certificate, "certified from a standstill")
         for row in range(rows):
@@ -52,8 +52,9 @@ def _draw_gap(axes: Any, run: Run, gaps: Any) -> None:
 def _draw_command(axes: Any, run: Run, problem: Problem, index: int) -> None:
     if len(run.wishes):
         asked = run.times[: len(run.wishes)], run.wishes[:, index]
-        axes.step(*asked, where="post", color=_WISH, lw=2.5, label="asked")
-    axes.step(run.times, run.commands[:, index], where="post", color=CERTIFIED, lw=1, label="sent")
+        axes.step(*asked, where="post", color=_WISH, lw=2.5, label="the pilot asked")
+    sent = run.times, run.commands[:, index]
+    axes.step(*sent, where="post", color=CERTIFIED, lw=1, label="the guard sent")
     axes.set_ylabel(problem.inputs[index])
     if not index:
         _legend_above(axes)

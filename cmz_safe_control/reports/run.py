@@ -10,9 +10,10 @@ from ..arrays import Array
 from ..model.fence import Fence
 from ..sets.outline import outline
 from ..synthesis.protocol import AnyCertificate
-from .pictures import BLUE, GREEN, ORANGE, RED
+from .pictures import BLUE, GREEN, ORANGE, RED, legend_below
 
 UNCERTIFIED, CERTIFIED, REGION, LIMIT, FILTERED = ORANGE, BLUE, GREEN, "k", RED
+_FORBIDDEN = "0.88"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +58,11 @@ def draw_plane(
             axes.plot(*plane[chosen].T, marker, color=colour, ms=size, label=label)
     projected = len(problem.states) > 2 and problem.fence is None
     seen_along = f" (projected from {len(problem.states)} states)" * projected
-    axes.set(title=f"Limits and trajectory{seen_along}")
+    axes.set(title=f"{'Fence' if problem.fence else 'Limits'} and trajectory{seen_along}")
     axes.set(xlabel=problem.states[0], ylabel=problem.states[1])
     axes.locator_params(nbins=6)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
+    handles, labels = axes.get_legend_handles_labels()
+    legend_below(axes.figure, handles, labels, len(labels))
 
 
 def shade_uncertified(axes: Any, run: Run) -> None:
@@ -83,7 +85,10 @@ def _draw_limits(axes: Any, first: AnyCertificate, last: AnyCertificate, region:
 
 def _draw_fence(axes: Any, fence: Fence, places: Array) -> None:
     """Draw the fence, and the robot's rim at its nearest approaches, which do not overlap."""
-    axes.set_aspect("equal")
+    axes.set(aspect="equal", facecolor=_FORBIDDEN)
+    axes.fill(*np.transpose(fence.inside), color="w")
+    for zone in fence.keep_out:
+        axes.fill(*np.transpose(zone), color=_FORBIDDEN)
     _draw_curves(axes, fence.rings(), "fence", color=LIMIT, lw=2)
     gaps, nearest = fence.gaps(places), np.zeros((0, 2))
     for place in places[np.argsort(gaps)[: np.count_nonzero(gaps < fence.radius)]]:
