@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ..errors import InputError
 from ..guard.steps import Step, Withdrawal
 from ..model.problem import Problem
+from ..synthesis.kinds import kind_for
 from ..synthesis.protocol import AnyCertificate
 from .announcer import Announcer, Offer
 from .backlog import Backlog
@@ -18,6 +19,11 @@ from .sample_store import SampleStore
 from .states import Collecting, Resting, Solving, State, Updating
 
 NO_STEPS = "no step has come from the controller"
+UNKNOWN_CERTIFICATE = (
+    "the controller has a certificate that the learner does not know, and one from the loop alone "
+    "could be worse. To improve it, give the learner its log, or after a re-arming send the goal "
+    "{source: stored}. To replace it, send {source: loop}"
+)
 
 # More samples of the same machine cannot mend these.
 _HOPELESS = ("solver", "timeout", "size", "method", "bad_goal")
@@ -52,6 +58,7 @@ class Coordinator:
         self.state: State = Resting()
         self.samples = SampleStore(problem, settings.offline_samples)
         self._settings = settings
+        self._contractive = kind_for(problem) == "contractive"
         self._ledger = Ledger(memory)
         self._controller = ControllerView(memory.position)
         self._planner = Planner(settings, self.samples)
@@ -115,7 +122,7 @@ class Coordinator:
         self._announcer.stay_above(step.revision)
         if step.halted and not controller.heard:
             self._end_goal("withdrawn", f"the certificate is withdrawn: {self._ledger.withdrawal}")
-        controller.halted, controller.heard = step.halted, True
+        controller.hear(step)
         if not step.withdrawal:
             self._ledger.note_overruled()
         if self.certificate is not None and controller.has_taken(step):
@@ -161,6 +168,9 @@ class Coordinator:
             self.state = Resting() if plan is None else Collecting(plan)
         if isinstance(self.state, Resting):
             self._begin_update(now)
+        elif self._would_displace(self.state.plan):
+            self._ledger.trouble = UNKNOWN_CERTIFICATE
+            self._end_goal("bad_goal", UNKNOWN_CERTIFICATE)
         elif (job := self.state.plan.job(self.samples)) is not None:
             self.state = Solving(self.state.plan, job, now)
         return self.job
@@ -212,6 +222,12 @@ class Coordinator:
         collecting = isinstance(self.state, Collecting) or self.certificate is None
         return "collecting" if collecting else "adapting"
 
+    def _would_displace(self, plan: OfflinePlan) -> bool:
+        """Say whether, unasked, a plan would replace a tube or a fence that cannot be compared."""
+        asked = self.goal is not None and bool(self.goal.source or self.goal.samples)
+        unknown = self._controller.guarded and self.certificate is None
+        return unknown and plan.data is None and not (asked or self._contractive)
+
     # Transitions.
 
     def _begin_update(self, now: float) -> None:
@@ -243,7 +259,8 @@ class Coordinator:
 
     def _withdraw(self, epoch: int, reason: str) -> None:
         self._ledger.withdraw(epoch, reason)
-        self._controller.heard = self._announcer.has_news = False
+        self._controller.begin_epoch()
+        self._announcer.has_news = False
         self._interrupt(Resting())
         self._forget_samples()
         if self._order is not None and self._order.goal.adapt:

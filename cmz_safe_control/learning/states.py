@@ -9,6 +9,8 @@ Solving     a failure that more samples may mend    Collecting
 Updating    any outcome                             Resting
 any         a goal that needs new learning          Collecting
 any         a withdrawal, or the goal's end         Resting (autostart finishes its update)
+
+Collecting from the loop also waits while the controller has a tube or a fence that is unknown here.
 """
 
 from dataclasses import dataclass

@@ -423,3 +423,21 @@ def test_a_goal_whose_commands_were_all_clipped_is_told_so():
     learner.submit(Goal(data=replace(steps, inputs=steps.inputs + 9)))
     result = learner.work()
     assert result.certificate is None and "past the input limits" in result.message
+
+
+@pytest.mark.parametrize("autostart", [False, True])
+def test_a_tube_that_only_the_controller_knows_is_replaced_on_a_users_word_alone(autostart):
+    loop = ClosedLoop(rigs.machine(history=1), exploration=[1.0], learner_period=5)
+    custody, stored = loop.supervisor.custody, rigs.checked(rigs.certificate(400, history=1))
+    custody.restore(stored, 0, 0, "")
+    settings = LearnerSettings(offline_samples=30, autostart=autostart)
+    loop.learner = learner = Coordinator(loop.problem, settings)
+    run(loop, 60)
+    learner.submit(Goal(adapt=True))
+    run(loop, 10)
+    result = learner.take_result()
+    assert result.cause == "bad_goal" and "{source: loop}" in result.message
+    assert learner.progress().message == result.message and custody.in_use is stored
+    learner.submit(Goal(source="loop"))
+    run(loop, 10)
+    assert not learner.take_result().cause and custody.in_use is not stored
