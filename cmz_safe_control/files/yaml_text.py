@@ -16,6 +16,8 @@ from ..errors import InputError
 # A leading zero stays text: `[0,001]` is far likelier a decimal comma than the list 0, 1.
 NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+# What a comment in an Asian code page may decode to. YAML refuses these, or breaks the line there.
+_FOREIGN_BYTES = re.compile("[\x80-\x9f]")
 _NULLS = ("", "~", "null", "Null", "NULL")
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _TAGS = {None, "!", *(_STANDARD_TAG + name for name in ("str", "int", "float", "seq", "map"))}
@@ -27,6 +29,7 @@ def parse_yaml(text: str) -> Any:
     """Return the one document in `text`, or None if there is none. Errors name the line."""
     # Text pasted from a web page is often indented with no-break spaces.
     text = text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    text = _FOREIGN_BYTES.sub("\N{REPLACEMENT CHARACTER}", text)
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
         documents = _Builder(yaml.parse(text, Loader=loader)).documents()

@@ -74,8 +74,7 @@ def on_one_clock(
                 f"{timing.topic} was timed by its receipt"
             )
         if is_far or is_ahead:
-            latest = np.searchsorted(first.receipts, timing.receipts, side="right") - 1
-            times.append(timing.receipts - first.delays[np.maximum(latest, 0)])
+            times.append(_on_clock_of(first, timing.receipts))
             how = "" if is_far else f": it is stamped {-first.delay / 1e9:.3g} s after it arrives"
             notes.append(f"{told} after the last {first.topic}, which is on another clock{how}")
             continue
@@ -88,3 +87,18 @@ def on_one_clock(
         elif timing.is_stamped:
             notes.append(told)
     return [own - (start - first.delays[0]) for own in times], lead
+
+
+def _on_clock_of(stamped: Timing, receipts: Nanoseconds) -> Nanoseconds:
+    """Time messages from the last stamped one before them, and no later than the next.
+
+    Where the stamps move on more slowly than the recorder, as in a slow simulation, so do these.
+    """
+    stamps = stamped.receipts - stamped.delays
+    latest = np.maximum(np.searchsorted(stamped.receipts, receipts, side="right") - 1, 0)
+    waited = receipts - stamped.receipts[latest]
+    step, span = (np.r_[np.diff(times), 0][latest] for times in (stamps, stamped.receipts))
+    is_between = (waited > 0) & (step > 0)
+    is_slow = is_between & (span > (1 + JITTER) * step)
+    waited[is_slow] = waited[is_slow] * (step[is_slow] / span[is_slow])
+    return stamps[latest] + np.where(is_between, np.minimum(waited, step), waited)

@@ -14,11 +14,15 @@ from .recording import Recording, Signal
 _FENCE_YAW = 2  # its place among a fence's states
 
 
-def full_turn(problem: Problem, place: int, column: Column, is_angle: bool) -> float:
+def full_turn(problem: Problem, column: Column, is_angle: bool) -> float:
     """Return the jump that a converted value makes where it wraps, or 0 if it never does."""
     if is_angle:
         return math.tau * abs(column.scale)
-    return math.tau if problem.fence is not None and place == _FENCE_YAW else 0.0
+    if problem.fence is None:
+        return 0.0
+    # The turn rate may be taken from the yaw's own column.
+    yaw = Column.of(problem.states[_FENCE_YAW], problem.columns)
+    return math.tau * abs(column.scale / yaw.scale) if column.source == yaw.source else 0.0
 
 
 def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
@@ -31,7 +35,7 @@ def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
             scaled = column.scale * values[:, index] + (0 if column.is_rate else column.offset)
             values[:, index] = np.where(np.abs(scaled) <= capacity.MAX_MAGNITUDE, scaled, np.nan)
             errors[:, index] *= abs(column.scale)
-        if turn := full_turn(problem, place, column, place in recording.angles):
+        if turn := full_turn(problem, column, place in recording.angles):
             values[:, index] = _unwrapped(values[:, index], rests[place], turn)
     return replace(signal, values=values, errors=errors)
 

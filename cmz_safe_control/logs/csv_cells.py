@@ -4,6 +4,7 @@ from array import array
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TextIO
 
 from .. import progress
@@ -47,12 +48,13 @@ def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence
     labels = {row[0] for row in top if row != header and row[0].strip() and not is_value(row[0])}
     labels -= {row[0] for _, row in layout.sample[:_ROWS_TO_COMPARE]}
     remarks: list[int] = []
-    chunk: list[list[str]] = []
+    chunk: list[tuple[str, ...]] = []
     short: Row | None = None
+    first, pick = layout.sample[0][0], itemgetter(*cells.chunks, 0)  # The 0 makes it a tuple.
     for line, row in rows_of(lines_of(text), layout.separator):
-        if line < layout.sample[0][0]:
+        if line < first:
             continue
-        if not "".join(row).strip():
+        if not row or not (row[0].strip() or "".join(row).strip()):
             cells.blank_before.append(len(lines))
             continue
         if row[0].startswith("#") and not is_missing(row[0]):
@@ -72,7 +74,7 @@ def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence
         if len(row) > width and "".join(row[width:]).strip():
             raise _ragged(line, row, width)
         lines.append(line)
-        chunk.append([row[index] for index in cells.chunks])
+        chunk.append(pick(row))
         if len(chunk) == _CHUNK_ROWS:
             _store(chunk, cells)
             progress.report("reading the log", line, max(line, layout.line_count))
@@ -99,7 +101,7 @@ def _is_cut(text: TextIO, cells: Cells, column: int) -> bool:
     return not deque(lines_of(text), maxlen=1)[0].endswith("\n")
 
 
-def _store(chunk: list[list[str]], cells: Cells) -> None:
+def _store(chunk: list[tuple[str, ...]], cells: Cells) -> None:
     for stored, column in zip(cells.chunks.values(), zip(*chunk, strict=True), strict=False):
         stored.append(_JOINT.join(column))
     chunk.clear()

@@ -112,7 +112,7 @@ def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
         for line in lines
     )
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = (line.replace("\t", " ").replace("\xa0", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     data_line = re.compile(rf"\n.*\d{re.escape(separator)} *[-\d]")
     line = 1

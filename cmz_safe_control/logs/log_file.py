@@ -120,7 +120,7 @@ class Logs:
             if name and not any(is_called(path, name) for path in self.paths)
         ]
         wanted = "" if problem.fence is None else problem.fence.frame
-        if wanted and (others := [frame for frame in frames if frame != wanted]):
+        if wanted and (others := [frame for frame in frames if frame.lstrip("/") != wanted]):
             notes.append(
                 f"the logged pose is in the frame {others[0]!r}, and the fence in {wanted!r}. That "
                 "serves for learning, but the running robot's pose must be in the fence's frame"

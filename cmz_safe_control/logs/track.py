@@ -35,7 +35,7 @@ class Track:
         self.column = _column(field, problem, place)
         self._period = period
         self._rest = float(problem.operating_state[place])
-        self._turn = full_turn(problem, place, self.column, field.is_angle)
+        self._turn = full_turn(problem, self.column, field.is_angle)
         self.restart()
 
     def restart(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import NoCertificateError
+from ..sets.polytope import Polytope
 from ..sets.slabs import SlabSet
 from .identification import (
     SLACK,
@@ -40,10 +41,8 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
             "it takes the logs' numbers and times as exact, but their rounding, resampling or "
             "phase allows models that it leaves out; learn it again"
         )
-    if steps.left_out is not None:
-        everything = _as_exact(Transitions.concatenate([steps, steps.left_out]))
-        if _fault(_trusting(claimed), everything) is None:
-            return f"it rests on steps that are now left out: {why_left_out(steps)}; learn it again"
+    if _fits_with_left_out(claimed, steps):
+        return f"it rests on steps that are now left out: {why_left_out(steps)}; learn it again"
     return fault
 
 
@@ -93,6 +92,18 @@ def _fits_if_exact(claimed: ModelSet, steps: Transitions) -> bool:
     return has_errors and _fault(claimed, _as_exact(steps)) is None
 
 
+def _fits_with_left_out(claimed: ModelSet, steps: Transitions) -> bool:
+    """Try the steps from outside the state limits alone, and then the clipped ones too."""
+    if steps.left_out is None:
+        return False
+    everything = Transitions.concatenate([steps, steps.left_out])
+    limits = claimed.frame.problem.input_limits
+    return any(
+        _fault(_trusting(claimed, input_limits), data) is None
+        for input_limits, data in ((limits, everything), (None, _as_exact(everything)))
+    )
+
+
 def _inequalities(models: SlabSet) -> tuple[Array, Array]:
     """Return the box and the slabs as `directions·θ ≤ sides`."""
     axes = np.eye(len(models.lower))
@@ -103,12 +114,12 @@ def _inequalities(models: SlabSet) -> tuple[Array, Array]:
     )
 
 
-def _trusting(claimed: ModelSet) -> ModelSet:
-    """Return the same set, under a problem for which every step is usable."""
+def _trusting(claimed: ModelSet, input_limits: Polytope | None) -> ModelSet:
+    """Return the same set, under a problem that can use every step within these input limits."""
     problem = claimed.frame.problem
     log = replace(problem.log, inside_limits_only=False)
     trusting = copy(problem)  # With `history`, a new one would refuse to have no input limits.
-    vars(trusting).update(input_limits=None, log=log)
+    vars(trusting).update(input_limits=input_limits, log=log)
     return replace(claimed, frame=replace(claimed.frame, problem=trusting))
 
 

@@ -76,6 +76,13 @@ def test_unstamped_commands_follow_a_simulation_clock(tmp_path):
     assert "another clock" in transitions.notes[0]
 
 
+def test_commands_keep_their_place_within_a_sample_of_a_slow_simulation(tmp_path):
+    states = [(k / 2, "/odom", odometry(k / 10, YAWS[k], SPEEDS[k])) for k in range(20)]
+    commands = [(k / 4 + 1e-6, "/cmd_vel", twist(turn=k % 2)) for k in range(39)]
+    transitions = load_log(write_bag(tmp_path, states + commands), cart(columns=COLUMNS))
+    assert len(transitions) == 19 and np.allclose(transitions.inputs, 0.5, atol=1e-4)
+
+
 def test_a_fast_topic_is_interpolated_and_its_gap_is_not_spanned(tmp_path):
     times = [t for t in np.arange(-0.005, 2, 0.007) if not 1.02 < t < 1.08]
     bag = write_bag(tmp_path, [*drive(), *((t, "/imu", imu(START + t, rate=t)) for t in times)])

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from support.bag_messages import numbers
 from support.small_problems import cart, cart_file
+from support.wheeled import Build, problem_for
 
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.files.problem_file import load_problem, problem_from_dict, problem_to_dict
+from cmz_safe_control.files.yaml_text import parse_yaml
 from cmz_safe_control.learning.saved_state import problem_digest
 from cmz_safe_control.logs.log_file import Logs, load_log, write_log
 from cmz_safe_control.logs.state_sampler import StateSampler
@@ -165,6 +167,27 @@ def test_a_fences_yaw_is_interpolated_the_short_way_round(tmp_path):
     steps = load_log(path, problem_from_dict(stated, "rover"))
     assert np.allclose(steps.next_states[:, 2], 9 * steps.times) and len(steps) == 59
     assert not any("limits" in note for note in steps.notes)
+
+
+def test_a_turn_rate_from_a_fences_wrapped_yaw_has_no_jumps_offline_or_live(tmp_path):
+    columns = {"yaw": {"from": "heading", "scale": np.pi / 180}, "turn_rate": {"rate_of": "yaw"}}
+    problem = problem_for(Build(), columns=columns)
+    headings = (np.degrees(np.arange(80) * 0.3) + 180) % 360 - 180
+    rows = [f"{k / 20},0,0,{heading},0,0,0" for k, heading in enumerate(headings)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,x,y,heading,speed,drive,steer", *rows]))
+    assert np.allclose(load_log(tmp_path / "log.csv", problem).states[:, 4], 6)
+    sampler = StateSampler(problem)
+    samples = [
+        sampler.receive("sensor", numbers(0, 0, turn, 0, turn), (k + 1) * 50_000_000)
+        for k, turn in enumerate(headings)
+    ]
+    assert np.allclose([sample.values[2::2] for sample in samples[1:]][-1], [79 * 0.3, 6])
+    assert np.allclose([sample.values[4] for sample in samples[1:]], 6)
+
+
+def test_a_comment_in_another_code_page_spoils_no_problem():
+    comment = b"# \x8a\xf9\x8c\xc2\x95\xc2\x85 more".decode("utf-8", "replace")
+    assert parse_yaml(f"{comment}\nhistory: auto") == {"history": "auto"}
 
 
 def test_a_model_that_looks_back_keeps_its_runs_across_uneven_rows(tmp_path):

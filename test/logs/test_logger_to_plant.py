@@ -106,6 +106,33 @@ def test_a_certificate_from_such_a_file_holds_on_the_true_plant(tmp_path, seed, 
     assert 0.5 < machine.largest_after_a_certified_command(Guard(certificate)) <= 1
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_tube_with_a_hidden_state_holds_the_true_plant_from_a_rounded_clipped_log(tmp_path, seed):
+    rng, origin, bound = np.random.default_rng(seed), 5_411_234.0, 5e-4
+    plant = np.array([rng.uniform(1.1, 1.3), -0.45, 0.08, rng.uniform(0.1, 0.2)])
+    seen, acted, rows = [0.0, 0.0], [0.0], []
+    for sample in range(400):
+        sent = rng.uniform(-2.2, 2.2)
+        rows.append([sample * SAMPLE, origin + seen[-1], sent])
+        acted.append(np.clip(sent, -2, 2))
+        seen.append(plant @ [*seen[:-3:-1], *acted[-2:]] + bound * rng.uniform(-1, 1))
+    machine = Machine(0)
+    machine.origin, machine.bound = np.array([origin]), np.array([bound])
+    problem = machine.problem(history=2)
+    steps = load_log(saved(tmp_path / "log.csv", rows, "t a u", "%.2f %.10g %.2f"), problem)
+    certificate = synthesise(problem, steps)
+    check_certificate(certificate, problem, steps)
+    guard, certified = Guard(certificate), []
+    seen, acted = [0.0, 0.0], [0.0]
+    for sample in range(80):
+        side = 1 if sample < 40 else -1
+        answer = guard.step([origin + seen[-1]], [2.0 * side])
+        acted.append(answer.command[0])
+        seen.append(plant @ [*seen[:-3:-1], *acted[-2:]] + bound * side)
+        certified += [abs(seen[-1])] * answer.certified
+    assert len(certified) > 75 and 0.9 < max(certified) <= 1
+
+
 def exact_rows(machine, lengths):
     """Return a row for each tick, and the tick of each command, held for so many ticks."""
     state, rows = np.zeros(machine.n), []

@@ -59,6 +59,7 @@ EXPORTS = {
     "timedeltas": "time,position,velocity,force\n" + rows("0 days 00:00:{:09.6f},{},{},{}".format),
     "LabVIEW segments": labview(TABLE[:20], "12:00:00.1") + labview(TABLE[20:], "12:00:02.1"),
     "numpy": "# t position velocity force more\n" + rows("{} {} {} {} 7".format),
+    "no-break spaces": "# t\xa0position velocity force\n" + rows("{}\xa0{} {} {}".format),
     "Arduino": "12:00:00.000 -> position,velocity,force\n"
     + rows("12:00:{:06.3f} -> {},{},{}".format),
     "sparse": "__time,force,position,velocity\n"

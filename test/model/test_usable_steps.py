@@ -76,6 +76,15 @@ def test_a_set_that_rests_on_steps_now_left_out_is_told_so():
     assert "give every log" in unsupported_by(stored, data[:20])
 
 
+def test_a_set_that_rests_on_steps_from_outside_the_limits_is_told_so_beside_clipped_ones():
+    data = steps_of(1.5, 3)
+    data = replace(
+        data, next_states=data.next_states + 0.2 * (data.states - data.states.clip(-1, 1))
+    )
+    inside = usable_steps(INSIDE_ONLY, data)
+    assert "rests on steps that are now left out" in unsupported_by(identify(PROBLEM, data), inside)
+
+
 def test_a_set_that_took_rounded_numbers_as_exact_is_told_how_much_it_misses():
     data = steps_of(1, 2)
     stored, rounded = identify(PROBLEM, data), replace(data, errors=np.full((80, 5), 1e-6))
