@@ -25,9 +25,8 @@ def certified(tmp_path, monkeypatch, capsys):
         (tmp_path / "p.yaml").write_text(yaml.safe_dump(problem))
         pictures = ["--plot", "plot.png", "--fit", "fit.png"]
         assert main(["learn", "p.yaml", str(log), "-o", "c.json", *pictures, *options]) == 0
-        assert "Wrote c.json and plot.png and fit.png" in capsys.readouterr().out.replace(
-            ",", " and"
-        )
+        assert "could not be drawn" not in capsys.readouterr().err
+        assert (tmp_path / "plot.png").exists() and (tmp_path / "fit.png").exists()
         assert main(["verify", "c.json", str(log), "--problem", "p.yaml"]) == 0
         return Guard(load_certificate("c.json"))
 
