@@ -10,7 +10,17 @@ from ..synthesis.fence.stopping import Bound, Bounds, Stopping
 from .entries import Entry
 
 FORMAT = 2
-KEYS = ("samples", "held_back", "covered", "fastest", "bounds", "jump", "responses")
+KEYS = (
+    "samples",
+    "held_back",
+    "covered",
+    "fastest",
+    "together",
+    "pivot",
+    "bounds",
+    "jump",
+    "responses",
+)
 _CHANNELS = ("speed", "turn_rate")
 
 
@@ -25,6 +35,8 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         tuple(_response(root["responses"][name]) for name in _CHANNELS),
         tuple(root["covered"].vector(len(WAYS)).tolist()),
         tuple(root["fastest"].vector(len(WAYS)).tolist()),
+        root["together"].number(),
+        complex(*_pair(root["pivot"])),
     )
     return FenceCertificate(
         problem,

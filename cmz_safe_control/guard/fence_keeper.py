@@ -10,7 +10,10 @@ from ..model.fence import SPEED
 from ..synthesis.fence.certificate import FenceCertificate
 from ..synthesis.fence.coverage import allowed_commands
 from ..synthesis.fence.motion import split_step
+from ..synthesis.fence.planner import Plan
 from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT
+from ..synthesis.fence.stopping import effort
+from .fence_pose import PoseWatch
 from .fence_watch import TravelWatch
 from .keeper import Answer, Keeper, Surprise
 
@@ -23,10 +26,8 @@ _GRAZE = 1.05
 _STOPS_TO_TRUST = 2.0
 _BRAKING = 0.8  # a command under this share of the speed is one to brake
 _FAST = 0.2  # of the top speed: braking below this shows little
-# A localisation corrects itself now and then. A pose that keeps leaving its rates is a robot that
-# slides or is carried, so after this many jumps close together the steps count as motion.
-_JUMPS_IN_A_ROW = 3
-_JUMP_FADES = 0.25  # of a jump, in each sample without one
+
+_GENTLER = 0.5  # of a turn for which there is no room
 
 _STOP = (0.0, 0.0)
 
@@ -34,10 +35,10 @@ _STOP = (0.0, 0.0)
 class FenceKeeper(Keeper):
     """Passes a command if zeros after it would stop the robot inside the fence."""
 
-    memory = 2  # a bad pose spoils the step to it and the step from it
-
     def __init__(self, certificate: FenceCertificate) -> None:
         self._certificate, self._stopping = certificate, certificate.stopping
+        # A late command acts for as long as any. A bad pose spoils only the steps to and from it.
+        self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
         self._watch = TravelWatch(self._stopping, certificate.bounds)
@@ -46,14 +47,16 @@ class FenceKeeper(Keeper):
     def reset(self) -> None:
         self._planner = self._certificate.planner()
         self._overshoot, self._braking_owed = "", 0.0
-        self._recent_jumps = 0.0
+        self._pose = PoseWatch(self._certificate)
+        self._unproved_from: float | None = None  # the depth at which the stop ceased to fit
+        self._pause = 0  # samples of zeros that must pass before another unproved command
         self.forget()
 
     def forget(self) -> None:
         self._state: list[float] = []
-        self._answered = self._excused = self._jumped = self._grazing = False
+        self._answered = self._excused = self._pose.jumped = self._grazing = False
         self._known_commands = 0
-        self._proved: tuple[float, float] | None = None  # a command whose stop fits, this sample
+        self._fitting: tuple[float, float] | None = None  # a command whose stop fits, this sample
         self._promised = 0  # samples for which zeros are still the stop of a certified command
         self._watch.forget()
 
@@ -68,7 +71,7 @@ class FenceKeeper(Keeper):
         else:
             self.forget()
             self._planner.assume_steady(now)
-        self._state, self._answered, self._excused, self._proved = now, False, False, None
+        self._state, self._answered, self._excused, self._fitting = now, False, False, None
         self._planner.see(now)
         if not excused:
             self._watch.open(self._planner.rates, self._planner.aims)
@@ -78,11 +81,16 @@ class FenceKeeper(Keeper):
         speed, turn = command.tolist()
         if self._answered:  # a second command in one sample: no prediction allows for that
             self.forget()
-        self._planner.sent(speed, turn)
-        if (speed, turn) == self._proved:
+        fits = (speed, turn) == self._fitting
+        if fits and not self._doubt():
             self._promised = self._stopping.horizon
         else:
             self._promised = max(self._promised - 1, 0) if (speed, turn) == _STOP else 0
+        self._planner.sent(speed, turn)
+        if fits:
+            self._unproved_from, self._pause = None, 0
+        elif self._state:
+            self._watch_creep(stopped=(speed, turn) == _STOP)
         self._answered = bool(self._state)
         self._known_commands += 1
         if self._known_commands <= max(self._stopping.delays):
@@ -93,15 +101,16 @@ class FenceKeeper(Keeper):
 
     def filter(self, command: Array) -> Answer:
         wish = tuple(command.tolist())
-        speed, turn = covered = _within(wish, self._stopping.covered)
+        speed, turn = covered = self._covered(wish)
+        if speed * self._pose.stalled > 0:
+            speed = 0.0
         plan, doubt = self._planner.plan(speed, turn), self._doubt()
-        limit = plan.limit
-        if not plan.safe and (not plan.harmless or (plan.rolling and self._promise_holds())):
-            plan, turn = self._planner.plan(*_STOP), 0.0
+        limit = plan.limit if speed == covered[0] else "a pose that does not move"
+        if not plan.safe:
+            plan, turn = self._instead(plan, speed, turn)
         chosen = (plan.speed, turn)
-        if plan.safe and not doubt:
-            self._proved = chosen
-        elif not doubt and not (chosen == _STOP and self._promise_holds()):
+        self._fitting = chosen if plan.safe else None
+        if not (doubt or plan.safe or (chosen == _STOP and self._promise_holds())):
             outside = self._planner.depth() < self._certificate.fence.radius
             doubt = "the robot is " + ("past" if outside else "too near") + " the fence"
         if chosen == wish:
@@ -123,18 +132,40 @@ class FenceKeeper(Keeper):
     def retreat(self, command: Array | None) -> Answer:
         return self.filter(np.zeros(2) if command is None else command)
 
+    def _covered(self, wish: tuple[float, ...]) -> tuple[float, float]:
+        """Return as much of a command as the log covered."""
+        speed, turn = _within(wish, self._stopping.covered)
+        excess = max(effort(speed, turn, self._stopping.covered) / self._stopping.together, 1.0)
+        return speed / excess, turn / excess
+
+    def _instead(self, unsafe: Plan, speed: float, turn: float) -> tuple[Plan, float]:
+        """Return the plan and the turn that take the place of one whose stop does not fit."""
+        if turn and (gentler := self._planner.plan(speed, _GENTLER * turn)).safe:
+            return gentler, _GENTLER * turn
+        if unsafe.harmless and not (self._pause or (unsafe.rolling and self._promise_holds())):
+            return unsafe, turn
+        return self._planner.plan(*_STOP), 0.0
+
+    def _watch_creep(self, stopped: bool) -> None:
+        """Pause a robot that unproved commands bring nearer: turning can keep it from stopping."""
+        depth, bounds = self._planner.depth(), self._certificate.bounds
+        if self._pause or self._pose.jumped or self._unproved_from is None:
+            self._pause, self._unproved_from = max(self._pause - stopped, 0), depth
+        elif 0 < depth < self._unproved_from - bounds.travel.slack - bounds.drift.slack:
+            self._pause = self._stopping.horizon
+
     def _judge(self, before: list[float], now: list[float], excused: bool) -> Surprise | None:
         """Hold a step against the bounds, and widen them if it went further."""
-        travel, drift, turn, *unexplained = split_step(before, now, self._stopping.sample_time)
-        place_jump, yaw_jump = self._certificate.jump
+        stopping, pose = self._stopping, self._pose
+        travel, drift, turn, off_place, off_yaw = split_step(
+            before, now, stopping.sample_time, stopping.pivot
+        )
+        pose.follow(now, turn, driven=any(self._planner.acting[:LEFT]))
+        pose.judge(off_place, off_yaw, excused)
         self._grazing = False
-        self._jumped = unexplained[0] > place_jump or unexplained[1] > yaw_jump
-        if self._jumped:
+        if pose.jumped:
             self._promised = 0
-            self._recent_jumps = min(self._recent_jumps + (not excused), 2 * _JUMPS_IN_A_ROW)
-        else:
-            self._recent_jumps = max(self._recent_jumps - _JUMP_FADES, 0.0)
-        if excused or (self._jumped and self._recent_jumps <= _JUMPS_IN_A_ROW):
+        if excused or pose.corrected:
             self._watch.forget()
             return None
         overshoot = self._watch.follow(self._planner.acting, travel, drift, turn)
@@ -163,7 +194,9 @@ class FenceKeeper(Keeper):
             return f"{self._overshoot}; margins are now {self._planner.widening:.3g} times as wide"
         if self._known_commands < max(self._stopping.delays):
             return "the commands that may still be acting are not known yet"
-        if self._jumped:
+        if self._pose.stalled:
+            return "the pose does not move, though the speed says that the robot does"
+        if self._pose.jumped:
             return "the pose jumped"
         if way := self._planner.too_fast():
             return f"the robot goes {way} faster than in the log"

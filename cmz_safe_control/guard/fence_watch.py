@@ -38,7 +38,7 @@ class TravelWatch:
         self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
         self._slow = _AT_REST * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)
         self._rates: Array = np.zeros((len(WAYS), self._horizon))
-        self._aims = self._rates.copy()
+        self._aims: Array = self._rates.copy()
         self._predicted = self._rates.copy()
         self._moved = np.zeros((len(SIZES), self._horizon))
         self._drift = np.zeros(self._horizon, dtype=complex)

@@ -10,6 +10,7 @@ from ..synthesis.fence.response import LEFT
 from .refitting import RefittingAdapter
 
 _CLEARLY = 0.05  # a smaller gain, as a share, is the luck of the fit
+_LEAST_GROUND = 0.01  # m: and so is less ground than this
 
 
 class Adapter(RefittingAdapter[FenceCertificate]):
@@ -17,16 +18,21 @@ class Adapter(RefittingAdapter[FenceCertificate]):
 
     def is_better(self, candidate: FenceCertificate) -> bool:
         held = self.certificate
-        motion = Motion.of(held.problem, usable_steps(held.problem, self.offline))
+        steps = usable_steps(held.problem, self.offline)
+        motion = Motion.of(held.problem, steps, held.stopping.pivot)
         failed, tried = try_bounds(held.stopping, held.bounds, motion)
         if failed > MOST_FAILING * tried:
             return True  # the robot has changed, and a longer stop that is true beats a false one
         speeds = held.stopping.top_rates[:LEFT]
         old, new = (np.array(_costs(certificate, speeds)) for certificate in (held, candidate))
-        covered, covers = np.array(held.stopping.covered), np.array(candidate.stopping.covered)
-        if (new > (1 + _CLEARLY) * old).any() or (covers < covered).any():
+        covered, covers = (
+            np.r_[stopping.covered, stopping.together]
+            for stopping in (held.stopping, candidate.stopping)
+        )
+        luck = np.maximum(_CLEARLY * old, _LEAST_GROUND)
+        if (new > old + luck).any() or (covers < covered).any():
             return False
-        return bool((new < (1 - _CLEARLY) * old).any() or (covers > (1 + _CLEARLY) * covered).any())
+        return bool((new < old - luck).any() or (covers > (1 + _CLEARLY) * covered).any())
 
 
 def _costs(certificate: FenceCertificate, speeds: list[float]) -> list[float]:

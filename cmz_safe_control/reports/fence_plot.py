@@ -8,11 +8,12 @@ import shapely
 from ..files.disk import PathLike
 from ..model.fence import X, Y
 from ..model.transitions import Transitions
+from ..model.usable_steps import usable_steps
 from ..synthesis.fence.bounds import stretches
 from ..synthesis.fence.certificate import FenceCertificate
 from ..synthesis.fence.motion import Motion
 from ..synthesis.fence.response import BACKWARD, FORWARD, LEFT, WAYS
-from .pictures import BLUE, GREEN, ORANGE, RED, picture
+from .pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
 
 _MOST_POINTS = 5000
 
@@ -43,7 +44,8 @@ def _draw_ground(axes: Any, certificate: FenceCertificate, transitions: Transiti
     frame = f" in frame {fence.frame}" if fence.frame else ""
     axes.set(xlabel=f"{names[X]} (m)", ylabel=f"{names[Y]} (m)", aspect="equal")
     axes.set_title(f"The fence{frame}, for a radius of {fence.radius:g} m")
-    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", ncols=4)
+    handles, labels = axes.get_legend_handles_labels()
+    legend_below(axes.figure, handles, labels, len(labels))
 
 
 def _draw_distances(axes: Any, certificate: FenceCertificate) -> None:
@@ -59,7 +61,9 @@ def _draw_distances(axes: Any, certificate: FenceCertificate) -> None:
 
 def _draw_errors(axes: Any, certificate: FenceCertificate, transitions: Transitions) -> None:
     """Draw, for each start in the log, the stretch that came nearest to the bound on travel."""
-    bound, motion = certificate.bounds.travel, Motion.of(certificate.problem, transitions)
+    bound = certificate.bounds.travel
+    steps = usable_steps(certificate.problem, transitions)
+    motion = Motion.of(certificate.problem, steps, certificate.stopping.pivot)
     nearest = np.full((LEFT, len(motion)), -np.inf)
     predicted, error = np.full((2, *nearest.shape), np.nan)
     for whole, sizes, errors in stretches(certificate.stopping, motion):

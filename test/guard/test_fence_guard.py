@@ -6,7 +6,17 @@ from itertools import chain, repeat
 
 import numpy as np
 import pytest
-from support.wheeled import Base, Build, drive, joystick, problem_for, record, usual_certificate
+from support.wheeled import (
+    Base,
+    Build,
+    certificate_for,
+    drive,
+    joystick,
+    problem_for,
+    record,
+    scripted,
+    usual_certificate,
+)
 
 from cmz_safe_control import Guard, InputError, Transitions, learn
 
@@ -103,6 +113,45 @@ def test_a_command_beyond_the_log_is_slowed_and_a_speed_beyond_it_is_not_certifi
     answers = [guard.step([-2 + 0.06 * k, -1, 0, 1.2, 0], [2, 0]) for k in range(3)]
     assert answers[-1].command[0] == 0.8 and "log" in answers[-1].limit
     assert "faster than in the log" in answers[-1].cause
+
+
+def test_driving_and_turning_at_once_is_slowed_if_the_log_never_did_both():
+    legs = [(0.8, 0, 2), (0, 0, 2), (0, 1.5, 2), (0, 0, 1), (-0.4, 0, 2), (0, -1.5, 2), (0, 0, 1)]
+    guard = Guard(certificate_for(Build(), scripted(Build(), legs)))
+    answers = [guard.step([-1, -1, 0, 0, 0], wish) for wish in (FULL, (0, 1.5), (0.8, -1.5))]
+    assert commands(answers).tolist() == [[0.8, 0], [0, 1.5], [0.4, -0.75]]
+    assert "log" in answers[-1].limit and "at once, to 50%" in "".join(guard.certificate.describe())
+
+
+def test_a_pose_that_is_not_at_the_axle_does_not_swing_over_the_fence():
+    build = Build(offset=0.08)
+    guard = Guard(certificate_for(build))
+    assert guard.certificate.stopping.pivot == pytest.approx(-0.08, abs=0.005)
+    wishes = scripted(build, [(-0.4, 0, 8), (0, 1.5, 5)])
+    answers, _, gaps = drive(Base(build, (0, -1, np.pi / 2)), guard, wishes, 260)
+    assert 0 < gaps.min() < 0.06 and certified(answers) > 0.98
+
+
+def test_steering_to_and_fro_does_not_creep_over_the_fence():
+    build = Build(half_track=0.25)  # wheels that are busy turning do not brake
+    guard, base = Guard(certificate_for(build)), Base(build, (2, -1, 0))
+    wishes = scripted(build, [(0.8, 1.5, 0.4), (0.8, -1.5, 0.4)])
+    answers, _, gaps = drive(base, guard, chain([FULL] * 38, wishes), 1200)
+    assert 0 < gaps.min() < 0.1 and commands(answers)[-100:, 1].any()
+
+
+@pytest.mark.parametrize("speed", [0.8, 0.05, -0.4])
+def test_a_pose_that_freezes_stops_the_robot_until_it_moves_again(speed):
+    base, guard = started((-1, -1, 0), "fallback")
+    drive(base, guard, repeat((speed, 0)), 20)
+    frozen = base.measure()[:3]
+    for _ in range(200):
+        answer = guard.step([*frozen, *base.measure()[3:]], (speed, 0))
+        base.step(answer.command)
+    assert "pose does not move" in answer.cause and answer.limit and not answer.command.any()
+    assert abs(base.state[0] - frozen[0]) < guard.certificate.stopping_distance(0)
+    answers, _, _ = drive(base, guard, repeat((speed, 0)), 5)
+    assert answers[-1].certified and not answers[-1].intervened
 
 
 def test_being_slowed_or_stopped_downstream_is_no_fault():

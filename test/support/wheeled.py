@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 
@@ -18,7 +19,11 @@ TICK = 0.01  # seconds, of the integration
 
 @dataclass(frozen=True)
 class Build:
-    """The command waits, is ramped, and drives a motor that lags and saturates."""
+    """The command waits, is ramped, and drives a motor that lags and saturates.
+
+    With `coasting`, only a reverse command brakes harder than that. With `half_track`, each wheel
+    saturates by itself. The pose is measured `offset` ahead of the axle.
+    """
 
     sample_time: float = 0.05
     delay: float = 0.03
@@ -29,6 +34,9 @@ class Build:
     lower: tuple = (-0.4, -1.5)
     upper: tuple = (0.8, 1.5)
     noise: tuple = (0.001, 0.001, 0.002, 0.003, 0.01)
+    coasting: float = 0.0
+    half_track: float = 0.0
+    offset: float = 0.0
 
 
 class Base:
@@ -38,8 +46,13 @@ class Base:
         self._aims = [0.0, 0.0]
         self._waiting = deque([(0.0, 0.0)] * round(self.build.delay / TICK))
 
+    @property
+    def place(self):
+        x, y, yaw = self.state[:3]
+        return [x + self.build.offset * math.cos(yaw), y + self.build.offset * math.sin(yaw)]
+
     def measure(self):
-        state = self.state + self.build.noise * self.random.uniform(-1, 1, 5)
+        state = self.place + self.state[2:] + self.build.noise * self.random.uniform(-1, 1, 5)
         state[2] = math.remainder(state[2], math.tau)
         return state
 
@@ -51,13 +64,25 @@ class Base:
         build, state = self.build, self.state
         self._waiting.append((float(command[0]), float(command[1])))
         for channel, wanted in enumerate(self._waiting.popleft()):
-            scale = TICK * (1, 3)[channel]
-            self._aims[channel] += _limited(wanted - self._aims[channel], scale * build.ramp)
-            change = (build.gain * self._aims[channel] - state[3 + channel]) * TICK / build.lag
-            state[3 + channel] += _limited(change, scale * build.braking)
+            most = TICK * (1, 3)[channel] * build.ramp
+            self._aims[channel] += _limited(wanted - self._aims[channel], most)
+        speeding, turning = self._accelerations()
+        state[3] += TICK * speeding
+        state[4] += TICK * turning
         state[0] += TICK * state[3] * math.cos(state[2])
         state[1] += TICK * state[3] * math.sin(state[2])
         state[2] += TICK * state[4]
+
+    def _accelerations(self):
+        build, speed = self.build, self.state[3]
+        drive, turn = ((build.gain * self._aims[k] - self.state[3 + k]) / build.lag for k in (0, 1))
+        if build.half_track:
+            left = _limited(drive - build.half_track * turn, build.braking)
+            right = _limited(drive + build.half_track * turn, build.braking)
+            return (left + right) / 2, (right - left) / 2 / build.half_track
+        coasts = build.coasting and drive * speed < 0 <= self._aims[0] * speed
+        most = build.coasting if coasts else build.braking
+        return _limited(drive, most), _limited(turn, 3 * build.braking)
 
     def change(self, **changes):
         self.build = replace(self.build, **changes)
@@ -100,6 +125,16 @@ def problem_for(build, fence=(), **keys):
     return problem_from_dict(document | keys, "problem.yaml")
 
 
+def scripted(build, legs):
+    """Yield each leg's speed and turn for its seconds, round and round."""
+    for speed, turn, seconds in cycle(legs):
+        yield from [np.array([speed, turn], dtype=float)] * round(seconds / build.sample_time)
+
+
+def certificate_for(build, commands=None):
+    return learn(problem_for(build), Transitions.from_run(*record(build, commands=commands)))
+
+
 @cache
 def usual_log():
     return Transitions.from_run(*record(Build()))
@@ -117,5 +152,5 @@ def drive(base, guard, wishes, samples, downstream=lambda command: command):
         asked.append(np.array(next(wishes), dtype=float))
         answers.append(guard.step(base.measure(), asked[-1]))
         base.step(downstream(answers[-1].command))
-        places.append(base.state[:2])
+        places.append(base.place)
     return answers, np.array(asked), guard.certificate.problem.fence.gaps(places)

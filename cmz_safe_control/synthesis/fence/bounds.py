@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import progress
 from ...arrays import Array
-from .motion import Motion, by_way
+from .motion import Mask, Motion, by_way
 from .response import BACKWARD, CHANNEL, FORWARD, LEFT, RIGHT, SIGN, advance, stacked
 from .stopping import SIZES, Bound, Bounds, Stopping
 
@@ -25,8 +24,6 @@ _SHARES = np.geomspace(1, 100, 21)  # times the least share: those that are trie
 # The watch cannot tell a jump under its threshold from travel, so the slack has room for one.
 _SLACK_OVER_JUMP = 1.5
 _ROWS = ([FORWARD, BACKWARD], [LEFT, RIGHT], [4])  # of a stretch's arrays, for each of `Bounds`
-
-Mask = NDArray[np.bool_]
 
 
 class HeldBack(NamedTuple):

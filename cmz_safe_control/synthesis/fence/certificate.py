@@ -18,7 +18,8 @@ from .check import check_claim
 from .description import describe
 from .motion import pose_error
 from .planner import Planner
-from .stopping import Bounds, Stopping
+from .response import LEFT, RIGHT
+from .stopping import LEVER, Bounds, Stopping
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +63,15 @@ class FenceCertificate(AnyCertificate):
 
     @cached_property
     def sensor_errors(self) -> list[float]:
-        """The stated errors of the measured place, yaw and speed."""
+        """The stated errors of the pivot's place, the yaw and the speed."""
         stated = self.fenced.estimation_error
-        return [*pose_error(stated).tolist(), float(stated[SPEED])]
+        return [*pose_error(stated, self.stopping.pivot).tolist(), float(stated[SPEED])]
 
     def stopping_distance(self, way: int, rate: float | None = None) -> float:
-        """Return the worst travel after a last command at a steady rate; by default, the top."""
-        bound = self.bounds[way // 2]
-        return bound.slack + (1 + bound.share) * self.stopping.full_travel(way, rate)
+        """Return the worst travel after a last command at a steady speed; by default, the top."""
+        slack, share = self.bounds.travel
+        turn = max(map(self.stopping.full_travel, (LEFT, RIGHT)))
+        return slack + (1 + share) * self.stopping.full_travel(way, rate) + share * LEVER * turn
 
     def planner(self) -> Planner:
         """Return what judges commands against this claim."""
@@ -109,6 +111,8 @@ class FenceCertificate(AnyCertificate):
             "held_back": self.held_back._asdict(),
             "covered": list(self.stopping.covered),
             "fastest": list(self.stopping.fastest),
+            "together": self.stopping.together,
+            "pivot": [self.stopping.pivot.real, self.stopping.pivot.imag],
             "bounds": {name: bound._asdict() for name, bound in self.bounds._asdict().items()},
             "jump": list(self.jump),
             "responses": {"speed": speed, "turn_rate": turn_rate},

@@ -3,11 +3,19 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.transitions import Transitions
 from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_back, jump_thresholds, needed_slacks
-from .coverage import NEARLY, allowed_commands, covered_commands, hardest_braking, top_rates
+from .coverage import (
+    NEARLY,
+    allowed_commands,
+    covered_commands,
+    covered_effort,
+    hardest_braking,
+    top_rates,
+)
 from .evidence import motion_in, require_whole_stops
 from .response import LEFT, LONGEST_DELAY, LONGEST_STOP, WAYS
 from .stopping import Bounds
@@ -34,6 +42,10 @@ def check_claim(certificate: "FenceCertificate", transitions: Transitions | None
 def _require(holds: object, otherwise: str) -> None:
     if not holds:
         raise InvalidCertificateError(otherwise)
+
+
+def _same(stated: ArrayLike, found: ArrayLike) -> bool:
+    return np.allclose(stated, found, rtol=_ROUNDING - 1, atol=_ROUNDING - 1)
 
 
 def _check_responses(certificate: "FenceCertificate") -> None:
@@ -63,6 +75,7 @@ def _check_responses(certificate: "FenceCertificate") -> None:
         (np.array(stopping.top_rates) <= NEARLY * _ROUNDING * np.array(stopping.fastest)).all(),
         "it covers commands for speeds that its log never reached",
     )
+    _require(1 <= stopping.together <= 2, "`together` must be 1 to 2")
     _require(stopping.horizon <= LONGEST_STOP, f"a stop takes more than {LONGEST_STOP} samples")
 
 
@@ -89,19 +102,26 @@ def _check_against(certificate: "FenceCertificate", transitions: Transitions) ->
     remedy = "give the logs that it was learned from, or learn it again from these"
     motion = motion_in(problem, transitions)
     require_whole_stops(stopping, motion)
-    shown = covered_commands(problem, motion, stopping.responses) * _ROUNDING
+    shown = covered_commands(problem, motion, stopping.responses)
     hardest = hardest_braking(motion) * _ROUNDING
-    fastest = top_rates(motion) * _ROUNDING
+    fastest = top_rates(motion)
     braking = [value for response in stopping.responses for value in response.braking]
     for way, name in enumerate(WAYS):
         _require(
-            stopping.covered[way] <= shown[way] and stopping.fastest[way] <= fastest[way],
-            f"the logs never go {name} as fast as the certificate allows; {remedy}",
+            _same([stopping.covered[way], stopping.fastest[way]], [shown[way], fastest[way]]),
+            f"going {name}, the logs' top speed is not the certificate's; {remedy}",
         )
         _require(
             not stopping.covered[way] or braking[way] <= hardest[way],
             f"going {name}, the logs never brake as hard as the certificate says; {remedy}",
         )
+    _require(
+        _same(stopping.together, covered_effort(motion, stopping.covered)),
+        f"the logs do not drive and turn at once as the certificate says; {remedy}",
+    )
+    _require(
+        _same(stopping.pivot, motion.pivot), f"in the logs, it turns about another point; {remedy}"
+    )
     needed = needed_slacks(stopping, motion, certificate.bounds, margin)
     for name, bound, slack in zip(Bounds._fields, certificate.bounds, needed, strict=True):
         _require(
@@ -113,7 +133,7 @@ def _check_against(certificate: "FenceCertificate", transitions: Transitions) ->
         f"it was learned from {certificate.samples} steps, not {len(motion)}; {remedy}",
     )
     _require(
-        np.allclose(certificate.jump, jump_thresholds(motion, margin), atol=0.0),
+        _same(certificate.jump, jump_thresholds(motion, margin)),
         f"the jump thresholds are not those of the logs; {remedy}",
     )
     _require(

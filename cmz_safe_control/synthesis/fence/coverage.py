@@ -1,16 +1,30 @@
 """What a log has shown of a robot: how fast it went each way, and how hard it braked."""
 
+import math
+
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import Problem
-from .motion import Motion, by_way
-from .response import BACKWARD, CHANNEL, FORWARD, LEFT, LONGEST_STOP, RIGHT, WAYS, Response
+from .motion import Mask, Motion, by_way
+from .response import (
+    BACKWARD,
+    CHANNEL,
+    FORWARD,
+    LEFT,
+    LONGEST_STOP,
+    OPPOSITE,
+    RIGHT,
+    WAYS,
+    Response,
+)
+from .stopping import effort
 
 NEARLY = 1.15  # a lagging robot only nears its command, so this much more counts as reached
 _IDLE = 0.05  # a rate or command under this share of the channel's top is none
 _REAL_DROP = 0.4  # of a way's top rate: noise and a jolt are smaller
+_TOGETHER_SECONDS = 1.0  # in all, for which an effort must have been commanded
 _SLOW = 0.15  # of the top rate: as good as stopped
 ADVICE = (
     "Record about two minutes of driving: hold full speed, forwards and backwards, turn both ways, "
@@ -24,7 +38,20 @@ def top_rates(motion: Motion) -> Array:
 
 
 def hardest_braking(motion: Motion) -> Array:
-    """Return, for each way, the fastest sustained fall of its rate in a second; 0 if none fell."""
+    """Return, for each way, the fastest sustained fall of its rate in a second; 0 if none fell.
+
+    The guard stops a robot with zeros, at which some only coast. So a fall that a reverse command
+    helped counts only up to what the other way showed with no such help.
+    """
+    index = np.arange(len(motion))
+    unhelped = np.minimum(index - _last(_reversing(motion)) - 1, motion.age)
+    alone = _hardest_falls(motion, unhelped)
+    helped = _hardest_falls(motion, np.tile(motion.age, (len(WAYS), 1)))
+    return np.where(alone > 0, alone, np.minimum(helped, alone[list(OPPOSITE)]))
+
+
+def _hardest_falls(motion: Motion, ages: Indices) -> Array:
+    """For each way and step, `ages` says how many earlier steps a fall that ends there may span."""
     rates = np.minimum(by_way(motion.rates), top_rates(motion)[:, None])
     # Going by the lower of two samples before and the higher of two after passes over spikes.
     linked = motion.age > 0
@@ -32,8 +59,8 @@ def hardest_braking(motion: Motion) -> Array:
     after = np.maximum(rates, by_way(motion.next_rates))
     hardest = np.zeros(len(WAYS))
     for way in np.flatnonzero(_driven(motion)):
-        for span in range(1, min(LONGEST_STOP, int(motion.age.max())) + 1):
-            drops = (before[way, :-span] - after[way, span:])[motion.age[span:] >= span]
+        for span in range(1, min(LONGEST_STOP, int(ages[way].max())) + 1):
+            drops = (before[way, :-span] - after[way, span:])[ages[way, span:] >= span]
             if drops.max() >= _REAL_DROP * rates[way].max():
                 hardest[way] = drops.max() / (span * motion.sample_time)
                 break
@@ -45,6 +72,14 @@ def covered_commands(problem: Problem, motion: Motion, responses: tuple[Response
     gains = np.array([response.gain for response in responses])[CHANNEL]
     reached = np.minimum(by_way(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains)
     return np.minimum(reached, allowed_commands(problem)) * (hardest_braking(motion) > 0)
+
+
+def covered_effort(motion: Motion, covered: tuple[float, ...]) -> float:
+    """Return how hard the log drove and turned at once. Wheels that do both may stop late."""
+    forward, backward, left, right = covered
+    speeds, turns = motion.commands
+    efforts = effort(speeds.clip(-backward, forward), turns.clip(-right, left), covered)
+    return max(float(np.sort(efforts)[-math.ceil(_TOGETHER_SECONDS / motion.sample_time)]), 1.0)
 
 
 def allowed_commands(problem: Problem) -> Array:
@@ -68,19 +103,14 @@ def require_driving(problem: Problem, motion: Motion) -> None:
 
 def require_stops(problem: Problem, motion: Motion) -> None:
     """Refuse a log in which zero never brought the robot to rest: it may coast much further."""
-    rates, commands, tops = by_way(motion.rates), by_way(motion.commands), top_rates(motion)
-    index, braked = np.arange(len(motion)), hardest_braking(motion) > 0
+    rates, tops = by_way(motion.rates), top_rates(motion)[:, None]
+    reversing, braked = _reversing(motion), hardest_braking(motion) > 0
+    resting = ~reversing[list(OPPOSITE)] & (rates <= _SLOW * tops)
+    unhelped = _last(rates >= _REAL_DROP * tops) > _last(reversing | (motion.age == 0))
+    stopped = braked & (resting & unhelped).any(axis=1)
     for channel, name in enumerate(problem.inputs):
         ways = np.flatnonzero(channel == CHANNEL)
-        idle = _IDLE * commands[ways].max()
-        stopped = []
-        for way, opposite in (ways, ways[::-1]):
-            fast = rates[way] >= _REAL_DROP * tops[way]
-            spoilt = (commands[opposite] > idle) | (motion.age == 0)
-            last_fast, last_spoilt = np.maximum.accumulate(np.array([fast, spoilt]) * index, axis=1)
-            resting = (commands[way] <= idle) & (rates[way] <= _SLOW * tops[way])
-            stopped.append(braked[way] and (resting & (last_fast > last_spoilt)).any())
-        if not any(stopped) or (channel == CHANNEL[LEFT] and not braked[ways].all()):
+        if not stopped[ways].any() or (channel == CHANNEL[LEFT] and not braked[ways].all()):
             raise NoCertificateError(
                 f"The log never shows the robot coming to rest while {name} is zero, so it cannot "
                 f"show how the robot stops. {ADVICE}",
@@ -88,11 +118,24 @@ def require_stops(problem: Problem, motion: Motion) -> None:
             )
 
 
-def _commanded(motion: Motion) -> Array:
-    largest = by_way(motion.commands).max(axis=1)
-    return largest > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL]
+def _commanding(motion: Motion) -> Mask:
+    """Say for each way and step whether a command goes that way."""
+    return by_way(motion.commands) > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL, None]
 
 
-def _driven(motion: Motion) -> Array:
+def _commanded(motion: Motion) -> Mask:
+    return np.asarray(_commanding(motion).any(axis=1))
+
+
+def _reversing(motion: Motion) -> Mask:
+    return _commanding(motion)[list(OPPOSITE)]
+
+
+def _last(events: Mask) -> Indices:
+    """Return, for each way and step, the latest step with an event so far, or -1."""
+    return np.maximum.accumulate(np.where(events, np.arange(events.shape[1]), -1), axis=1)
+
+
+def _driven(motion: Motion) -> Mask:
     tops = top_rates(motion)
     return _commanded(motion) & (tops > _IDLE * tops.reshape(2, 2).max(axis=1)[CHANNEL])

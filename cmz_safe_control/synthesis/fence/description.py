@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .certificate import FenceCertificate
 
 _WORTH_SAYING = 0.99  # covered commands under this share of the input limits get a note
+_PIVOT_WORTH_SAYING = 0.01  # m
 
 
 def describe(certificate: "FenceCertificate", logs_checked: bool) -> list[str]:
@@ -35,25 +36,36 @@ def describe(certificate: "FenceCertificate", logs_checked: bool) -> list[str]:
         f"  stops short    about {certificate.planner().standoff:.2f} m from the fence",
         f"  commands       {problem.inputs[0]} {0.0 - backward:.3g} to {forward:.3g}, "
         f"{problem.inputs[1]} {-right:.3g} to {left:.3g}",
-        f"  speed          {_response(stopping.responses[0], waited, 'm')}",
-        f"  turn rate      {_response(stopping.responses[1], waited, 'rad')}",
         f"  error bounds   travel {travel.slack:.2g} m + {travel.share:.0%}, turn {turn.slack:.2g} "
         f"rad + {turn.share:.0%}, drift {drift.slack:.2g} m + {drift.share:.0%}, "
-        f"with margin {certificate.margin:g}",
+        f"at least {certificate.margin:g} times the log's",
         f"  data           {certificate.samples} steps of {problem.sample_time:g} s",
         f"  held back      bounds set without the last {tried} stretches are passed by {failed}",
     ]
+    if abs(stopping.pivot) > _PIVOT_WORTH_SAYING:
+        lines.append(
+            f"  pivot          the robot turns about a point {abs(stopping.pivot):.2g} m from its "
+            "pose, which is added to the radius"
+        )
+    if stopping.together < 2 * _WORTH_SAYING:
+        lines.append(
+            f"  slowed         driving and turning at once, to {stopping.together / 2:.0%} of both "
+            "in full: the log does no more"
+        )
     for way, allowed in enumerate(allowed_commands(problem)):
         if stopping.covered[way] < _WORTH_SAYING * allowed:
             lines.append(
-                f"The log goes {WAYS[way]} no faster than {problem.inputs[CHANNEL[way]]} = "
-                f"{SIGN[way] * stopping.covered[way] + 0.0:.3g}, so commands are slowed to that."
+                f"  slowed         {WAYS[way]}, to {problem.inputs[CHANNEL[way]]} = "
+                f"{SIGN[way] * stopping.covered[way] + 0.0:.3g}: the log goes no faster"
             )
-    lines.append(
+    return [
+        *lines,
+        "Fitted to the log (not checked as a fit: the error bounds are on what it predicts):",
+        f"  speed          {_response(stopping.responses[0], waited, 'm')}",
+        f"  turn rate      {_response(stopping.responses[1], waited, 'rad')}",
         "How the robot stops is an estimate, not a guarantee: it holds for the log's load and "
-        "floor, and a robot at rest is taken to stay at rest. The guard watches both."
-    )
-    return lines
+        "floor, and a robot at rest is taken to stay at rest. The guard watches both.",
+    ]
 
 
 def _response(response: Response, waited: float, unit: str) -> str:

@@ -6,7 +6,7 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .bounds import usable_starts
 from .coverage import ADVICE, require_driving, require_stops
-from .motion import Motion, require_agreement
+from .motion import Motion, find_pivot, require_agreement
 from .response import LONGEST_STOP
 from .stopping import Stopping
 
@@ -25,11 +25,11 @@ def motion_in(problem: Problem, transitions: Transitions) -> Motion:
             f"{_LEAST_STEPS} and {_LEAST_SECONDS:g} s. {ADVICE}",
             Cause.EXCITATION,
         )
-    motion = Motion.of(problem, transitions)
+    motion = Motion.of(problem, transitions, 0j)
     require_driving(problem, motion)
     require_agreement(problem, motion)
     require_stops(problem, motion)
-    return motion
+    return Motion.of(problem, transitions, find_pivot(motion))
 
 
 def require_whole_stops(stopping: Stopping, motion: Motion) -> None:

@@ -12,7 +12,7 @@ from .bounds import (
 )
 from .certificate import FenceCertificate
 from .check import LEAST_STRETCHES
-from .coverage import ADVICE, covered_commands, top_rates
+from .coverage import ADVICE, covered_commands, covered_effort, top_rates
 from .evidence import motion_in, require_whole_stops
 from .fitting import fit_responses
 from .motion import Motion
@@ -30,8 +30,15 @@ def learn(
     motion = motion_in(problem, transitions)
     responses = fit_responses(problem, motion)
     covered = tuple(covered_commands(problem, motion, responses).tolist())
-    fastest = tuple(top_rates(motion).tolist())
-    stopping = Stopping(problem.sample_time, problem.input_delay, responses, covered, fastest)
+    stopping = Stopping(
+        problem.sample_time,
+        problem.input_delay,
+        responses,
+        covered,
+        tuple(top_rates(motion).tolist()),
+        covered_effort(motion, covered),
+        motion.pivot,
+    )
     require_whole_stops(stopping, motion)
     certificate = FenceCertificate(
         problem,

@@ -19,9 +19,17 @@ _JUMP_OVER_USUAL = 4.0
 _JUMP_OVER_STRIDE = 0.25
 _AGREEMENT = (0.7, 1.4)  # pose over rate: worn wheels are inside, and other units far outside
 _MOVING = 0.3  # of the top rate
+_PIVOT_DOUBT = 0.01  # of all the turning: with less than this done slowly, the pivot is near zero
+
+Mask = NDArray[np.bool_]
 
 
-def split_step(before: Any, after: Any, sample_time: float) -> tuple[Any, ...]:
+def place_of(state: Any, pivot: complex) -> Any:
+    """Return the place of the point about which the robot turns: `pivot`, in its own frame."""
+    return state[X] + 1j * state[Y] + pivot * np.e ** (1j * state[YAW])
+
+
+def split_step(before: Any, after: Any, sample_time: float, pivot: complex) -> tuple[Any, ...]:
     """Return a step's travel, drift and turn, and how far its place and yaw are from its rates'.
 
     The place moves by exactly travel along the mean heading, plus the drift, which is across it.
@@ -29,7 +37,7 @@ def split_step(before: Any, after: Any, sample_time: float) -> tuple[Any, ...]:
     """
     turn = (after[YAW] - before[YAW] + np.pi) % (2 * np.pi) - np.pi
     heading = np.e ** (1j * (before[YAW] + turn / 2))
-    moved = (after[X] - before[X] + 1j * (after[Y] - before[Y])) / heading
+    moved = (place_of(after, pivot) - place_of(before, pivot)) / heading
     expected_travel = (before[SPEED] + after[SPEED]) * sample_time / 2
     expected_turn = (before[TURN_RATE] + after[TURN_RATE]) * sample_time / 2
     drift = 1j * moved.imag * heading
@@ -46,6 +54,7 @@ class Motion:
 
     steps: Transitions
     sample_time: float
+    pivot: complex
     age: Indices
     commands: Array
     rates: Array
@@ -53,17 +62,17 @@ class Motion:
     moved: Array
     drift: NDArray[np.complex128]
     unexplained: Array
-    jumps: NDArray[np.bool_]
+    jumps: Mask
     command_errors: Array
     rate_errors: Array
     start_errors: Array
     end_errors: Array
 
     @classmethod
-    def of(cls, problem: Problem, steps: Transitions) -> "Motion":
-        """Return the motion in one or more steps."""
+    def of(cls, problem: Problem, steps: Transitions, pivot: complex) -> "Motion":
+        """Return the motion of the pivot in one or more steps."""
         before, after, dt = steps.states.T, steps.next_states.T, problem.sample_time
-        travel, drift, turn, *unexplained = split_step(before, after, dt)
+        travel, drift, turn, *unexplained = split_step(before, after, dt, pivot)
         usual = np.quantile(unexplained, 0.95, axis=1)
         stride = np.quantile(np.abs(before[SPEED:]), 0.99, axis=1) * dt
         largest = np.maximum(_JUMP_OVER_USUAL * usual, _JUMP_OVER_STRIDE * stride)
@@ -74,6 +83,7 @@ class Motion:
         return cls(
             steps=steps,
             sample_time=dt,
+            pivot=pivot,
             age=index - np.maximum.accumulate(np.where(steps.follows(), 0, index)),
             commands=steps.inputs.T,
             rates=before[SPEED:],
@@ -84,14 +94,14 @@ class Motion:
             jumps=(np.array(unexplained) > largest[:, None]).any(axis=0),
             command_errors=of_commands,
             rate_errors=at_start[SPEED:],
-            start_errors=pose_error(at_start),
-            end_errors=pose_error(at_end),
+            start_errors=pose_error(at_start, pivot),
+            end_errors=pose_error(at_end, pivot),
         )
 
     def __len__(self) -> int:
         return len(self.age)
 
-    def whole_stretches(self, length: int, starts: NDArray[np.bool_]) -> int:
+    def whole_stretches(self, length: int, starts: Mask) -> int:
         """Count the starts that this many steps follow, with no gap and no jump."""
         first = np.flatnonzero(starts[: max(len(self) - length + 1, 0)])
         jumps = np.r_[0, np.cumsum(self.jumps)]
@@ -99,9 +109,22 @@ class Motion:
         return int((unbroken & (jumps[first + length] == jumps[first])).sum())
 
 
-def pose_error(state_errors: Array) -> Array:
-    """Return the error of the place and of the yaw, from those of the five states."""
-    return np.array([np.hypot(state_errors[X], state_errors[Y]), state_errors[YAW]])
+def pose_error(state_errors: Array, pivot: complex) -> Array:
+    """Return the error of the pivot's place and of the yaw, from those of the five states."""
+    of_place = np.hypot(state_errors[X], state_errors[Y]) + abs(pivot) * state_errors[YAW]
+    return np.array([of_place, state_errors[YAW]])
+
+
+def find_pivot(motion: Motion) -> complex:
+    """Return the point that stays put in slow turns. Any will do: the radius grows to match."""
+    speeds = (motion.rates[0] + motion.next_rates[0]) / 2
+    travel, turn = motion.moved
+    across = motion.drift * np.exp(-1j * (motion.steps.states[:, YAW] + turn / 2))
+    swing = travel - speeds * motion.sample_time + across
+    turn = turn * ~motion.jumps
+    slow_turn = turn * (np.abs(speeds) <= _MOVING * np.quantile(np.abs(speeds), 0.99))
+    weight = slow_turn @ slow_turn + _PIVOT_DOUBT * turn @ turn
+    return motion.pivot + complex(1j * swing @ slow_turn / weight)
 
 
 def by_way(values: Array, less: Array | None = None) -> Array:

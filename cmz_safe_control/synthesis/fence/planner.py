@@ -11,19 +11,20 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...model.fence import SPEED, TURN_RATE, YAW, Fence, X, Y
+from ...model.fence import SPEED, TURN_RATE, YAW, Fence
 from .clearance import Border, edge_names, ground_within
 from .coverage import NEARLY
-from .response import BACKWARD, FORWARD, LEFT, RIGHT, WAYS, travel_to_rest
+from .motion import place_of
+from .response import BACKWARD, FORWARD, LEFT, OPPOSITE, RIGHT, WAYS, travel_to_rest
 from .stopping import LEVER, VEER, Bounds, Stopping
 
 # Driving at the fence ends short of what the claim needs, by what a turn on the spot would add,
-# so that turning and leaving are still certified there. That reserve keeps within these.
+# so that turning and leaving are still certified there. That reserve keeps within these, or
+# within the errors at rest where they are larger.
 _LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
 _LEVELS = 16  # of rate, in the table of travels
-_OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
 
 
 class Plan(NamedTuple):
@@ -51,23 +52,25 @@ class Planner:
     ) -> None:
         self._stopping, self._bounds, self._ways = stopping, bounds, stopping.ways
         place_error, self._yaw_error, speed_error = sensor_errors
-        self.rim = fence.radius + place_error
+        self.rim = fence.radius + abs(stopping.pivot) + place_error
         self.widening = 1.0
         spin = (1 + bounds.turn.share) * max(map(stopping.full_travel, (LEFT, RIGHT)))
         at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
         turning = self._margin(0.0, spin, 0.0, spin / 2 + bounds.turn.slack + self._yaw_error)
-        self._reserve = min(_LEAST_RESERVE + turning - at_rest, _MOST_RESERVE) + place_error
+        jitter = max(place_error, bounds.drift.slack / 2)  # the slack holds both ends' noise
+        most = max(_MOST_RESERVE, at_rest - self.rim)
+        self._reserve = min(_LEAST_RESERVE + turning - at_rest, most) + jitter
         #: The gap from the rim to the fence at which a slow robot is stopped.
         self.standoff = at_rest + self._reserve - fence.radius
-        # Less travel than this is what noise, or a turn on the spot, makes of a robot at rest.
+        # Less travel than this is what noise makes of a robot at rest.
         noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
-        self._resting_travel = max(_LEAST_RESERVE, noise, bounds.travel.share * LEVER * spin)
+        self._resting_travel = max(_LEAST_RESERVE, noise, bounds.travel.slack)
         self._border = Border(fence.region)
         self._names = edge_names(fence, self._border)
         self._home = Border(ground_within(fence, fence.radius + self.standoff))
         known = list(map(max, stopping.top_rates, stopping.fastest))
         self._fastest = [
-            rate + (NEARLY - 1) * max(rate, known[_OPPOSITE[way]]) for way, rate in enumerate(known)
+            rate + (NEARLY - 1) * max(rate, known[OPPOSITE[way]]) for way, rate in enumerate(known)
         ]
         self._longest = [
             [
@@ -88,7 +91,7 @@ class Planner:
 
     def see(self, state: Sequence[float]) -> None:
         """Take the next measurement."""
-        self._place, self._yaw = complex(state[X], state[Y]), state[YAW]
+        self._place, self._yaw = place_of(state, self._stopping.pivot), state[YAW]
         self.rates = _by_way(state[SPEED], state[TURN_RATE])
 
     def sent(self, speed: float, turn: float) -> None:
@@ -120,10 +123,11 @@ class Planner:
         way = FORWARD if speed >= 0 else BACKWARD
         facing = self._yaw + math.pi * (way == BACKWARD)
         middle = facing + (left - right) / 2
-        coasting, behind = self._reach(way, 0.0), self._reach(_OPPOSITE[way], 0.0)
+        coasting, behind = self._reach(way, 0.0), self._reach(OPPOSITE[way], 0.0)
         ahead = wanted = self._reach(way, abs(speed)) if speed else coasting
         slack, share = self._bounds.turn
-        astray = self.widening * slack + share * VEER * (ahead + behind) + self._yaw_error
+        travel = (ahead + behind) / (1 + self._bounds.travel.share)
+        astray = self.widening * slack + share * VEER * travel + self._yaw_error
         spread = (left + right) / 2 + astray
 
         depth = self.depth()
@@ -168,8 +172,9 @@ class Planner:
     def _margin(self, travel: float, turn: float, both_ways: float, spread: float) -> float:
         """Return how far the sectors must be from the border."""
         bounds, chord = self._bounds, 2 * math.sin(min(spread, math.pi / 2))
-        along = self.widening * bounds.travel.slack + bounds.travel.share * LEVER * turn
-        drift = self.widening * bounds.drift.slack + bounds.drift.share * (travel + LEVER * turn)
+        swing = LEVER * turn / (1 + bounds.turn.share)  # errors go by the bare prediction
+        along = self.widening * bounds.travel.slack + bounds.travel.share * swing
+        drift = self.widening * bounds.drift.slack + bounds.drift.share * (travel + swing)
         return self.rim + along * max(1.0, chord) + drift + both_ways * chord
 
     def _room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:

@@ -16,6 +16,7 @@ from ...arrays import Array
 
 WAYS = ("forward", "backward", "left", "right")
 FORWARD, BACKWARD, LEFT, RIGHT = range(4)
+OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
 CHANNEL = np.array([0, 0, 1, 1])  # the input, and the rate, that each way belongs to
 SIGN = np.array([1.0, -1.0, 1.0, -1.0])
 

@@ -1,13 +1,14 @@
 """How a robot stops: its responses, the commands that they are known for, and their errors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .response import CHANNEL, Response, Way, samples_to_rest, travel_to_rest, ways_of
+from .response import CHANNEL, LEFT, Number, Response, Way, samples_to_rest, travel_to_rest, ways_of
 
 # Every command is allowed to act this much longer than the log showed, and at least one sample:
 # the guard's own path adds latency, and a late sample leaves the last command in force.
@@ -46,11 +47,18 @@ class Bounds(NamedTuple):
     drift: Bound
 
 
+def effort(speed: Number, turn: Number, covered: Sequence[float]) -> Number:
+    """Return the sum of two commands, each as a share of its largest: 2 for both in full."""
+    return abs(speed) / max(covered[:LEFT]) + abs(turn) / max(covered[LEFT:])
+
+
 @dataclass(frozen=True)
 class Stopping:
     """The responses of speed and turn rate.
 
-    Along each way they are known for commands up to `covered`, and rates up to `fastest`.
+    Along each way they are known for commands up to `covered`, and rates up to `fastest`. Driving
+    and turning at once is known up to an `effort` of `together`. The robot turns about `pivot`,
+    which is in metres ahead of its pose, plus i times those to the left.
     """
 
     sample_time: float
@@ -58,6 +66,8 @@ class Stopping:
     responses: tuple[Response, ...]
     covered: tuple[float, ...]
     fastest: tuple[float, ...]
+    together: float
+    pivot: complex
 
     @cached_property
     def ways(self) -> list[Way[float]]:

@@ -2,11 +2,19 @@
 
 import json
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 import pytest
-from support.wheeled import Base, Build, joystick, problem_for, record, usual_certificate, usual_log
+from support.wheeled import (
+    Base,
+    Build,
+    joystick,
+    problem_for,
+    record,
+    scripted,
+    usual_certificate,
+    usual_log,
+)
 
 from cmz_safe_control import (
     AdaptiveLearner,
@@ -76,10 +84,17 @@ def test_a_gentle_log_gets_no_credit_for_braking_that_it_never_showed():
     assert certificate.stopping_distance(0) > true_stop(build, 0.8)
 
 
+def test_a_robot_that_coasts_gets_no_credit_for_braking_in_reverse():
+    build = replace(SLOW, coasting=0.4, braking=1.5)
+    legs = [(0.8, 1.5, 2), (-0.4, -1.5, 2), (0.35, 0, 1.5), (0, 0, 2), (0, 1.5, 1), (0, 0, 1)]
+    certificate = learned(*record(build, commands=scripted(build, legs)))
+    assert certificate.stopping_distance(0) > true_stop(build, 0.8)
+
+
 def test_commands_that_the_log_never_gave_are_not_covered():
     certificate = learned(*record(replace(SLOW, lower=(0, -1.5), upper=(0.4, 1.5))))
     assert certificate.stopping.covered == (0.4, 0, 1.5, 1.5)
-    assert "no faster than drive = 0.4" in "".join(certificate.describe())
+    assert "forward, to drive = 0.4" in "".join(certificate.describe())
 
 
 def test_jumps_locks_and_clipped_commands_in_the_log_do_not_spoil_it():
@@ -97,13 +112,12 @@ def test_jumps_locks_and_clipped_commands_in_the_log_do_not_spoil_it():
 def test_the_readers_errors_widen_the_bounds():
     certificate, errors = usual_certificate(), np.zeros((len(usual_log()), 12))
     errors[:, [0, 7]] = 0.02
-    motion = Motion.of(certificate.problem, replace(usual_log(), errors=errors))
+    motion = Motion.of(certificate.problem, replace(usual_log(), errors=errors), 0j)
     assert estimate_bounds(certificate.stopping, motion, 1.0).travel.slack > 0.04
 
 
 def reversing(build):
-    legs = ([0.8, 1.5], [-0.4, -1.5])
-    return cycle([np.array(leg) for leg in legs for _ in range(round(3 / build.sample_time))])
+    return scripted(build, [(0.8, 1.5, 3), (-0.4, -1.5, 3)])
 
 
 @pytest.mark.parametrize(
@@ -177,10 +191,13 @@ def test_an_altered_file_is_rejected(tmp_path, alter, error):
         load_certificate(path)
 
 
+def with_stopping(certificate, **changes):
+    return replace(certificate, stopping=replace(certificate.stopping, **changes))
+
+
 def with_speed(certificate, **changes):
     speed, turn = certificate.stopping.responses
-    stopping = replace(certificate.stopping, responses=(replace(speed, **changes), turn))
-    return replace(certificate, stopping=stopping)
+    return with_stopping(certificate, responses=(replace(speed, **changes), turn))
 
 
 @pytest.mark.parametrize(
@@ -189,7 +206,10 @@ def with_speed(certificate, **changes):
         (lambda c: with_speed(c, braking=(2.0, 2.0)), "never brake as hard"),
         (lambda c: with_speed(c, gain=0.7), "errors of travel"),
         (lambda c: with_speed(c, delay=0.0, lag=0.01), "errors of travel"),
-        (lambda c: replace(c, stopping=replace(c.stopping, fastest=(2.0,) * 4)), "never go"),
+        (lambda c: with_stopping(c, fastest=(2.0,) * 4), "top speed"),
+        (lambda c: with_stopping(c, covered=(0.4, 0.2, 1.5, 1.5)), "top speed"),
+        (lambda c: with_stopping(c, together=1.5), "drive and turn at once"),
+        (lambda c: with_stopping(c, pivot=0.05j), "another point"),
         (lambda c: replace(c, jump=(1.0, 1.0)), "jump thresholds"),
         (lambda c: replace(c, samples=10**6), "learned from 1000000 steps"),
         (lambda c: replace(c, held_back=HeldBack(0, 1000)), "held-back test"),
