@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +19,7 @@ from . import ground
 from .report import DisagreementError, Row, duration, speedup
 
 _SHARE_OF_A_SAMPLE = 0.2
+_TURNS, _STEPS_IN_A_TURN = 16, 250
 _CVXPY_SOLVES = 200
 
 
@@ -35,9 +37,11 @@ def measure(quick: bool) -> Iterator[Row]:
         assert isinstance(certificate, TubeCertificate)
         guards = Guard(certificate), ground.script("trial").Guard(recorded.problem(), *log)
         runs = [_reckless(ground.machine(name, 1), guard) for guard in guards]
-        # In turns, so that a change of the computer's pace hits both.
-        steps = [[next(run) for run in runs] for _ in range(200 if quick else 4000)]
-        ours, trial = np.array([[step[0] for step in pair] for pair in steps]).T
+        steps: list[list[tuple[Any, ...]]] = [[], []]
+        for _ in range(1 if quick else _TURNS):  # so that a change of the computer's pace hits both
+            for taken, run in zip(steps, runs, strict=True):
+                taken += islice(run, _STEPS_IN_A_TURN)
+        ours, trial = ([step[0] for step in taken] for taken in steps)
         median, p99 = np.percentile(ours, [50, 99])
         yield speedup(f"{work}, median, against the trial", median, float(np.median(trial)), 3)
         allowed = _SHARE_OF_A_SAMPLE * problem.sample_time
@@ -45,7 +49,7 @@ def measure(quick: bool) -> Iterator[Row]:
         baseline = duration(float(np.percentile(trial, 99)))
         yield Row("The same, p99", duration(p99), baseline, share, "under 0.2", p99 < allowed)
         if name == "arm":
-            seconds = _in_cvxpy(certificate, [pair[0][1:] for pair in steps])
+            seconds = _in_cvxpy(certificate, [step[1:] for step in steps[0]])
             yield speedup(f"{work}, median, against cvxpy", median, seconds, 30)
 
 

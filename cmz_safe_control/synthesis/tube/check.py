@@ -116,6 +116,11 @@ def _check_logs(certificate: "TubeCertificate", steps: Transitions) -> None:
         f"it claims {certificate.samples} steps and a range that the logs' {len(steps)} do not "
         "cover; give every log that it was learned from",
     )
+    _require(
+        certificate.samples < len(steps)
+        or np.allclose([stated.lower, stated.upper], [found.lower, found.upper], 0, _SAME),
+        "the range that it gives for its logs is not theirs",
+    )
 
 
 def _check_estimate(

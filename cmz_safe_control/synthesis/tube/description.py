@@ -21,7 +21,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
     """Return what the certificate claims, and what it rests on."""
     problem, evidence = certificate.problem, certificate.evidence
     unchecked = "" if logs_checked else " (not checked: that needs the logs)"
-    chosen = ", chosen from the log" if problem.history == "auto" and problem.prior is None else ""
+    chosen = ", under history: auto" if problem.history == "auto" and problem.prior is None else ""
     samples = f"{certificate.history} sample{'s' * (certificate.history > 1)}"
     lines = [
         _line("kind", f"tube, with a history of {samples}{chosen}"),

@@ -45,8 +45,9 @@ def require_own_motion(frame: Frame, transitions: Transitions) -> None:
     if driven.any():
         raise NoCertificateError(
             f"Too little excitation: {names[int(driven.argmax())]} only follows the states, as "
-            "under pure feedback, so the log cannot show what a command does. Record a log with a "
-            "random dither on it, larger than what noise causes through the controller.",
+            "under pure feedback (or each row's states already show that row's command), so the "
+            "log cannot show what a command does. Record a log with a random dither on it, larger "
+            "than what noise causes through the controller.",
             Cause.EXCITATION,
         )
 

@@ -25,6 +25,7 @@ _MOST_TRIED = {True: 104, False: 36}  # regressors under `auto`, for an estimate
 _WORTH_A_LONGER_HISTORY = 0.9  # of the share that errors use
 # Where errors use less of the limits, an estimated bound is widened until they use this much.
 _USUAL_SHARE = 0.15
+_ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
 
 
@@ -40,7 +41,7 @@ class _Candidate:
 def learn(
     problem: Problem, transitions: Transitions, method: str, contraction: float | None
 ) -> TubeCertificate:
-    """Return a tube. `history: auto` takes the one with which errors use least of the limits."""
+    """Return a tube. `history: auto` takes the shortest with which errors use few of the limits."""
     if method != "exact" or contraction is not None:
         raise InputError(
             "a problem with `history` gets a tube, which has no contraction and one method; "
@@ -98,7 +99,7 @@ def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
         seen.append(candidate)
         if best is None or candidate.share < _WORTH_A_LONGER_HISTORY * best.share:
             best = candidate
-        if best.share < _USUAL_SHARE / 2:
+        if best.share < _USUAL_SHARE / _ENOUGH_WIDENING:
             break
     return iter(sorted(seen, key=lambda candidate: (candidate is not best, candidate.share)))
 

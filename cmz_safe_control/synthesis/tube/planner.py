@@ -45,12 +45,15 @@ class Planner:
         """Yield plans in place of one that broke rows, each keeping those that the last broke."""
         matrix, known, added = self.rows.matrix, self.loop.known, np.zeros(0, dtype=np.intp)
         for _ in range(_ROUNDS):
-            excess = np.abs(matrix @ np.r_[xi[:known], plan]) - (1 - MARGIN / 2)
-            broken = np.setdiff1d(np.flatnonzero(excess > 0), added)
-            if not len(broken) or not self._movable[broken[excess[broken] > MARGIN / 2]].all():
+            rows, values = self._screen.tight_rows(np.concatenate([xi[:known], plan]))
+            movable = self._movable[rows]
+            if (values[~movable] > 1).any():
                 return
-            broken = broken[self._movable[broken]]
-            added = np.r_[added, broken[np.argsort(-excess[broken])[:_ADDED_EACH_ROUND]]]
+            broken = np.flatnonzero((values > 1 - MARGIN / 2) & movable)
+            worst = rows[broken[np.argsort(-values[broken])[:_ADDED_EACH_ROUND]]]
+            before, added = added, np.union1d(added, worst)
+            if len(added) == len(before):
+                return
             found = program.solve_with(matrix[added], xi, target)
             if found is None:
                 return

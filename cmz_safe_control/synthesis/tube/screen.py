@@ -6,7 +6,7 @@ them bounds all its values at once (outer), and only a block whose bound passes 
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from .rows import PlanRows
 
 _FEW_ENTRIES = 60_000  # multiplying these out costs no more than screening them
@@ -22,6 +22,7 @@ class Screen:
         far = (rows.step >= _NEAR_STEPS) & (rows.matrix.size > _FEW_ENTRIES)
         inside_box = np.diag((1 + 4 * _EPSILON) / box)
         self._direct = np.asfortranarray(np.vstack([inside_box, rows.matrix[~far]]))
+        self._direct_rows = np.flatnonzero(~far)
         self._blocks = None
         if not far.any():
             return
@@ -29,7 +30,8 @@ class Screen:
             np.flatnonzero(far & (rows.quantity == one)) for one in np.unique(rows.quantity[far])
         )
         padded = [np.pad(run, (0, -len(run) % _BLOCK), "edge") for run in runs]
-        self._blocks = blocks = rows.matrix[np.concatenate(padded).reshape(-1, _BLOCK)]
+        self._block_rows = np.concatenate(padded).reshape(-1, _BLOCK)
+        self._blocks = blocks = rows.matrix[self._block_rows]
 
         # Intervals are tight only along the axes that the rows themselves use: η = axes·ξ.
         sample = blocks[:, :: _BLOCK // 2].reshape(-1, len(box))
@@ -51,10 +53,23 @@ class Screen:
             return False
         if self._blocks is None:
             return True
-        along = self._axes.dot(xi)
-        bounds = np.abs(self._middle.dot(along)) + self._radius.dot(np.abs(along))
-        doubtful = (bounds > self._allowed).nonzero()[0]
+        doubtful = self._doubtful(xi)
         if not len(doubtful):
             return True
         values = np.abs(self._blocks.take(doubtful, axis=0).reshape(-1, len(xi)).dot(xi))
         return bool(values[values.argmax()] <= 1.0)
+
+    def tight_rows(self, xi: Array) -> tuple[Indices, Array]:
+        """Return some rows and their values' sizes. Among them are all rows that ξ breaks."""
+        rows, values = self._direct_rows, self._direct.dot(xi)[len(xi) :]
+        if self._blocks is not None:
+            doubtful = self._doubtful(xi)
+            rows = np.concatenate([rows, self._block_rows[doubtful].ravel()])
+            values = np.concatenate([values, (self._blocks[doubtful] @ xi).ravel()])
+        return rows, np.abs(values)
+
+    def _doubtful(self, xi: Array) -> Indices:
+        """Return the blocks whose bound does not clear them, for a ξ inside its box."""
+        along = self._axes.dot(xi)
+        bounds = np.abs(self._middle.dot(along)) + self._radius.dot(np.abs(along))
+        return (bounds > self._allowed).nonzero()[0]

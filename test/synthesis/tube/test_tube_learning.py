@@ -22,13 +22,14 @@ from cmz_safe_control.errors import Cause
 from cmz_safe_control.model.problem import DisturbanceEstimate
 from cmz_safe_control.sets.polytope import Polytope
 from cmz_safe_control.sets.zonotope import Zonotope
+from cmz_safe_control.synthesis.learn import synthesise
 
 ESTIMATE = DisturbanceEstimate()
 
 
 def refusal(problem, log):
     with pytest.raises(NoCertificateError) as caught:
-        learn(problem, log)
+        synthesise(problem, log)
     return caught.value
 
 
