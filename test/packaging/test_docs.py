@@ -2,9 +2,9 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
-from support.simulation import Watch, start_example
 
 import cmz_safe_control
 from cmz_safe_control.cli.main import main
@@ -45,24 +45,8 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_a_new_user_gets_from_a_log_to_a_filtered_robot(graph, monkeypatch):
-    page = ROOT / "docs" / "your-own-robot.md"
-    problem, *parameters = blocks(page, "yaml")
-    monkeypatch.chdir(graph.folder)
-    (graph.folder / "problem.yaml").write_text(problem)
-    (graph.folder / "parameters.yaml").write_text("\n".join(parameters))
-    rehearsal = graph.run(["cmz", "demo", "corridor", "-o", graph.folder / "rehearsal"], "demo")
-    assert graph.wait_for_exit(rehearsal) == 0
-    for line in blocks(page, "sh")[0].splitlines():
-        assert main(shlex.split(line)[1:]) == 0
-
-    watch = Watch(graph)
-    for node in ("state_input", "controller", "learner"):
-        given = {"problem": "problem.yaml", "use_sim_time": True}
-        graph.start(node, given, files=[graph.folder / "parameters.yaml"])
-    start_example(graph, "corridor", nodes=["plant"], plant={"hold_after": 0})
-    graph.wait_for(
-        lambda: any(step.limit.startswith("offset") for step in watch.certified), "a wall"
-    )
-    graph.wait_for(lambda: (graph.folder / "learner_state.json").exists(), "the learner's state")
-    assert watch.violations(graph) == 0
+def test_the_readmes_commands_lead_from_a_log_to_a_verified_certificate(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "test" / "cases" / "cart", tmp_path / "test" / "cases" / "cart")
+    monkeypatch.chdir(tmp_path)
+    lines = next(block for block in blocks(PAGES[0], "sh") if "init" in block).splitlines()
+    assert [main(shlex.split(line)[1:]) for line in lines] == [0, 0, 0]
