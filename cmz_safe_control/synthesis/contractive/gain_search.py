@@ -1,17 +1,17 @@
 """Gains that promise a large invariant set. This only proposes; `growth` does the proving."""
 
-import warnings
 from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from ...arrays import Array
 from ...stopping import spend
 from .aims import Aim
 from .loop import Loop
 from .promise import Promise
+from .riccati import lqr_gain
 
 # An LQR design is named by the logarithms of its weights: each measured state's, then each input's.
 _EFFORTS = np.arange(-6.0, 9, 2)  # from nearly deadbeat to nearly idle, for scaled inputs
@@ -28,7 +28,7 @@ _FINEST_STEP = 0.01  # of the first; the score is too rough to follow further
 # Scores are compared rounded, so that a log in other units takes the search along the same path.
 _GRID_DECIMALS = 7
 _CLIMB_DIGITS = 6
-_RICCATI_WORK = 700
+_RICCATI_WORK = 400
 
 
 class GainSearch:
@@ -38,6 +38,11 @@ class GainSearch:
         self._promise = Promise(loop, aim, caution)
         self._measured = len(loop.problem.states)
         self.score = self._promise.score
+
+    @property
+    def has_hope(self) -> bool:
+        """Whether any gain so far has promised a set on the central model alone."""
+        return self._promise.has_seen_a_set
 
     def regulators(self) -> list[tuple[float, Array]]:
         """Return the scores and log-weights of a grid of LQR designs, best first."""
@@ -73,14 +78,8 @@ class GainSearch:
         # What is stable for the plant divided by a level contracts the plant by that level.
         a, b = promise.transition / promise.level, promise.effect / promise.level
         costs = np.exp(np.clip(weights, -_LARGEST_LOG_WEIGHT, _LARGEST_LOG_WEIGHT))
-        q, r = np.diag(np.r_[costs[:n], np.zeros(size - n)]), np.diag(costs[n:])
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                value = linalg.solve_discrete_are(a, b, q, r)
-            return -np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a)
-        except (np.linalg.LinAlgError, ValueError):
-            return np.zeros((inputs, size))
+        gain = lqr_gain(a, b, np.concatenate([costs[:n], np.zeros(size - n)]), costs[n:])
+        return np.zeros((inputs, size)) if gain is None else gain
 
     def _score_weights(self, weights: Array) -> float:
         return self.score(self.regulator(weights))

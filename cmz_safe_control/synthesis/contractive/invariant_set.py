@@ -101,6 +101,8 @@ class _Contest:
             progress.report("Choosing a gain")
             regulators = [weights for _, weights in self._cautious.regulators()]
             favourite = self._cautious.best(regulators[0])
+            if not self._cautious.has_hope:  # caution played no part, so all searches end here
+                return None
             promised = self._hopeful.score(favourite)
             if promised > 0:
                 progress.report("Growing its invariant set")

@@ -37,6 +37,7 @@ class Promise:
         self.transition = transition + (aim.stride - 1) * (transition - np.eye(len(transition)))
         self.effect = aim.stride * effect
         self.level = aim.cut_level
+        self.has_seen_a_set = False
 
         limits = loop.search_limits
         rows, room = loop.input_room
@@ -64,6 +65,7 @@ class Promise:
         noise = self._loop.model_set.push(normals.reshape(-1, n)).reshape(ahead.shape[:2])
         noise += ahead @ self._drift
         score, edge = self._volume(ahead, noise)
+        self.has_seen_a_set |= score > 0
         if score <= 0 or not self._caution:
             return score
         regressors = self._loop.regressors(edge, edge @ gain.T)
