@@ -7,6 +7,16 @@ from cmz_safe_control.nodes.processes import keep_discovery_local, private_domai
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 keep_discovery_local()
 
+# These start ROS processes without the `graph` fixture.
+_OWN_NODES = ("test_control_loop.py", "test_installation.py")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "graph" in item.fixturenames or item.path.name in _OWN_NODES:
+            item.add_marker("alone")
+
 
 @pytest.fixture
 def graph(tmp_path):

@@ -8,6 +8,11 @@ from .environment import Environment
 from .project import PACKAGE, ROOT
 
 RESULTS = ROOT / "build" / PACKAGE / "pytest.xml"
+# Nodes keep time, so their tests get the machine to themselves. The others share its cores.
+_ROUNDS = (
+    ("-m=not alone", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"),
+    ("-m=alone",),
+)
 
 
 def run_checks(environment: Environment, pytest_arguments: list[str]) -> int:
@@ -18,7 +23,6 @@ def run_checks(environment: Environment, pytest_arguments: list[str]) -> int:
         module = [str(environment.python), "-m", *command]
         return subprocess.run(module, cwd=ROOT, env=environment.variables).returncode == 0
 
-    RESULTS.unlink(missing_ok=True)
     outcomes = {
         "ruff check": passes("ruff", "check"),
         "ruff format": passes("ruff", "format", "--check"),
@@ -27,13 +31,17 @@ def run_checks(environment: Environment, pytest_arguments: list[str]) -> int:
     }
     passed = failed = skipped = 0
     if outcomes["colcon build"]:
-        tested = passes(
-            *("colcon", "test", "--return-code-on-test-failure"),
-            *("--event-handlers", "console_direct+", "status-"),
-            # colcon takes an argument for its own unless it starts with a space.
-            *("--pytest-args", *(f" {argument}" for argument in pytest_arguments)),
-        )
-        passed, failed, skipped = count_results(RESULTS)
+        tested, counts = True, []
+        for selection in _ROUNDS:
+            RESULTS.unlink(missing_ok=True)
+            tested &= passes(
+                *("colcon", "test", "--return-code-on-test-failure"),
+                *("--event-handlers", "console_direct+", "status-"),
+                # colcon takes an argument for its own unless it starts with a space.
+                *("--pytest-args", *(f" {word}" for word in (*selection, *pytest_arguments))),
+            )
+            counts.append(count_results(RESULTS))
+        passed, failed, skipped = map(sum, zip(*counts, strict=True))
         outcomes["colcon test"] = bool(tested and passed and not failed)
 
     broken = [name for name, good in outcomes.items() if not good]

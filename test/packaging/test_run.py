@@ -56,18 +56,19 @@ def test_packages_are_installed_once_and_again_after_a_failure_or_a_change(tmp_p
 @pytest.mark.parametrize(
     ("broken", "cases", "status", "last_line"),
     [
-        ("nothing", "", 0, "2 passed, 0 failed, 1 skipped"),
-        ("ruff check", "", 1, "2 passed, 1 failed, 1 skipped"),
-        ("ruff format", "", 1, "2 passed, 1 failed, 1 skipped"),
-        ("mypy", "", 1, "2 passed, 1 failed, 1 skipped"),
+        ("nothing", "", 0, "4 passed, 0 failed, 2 skipped"),
+        ("ruff check", "", 1, "4 passed, 1 failed, 2 skipped"),
+        ("ruff format", "", 1, "4 passed, 1 failed, 2 skipped"),
+        ("mypy", "", 1, "4 passed, 1 failed, 2 skipped"),
         ("colcon build", "", 1, "0 passed, 1 failed, 0 skipped"),
-        ("colcon test", "", 1, "2 passed, 1 failed, 1 skipped"),
-        ("nothing", "<testcase><error/></testcase>" * 2, 1, "2 passed, 2 failed, 1 skipped"),
+        ("colcon test", "", 1, "4 passed, 1 failed, 2 skipped"),
+        ("nothing", "<testcase><error/></testcase>" * 2, 1, "4 passed, 4 failed, 2 skipped"),
     ],
 )
 def test_any_failed_check_fails_the_run_and_shows_in_the_counts(
     broken, cases, status, last_line, tmp_path, monkeypatch, capsys
 ):
+    """Both rounds of tests give the same report here."""
     monkeypatch.setattr(checks, "RESULTS", tmp_path / "results.xml")
     (tmp_path / "report.xml").write_text(REPORT.format(cases))
     python = tmp_path / "python"
