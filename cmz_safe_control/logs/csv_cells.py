@@ -31,7 +31,7 @@ class Cells:
     notes: list[str]
 
     def column(self, index: int) -> list[str]:
-        return [cell for chunk in self.chunks[index] for cell in chunk.split(_JOINT)]
+        return _JOINT.join(self.chunks[index]).split(_JOINT) if self.chunks[index] else []
 
 
 def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence[int]) -> Cells:

@@ -66,17 +66,31 @@ class NumberColumn:
 
 def parse_numbers(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:
     """Read a column. `where` names a cell, by its index, for messages."""
-    try:
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-    except ValueError:
-        return _parse_cell_by_cell(cells, where)
-    doubtful: dict[str, int] = {}
-    for index, cell in enumerate(cells):
-        if "." in cell:
-            if not _EITHER_WAY.fullmatch(cell.strip()):
-                return NumberColumn(values, frozenset("."), {})
-            doubtful.setdefault(".", index)
-    return NumberColumn(values, frozenset(), doubtful)
+    filled = np.flatnonzero(np.fromiter(map(bool, cells), bool, len(cells)))
+    numbers = list(filter(None, cells))
+    values = np.full(len(cells), np.nan)
+    for mark in ".,":
+        try:
+            values[filled] = _all_with_mark(numbers, mark)
+        except ValueError:
+            continue
+        doubtful: dict[str, int] = {}
+        for index, cell in zip(filled, numbers, strict=True):
+            if mark in cell:
+                if not _EITHER_WAY.fullmatch(cell.strip()):
+                    return NumberColumn(values, frozenset(mark), {})
+                doubtful.setdefault(mark, int(index))
+        return NumberColumn(values, frozenset(), doubtful)
+    return _parse_cell_by_cell(cells, where)
+
+
+def _all_with_mark(cells: list[str], mark: str) -> Array:
+    """Read plain numbers quickly. `ValueError` says that some cell is not one with this mark."""
+    if mark == ",":
+        if any("." in cell for cell in cells):
+            raise ValueError("both marks are in use")
+        cells = [cell.replace(",", ".") for cell in cells]
+    return np.fromiter(map(float, cells), np.float64, len(cells))
 
 
 def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .. import capacity
+from .. import capacity, progress
 from ..arrays import Array
 from ..errors import InputError
 from ..files.disk import PathLike, open_text
@@ -126,11 +126,12 @@ def _survey_csv(path: str, text: TextIO) -> Survey:
         times = times - known.min()
     order = slice(None, None, -1 if times is not None and (np.diff(known) < 0).all() else 1)
     channels = []
-    for index in numeric:
+    for done, index in enumerate(numeric):
+        progress.report("reading the columns", done, len(numeric))
         try:
             values = reader.values(index)
         except InputError as error:
-            notes += [str(error)] * any(cell.strip() for cell in cells.column(index))
+            notes += [str(error)] * bool("".join(cells.column(index)).strip())
             continue
         kept = ~np.isnan(values if times is None else values + times)
         title = header.titles[index].strip() if header.titles else ""
