@@ -162,9 +162,10 @@ class Transitions:
 
     def follows(self) -> NDArray[np.bool_]:
         """Say for each step whether it starts where, and when, the one before it ended."""
-        linked = (self.states[1:] == self.next_states[:-1]).all(axis=1)
-        linked &= (np.diff(self._ticks) == 1) & (self.sources[1:] == self.sources[:-1])
-        return np.r_[False, linked][: len(self)]
+        linked, ticks = np.zeros(len(self), dtype=bool), self._ticks
+        linked[1:] = (self.states[1:] == self.next_states[:-1]).all(axis=1)
+        linked[1:] &= (ticks[1:] == ticks[:-1] + 1) & (self.sources[1:] == self.sources[:-1])
+        return linked
 
     def origin(self, index: int) -> str:
         """Return where a step came from, such as "log.csv row 12"."""

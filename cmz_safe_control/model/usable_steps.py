@@ -1,6 +1,7 @@
 """Leaving out the steps at which the problem's assumptions may not have held."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from .transitions import Transitions
 
 # Of a limit's size. A command that sat on its limit may pass it once written with six digits.
 _ON_THE_LIMIT = 1e-5
+_ROWS_AT_ONCE = 10_000  # so that many facets and a long log fit in memory
 _LEFT_OUT = "and were left out"
 _OUTSIDE = "start outside the state limits"
 
@@ -28,10 +30,11 @@ def usable_steps(
     marks more such steps. Steps that start outside the state limits stay, unless the problem has
     `inside_limits_only`. Doing this twice changes nothing.
     """
-    past, outside = _faults(problem, transitions)
+    require_fit(problem, transitions)
+    past = is_past(problem.input_limits, transitions.inputs)
     if clipped is not None:
         past |= clipped
-    outside &= ~past
+    outside = _starts_outside(problem, transitions) & ~past
     only_inside = problem.log.inside_limits_only
     notes = []
     if past.any():
@@ -64,33 +67,35 @@ def why_left_out(transitions: Transitions) -> str:
 
 def is_usable(problem: Problem, transitions: Transitions) -> Mask:
     """Say for each step whether `usable_steps` keeps it."""
-    past, outside = _faults(problem, transitions)
-    return ~(past | (outside & problem.log.inside_limits_only))
+    require_fit(problem, transitions)
+    dropped = is_past(problem.input_limits, transitions.inputs)
+    if problem.log.inside_limits_only:
+        dropped |= _starts_outside(problem, transitions)
+    return ~dropped
 
 
-def is_past(limits: Polytope | None, lowest: Array, highest: Array) -> Mask:
-    """Say for each row whether the box between `lowest` and `highest` passes the limits."""
-    if limits is None:
-        return np.zeros(len(lowest), dtype=bool)
+def is_past(limits: Polytope | None, lowest: Array, highest: Array | None = None) -> Mask:
+    """Say for each row whether `lowest`, or the box from there to `highest`, passes the limits."""
     past = np.zeros(len(lowest), dtype=bool)
-    for normal, side, room in zip(limits.H, limits.h, _tolerances(limits), strict=True):
-        past |= highest @ np.maximum(normal, 0) + lowest @ np.minimum(normal, 0) > side + room
+    if limits is None:
+        return past
+    for first in range(0, len(lowest), _ROWS_AT_ONCE):
+        some = slice(first, first + _ROWS_AT_ONCE)
+        reach = lowest[some] @ limits.H.T
+        if highest is not None:
+            reach += (highest[some] - lowest[some]) @ np.maximum(limits.H, 0).T
+        past[some] = (reach > _tolerant_sides(limits)).any(axis=1)
     return past
 
 
-def _tolerances(limits: Polytope) -> Array:
+@lru_cache(maxsize=8)
+def _tolerant_sides(limits: Polytope) -> Array:
     lower, upper = limits.bounding_box()
-    return _ON_THE_LIMIT * np.abs(limits.H) @ (upper - lower) / 2
+    return limits.h + _ON_THE_LIMIT * np.abs(limits.H) @ (upper - lower) / 2
 
 
-def _faults(problem: Problem, transitions: Transitions) -> tuple[Mask, Mask]:
-    """Say which steps have a command past its limits, and which start outside theirs."""
-    require_fit(problem, transitions)
-    state_limits = problem.state_limits if problem.fence is None else None
-    return (
-        is_past(problem.input_limits, transitions.inputs, transitions.inputs),
-        is_past(state_limits, transitions.states, transitions.states),
-    )
+def _starts_outside(problem: Problem, transitions: Transitions) -> Mask:
+    return is_past(problem.state_limits if problem.fence is None else None, transitions.states)
 
 
 def _count(which: Mask, transitions: Transitions) -> str:

@@ -37,10 +37,10 @@ class ReadingErrors:
         """
         if isinstance(frame.problem.disturbance, DisturbanceEstimate) or not len(transitions):
             return None
-        scales = np.r_[frame.state_scale, frame.input_scale, frame.state_scale]
+        scales = np.concatenate([frame.state_scale, frame.input_scale, frame.state_scale])
         errors = transitions.errors
-        errors = (_rounding(transitions, scales) if errors is None else errors) / scales
-        if errors.max() <= ignored:
+        errors = _rounding(transitions, scales) if errors is None else errors
+        if errors is None or (errors := errors / scales).max() <= ignored:
             return None
         n, size = frame.shape
         return cls(np.pad(errors[:, :-n], ((0, 0), (0, size + n - len(scales)))), errors[:, -n:])
@@ -114,11 +114,14 @@ class LeastSquares:
         return centre, radius
 
 
-def _rounding(transitions: Transitions, scales: Array) -> Array:
+def _rounding(transitions: Transitions, scales: Array) -> Array | None:
     """Bound the rounding of steps from no log, which matters only far from zero."""
-    table = np.hstack([transitions.states, transitions.inputs, transitions.next_states])
+    table = np.concatenate([transitions.states, transitions.inputs, transitions.next_states], 1)
+    is_far = np.abs(table) > _FAR * scales
+    if not is_far.any():
+        return None
     errors = np.zeros_like(table)
-    for index in np.flatnonzero(np.abs(table).max(axis=0) > _FAR * scales):
+    for index in np.flatnonzero(is_far.any(axis=0)):
         column = table[:, index]
         digits = Digits.of(map(repr, column[spread_over(len(column))].tolist())).significant
         errors[:, index] = Digits(300, max(digits, _FEWEST_DIGITS)).rounding(column)
