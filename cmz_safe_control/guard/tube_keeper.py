@@ -117,8 +117,15 @@ class TubeKeeper(Keeper):
             return self._fall_back(self._reasons.first_crossed(xi))
         limit, multipliers = "", found.multipliers[program.row_places]
         planned = np.r_[xi[: self._known], found.plan]
+        stretch = set_points.stretch(which, target, planned, multipliers)
         if multipliers.any() and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
             limit = self._reasons.binding(multipliers, planned)
+        if stretch is not None:
+            wish = (planned[self._command] + stretch).tolist()
+            nearer, pull = self._wishes.approach(xi, wish)
+            if nearer is not None and _reaches(nearer.plan, wish):
+                return self._following(self._wishes.nearest, pull, nearer.plan, limit)
+            set_points.ease_off()
         return self._following(program, target, found.plan, limit)
 
     def _passing(

@@ -11,6 +11,10 @@ _TRACKING_CALM = 1e-4
 # over about two, so that correcting for it cannot shake the loop.
 _AVERAGES_IN_A_HORIZON = 8
 _QUICKEST_AVERAGE = 0.2
+# A plan must settle a whole tube from a limit, but the machine may wait nearer to it for as long as
+# such a plan exists. Beyond this share of the tube, ordinary errors would keep pushing it back.
+_STRETCH = 0.5
+_NO_STRETCH = 1e-3  # of a half-width
 
 _RETREAT_CALM = 1e-2
 _INWARDS = 0.8  # of the way from the operating point to the present state
@@ -29,10 +33,15 @@ class SetPoints:
         self._rate = min(_AVERAGES_IN_A_HORIZON / planner.rows.horizon, _QUICKEST_AVERAGE)
         self._lasting = np.zeros(n)
         self._programs: dict[bytes, Program] = {}
+        self._steady_rows = planner.rows.step[planner.working] < 0
+        self._most_stretch = _STRETCH * planner.rows.tubes[:n]
+        self._stretch = np.zeros(n)
+        self._to_command = np.zeros((0, 0))
+        self._stretched = b""
 
     def reset(self) -> None:
-        """Forget the lasting error."""
-        self._lasting[:] = 0.0
+        """Forget the lasting error, and any stretch."""
+        self._lasting[:] = self._stretch[:] = 0.0
 
     def learn(self, errors: Array) -> None:
         """Take a step's errors, as shares of their bounds."""
@@ -53,8 +62,30 @@ class SetPoints:
         return aim - self._offset[which] @ self._lasting
 
     def shortfall(self, which: Indices, target: Array, xi: Array) -> float:
-        """Return how far from its target a plan settles."""
-        return float(np.abs(self._steady[which] @ xi - target).max())
+        """Return how far from its target the machine settles, under a plan and the stretch."""
+        return float(np.abs(self._steady[which] @ xi + self._stretch[which] - target).max())
+
+    def stretch(self, which: Indices, target: Array, xi: Array, multipliers: Array) -> Array | None:
+        """Return what to add to a plan's command, to wait nearer to a target that it stops before.
+
+        The addition grows slowly, and only while the QP's steady rows are what holds it back.
+        """
+        if not (multipliers[self._steady_rows].any() or self._stretch.any()):
+            return None
+        if which.tobytes() != self._stretched:
+            self._stretched, self._stretch[:] = which.tobytes(), 0.0
+            self._to_command = np.linalg.pinv(self._steady[which, self._planner.loop.constant])
+        most = self._most_stretch[which]
+        wanted = (target - self._steady[which] @ xi).clip(-most, most)
+        grown = self._stretch[which] + self._rate * (wanted - self._stretch[which])
+        self._stretch[which] = grown.clip(np.minimum(wanted, 0), np.maximum(wanted, 0))
+        if np.abs(self._stretch).max() < _NO_STRETCH and not multipliers[self._steady_rows].any():
+            self._stretch[:] = 0.0
+        return self._to_command @ self._stretch[which]
+
+    def ease_off(self) -> None:
+        """Take the news that the stretched command was not safe."""
+        self._stretch /= 2
 
 
 class Retreat:

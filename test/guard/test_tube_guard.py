@@ -98,6 +98,14 @@ def test_a_set_point_is_reached_against_a_lasting_push(aim):
     assert built.x[0] == pytest.approx(aim, abs=1e-4) and answers[-1][1:] == (True, False, "", "")
 
 
+def test_a_set_point_within_the_tube_of_a_limit_is_reached_calmly():
+    built, guard = started(estimated_cart)
+    aim = 1 - 0.7 * guard.certificate.error_shares[0]
+    answers = drive(built, lambda state: guard.track(state, {"x0": aim}), 500)[-100:]
+    assert built.x[0] == pytest.approx(aim, abs=0.02)
+    assert all(answer.certified and abs(answer.command[0]) < 0.1 for answer in answers)
+
+
 def test_a_set_point_past_a_limit_is_approached_and_the_limit_named():
     built, guard = started(cart)
     answers = drive(built, lambda state: guard.track(state, {"position": 1e9}), 300)
