@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class BaseAdapter(ABC, Generic[Kind]):
     saved state beside `snapshot()`. `contraction` is the one that the user asked for.
     """
 
+    #: Whether the steps are a run that ends at the present state. If not, `recent` stays None.
+    takes_runs: ClassVar[bool] = True
+
     def __init__(
         self,
         certificate: Kind,
@@ -42,7 +45,7 @@ class BaseAdapter(ABC, Generic[Kind]):
         self.offline: Transitions | None = None
         self.contraction = contraction
         #: The latest unbroken run. During `absorb` it does not yet hold the new steps.
-        self.recent = None if offline is None else _latest_run(offline)
+        self.recent = _latest_run(offline) if offline is not None and self.takes_runs else None
         self._batch_size, self._unsolved = batch_size, 0
         self._waiting: Kind | None = None  # better, but it has not yet covered the present state
         self._trial_guard: Guard | None = None
@@ -76,8 +79,9 @@ class BaseAdapter(ABC, Generic[Kind]):
             self.samples += error.sample
             self.recent = None
             raise
-        joined = steps if self.recent is None else Transitions.concatenate([self.recent, steps])
-        self.recent = _latest_run(joined) if reach_the_present else None
+        if self.takes_runs:
+            joined = steps if self.recent is None else Transitions.concatenate([self.recent, steps])
+            self.recent = _latest_run(joined) if reach_the_present else None
         self.samples += len(steps)
         self._unsolved += len(steps)
         if self._unsolved < self._batch_size:

@@ -90,12 +90,14 @@ class AdaptiveLearner:
         """
         problem = self.certificate.problem
         usable = usable_steps(problem, transitions)
-        self.notes, kept = usable.notes, is_usable(problem, transitions)
+        self.notes = usable.notes
+        last_is_kept = len(usable) == len(transitions) or is_usable(problem, transitions)[-1]
+        if usable.notes or usable.left_out is not None:  # kept steps must not gather these
+            usable = replace(usable, notes=(), left_out=None)
         try:
-            steps = replace(usable, notes=(), left_out=None)
-            return self._adapter.update(steps, reach_the_present=bool(kept[-1:].all()))
+            return self._adapter.update(usable, reach_the_present=bool(last_is_kept))
         except ContradictionError as error:
-            error.sample = int(np.flatnonzero(kept)[error.sample])
+            error.sample = int(np.flatnonzero(is_usable(problem, transitions))[error.sample])
             raise
 
     def snapshot(self) -> Any:

@@ -27,6 +27,8 @@ class Adapter(BaseAdapter[Certificate]):
     had to be searched for, the set grows instead.
     """
 
+    takes_runs = False
+
     def __init__(
         self,
         certificate: Certificate,
