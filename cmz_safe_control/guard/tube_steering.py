@@ -36,7 +36,7 @@ class SetPoints:
         self._steady_rows = planner.rows.step[planner.working] < 0
         self._most_stretch = _STRETCH * planner.rows.tubes[:n]
         self._stretch = np.zeros(n)
-        self._to_command = np.zeros((0, 0))
+        self._to_command: Array = np.zeros((0, 0))
         self._stretched = b""
 
     def reset(self) -> None:

@@ -50,7 +50,8 @@ def _draw_region(
     lower, upper = (corner[list(axes)] for corner in problem.state_limits.bounding_box())
     whole = certificate.model.layout.size == len(problem.states)
     shade = {"color": GREEN, "alpha": 0.3, "lw": 0, "zorder": 3}
-    shade["label"] = "has a safe plan" + ("" if whole else ", from rest")
+    others = " for some values of the other states" if len(problem.states) > len(axes) else ""
+    shade["label"] = "has a safe plan" + others + ("" if whole else ", from rest")
     edge = {"color": "black", "lw": 1.2}
     if len(axes) == 1:
         if len(region):
