@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..diagnosis.candidates import history_hint
     from ..diagnosis.certify import Request
     from ..diagnosis.problem_text import ProblemText
-    from ..diagnosis.units import far_outside
+    from ..diagnosis.units import far_outside, far_too_small
     from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
     from ..logs.log_file import Logs
@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.fit and _drew(arguments.fit, plot_fit, problem, transitions):
         written.append(arguments.fit)
     report_learned(certificate, transitions, written)
-    if units := far_outside(problem, transitions):
+    if units := far_outside(problem, transitions) or far_too_small(problem, transitions):
         print(f"Warning: {units.text}")
     if arguments.suggest:
         print(f"The problem needs no change, so {arguments.suggest} was not written.")
@@ -108,7 +108,7 @@ def _refusal(
     verdict = verdict_on(error, file, logs, request, destination, seconds_spent)
     which = "the first" if len(verdict.remedies) > 1 else "that"
     if verdict.remedies and arguments.suggest:
-        write_atomically(destination, verdict.remedies[0].file.text)
+        write_atomically(destination, verdict.remedies[0].text)
         last = f"Wrote {which} to {destination}. Read its comments, and learn from it."
     elif verdict.remedies:
         last = f"Add `--suggest FILE` to have {which} written out."

@@ -1,16 +1,21 @@
 """The edits that are worth trying on a refused problem. None touches limits or the disturbance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from ..errors import Cause
 from ..logs.losses import LogFacts
 from ..model.problem import DisturbanceEstimate, Problem
+from ..synthesis.tube.learn import histories
+from .between_samples import BetweenSamples
 from .finding import Edit, Finding, tidy
 
 _MOST_STATES_WITHOUT_HISTORY = 6  # past them, each try of the contractive kind takes long
-_SLOWER = (2, 5, 10, 20, 50, 100, 200)
-_FEWEST_STEPS = 40  # that a longer sample time must leave
+# Multiples of the sample time. A try of the contractive kind takes longer, so it gets fewer.
+_SLOWER = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
+_SLOWER_CONTRACTIVE = (2, 5, 10, 20, 50, 100, 200)
+_FEWEST_STEPS = 51  # that a longer sample time must leave, for a tube to be estimated at all
 _STAMPS_APART = 0.25  # of a sample, between stamps and receipts
 
 Change = tuple[Edit, ...]  # edits that go together
@@ -20,13 +25,28 @@ Candidate = tuple[Change, ...]
 def history_hint(problem: Problem) -> str:
     """Point to `history` if the problem is too large for the contractive kind; else say nothing."""
     size = problem.layout().size
-    if problem.history is not None or size <= _MOST_STATES_WITHOUT_HISTORY:
+    if (
+        problem.history is not None
+        or problem.fence is not None
+        or size <= _MOST_STATES_WITHOUT_HISTORY
+    ):
         return ""
     return (
         f"with {size} states{' and commands in flight' if problem.input_delay else ''}, the search "
         "for one gain and its set is slow and often fails. A tube is made for this size: add "
         "`history: auto` to the problem, or `history: 1` if the states are the whole state."
     )
+
+
+def other_clock(problem: Problem, facts: Sequence[LogFacts]) -> Change:
+    """Return the edit that times a bag by its receipts, if that would make a difference."""
+    leads = [abs(log.stamp_lead) for log in facts if log.stamp_lead is not None]
+    if not leads or problem.log.clock == "receipt":
+        return ()
+    why = "the times of receipt fit the machine better than the messages' stamps"
+    if max(leads) > _STAMPS_APART * problem.sample_time:
+        why += f", which differ from them by {max(leads):.3g} s"
+    return (Edit("log.clock", "receipt", why),)
 
 
 @dataclass(frozen=True)
@@ -36,44 +56,76 @@ class Options:
     problem: Problem
     facts: Sequence[LogFacts]
     findings: Sequence[Finding]
+    between: BetweenSamples
     repairs: Candidate = ()
     may_add_history: bool = True
 
-    def at_own_rate(self) -> Iterator[Candidate]:
-        """Yield the candidates that keep the sample time, those with fewer changes first."""
-        history = self._history()
-        if self._is_quick():
-            yield from ((repair,) for repair in self.repairs)
-        if history:
-            yield history
-        if self._is_quick():
-            yield self.repairs
-        yield (*self.repairs, *history)
-        for clock in self._clocks():
-            yield (clock, *history)
-
-    def slower(self, with_history: bool) -> Iterator[Candidate]:
-        """Yield the candidates at ever longer sample times.
+    @property
+    def slowest(self) -> int:
+        """The largest multiple of the sample time that may be tried.
 
         A stated bound and a prior are about one sample, so they rule out any other.
         """
         problem = self.problem
         if problem.prior is not None or not isinstance(problem.disturbance, DisturbanceEstimate):
-            return
-        history = self._history() if with_history else ()
-        steps = sum(facts.possible_steps for facts in self.facts)
+            return 1
+        return sum(facts.possible_steps - facts.skipped for facts in self.facts) // _FEWEST_STEPS
+
+    def at_own_rate(self) -> Iterator[Candidate]:
+        """Yield the candidates that keep the sample time, those with fewer changes first."""
+        # Commands that were logged late are put right in every candidate.
+        late = tuple(change for change in self.repairs if change[0].key == "log.commands_late")
+        others = [change for change in self.repairs if change not in late]
+        history, *shorter = self._histories()
+        if self._is_quick():
+            yield late
+            yield from ((*late, repair) for repair in others)
+        yield (*late, *history)
+        if self._is_quick():
+            yield self.repairs
+        yield from ((*self.repairs, *option) for option in (history, *shorter))
+
+    def slower(self) -> Iterator[tuple[int, list[Candidate]]]:
+        """Yield ever larger multiples of the sample time, each with its tubes or its fence."""
+        histories = self._histories()
+        if self.problem.history or self.problem.fence or histories[0]:
+            for factor in self._factors(_SLOWER):
+                yield factor, [(*self._repaired_at(factor), *history) for history in histories]
+
+    def slower_of_the_same_kind(self) -> Iterator[Candidate]:
+        """Yield the contractive candidates at ever longer sample times."""
+        if self._is_quick() and self.problem.fence is None:
+            yield from map(self._repaired_at, self._factors(_SLOWER_CONTRACTIVE))
+
+    def _factors(self, usual: Sequence[int]) -> Iterator[int]:
+        fitting = [factor for factor in usual if factor < self.slowest]
+        fitting += [self.slowest] if 1 < self.slowest <= usual[-1] else []
+        return takewhile(lambda factor: not self.between.is_too_far(factor), fitting)
+
+    def _repaired_at(self, factor: int) -> Candidate:
         delays = [e.value for change in self.repairs for e in change if e.key == "input_delay"]
         others = tuple(change for change in self.repairs if change[0].key != "input_delay")
-        for factor in _SLOWER:
-            if steps >= _FEWEST_STEPS * factor and (history or self._is_quick()):
-                yield (*others, self._rate(factor, [problem.input_delay, *delays][-1]), *history)
+        return (*others, self._rate(factor, [self.problem.input_delay, *delays][-1]))
 
     def _is_quick(self) -> bool:
         return not history_hint(self.problem)
 
-    def _history(self) -> Candidate:
+    def _histories(self) -> list[Candidate]:
+        """Return the edit that gives the best history, if one is needed, and then any others."""
         problem = self.problem
-        if problem.history == "auto" or problem.input_limits is None or not self.may_add_history:
+        if problem.fence or problem.input_limits is None or not self.may_add_history:
+            return [()]
+        if problem.history == 1 or 1 in histories(replace(problem, history="auto")):
+            return [self._best_history()]
+        why = (
+            "with more history the guard keeps to the logged changes of each command, and they "
+            "are too small to hold the errors. With 1 it may change a command at once"
+        )
+        return [self._best_history(), ((Edit("history", 1, why),),)]
+
+    def _best_history(self) -> Candidate:
+        problem = self.problem
+        if problem.history == "auto":
             return ()
         if problem.prior is not None:
             why = "a tube needs no single gain for the whole set; the prior rules out more history"
@@ -88,14 +140,6 @@ class Options:
         if not isinstance(problem.disturbance, DisturbanceEstimate):
             why += ". The stated bound is then on the error of the model that looks back"
         return ((Edit("history", "auto", why),),)
-
-    def _clocks(self) -> Iterator[Change]:
-        leads = [abs(facts.stamp_lead) for facts in self.facts if facts.stamp_lead is not None]
-        if leads and self.problem.log.clock != "receipt":
-            why = "the times of receipt fit the machine better than the messages' stamps"
-            if max(leads) > _STAMPS_APART * self.problem.sample_time:
-                why += f", which differ from them by {max(leads):.3g} s"
-            yield (Edit("log.clock", "receipt", why),)
 
     def _rate(self, factor: int, delay: int) -> Change:
         problem = self.problem

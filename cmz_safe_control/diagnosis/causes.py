@@ -81,8 +81,8 @@ def _to_fit(problem: Problem, transitions: Transitions, name_rows: bool) -> list
     if needed[state] > allowed[state] + _ROUNDING * frame.state_scale[state]:
         advice = (
             f"The log needs a disturbance bound of at least {needed[state]:.3g} for "
-            f"{problem.states[state]}, and the problem states {allowed[state]:.3g}. Raise it, or "
-            "use `disturbance: {estimate: {margin: 1.2}}`; and check the operating point."
+            f"{problem.states[state]}, and the problem states {allowed[state]:.3g}. A wrong "
+            "operating point also shows in this way."
         )
     else:
         suspects = "the prior" if problem.prior is not None else "the disturbance's shape"

@@ -9,12 +9,13 @@ from ..model.log_settings import Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import report
+from .clocks import late_commands
 from .faults import find_faults
 from .finding import Edit, Finding
 from .fit import Mask, Shape, Steps, thinned
 from .saturation import saturation
 from .stretches import Fault, covered
-from .structure import late_commands, missing_dynamics
+from .structure import missing_dynamics
 from .units import far_outside
 
 HISTORIES = (1, 2, 3, 4, 6, 8)  # enough to stand in for `history: auto`
@@ -49,7 +50,7 @@ def history_of(problem: Problem, steps: Steps, sound: Mask) -> int:
 def _misfits(problem: Problem, steps: Steps, sound: Mask) -> list[Finding | None]:
     which = thinned(sound)
     if together := moving_together(problem.inputs, steps.inputs[which]):
-        return [Finding(Cause.EXCITATION, f"too little excitation: {together}.")]
+        return [Finding(Cause.EXCITATION, f"too little excitation: {together}.", is_final=True)]
     if late := late_commands(problem, steps, sound):
         return [late]
     if problem.fence is not None:  # it finds lags, delays and limits of acceleration itself

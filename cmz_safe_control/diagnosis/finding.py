@@ -20,11 +20,20 @@ class Edit:
 
 @dataclass(frozen=True)
 class Finding:
-    """A cause, with the log's evidence for it in `text`."""
+    """A cause, with the log's evidence for it in `text`.
+
+    It `is_final` if no setting makes up for it: one that seems to is luck, or misleads.
+    """
 
     cause: Cause
     text: str
     edits: tuple[Edit, ...] = ()
+    is_final: bool = False
+
+
+def fallen(gain: float) -> str:
+    """Return what is left of an error that has become so many times smaller."""
+    return f"{1 / gain:.0%}" if gain < 100 else "under 1%"
 
 
 def tidy(number: float, digits: int = 6) -> float:

@@ -17,6 +17,11 @@ _STEPS_FOR_EACH_UNKNOWN = 5
 _RANGE_QUANTILES = (0.005, 0.995)  # so that a few spikes do not set a signal's range
 _FENCE_SPEEDS = slice(3, 5)  # a fence learns only the speed and the turn rate
 EXACT = 1e-7  # of a signal's range: a smaller error is rounding
+# Ratios of typical errors. Sensor noise alone gives history a gain of up to √2.
+CLEAR_GAIN = 1.5
+SOME_GAIN = 1.2
+AS_GOOD = 1.12
+NEGLIGIBLE_ERROR = 1e-5  # of a state's range
 
 
 @dataclass(frozen=True)

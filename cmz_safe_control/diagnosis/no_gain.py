@@ -20,11 +20,12 @@ _BISECTIONS = 3
 _ACTUATOR_FACTORS = (1.2, 1.5, 2, 3, 5, 10, 100, 1000)
 _DISTURBANCE_SHARES = (0.9, 0.7, 0.5, 0.3, 0.1, 0.01)
 _FAINT = 0.01  # in scaled units: an effect, or a regressor's mean square, that is next to none
+_ESTIMATED = "judging by the model that fits best"
 _STEPS_FOR_A_LONG_LOG = 20  # for each unknown
 
 
 def cause_of_no_gain(model_set: ModelSet, transitions: Transitions, level: float | None) -> Finding:
-    """Return the likeliest cause, and what to try."""
+    """Return the likeliest cause."""
     return (
         _certain_rows(model_set, transitions, level)
         or _too_little_excitation(model_set, transitions, level)
@@ -64,7 +65,7 @@ def reachable_contraction(model_set: ModelSet, contraction: float) -> str:
         fails, works = (fails, middle) if exact_design(model_set, middle) else (middle, works)
     return (
         f"No gain was found with a contraction of {contraction:g}, but there is one with "
-        f"{np.ceil(works * 1e4) / 1e4:g}. Ask for that or for none, or record more data."
+        f"{np.ceil(works * 1e4) / 1e4:g}. Ask for that or for none."
     )
 
 
@@ -119,21 +120,18 @@ def _actuator_or_disturbance(model_set: ModelSet, level: float | None) -> Findin
         if would_work_if_known(model_set, level, actuator=factor):
             return Finding(
                 Cause.ACTUATOR,
-                f"too weak an actuator. The range of {inputs} would have to be about "
-                f"{factor:g} times as wide. Try wider input_limits, {smaller and smaller + ', '}"
-                "or an operating point that the machine holds with less effort.",
+                f"too weak an actuator. The range of {inputs} would have to be about {factor:g} "
+                f"times as wide{smaller and ', or it would take ' + smaller}, {_ESTIMATED}.",
             )
     if share is None:
         return Finding(
             Cause.ACTUATOR,
             f"too weak an actuator. Even with next to no disturbance, {inputs} cannot "
-            "steady every state. Check the columns, or add an input that acts on the others.",
+            f"steady every state, {_ESTIMATED}. Check that the columns are the right ones.",
         )
-    estimated = isinstance(problem.disturbance, DisturbanceEstimate)
     error = " and estimation error" if problem.estimation_error.any() else ""
-    other = "a cleaner log, or more states" if estimated else "a tighter bound"
     return Finding(
         Cause.DISTURBANCE,
         f"too large a disturbance{error} for these limits, however strong the actuator. "
-        f"It would take {smaller}. Try wider state_limits, or {other}.",
+        f"It would take {smaller}, {_ESTIMATED}.",
     )

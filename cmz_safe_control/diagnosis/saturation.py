@@ -4,11 +4,19 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..errors import Cause
-from .finding import Finding
-from .fit import EXACT, Mask, Shape, Steps, spread_of, thinned, unexplained
+from .finding import Finding, fallen
+from .fit import (
+    EXACT,
+    NEGLIGIBLE_ERROR,
+    SOME_GAIN,
+    Mask,
+    Shape,
+    Steps,
+    spread_of,
+    thinned,
+    unexplained,
+)
 
-_CLEAR_GAIN = 1.2  # by which clipping must shrink a state's typical error
-_NEGLIGIBLE_ERROR = 1e-5  # of a state's range
 _LEVELS = 9  # tried at once, on an ever finer grid
 _REFINEMENTS = 3
 _NEAR_THE_END = 0.93  # in halves of the logged range: clipping further out is no evidence
@@ -21,7 +29,7 @@ def saturation(steps: Steps, sound: Mask, shape: Shape) -> Finding | None:
     if not steps.can_fit(shape, len(which)):
         return None
     regressors, targets = steps.regressors(shape, which), steps.following[which]
-    before = np.maximum(spread_of(unexplained(targets, regressors)), _NEGLIGIBLE_ERROR)
+    before = np.maximum(spread_of(unexplained(targets, regressors)), NEGLIGIBLE_ERROR)
     first, count = shape.history * len(steps.state_names), len(steps.input_names)
     clipped, told = regressors.copy(), []
     for index, name in enumerate(steps.input_names):
@@ -32,15 +40,15 @@ def saturation(steps: Steps, sound: Mask, shape: Shape) -> Finding | None:
         sides = [f"below about {lower:.3g}"] if levels[0] > -_NEAR_THE_END else []
         sides += [f"above about {upper:.3g}"] if levels[1] < _NEAR_THE_END else []
         told += [f"{name} has no further effect {' or '.join(sides)}"] if sides else []
-    gain = (before / np.maximum(spread_of(unexplained(targets, clipped)), _NEGLIGIBLE_ERROR)).max()
+    gain = (before / np.maximum(spread_of(unexplained(targets, clipped)), NEGLIGIBLE_ERROR)).max()
     rate_gain, rate_text = _limited_rate(steps, which, regressors, before)
-    if rate_gain > max(gain, _CLEAR_GAIN):
+    if rate_gain > max(gain, SOME_GAIN):
         return Finding(Cause.SATURATION, f"a saturating actuator. {rate_text}")
-    if gain < _CLEAR_GAIN or not told:
+    if gain < SOME_GAIN or not told:
         return None
     return Finding(
         Cause.SATURATION,
-        f"a saturating actuator. {'; '.join(told)}: the errors fall to {1 / gain:.0%} with the "
+        f"a saturating actuator. {'; '.join(told)}: the errors fall to {fallen(gain)} with the "
         "commands clipped there. input_limits must be what the actuator really delivers; steps "
         "with a command past them are then left out.",
     )
@@ -80,11 +88,11 @@ def _limited_rate(
         cap = np.median(np.abs(change[~free]))
         model = np.linalg.lstsq(regressors[free], change[free], EXACT)[0]
         after = float(spread_of(change - (regressors @ model).clip(-cap, cap)))
-        gain = before[state] / max(after, _NEGLIGIBLE_ERROR)
+        gain = before[state] / max(after, NEGLIGIBLE_ERROR)
         text = (
             f"{steps.state_names[state]} never changes by much more than "
             f"{cap * steps.state_unit[state]:.3g} in a sample, whatever the command: the errors "
-            f"fall to {1 / gain:.0%} with that limit. Only gentler commands keep the machine "
+            f"fall to {fallen(gain)} with that limit. Only gentler commands keep the machine "
             "linear. For a wheeled robot, a `fence` learns such limits."
         )
         best = max(best, (gain, text))

@@ -9,10 +9,12 @@ from ..errors import Cause
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from .finding import Finding
+from .problem_text import flow
 
 # In half-widths from the middle of the limits. A machine may well run somewhat outside them.
 _FAR_OUTSIDE = 3.0
 _MOSTLY = 0.5
+_USUAL_RANGE = (0.02, 0.98)  # quantiles
 _SPECK = 0.025  # of the limits' width: no more than radians fill of limits in degrees
 _USUAL_FACTORS = {
     "degrees to radians": math.pi / 180,
@@ -27,13 +29,18 @@ _FITS_THE_LIMITS = (0.3, 1.3)  # how far a converted log would reach, in half-wi
 
 def far_outside(problem: Problem, transitions: Transitions) -> Finding | None:
     """Name the signals that lie mostly far outside their limits whenever they are not zero."""
-    told = []
+    told, is_final = [], False
     for name, values, lower, upper in _signals(problem, transitions):
-        far = np.abs(values - (lower + upper) / 2) > _FAR_OUTSIDE * (upper - lower) / 2
+        places = (values - (lower + upper) / 2) / ((upper - lower) / 2)
+        low, high = np.quantile(places, _USUAL_RANGE)
+        # A heater that warms up is far outside too, but on one side, and only for a time.
+        is_plain = min(-low, high) > _FAR_OUTSIDE or low > 1 or high < -1
+        far = np.abs(places) > (1 if min(-low, high) > _FAR_OUTSIDE else _FAR_OUTSIDE)
         moving = np.abs(values) > _SPECK * np.abs(values).max()
         if min(far.mean() / _MOSTLY**2, far[moving].mean() / _MOSTLY if far.any() else 0) > 1:
+            is_final |= bool(is_plain)
             told.append((name, _evidence(name, values, lower, upper, "lies mostly far outside")))
-    return _finding(told)
+    return _finding(told, is_final)
 
 
 def far_too_small(problem: Problem, transitions: Transitions) -> Finding | None:
@@ -82,12 +89,13 @@ def _evidence(name: str, values: Array, lower: float, upper: float, relation: st
     )
 
 
-def _finding(told: list[tuple[str, str]]) -> Finding | None:
+def _finding(told: list[tuple[str, str]], is_final: bool = False) -> Finding | None:
     if not told:
         return None
     return Finding(
         Cause.UNITS,
         f"a likely mistake of units. {'. '.join(evidence for _, evidence in told)}. Give the "
         "limits in the log's unit, or convert the column: "
-        f"`columns: {{{told[0][0]}: {{from: COLUMN, scale: FACTOR, offset: SHIFT}}}}`.",
+        f"`columns: {{{flow(told[0][0])}: {{from: COLUMN, scale: FACTOR, offset: SHIFT}}}}`.",
+        is_final=is_final,
     )

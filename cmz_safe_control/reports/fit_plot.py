@@ -15,7 +15,7 @@ from ..files.disk import PathLike
 from ..logs.run_sampler import is_called
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
-from .pictures import BLUE, GREEN, ORANGE, RED, picture
+from .pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
 
 _MOST_STATES = 6  # those whose errors are the largest share of their limits
 _MOST_POINTS = 6_000  # of a line; of more, the extremes of each stretch are drawn
@@ -74,7 +74,7 @@ def plot_fit(problem: Problem, transitions: Transitions, path: PathLike) -> None
             for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
         }
         if labelled:
-            figure.legend(labelled.values(), labelled, fontsize=8, ncols=2, frameon=False)
+            legend_below(figure, list(labelled.values()), list(labelled), len(labelled))
 
 
 def _bounds(problem: Problem, largest: Array) -> tuple[Array, str]:

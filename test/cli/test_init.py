@@ -52,7 +52,7 @@ def test_a_first_problem_has_the_rate_the_columns_and_marked_limits_and_certifie
     assert (problem.states, problem.inputs) == (("speed (m/s)",), ("motor_cmd",))
     assert (problem.sample_time, problem.history) == (0.1, "auto")
     (lower,), (upper,) = problem.state_limits.bounding_box()
-    assert -1.3 < lower < STATES[:, 0].min() and STATES[:, 0].max() < upper < 1.3
+    assert -1.5 < lower < STATES[:, 0].min() and STATES[:, 0].max() < upper < 1.5
     assert len(load_log("log.csv", problem)) == 299
     assert (tmp_path / "robot/problem.yaml").read_text().count("# EDIT: ") == 2
     assert cmz("learn", "robot/problem.yaml", "log.csv", "-o", "c", "--suggest", "s.yaml")[0] == 1

@@ -3,11 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from support.command_line import SHARED, needs_shared, write_csv
+from support.command_line import write_csv
 from support.planted import held_commands, respond
 
 from cmz_safe_control import load_problem
-from cmz_safe_control.diagnosis import search
+from cmz_safe_control.diagnosis import trials
 from cmz_safe_control.files.yaml_text import parse_yaml
 from cmz_safe_control.reports import plots
 
@@ -46,7 +46,7 @@ def test_the_suggestion_is_the_users_file_with_the_one_change_that_certifies(cmz
 
 
 def test_if_nothing_certifies_nothing_is_written_or_promised(cmz, tmp_path):
-    motor(tmp_path, noise=4.0)
+    motor(tmp_path, noise=4.0, problem=PROBLEM + "history: 2")
     (tmp_path / "s.yaml").write_text("earlier")
     status, output = cmz(*LEARN, "--suggest", "s.yaml")
     assert status == 1 and "none certifies" in output and "these logs certify" not in output
@@ -54,7 +54,7 @@ def test_if_nothing_certifies_nothing_is_written_or_promised(cmz, tmp_path):
 
 
 def test_a_search_that_is_out_of_time_promises_nothing_and_says_so(cmz, tmp_path, monkeypatch):
-    monkeypatch.setattr(search, "MOST_SECONDS", 0.0)
+    monkeypatch.setattr(trials, "MOST_SECONDS", 0.0)
     motor(tmp_path, delay=2)
     status, output = cmz(*LEARN, "--suggest", "s.yaml")
     assert status == 1 and "dead time" in output and "time allowed" in output
@@ -62,9 +62,11 @@ def test_a_search_that_is_out_of_time_promises_nothing_and_says_so(cmz, tmp_path
 
 
 def test_a_stated_bound_is_never_moved_to_another_sample_time(cmz, tmp_path):
-    motor(tmp_path, problem=PROBLEM.replace("{estimate: {margin: 1.2}}", "{bound: [0.9]}"))
+    motor(
+        tmp_path, problem=PROBLEM.replace("estimate: {margin: 1.2}", "bound: [0.9]") + "history: 1"
+    )
     status, output = cmz(*LEARN, "--suggest", "s.yaml")
-    assert status == 1 and "1 other setting(s) were tried" in output
+    assert status == 1 and "none certifies" in output and "sample_time" not in output
 
 
 @pytest.mark.parametrize("name", ["problem.yaml", "log.csv", "c.json"])
@@ -85,38 +87,50 @@ def test_a_plot_that_fails_does_not_cost_the_certificate(cmz, tmp_path, monkeypa
     assert cmz("verify", "c.json", "log.csv")[0] == 0
 
 
-def field_case(cmz, name, problem="problem.yaml"):
-    folder = SHARED / "field" / name
-    logs = [folder / log for log in json.loads((folder / "case.json").read_text())["logs"]]
-    status, output = cmz("learn", folder / problem, *logs, "-o", "c.json", "--suggest", "s.yaml")
-    assert status == 1
-    return folder, logs, output
+def slow_tank(folder, ripple=0.0, limit=1.0):
+    rng = np.random.default_rng(0)
+    commands = held_commands(rng, 600, 1, 60)
+    states = respond(np.array([[0.97]]), np.array([[0.03]]), commands, rng, 1.5)
+    states += ripple * np.sin(2.3 * np.arange(600))[:, None]
+    write_csv(folder / "log.csv", "time,speed,voltage", np.arange(600) / 10, states, commands)
+    (folder / "problem.yaml").write_text(PROBLEM.replace("0.8", str(limit)) + "history: 1\n")
+    return states[:, 0]
 
 
-@needs_shared
-@pytest.mark.parametrize(
-    ("name", "told", "skipped"),
-    [
-        ("hidden_velocity", "a state is missing: probably the velocity of position", []),
-        ("bag_spike", "angular.z) is 62.558 at 16.4 s", [[16.35, 16.45], [46.15, 46.25]]),
-        ("idle_ends", "from 70 to 77.9 s", [[0, 9.95], [69.95, 77.95]]),
-    ],
-)
-def test_troubles_from_the_field_are_named_and_mended(cmz, name, told, skipped):
-    folder, logs, output = field_case(cmz, name)
-    assert told in output and "weak" not in output
-    before, after = load_problem(folder / "problem.yaml"), load_problem("s.yaml")
-    assert [list(stretch) for _, stretch in after.log.skip] == skipped
-    assert after.sample_time == before.sample_time
-    assert cmz("learn", "s.yaml", *logs, "-o", "c.json")[0] == 0
+def test_a_longer_sample_time_comes_with_what_it_no_longer_sees(cmz, tmp_path):
+    levels = slow_tank(tmp_path, limit=0.6)
+    status, output = cmz(*LEARN, "--suggest", "s.yaml")
+    span = round(load_problem("s.yaml").sample_time / 0.1)
+    runs = [levels[k : k + span + 1] for k in range(len(levels) - span)]
+    beyond = max(max(r.max() - max(r[0], r[-1]), min(r[0], r[-1]) - r.min()) for r in runs)
+    assert status == 1 and span > 1 and f"speed goes up to {beyond:.2g} beyond" in output
+    assert "samples only" in " ".join((tmp_path / "s.yaml").read_text().replace("#", "").split())
 
 
-@needs_shared
-@pytest.mark.parametrize("name", ["promised_sample_time", "no_time_loop"])
-def test_a_promised_sample_time_holds_when_it_is_typed_in(cmz, tmp_path, name):
-    folder, logs, output = field_case(cmz, name)
-    promise = re.findall(r"[Tt]ry (.*), with which", output)[-1]
-    typed = parse_yaml((folder / "problem.yaml").read_text())
-    typed |= parse_yaml(promise.replace(" and ", "\n"))
-    (tmp_path / "typed.yaml").write_text(json.dumps(typed))
-    assert cmz("learn", "typed.yaml", *logs, "-o", "c.json")[0] == 0
+def test_no_sample_time_is_tried_at_which_the_machine_swings_unseen(cmz, tmp_path):
+    slow_tank(tmp_path, ripple=1.0)
+    status, output = cmz(*LEARN, "--suggest", "s.yaml")
+    assert status == 1 and "sample_time" not in output
+
+
+def test_wider_limits_are_told_once_tried_and_never_written(cmz, tmp_path):
+    motor(tmp_path, noise=4.0, problem=PROBLEM + "history: 1\n")
+    status, output = cmz(*LEARN, "--suggest", "s.yaml")
+    assert status == 1 and not (tmp_path / "s.yaml").exists()
+    granted = re.search(r"would certify with (.*)\. That", output)[1].replace(" and ", "\n")
+    typed = parse_yaml((tmp_path / "problem.yaml").read_text()) | parse_yaml(granted)
+    (tmp_path / "problem.yaml").write_text(json.dumps(typed))
+    assert typed["state_limits"]["upper"][0] > 0.8 and cmz(*LEARN)[0] == 0
+
+
+def test_a_longer_sample_time_does_not_make_feedback_on_noise_pass_for_a_machine(cmz, tmp_path):
+    rng, speeds, voltages = np.random.default_rng(9), np.zeros(2001), np.zeros(2000)
+    aims, integral = np.repeat(rng.uniform(-0.05, 0.05, 20), 100), 0.0
+    for k, aim in enumerate(aims):
+        integral += aim - speeds[k]
+        voltages[k] = aim - speeds[k] + 0.05 * integral
+        speeds[k + 1] = 0.95 * speeds[k] + 0.2 * voltages[k] + rng.uniform(-0.03, 0.03)
+    write_csv("log.csv", "time,speed,voltage", np.arange(2000) / 10, speeds[:-1], voltages)
+    assert cmz("init", "log.csv", "-o", ".")[0] == 0
+    status, output = cmz(*LEARN, "--suggest", "s.yaml")
+    assert status == 1 and "excitation" in output and not (tmp_path / "s.yaml").exists()

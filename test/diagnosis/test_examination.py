@@ -9,6 +9,7 @@ from cmz_safe_control.diagnosis.examination import examine
 from cmz_safe_control.diagnosis.faults import find_faults
 from cmz_safe_control.diagnosis.fit import Steps
 from cmz_safe_control.diagnosis.holding import commands_hold
+from cmz_safe_control.diagnosis.units import far_outside
 from cmz_safe_control.errors import Cause
 
 MOTOR = np.array([[0.7]]), np.array([[0.3]])
@@ -60,6 +61,46 @@ def test_a_controller_that_answers_each_measurement_is_no_fault_of_a_clock():
         commands[k] = 0.8 * np.sin(k / 30) - 1.5 * states[k]
         states[k + 1] = 0.9 * states[k] + 0.2 * commands[k] + rng.uniform(-0.05, 0.05)
     assert Cause.CLOCK not in causes(states[:-1], commands[:-1])
+
+
+@pytest.mark.parametrize("lead", [0, 2])
+def test_late_commands_are_found_under_a_sweep_and_under_feedback_with_a_dither(lead):
+    rng = np.random.default_rng(0)
+    sweep = np.sin(np.arange(800)[:, None] ** 2 / 3000)
+    states, commands = np.zeros((801, 1)), held_commands(rng, 800, 1, 40) / 2
+    for k in range(800):
+        commands[k] += rng.uniform(-0.1, 0.1) - 0.4 * states[k]
+        states[k + 1] = 0.7 * states[k] + 0.3 * commands[k] + rng.uniform(-0.003, 0.003)
+    for run, sent in ((respond(*MOTOR, sweep, rng, 0.02), sweep), (states, commands)):
+        assert causes(run[lead:790], sent[: 790 - lead]) == [Cause.CLOCK] * bool(lead)
+
+
+@pytest.mark.parametrize(("gain", "damping", "wait"), [(0.5, 2, 0), (0.5, 2, 1), (1, 0, 2)])
+def test_a_controllers_inverse_is_never_offered_as_the_machine(gain, damping, wait):
+    rng, states, commands = np.random.default_rng(0), np.zeros((800, 1)), np.zeros((800, 1))
+    for k in range(3, 799):
+        seen, before = states[k - wait], states[k - wait - 1]
+        commands[k] = -gain * seen - damping * (seen - before)
+        states[k + 1] = 0.9 * states[k] + 0.2 * commands[k] + rng.uniform(-0.1, 0.1)
+    run = states[:-1], commands[:-1]
+    (finding,) = examine(problem_for(*run), Transitions.from_run(*run))
+    assert finding.is_final and not finding.edits and "or feedback" in finding.text
+
+
+def test_a_square_waves_delay_is_not_taken_for_a_lead():
+    commands = np.repeat(np.tile([1.0, -1.0], 30), 10)[:, None]
+    states = respond(*MOTOR, np.roll(commands, 2), np.random.default_rng(0), 0.02)
+    assert causes(states, commands) == [Cause.DEAD_TIME]
+
+
+@pytest.mark.parametrize(("scale", "start", "is_final"), [(9.55, 0, True), (0.5, -30, False)])
+def test_wrong_units_end_the_search_and_a_warm_up_does_not(scale, start, is_final):
+    commands = held_commands(np.random.default_rng(0), 600, 1, 20)
+    states = scale * respond(*MOTOR, commands, np.random.default_rng(0), 0.02)
+    states += start * 0.993 ** np.arange(600)[:, None]
+    problem = problem_for(states, commands, np.ones(1))
+    finding = far_outside(problem, Transitions.from_run(states, commands))
+    assert finding.is_final == is_final
 
 
 def test_a_limit_of_acceleration_is_a_saturation():

@@ -108,7 +108,7 @@ def _driven(holdings: Holdings, odometry: Topic, twist: Topic) -> Choice:
         f"a fence needs a pose, and commands in linear.x and angular.z alone; {twist.name} varies "
         f"{' and '.join(axes)}. So this problem limits only the speeds"
     )
-    return Choice(states, inputs, notes=(note,))
+    return Choice(states, inputs, notes=(note,), are_speeds=True)
 
 
 def _jointed(holdings: Holdings, joints: Topic, commands: Topic) -> Choice:

@@ -19,12 +19,16 @@ _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
 
 @dataclass(frozen=True)
 class Choice:
-    """Signals by the names that the problem will give them. `odometry` asks for a fence."""
+    """Signals by the names that the problem will give them.
+
+    `odometry` asks for a fence. `are_speeds` says that the states' limits are alike both ways.
+    """
 
     states: dict[str, Channel]
     inputs: dict[str, Channel]
     odometry: Topic | None = None
     notes: tuple[str, ...] = ()
+    are_speeds: bool = False
 
 
 @dataclass(frozen=True)

@@ -31,4 +31,5 @@ def speeds_only(choice: Choice, refusal: str) -> Choice:
         f"these logs give no fence. {refusal} So this problem limits only the speeds, and does "
         "NOT keep the robot from any place. `--fence` writes the fence's problem all the same"
     )
-    return Choice(dict(list(choice.states.items())[SPEED:]), choice.inputs, notes=(note,))
+    speeds = dict(list(choice.states.items())[SPEED:])
+    return Choice(speeds, choice.inputs, notes=(note,), are_speeds=True)

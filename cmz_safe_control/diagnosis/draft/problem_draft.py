@@ -21,10 +21,13 @@ _RATE_TOLERANCE = 0.009  # the readers take rows within 1 % of sample_time as th
 _LONGER = (1, 1.1, 1.25, 1.5, 2, 3)  # sample times to try on uneven records
 _LOST_TO_TIMING = 0.2  # of the steps
 _SLOWEST_COMMANDS = 10  # times the states' period: slower ones are events, and set no rate
-_ROOM = 0.1  # of a state's logged range, added on each side
+_SLOWER = 1.1  # times the states' period, from which commands count as slower
+# Of a state's logged range, added on each side. A guard keeps its distance from the limits, so
+# with none it would bar what the machine was seen to do.
+_ROOM = 0.2
 _QUANTILES = (0.005, 0.995)
 _SPIKE_REACH = 2.0  # times the range between the quantiles: further values set no limit
-_CELLS = 20  # limits are rounded outwards to about this fraction of their width
+_CELLS = 30  # limits are rounded outwards to about this fraction of their width
 _RADIUS, _FENCE_ROOM = 0.3, 1.0  # metres, both placeholders
 _WORTH_A_LINE = 0.05  # the share of steps lost to silence
 
@@ -69,7 +72,7 @@ def _own_period(choice: Choice) -> float | None:
     if choice.odometry:
         return max(period, _FENCE_SAMPLE_TIME)
     commands = [channel.period or 0.0 for channel in choice.inputs.values()]
-    slower = [c for c in commands if (1 + _ROOM) * period < c <= _SLOWEST_COMMANDS * period]
+    slower = [c for c in commands if _SLOWER * period < c <= _SLOWEST_COMMANDS * period]
     return max(slower, default=period)
 
 
@@ -134,12 +137,16 @@ def _log_lines(
 
 
 def _tube_lines(choice: Choice) -> list[str]:
+    ranges = [_range(channel, _ROOM) for channel in choice.states.values()]
+    if choice.are_speeds:
+        ranges = [(min(lower, -upper), max(upper, -lower)) for lower, upper in ranges]
     return [
         *comment(
-            "EDIT: these limits are only the logged range with a little room. Put in what the "
-            "machine must never pass."
+            f"EDIT: these limits are only the logged range, with {_ROOM:.0%} more on each side"
+            f"{', in both directions' if choice.are_speeds else ''}. Put in what the machine "
+            "must never pass."
         ),
-        *_limit_lines("state_limits", [_range(c, _ROOM) for c in choice.states.values()]),
+        *_limit_lines("state_limits", ranges),
         *comment(
             "EDIT: these are only the logged commands' range. Put in what the actuator takes."
         ),
