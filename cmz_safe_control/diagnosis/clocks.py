@@ -5,6 +5,7 @@ the controller's inverse in place of the machine. So each test must tell the two
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array, Indices
 from ..errors import Cause
@@ -28,6 +29,7 @@ _LONGEST_PAST = 14
 _OFTEN_HELD = 0.3  # of the steps in which the machine moves
 _STATIC = 0.1  # with less of its own, a command is plainly a gain times the states
 _OWN_PAST = 6  # samples
+_LEVEL_SPAN = 101  # samples; random commands may be drawn around a level that moves slowly
 _WHITE, _SLUGGISH = 0.98, 0.95  # of a signal that its own past leaves unexplained
 _EVENT = 15  # samples
 _FEW_EVENTS, _MOST_FROM_FEW = 2, 0.8  # so many events may give this share of the evidence
@@ -115,7 +117,8 @@ def _commands_are_free(steps: Steps, which: Indices) -> bool:
     moved = (steps.states[which] != steps.states[which - 1]).any(axis=1)
     held = (~changed[moved]).mean(axis=0) if moved.any() else np.zeros(commands.shape[1])
     # A gain on a sensor's noise is as random, but then so are the states.
-    random = _novelty(steps.inputs, which) > _WHITE
+    level = uniform_filter1d(steps.inputs, _LEVEL_SPAN, axis=0)
+    random = _novelty(steps.inputs - level, which) > _WHITE
     random &= _novelty(steps.states, which).min() < _SLUGGISH
     return bool(((held > _OFTEN_HELD) | random).all())
 
@@ -153,4 +156,5 @@ def _clock_or_feedback(problem: Problem, name: str, lead: int) -> Finding:
         f"states, or a controller made them from {name}, with too little excitation to show the "
         "machine. The log cannot tell which."
     )
-    return Finding(Cause.CLOCK, text, is_final=True)
+    late = tidy(problem.log.commands_late + lead * problem.sample_time)
+    return Finding(Cause.CLOCK, text, (Edit("log.commands_late", late, ""),), is_final=True)

@@ -23,6 +23,7 @@ class Finding:
     """A cause, with the log's evidence for it in `text`.
 
     It `is_final` if no setting makes up for it: one that seems to is luck, or misleads.
+    Its `edits` are then for the user alone to decide on.
     """
 
     cause: Cause

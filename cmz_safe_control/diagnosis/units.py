@@ -13,6 +13,7 @@ from .problem_text import flow
 
 # In half-widths from the middle of the limits. A machine may well run somewhat outside them.
 _FAR_OUTSIDE = 3.0
+_MAGNIFIED = 4.5  # on both sides, and then it is enough to lie mostly outside
 _MOSTLY = 0.5
 _USUAL_RANGE = (0.02, 0.98)  # quantiles
 _SPECK = 0.025  # of the limits' width: no more than radians fill of limits in degrees
@@ -34,8 +35,9 @@ def far_outside(problem: Problem, transitions: Transitions) -> Finding | None:
         places = (values - (lower + upper) / 2) / ((upper - lower) / 2)
         low, high = np.quantile(places, _USUAL_RANGE)
         # A heater that warms up is far outside too, but on one side, and only for a time.
-        is_plain = min(-low, high) > _FAR_OUTSIDE or low > 1 or high < -1
-        far = np.abs(places) > (1 if min(-low, high) > _FAR_OUTSIDE else _FAR_OUTSIDE)
+        is_magnified = min(-low, high) > _MAGNIFIED
+        is_plain = is_magnified or low > 1 or high < -1
+        far = np.abs(places) > (1 if is_magnified else _FAR_OUTSIDE)
         moving = np.abs(values) > _SPECK * np.abs(values).max()
         if min(far.mean() / _MOSTLY**2, far[moving].mean() / _MOSTLY if far.any() else 0) > 1:
             is_final |= bool(is_plain)

@@ -65,13 +65,15 @@ def verdict_on(
         )
         unsaid = (e.why for e in edits if e.key in _NEED_A_REASON and e.why not in lines[0])
         lines += [f"  Note: {why}." for why in (*unsaid, caution) if why]
+    granted: Change | None = tuple(edit for f in findings if f.is_final for edit in f.edits)
     if is_open and not remedies:
         lines += _failures(trials.made, trials.is_cut_short)
-        if edits_granted := concession(trials, told.cause, share_in(error)):
-            lines.append(
-                f"They would certify with {_told(edits_granted)}. That changes the claim, and only "
-                "you can say whether the machine allows it."
-            )
+        granted = concession(trials, told.cause, share_in(error))
+    if granted and trials.run(granted).certifies:
+        lines.append(
+            f"They would certify with {_told(granted)}. That changes the claim, and only you can "
+            "say whether it suits the machine."
+        )
     refusal = NoCertificateError("\n".join(lines), told.cause)
     return Verdict(refusal, [trials.text(edits) for edits in remedies])
 

@@ -84,7 +84,7 @@ def test_a_controllers_inverse_is_never_offered_as_the_machine(gain, damping, wa
         states[k + 1] = 0.9 * states[k] + 0.2 * commands[k] + rng.uniform(-0.1, 0.1)
     run = states[:-1], commands[:-1]
     (finding,) = examine(problem_for(*run), Transitions.from_run(*run))
-    assert finding.is_final and not finding.edits and "or feedback" in finding.text
+    assert finding.is_final and "or feedback" in finding.text
 
 
 def test_a_square_waves_delay_is_not_taken_for_a_lead():
