@@ -10,6 +10,7 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import report
 from .clocks import late_commands
+from .dropouts import placeholder
 from .faults import find_faults
 from .finding import Edit, Finding
 from .fit import Mask, Shape, Steps, thinned
@@ -21,6 +22,7 @@ from .units import far_outside
 HISTORIES = (1, 2, 3, 4, 6, 8)  # enough to stand in for `history: auto`
 _FEWEST_STEPS = 20
 _LISTED = 6
+_DIGITS = 9  # so that a zero is still one after scaling
 _LAGS_AFTER_A_FAULT = 8
 
 
@@ -125,7 +127,12 @@ def _described(problem: Problem, transitions: Transitions, steps: Steps, fault: 
     if not where:
         log = "" if transitions.logs is None else f" of {transitions.logs[first]}"
         start = times[first] - (problem.sample_time if first == 0 else 0)
-        when = f"from {max(round(start, 6), 0):.6g} to {times[last]:.6g} s{log}"
+        since = "at" if start == times[last] else f"from {max(round(start, 6), 0):.6g} to"
+        when = f"{since} {times[last]:.6g} s{log}"
+    if fault.kind == "dropout":
+        value = placeholder(steps, fault) * steps.state_unit[fault.state]
+        value = round(value + steps.state_middle[fault.state], _DIGITS) + 0.0
+        return f"{when} the sensor seems to drop out: {name} is exactly {value:.6g}"
     if fault.kind == "off":
         return f"{when} the machine seems off: {name} stays near {values.mean():.3g} under commands"
     return (

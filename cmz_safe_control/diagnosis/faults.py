@@ -1,4 +1,4 @@
-"""What in a log is not the running machine: spikes, and stretches when it was off or handled.
+"""What in a log is not the running machine: spikes, dropouts, and its being off or handled.
 
 Leaving out real dynamics gives a false certificate, so each test asks for the shape of the fault
 and not merely for a large error. What is in doubt stays in.
@@ -7,6 +7,7 @@ and not merely for a large error. What is in doubt stays in.
 import numpy as np
 
 from ..arrays import Array
+from .dropouts import find_dropouts
 from .fit import Mask, Shape, Steps, touching
 from .stretches import Fault, covered, find_stretches
 
@@ -31,13 +32,24 @@ def find_faults(steps: Steps) -> list[Fault]:
     departures = [_departure(steps, width) for width in range(1, _WIDEST_SPIKE + 1)]
     farthest: Array = np.abs(steps.following).max(axis=1)
     gross = touching(steps, farthest > 1 + _GROSS, shape.history)
+    dropouts = _dropouts(steps)
+    gross |= covered(steps, dropouts, shape.history)
     stretches = find_stretches(steps, Shape.looking_back(shape.history), ~gross)
+    lost = covered(steps, dropouts, 0)
+    stretches = [stretch for stretch in stretches if lost[stretch.steps].mean() < 0.5]
     running = ~covered(steps, stretches)
     if running.mean() < 1 - _MOST_SKIPPED:
         stretches, running = [], np.ones(len(steps), dtype=bool)
     spikes = _spikes(steps, shape, departures, running & ~gross)
-    faults = [*stretches, *(spike for spike in spikes if running[spike.steps].all())]
+    running &= ~covered(steps, dropouts)
+    faults = [*stretches, *dropouts, *(spike for spike in spikes if running[spike.steps].all())]
     return sorted(faults, key=lambda fault: fault.steps.start)
+
+
+def _dropouts(steps: Steps) -> list[Fault]:
+    found = find_dropouts(steps)
+    starts = [fault.steps.start for fault in found]
+    return [] if follow_edges(steps, starts) else found
 
 
 def follow_edges(steps: Steps, which: list[int]) -> bool:

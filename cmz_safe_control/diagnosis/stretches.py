@@ -21,7 +21,7 @@ _SELDOM = 0.2
 
 @dataclass(frozen=True)
 class Fault:
-    """Steps that end in faulty values of a state. `kind` is "spike", "off" or "handled".
+    """Steps that end in faulty values of a state. `kind` is spike, dropout, off or handled.
 
     It is `certain` if it shows with no model: a value far beyond all the others.
     """

@@ -5,6 +5,7 @@ import pytest
 from support.planted import held_commands, planted, problem_for, random_machine, respond
 
 from cmz_safe_control import Transitions
+from cmz_safe_control.diagnosis.dropouts import find_dropouts
 from cmz_safe_control.diagnosis.examination import examine
 from cmz_safe_control.diagnosis.faults import find_faults
 from cmz_safe_control.diagnosis.fit import Steps
@@ -124,6 +125,35 @@ def test_a_sensors_spike_is_a_fault_and_a_real_push_is_not(seed):
         pushed[k] += 0.6 * np.linalg.matrix_power(a, k - 200)[:, 0]
     assert faults(spiked, commands) == [("spike", 200, 200), ("spike", 400, 401)]
     assert faults(pushed, commands) == []
+
+
+@pytest.mark.parametrize(
+    "lost",
+    [
+        [(0, 0)],
+        [(0, 11)],
+        [(599, 599)],
+        [(300, 339)],
+        [(100, 100), (200, 201), (450, 450), (599, 599)],
+    ],
+)
+def test_a_sensor_that_drops_out_is_found_to_the_sample(lost):
+    commands = np.sin(np.arange(600)[:, None] / [[17.0, 43.0]]).mean(axis=1, keepdims=True)
+    states = 3 + respond(*MOTOR, commands, np.random.default_rng(0), 0.02)
+    for first, last in lost:
+        states[first : last + 1] = 0
+    # A step is named by its end, so the very first value goes with the one after it.
+    assert faults(states, commands) == [("dropout", max(a, 1), max(b, 1)) for a, b in lost]
+
+
+@pytest.mark.parametrize("delay", [0, 12, 30])
+def test_a_quick_machine_that_rests_at_exactly_zero_has_no_dropout(delay):
+    commands = np.repeat([0.0, 1, 1, 0, 1, 1, 1, 0.9, 1, 1], 60)[:, None]
+    speeds = np.r_[np.zeros((delay + 1, 1)), commands[: -delay - 1]]
+    speeds *= 1 + 0.01 * np.random.default_rng(0).normal(size=speeds.shape)
+    assert not find_dropouts(
+        Steps.of(problem_for(speeds, commands), Transitions.from_run(speeds, commands))
+    )
 
 
 @pytest.mark.parametrize("nature", ["dead time", "dead zone", "end stop", "inrush", "gusts"])

@@ -81,7 +81,7 @@ class Holdings:
         """Return an error that lists what the logs hold, and the flags to give."""
         rows = [
             f"{topic.name}  ({topic.type}, {topic.count:,} messages)"
-            + (f": {topic.fault}" if topic.fault else "")
+            + (f": {topic.fault.partition('; name the .msg')[0]}" if topic.fault else "")
             for topic in self.topics.values()
         ]
         shown = self.varying() if self.topics else list(self.channels.values())
@@ -96,6 +96,8 @@ class Holdings:
             more = [f"and {len(items) - _MOST_LISTED} more"] if len(items) > _MOST_LISTED else []
             lines += [f"{title}:"] * bool(items)
             lines += [f"  {item}" for item in (*items[:_MOST_LISTED], *more)]
+        if any(".msg" in topic.fault for topic in self.topics.values()):
+            lines.append("`--message-file FILE` supplies a definition that the bag lacks.")
         printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
         return InputError("\n".join([*printable, *filter(None, [flags])]))
 

@@ -11,8 +11,11 @@ from ...errors import InputError
 from ...logs.log_file import Logs
 from ...logs.losses import LogFacts
 from ...logs.survey import Channel
-from ...model.problem import DisturbanceEstimate
+from ...model.problem import DisturbanceEstimate, Problem
+from ...model.transitions import Transitions
+from ..dropouts import find_dropouts, placeholder
 from ..finding import tidy
+from ..fit import EXACT, Steps
 from ..problem_text import ProblemText, comment, flow
 from .choice import Choice, Holdings
 
@@ -53,7 +56,8 @@ def draft_problem(
             continue
         lost = sum(log.lost.total() - log.lost_to_silence for log in facts)
         share = lost / max(sum(log.possible_steps for log in facts), 1)
-        text = _text(choice, holdings, period, own, message_files, facts)
+        sound = _without_placeholders(choice, file.problem(), transitions)
+        text = _text(sound, holdings, period, own, message_files, facts)
         readable.append((share, replace(file, text=text), list(transitions.notes)))
         if share < _LOST_TO_TIMING or own is None:
             break
@@ -61,6 +65,19 @@ def draft_problem(
         raise errors[0]
     least = min(share for share, _, _ in readable)
     return next((file, notes) for share, file, notes in readable if share < least + _LOST_TO_TIMING)
+
+
+def _without_placeholders(choice: Choice, problem: Problem, transitions: Transitions) -> Choice:
+    """Return the choice without the values that a sensor gave while it had no reading."""
+    if not len(transitions):
+        return choice
+    steps, states = Steps.of(problem, transitions), dict(choice.states)
+    for state, value in {(f.state, placeholder(steps, f)) for f in find_dropouts(steps)}:
+        channel = states[name := steps.state_names[state]]
+        scaled = (channel.values - steps.state_middle[state]) / steps.state_unit[state]
+        if (sound := np.abs(scaled - value) > EXACT).any():
+            states[name] = replace(channel, values=channel.values[sound])
+    return replace(choice, states=states)
 
 
 def _own_period(choice: Choice) -> float | None:
