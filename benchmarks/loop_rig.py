@@ -65,15 +65,21 @@ class Channel:
 
 
 class Rig:
-    """Plays the machine and its reckless operator."""
+    """Plays the machine and its reckless operator.
 
-    def __init__(self, node: Any, example: Example, wishes: Iterator[Array]) -> None:
+    The machine waits for each command. With `own_time` its stamps say so, and are one sample apart
+    however late the rig is, or a guard that looks back would be told of a gap that never was.
+    """
+
+    def __init__(
+        self, node: Any, example: Example, wishes: Iterator[Array], own_time: bool
+    ) -> None:
         problem, values = example.problem, example.values
         self.period = round(problem.sample_time * 1e9)
         self.plant = example.plant()
         self.status, self.certificate = Status(), Certificate()
         self._node, self._wishes = node, wishes
-        self._due = 0
+        self._own_time, self._due, self._stamp = own_time, 0, 0
         self._written = CommandFormat(values.command_type, problem.inputs, values.command_fields)
         self.controller = Channel(node, "", self._written, self.wait_for)
         self.echo = Channel(node, "echo/", CommandFormat("float64_multi_array", ()), self.wait_for)
@@ -119,12 +125,13 @@ class Rig:
             self._due = time.time_ns()
         self._sleep_until(self._due)
         state = self.plant.measurement.tolist()
-        ours, command = self.controller.ask(state, self._due)
+        self._stamp = self._stamp + self.period if self._own_time else self._due
+        ours, command = self.controller.ask(state, self._stamp)
         in_time = time.time_ns() < self._due + self.period
         baseline = 0.0
         if with_echo:
             self._sleep_until(self._due + self.period // 2)
-            baseline, echoed = self.echo.ask(state, self._due)
+            baseline, echoed = self.echo.ask(state, self._stamp)
             if list(echoed) != state[:1]:
                 raise DisagreementError("the echo answered another state")
         self.plant.step(command)
@@ -173,7 +180,7 @@ def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Itera
         # The machine waits for each command, so a fallback command would be taken for an answer.
         given = {"problem": "problem.yaml", "state_timeout": 1e3, "max_latency": period}
         if not learning:
-            given["certificate"] = str(example.stored_certificate(folder))
+            given |= {"certificate": str(example.stored_certificate(folder)), "use_sim_time": True}
         (folder / "given.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
         files = [example.folder / "parameters.yaml", folder / "given.yaml"]
         commands = {
@@ -183,7 +190,8 @@ def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Itera
         for name, command in commands.items():
             cleanup.callback(Process(command, folder / f"{name}.log", domain).stop)
 
-        rig = Rig(cleanup.enter_context(side_node("machine", domain)), example, wishes)
+        node = cleanup.enter_context(side_node("machine", domain))
+        rig = Rig(node, example, wishes, own_time=not learning)
         rig.warm_up(learning)
         yield rig
         if rig.plant.state_violations or rig.plant.input_violations or rig.status.withdrawals:
