@@ -108,6 +108,7 @@ def test_a_documented_line_works(graph, line):
         check_starts(graph, words)
         return
     statuses = graph.listen(Status, "status", latched=True)
+    watch = Watch(graph)
     start_example(graph, "corridor" if "Twist" in line else "paper")
     graph.wait_for(lambda: statuses and statuses[-1].mode == "certified", "the simulation")
     if command.startswith(DAEMON_USERS):
@@ -116,6 +117,8 @@ def test_a_documented_line_works(graph, line):
     endless = {"topic echo": "---", "topic pub": "publishing #", "bag record": "Recording"}
     if re.search(r"adapt: *true", line):
         endless["action send_goal"] = "phase: adapting"
+    if "set_point" in line:
+        graph.wait_for(lambda: watch.certified[-1:] and "set-point" in watch.certified[-1].cause)
     if command in endless:
         graph.wait_for(lambda: endless[command] in process.output, endless[command])
         return
