@@ -4,7 +4,7 @@ std_msgs/Header header
 # The certificate file's text; empty for a withdrawal. The controller checks it and trusts no more.
 string json
 
-# Copies for display. The gain is written row by row.
+# Copies for display. The gain is written row by row. A tube's or a fence's contraction is NaN.
 float64[] gain
 float64 contraction
 

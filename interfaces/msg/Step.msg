@@ -6,6 +6,8 @@ string CERTIFIED="certified"
 string OUTSIDE="outside"
 string LATE="late"
 string FALLBACK="fallback"
+string RETREATING="retreating"
+string STARTING="starting"
 
 # The state's stamp, or the time of sending if there was no state.
 std_msgs/Header header
@@ -22,10 +24,10 @@ float64[] input
 string mode
 string cause
 
-# Of the certificate in use; NaN when there is none.
+# Of the certificate in use; NaN when there is none, and for a tube or a fence.
 float64 contraction
 
-# Whether the nominal command or the exploration was replaced, and the limit that caused it.
+# Whether the nominal command, the set-point or the exploration was overruled, and by what limit.
 bool intervened
 string limit
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from cmz_safe_control_interfaces.msg import Step
 
 from cmz_safe_control.errors import InputError
+from cmz_safe_control.guard.steps import Mode
 from cmz_safe_control.nodes.commands import COMMAND_TYPES, CommandFormat
 
 INPUTS = ("speed", "turn")
@@ -28,3 +30,7 @@ def test_a_command_reads_back_as_it_was_written(kind):
 def test_fields_that_do_not_fit_are_named(kind, fields, constants, why):
     with pytest.raises(InputError, match=why):
         CommandFormat(kind, INPUTS, fields, constants)
+
+
+def test_the_step_message_has_a_constant_for_every_mode():
+    assert all(getattr(Step, mode.name) == mode.value for mode in Mode)
