@@ -87,7 +87,8 @@ class Chooser:
         self._retreating |= bool(guard.surprise) and not excused
         self._retreating &= not answer.certified
         if punctuality.timely_samples < held.looks_back:
-            return Mode.LATE, lateness or "the guard needs more timely samples of the past"
+            had = f"{punctuality.timely_samples} of the {held.looks_back}"
+            return Mode.LATE, lateness or f"the guard has had {had} timely samples that it needs"
         if guard.surprise and excused:
             return Mode.LATE, lateness or f"after a sample that was off time, {guard.surprise}"
         if not answer.certified:

@@ -20,13 +20,16 @@ def robot(graph):
     return robot
 
 
-def test_it_stops_at_the_fence_at_zero_and_in_silence(robot, graph):
+def test_it_stops_at_the_fence_at_zero_in_silence_and_while_lateness_lasts(robot, graph):
     robot.start_controller(command_type="twist")
     assert {(step.mode, *step.input) for step in robot.run(15)[10:]} == {("certified", 0, 0)}
     for stop in (robot.drive(0.0), lambda: None):
         robot.run_until(lambda step: step.input[0] == 0.8, before=robot.drive(0.8))
         robot.run_until(lambda step: not any(step.input), before=stop)
         assert not any(any(step.input) for step in robot.run(10))
+    robot.run_until(lambda step: step.input[0] == 0.2, before=robot.drive(0.2))
+    late = [robot.step(after=robot.period * 13 // 10) for _ in range(12)]
+    assert (late[0].mode, late[0].input[0]) == ("late", 0.2) and "lateness lasts" in late[-1].cause
     robot.run_until(lambda step: step.intervened and step.state[3] < 0.02, before=robot.drive(0.8))
     assert 2.5 < robot.machine.state[0] < 2.8 and robot.steps[-1].mode == "certified"
     assert not any(command.linear.y for command in robot.commands)

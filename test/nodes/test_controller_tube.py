@@ -15,7 +15,7 @@ from tools.project import ROOT
 HEATER = ROOT.parent / "shared" / "data" / "tclab_dowling"
 
 
-def test_a_pendulum_takes_a_pilot_a_set_point_a_push_and_a_new_certificate(graph):
+def test_a_pendulum_takes_a_pilot_a_set_point_lateness_a_push_and_a_new_certificate(graph):
     robot = ExampleRobot(graph, "pendulum")
     nominal = graph.publisher(Float64MultiArray, "nominal_command")
     set_points = graph.publisher(JointState, "set_point")
@@ -30,6 +30,9 @@ def test_a_pendulum_takes_a_pilot_a_set_point_a_push_and_a_new_certificate(graph
     assert "nominal" in robot.run_until(lambda step: step.intervened, before=pilot).cause
     robot.run_until(lambda step: step.cause == "the set-point")
     assert robot.run(400)[-1].state[0] == pytest.approx(0.3, abs=0.03)
+
+    late = robot.step(after=robot.period * 13 // 10)
+    assert late.mode == "late" and robot.until_mode("certified").cause == "the set-point"
 
     robot.offer(replace(learned(robot.example), samples=7))
     before = len(robot.steps)
@@ -53,4 +56,9 @@ def test_the_tube_of_a_real_heater_loads_and_certifies(graph):
     robot.start_controller(
         certified=False, certificate=graph.folder / "heater.json", fallback_command=""
     )
-    assert 0 <= robot.until_mode("certified").input[0] <= 100
+    nominal = graph.publisher(Float64MultiArray, "nominal_command")
+    before = robot.until_mode("certified").input[0]
+    full = Float64MultiArray(data=[100.0 * (before < 50)])
+    step = robot.run_until(lambda s: "nominal" in s.cause, before=lambda: nominal.publish(full))
+    # The log holds one slow sine, so a jump is not covered.
+    assert step.intervened and abs(step.input[0] - robot.steps[-2].input[0]) < 5
