@@ -72,13 +72,17 @@ class Guard:
         """Return the command if it is safe, and otherwise a safe one near it."""
         wish = self._command(command)
         self.see(state)
-        return self._send(self._filter(wish))
+        answer = self._filter(wish) if wish is None or self._doubt else self._keeper.filter(wish)
+        self._keeper.sent(answer.command.copy())
+        return answer
 
     def track(self, state: ArrayLike, set_point: Mapping[str, float]) -> Answer:
         """Steer the named states to their values, or as near as is safe."""
         aim = self._aim(set_point)
         self.see(state)
-        return self._send(self._decide(None, self._keeper.track, *aim))
+        answer = self._decide(None, self._keeper.track, *aim)
+        self.sent(answer.command)
+        return answer
 
     def reset(self) -> None:
         """Forget the past, as after a gap, and any withdrawal with it."""
@@ -99,11 +103,12 @@ class Guard:
             self._keeper.excuse()
         surprise = self._keeper.see(measured)
         self.surprise = "" if surprise is None else surprise.text
-        self._excuses = self._keeper.memory + 1 if excused else max(self._excuses - 1, 0)
+        if excused or self._excuses:
+            self._excuses = self._keeper.memory + 1 if excused else self._excuses - 1
         if not self._excuses:
             self._watch.record(surprise)
         self._doubt = self.surprise
-        if self.withdrawal:
+        if self._watch.withdrawal:
             self._doubt = f"the certificate is withdrawn: {self.withdrawal}"
 
     def filter(self, command: ArrayLike) -> Answer:
@@ -131,10 +136,6 @@ class Guard:
         """Forget the past samples. A withdrawal stands."""
         self._keeper.forget()
         self._excuses = 0
-
-    def _send(self, answer: Answer) -> Answer:
-        self.sent(answer.command)
-        return answer
 
     def _filter(self, wish: Array | None) -> Answer:
         if wish is None:

@@ -50,18 +50,35 @@ class Commands:
         )
         return command if self._is_box else self._inside(command)
 
-    def limited(self, wish: Array) -> tuple[Array, str]:
-        """Return the nearest command inside the input limits, and the limit that the wish broke."""
+    def settle(self, values: Array, start: int) -> Array:
+        """Return `unscaled` of the command at `start`, and put `scaled` of that in its place."""
+        if not self._is_box:
+            command = self.unscaled(values[start:].tolist())
+            values[start : start + len(command)] = self.scaled(command)
+            return command
+        each = []
+        for place, (origin, scale, low, high) in enumerate(self._each, start):
+            each.append(min(max(origin + scale * values.item(place), low), high))
+            values[place] = (each[-1] - origin) / scale
+        return np.array(each)
+
+    def limited(self, wish: Array) -> tuple[Array, list[float], str]:
+        """Return the nearest command inside the limits, that scaled, and any limit that held it."""
         if self._is_box:
-            pairs = zip(wish.tolist(), self._each, strict=False)
-            if all(low <= value <= high for value, (_, _, low, high) in pairs):
-                return wish, ""
+            scaled = []
+            for value, (origin, scale, low, high) in zip(wish.tolist(), self._each, strict=False):
+                if not low <= value <= high:
+                    break
+                scaled.append((value - origin) / scale)
+            else:
+                return wish, scaled, ""
         excess = self._limits.H @ wish - self._limits.h
         if not self._is_box and (excess <= 0).all():
-            return wish, ""
+            return wish, self.scaled(wish), ""
         inside = wish.clip(*self._limits.bounding_box())
+        inside = inside if self._is_box else self._inside(inside)
         name = self._names[int((excess / np.abs(self._limits.H).sum(axis=1)).argmax())]
-        return inside if self._is_box else self._inside(inside), name
+        return inside, self.scaled(inside), name
 
     def paced(self, wish: list[float], last: list[float]) -> tuple[list[float], str]:
         """Return a wish that is no further from the last command than the log's, and any reason."""

@@ -62,20 +62,20 @@ class TubeKeeper(Keeper):
         return self._sight.complete and self._any_safe() is not None
 
     def filter(self, command: Array) -> Answer:
-        xi, wishes, last = self._sight.xi, self._wishes, self._last
-        exact, limit = self._commands.limited(command)
-        wish = self._commands.scaled(exact)
+        sight, commands, wishes, last = self._sight, self._commands, self._wishes, self._last
+        xi = sight.xi
+        exact, wish, limit = commands.limited(command)
         slowed = ""
-        if self._sight.blind:
-            wish, slowed = self._commands.wary(wish, self._sight.newest_command)
+        if sight.blind:
+            wish, slowed = commands.wary(wish, sight.newest_command)
         elif last is not None:
-            wish, slowed = self._commands.paced(wish, last)
-        if slowed:
-            exact, limit = self._commands.unscaled(wish), slowed
-            wish = self._commands.scaled(exact)
-        wished = xi.copy()
-        wished[self._command] = wish
-        if last is None or not wishes.is_clearly_unsafe(wished):
+            wish, slowed = commands.paced(wish, last)
+        if last is None or not wishes.is_clearly_unsafe(xi, wish):
+            if slowed:
+                exact, limit = commands.unscaled(wish), slowed
+                wish = commands.scaled(exact)
+            wished = xi.copy()
+            wished[self._command] = wish
             found, target = wishes.approach(xi, wish)
             if found is None:
                 return self._without_new_plan(wished, exact, limit)
@@ -148,8 +148,12 @@ class TubeKeeper(Keeper):
         """Send a QP's plan, repaired if it broke a row that the QP did not have."""
         xi = self._sight.xi
         candidate = xi.copy()
-        for each in chain([plan], self._planner.repairs(program, xi, target, plan)):
-            candidate[self._known :] = each
+        candidate[self._known :] = plan
+        command = self._safe_command(candidate)
+        if command is not None:
+            return self._certified(candidate, command, limit)
+        for repaired in self._planner.repairs(program, xi, target, plan):
+            candidate[self._known :] = repaired
             command = self._safe_command(candidate)
             if command is not None:
                 return self._certified(candidate, command, limit)
@@ -158,11 +162,11 @@ class TubeKeeper(Keeper):
     def _without_new_plan(self, wished: Array, command: Array, limit: str) -> Answer:
         """No plan is within the preferred bounds, on the wish's near side; some other may be."""
         program, xi = self._retreat.program, self._sight.xi
-        ends = program.lower.copy(), program.upper.copy()
+        sides = program.sides.copy()
         wish = wished[self._command]
-        program.lower[: len(wish)] = program.upper[: len(wish)] = wish
+        program.sides[:, : len(wish)] = wish
         found = self._planner.search(program, xi, self._retreat.target(xi))
-        program.lower, program.upper = ends
+        program.sides = sides
         if found is not None:
             found[self._command] = wish
             if self._planner.is_safe(found):
@@ -188,8 +192,7 @@ class TubeKeeper(Keeper):
 
     def _safe_command(self, xi: Array) -> Array | None:
         """Put the very command that would go out into ξ, and return it if ξ is then safe."""
-        command = self._commands.unscaled(xi[self._command].tolist())
-        xi[self._command] = self._commands.scaled(command)
+        command = self._commands.settle(xi, self._command.start)
         return command if self._planner.is_safe(xi) else None
 
     def _certified(self, xi: Array, command: Array, limit: str) -> Answer:

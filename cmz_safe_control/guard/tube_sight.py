@@ -1,5 +1,7 @@
 """What a tube's guard knows in a sample: z, the plan that it kept, and the last step's error."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -15,7 +17,8 @@ _BLIND_SAMPLES = 2  # before measurements show a speed, and that it is changing
 class Sight:
     """Carries ξ from sample to sample. Its plan is the last one, a sample on.
 
-    While some of z has not been seen, it is guessed, and `complete` is false.
+    Callers must copy `xi` to change it. While some of z has not been seen, it is guessed, and
+    `complete` is false; `blind` says that too little has been seen even for a guess.
     `strain` is the last step's largest error as a share of its bound, and `errors` all of those.
     """
 
@@ -40,19 +43,9 @@ class Sight:
         self.reset()
 
     @property
-    def xi(self) -> Array:
-        """ξ, which callers must copy to change."""
-        return self._work[: self._size]
-
-    @property
     def lack(self) -> str:
         """What is missing while z is not complete."""
         return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
-
-    @property
-    def blind(self) -> bool:
-        """Whether the machine has hidden states, and too little has been seen to guess them."""
-        return self._steps < self._blind_for
 
     @property
     def newest_command(self) -> list[float]:
@@ -63,7 +56,7 @@ class Sight:
     def sent(self, command: list[float], chosen: Array | None) -> None:
         """Take the scaled command that went out, and any ξ with a new plan for after it."""
         if chosen is not None:
-            self._work[: self._size] = chosen
+            self.xi[:] = chosen
         self._work[self._command] = command
         self.answered, self._commanded = self._seen, True
 
@@ -71,13 +64,14 @@ class Sight:
         """Forget the last command and the plan too."""
         self._work: Array = np.zeros(len(self._advance))
         self._work[self._loop.known - 1] = 1.0
+        self.xi = self._work[: self._size]
         self._commanded = False
         self.forget()
 
     def forget(self) -> None:
         """Start afresh at the next measurement."""
         self.answered = self.complete = self._seen = False
-        self._steps = 0
+        self._steps, self.blind = 0, self._blind_for > 0
 
     def see(self, state: Array) -> Surprise | None:
         """Take the next measurement, and test the step that led to it, if its z was all seen."""
@@ -87,9 +81,11 @@ class Sight:
             self._begin(before[size:])
             return None
         self._work = after = self._advance.dot(before)
+        self.xi = after[:size]
         self._steps += 1
         tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
         if not tested:
+            self.blind = self._steps < self._blind_for
             if self._guess is not None and not self.complete:
                 self._guess.fill(after[: self._loop.known - 1], self._steps)
             return None
@@ -97,13 +93,16 @@ class Sight:
         self.strain = max(map(abs, self.errors.tolist()))
         return None if self.strain <= 1.0 else self._surprise(before[:size])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, xi=state["_work"][: state["_size"]])  # pickling splits a view off
+
     def _begin(self, measurement: Array) -> None:
         loop, xi = self._loop, self.xi
         if self._commanded:
             xi[: loop.known - 1] = loop.model.layout.steady(measurement, xi[loop.command])
         else:
             xi[: loop.known - 1] = resting_state(loop.model, measurement)
-        self._seen = True
+        self._seen, self.blind = True, self._blind_for > 0
         self._steps, self.strain, self.complete = 0, 0.0, not self._commands
         self.errors = np.zeros(len(measurement))
 

@@ -1,5 +1,7 @@
 """The two QPs behind a wish: whether some plan starts with it, and what to send if none does."""
 
+from operator import mul
+
 import numpy as np
 
 from ..arrays import Array
@@ -19,6 +21,7 @@ REACHED = 1e-7
 _PART_OF_THE_WAY = 0.3
 _CALM = 1e-2
 _EASE = 0.5
+_CUSHION = 4e-3  # under thinned rows, so that its plan seldom needs a repair
 
 _CLEARLY = 0.05  # in half-widths of the input: a wish so far past a known edge is not tried
 
@@ -30,7 +33,9 @@ class Wishes:
         loop = planner.loop
         command = np.eye(loop.size)[loop.command]
         self.nearest = planner.program(Cost(command, _FAINT_CALM), bounds)
-        self.smooth = planner.program(Cost(command, _CALM, _EASE), bounds)
+        self.smooth = planner.program(
+            Cost(command, _CALM, _EASE), bounds - _CUSHION * planner.thinned
+        )
         m = len(command)
         self._lowest, self._highest = (
             self.nearest.lower[:m].tolist(),
@@ -38,19 +43,19 @@ class Wishes:
         )
         self._rows, self._bounds = planner.rows.matrix[planner.working], bounds
         self._reasons, self._command = reasons, loop.command
-        self._edge: tuple[Array, float] | None = None
+        self._edge: tuple[Array, list[float], float] | None = None
         self.reason = ""
 
     def reset(self) -> None:
         """Forget the last refusal."""
         self._edge, self.reason = None, ""
 
-    def is_clearly_unsafe(self, wished: Array) -> bool:
-        """Say whether ξ, holding a wish, lies far past the edge that refused an earlier one."""
+    def is_clearly_unsafe(self, xi: Array, wish: list[float]) -> bool:
+        """Say whether a wish lies far past the edge that refused an earlier one."""
         if self._edge is None:
             return False
-        normal, side = self._edge
-        return bool(normal.dot(wished) > side)
+        on_state, on_command, side = self._edge
+        return bool(sum(map(mul, on_command, wish), on_state.dot(xi)) > side)
 
     def approach(self, xi: Array, wish: list[float]) -> tuple[Proposal | None, list[float]]:
         """Return the plan whose command gets nearest to a wish, and the QP's target."""
@@ -79,8 +84,9 @@ class Wishes:
         side = np.abs(weights).dot(self._bounds[used]) - normal[after:].dot(
             found.plan[after - self._command.start :]
         )
-        normal[after:] = 0.0
-        self._edge = normal, side + _CLEARLY * sum(map(abs, normal[self._command].tolist()))
+        on_command = normal[self._command].tolist()
+        normal[self._command.start :] = 0.0
+        self._edge = normal, on_command, side + _CLEARLY * sum(map(abs, on_command))
 
     @staticmethod
     def part_way(last: list[float], wish: list[float]) -> list[float]:

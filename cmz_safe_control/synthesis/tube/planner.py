@@ -9,9 +9,10 @@ from .program import MARGIN, Cost, Program
 from .rows import Loop, PlanRows
 from .screen import Screen
 
-# The solver gets every row up to this far past the delay and the history, and then ever fewer.
+# The solver gets every row up to this far past the delay, and then ever fewer.
 _EVERY_STEP = 8
-_THINNING = 1.15
+_THINNING = 1.25
+_CHANGE_STEPS = 8  # more, after which a limit on a change seldom binds
 _BETWEEN_ROWS = 2e-3  # kept free under thinned rows, for the bulge between two of them
 _ROUNDS = 8  # of adding the rows that a proposal broke
 _ADDED_EACH_ROUND = 200
@@ -22,12 +23,15 @@ class Planner:
 
     def __init__(self, loop: Loop, rows: PlanRows) -> None:
         self.loop, self.rows = loop, rows
-        self._screen = Screen(rows, loop.box)
-        near = _EVERY_STEP + loop.model.layout.commands
+        self._screen = Screen(rows, loop.box, loop.model.history)
+        near = _EVERY_STEP + loop.model.layout.delay
         knots = np.r_[-1, :near, np.ceil(near * _THINNING ** np.arange(60))]
         self._movable = np.abs(rows.matrix[:, loop.known :]).max(axis=1) > 0
-        self.working: Indices = np.flatnonzero(np.isin(rows.step, knots) & self._movable)
-        self.bounds: Array = 1 - MARGIN - _BETWEEN_ROWS * (rows.step[self.working] >= near)
+        is_change = rows.quantity >= loop.model.limits.hard
+        idle = is_change & ((rows.step < 0) | (rows.step > near + _CHANGE_STEPS))
+        self.working: Indices = np.flatnonzero(np.isin(rows.step, knots) & self._movable & ~idle)
+        self.thinned = rows.step[self.working] >= near
+        self.bounds: Array = 1 - MARGIN - _BETWEEN_ROWS * self.thinned
 
     def is_safe(self, xi: Array) -> bool:
         """Hold a state and plan against the box and every row, but not the command's own limits."""

@@ -47,11 +47,10 @@ class Program:
         rows = np.vstack([rows, slanted / limits.half[facets, None]])
         count = loop.size - known
         self._known, self.row_places = known, slice(count, count + len(bounds))
-        self.upper = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
-        self.lower = -self.upper
+        ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
+        self.sides = np.array([ends, -ends])
         self.upper[:m] = (limits.middle + limits.half)[axes]
         self.lower[:m] = (limits.middle - limits.half)[axes]
-        self._on_known = np.asfortranarray(np.vstack([np.zeros((count, known)), rows[:, :known]]))
         self._on_plan = np.ascontiguousarray(rows[:, known:])
 
         scale = np.abs(cost.rows[:, known:]).max() or 1.0
@@ -63,8 +62,23 @@ class Program:
         # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
         offsets = np.c_[terms[:, :known], 0 * terms[:, known:]]
         offsets[-m:] = -terms[-m:]
-        self._from_state, self._from_target = slopes @ offsets, -slopes[:, : len(cost.rows)] / scale
+        # One product takes [ξ; target] to the gradient, and then what z alone gives each row.
+        linear = np.zeros((count + len(ends), loop.size + len(cost.rows)), order="F")
+        linear[:count] = np.c_[slopes @ offsets, -slopes[:, : len(cost.rows)] / scale]
+        linear[2 * count :, :known] = rows[:, :known]
+        self._linear, self._count = linear, count
+        self._given = np.zeros(linear.shape[1])
         self._solver: Any = None
+
+    @property
+    def upper(self) -> Array:
+        """The upper bounds: the plan's own, and then the rows'."""
+        return self.sides[0]
+
+    @property
+    def lower(self) -> Array:
+        """The lower bounds."""
+        return self.sides[1]
 
     def set_bounds(self, bounds: Array) -> None:
         """Replace the rows' bounds."""
@@ -72,16 +86,14 @@ class Program:
 
     def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
         """Return the best plan for the state in ξ, or None if the solver found none."""
-        free = self._on_known.dot(xi[: self._known])
-        gradient = self._from_state.dot(xi) + self._from_target.dot(target)
+        gradient, sides = self._terms(xi, target)
         solver, self._solver = self._solver, None  # a failure may leave a poor start behind
         if solver is None:
             solver = daqp.Model()
             solver.settings = _SETTINGS
-            sides = self.upper - free, self.lower - free
             status = solver.setup(self._hessian, gradient, self._on_plan, *sides)[0]
         else:
-            status = solver.update(None, gradient, None, self.upper - free, self.lower - free)
+            status = solver.update(None, gradient, None, sides[0], sides[1])
         if status < 0:
             return None
         plan, _, status, details = solver.solve()
@@ -92,18 +104,23 @@ class Program:
 
     def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
         """Return the best plan that also keeps some further rows. This starts cold."""
-        known = self._known
-        free = np.r_[self._on_known @ xi[:known], rows[:, :known] @ xi[:known]]
-        inside = np.full(len(rows), 1 - MARGIN)
+        known, (gradient, sides) = self._known, self._terms(xi, target)
+        further = [[1 - MARGIN], [MARGIN - 1]] - rows[:, :known] @ xi[:known]
         plan, _, status, _ = daqp.solve(
             self._hessian,
-            self._from_state @ xi + self._from_target @ target,
-            np.vstack([self._on_plan, rows[:, known:]]),
-            np.r_[self.upper, inside] - free,
-            np.r_[self.lower, -inside] - free,
+            gradient,
+            np.concatenate([self._on_plan, rows[:, known:]]),
+            *np.concatenate([sides, further], axis=1),
             **_SETTINGS,
         )
         return plan if status > 0 else None
+
+    def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array]:
+        """Return the cost's gradient at a plan of zero, and the room that z leaves on each side."""
+        given, size = self._given, len(xi)
+        given[:size], given[size:] = xi, target
+        both = self._linear.dot(given)
+        return both[: self._count], self.sides - both[self._count :]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_solver": None}

@@ -58,7 +58,7 @@ def test_the_screen_agrees_with_every_row_multiplied_out():
     rows, box = planner.rows, planner.loop.box
     assert rows.matrix.size > 60_000
     # With the near rows out of the way, only the screened ones can refuse.
-    far = replace(rows, matrix=rows.matrix * (rows.step >= 12)[:, None])
+    far = replace(rows, matrix=rows.matrix * (rows.step >= 24)[:, None])
     screen, verdicts = Screen(far, box), []
     for direction in random.normal(size=(100, len(box))):
         edge = direction / np.abs(far.matrix @ direction).max()
