@@ -61,7 +61,8 @@ def _timed(work: str, log: tuple[Array, Array], most: float, is_hopeless: bool) 
             said += process.stderr.read()
         whole = time.perf_counter() - start
         is_solved = process.returncode == 0 or Path(suggested).exists()
-    if process.returncode not in (0, 1) or "Traceback" in said or is_solved == is_hopeless:
+    is_right = not is_solved and "were tried" in said if is_hopeless else is_solved
+    if process.returncode not in (0, 1) or "Traceback" in said or not is_right:
         raise DisagreementError(f"{work}: that is not the verdict that `cmz learn` gave:\n{said}")
     for what, seconds, target in (
         (work, whole, most),
@@ -73,7 +74,9 @@ def _timed(work: str, log: tuple[Array, Array], most: float, is_hopeless: bool) 
 def _write_case(folder: Path, states: Array, torques: Array) -> None:
     joints = range(torques.shape[1])
     names = [f"{kind}_{joint}" for kind in ("angle", "rate", "torque") for joint in joints]
-    reach = [0.8] * len(joints) + [2.5] * len(joints)
+    # Limits far inside the logged range would pass for a mistake of units, and end the search.
+    usual = np.repeat([0.8, 2.5], len(joints))
+    reach = np.maximum(usual, 2 * states.std(axis=0)).tolist()
     problem = {
         "sample_time": _STEP,
         "states": names[: len(reach)],
