@@ -46,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..diagnosis.candidates import history_hint
     from ..diagnosis.certify import Request
+    from ..diagnosis.examination import doubts
     from ..diagnosis.problem_text import ProblemText
-    from ..diagnosis.units import far_outside, far_too_small
     from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
     from ..logs.log_file import Logs
@@ -85,8 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.fit and _drew(arguments.fit, plot_fit, problem, transitions):
         written.append(arguments.fit)
     report_learned(certificate, transitions, written)
-    if units := far_outside(problem, transitions) or far_too_small(problem, transitions):
-        print(f"Warning: {units.text}")
+    for doubt in doubts(problem, transitions):
+        print(f"Warning: {doubt.text}")
     if arguments.suggest:
         print(f"The problem needs no change, so {arguments.suggest} was not written.")
     return 0

@@ -80,10 +80,14 @@ class Options:
         if self._is_quick():
             yield late
             yield from ((*late, repair) for repair in others)
-        yield (*late, *history)
+        # History can stand in for a delay, but takes much longer to try without it.
+        if all(change[0].key != "input_delay" for change in others):
+            yield (*late, *history)
         if self._is_quick():
             yield self.repairs
-        yield from ((*self.repairs, *option) for option in (history, *shorter))
+        yield (*self.repairs, *history)
+        yield (*late, *history)
+        yield from ((*self.repairs, *option) for option in shorter)
 
     def slower(self) -> Iterator[tuple[int, list[Candidate]]]:
         """Yield ever larger multiples of the sample time, each with its tubes or its fence."""

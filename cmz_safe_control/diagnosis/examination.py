@@ -17,7 +17,7 @@ from .fit import Mask, Shape, Steps, thinned
 from .saturation import saturation
 from .stretches import Fault, covered
 from .structure import missing_dynamics
-from .units import far_outside
+from .units import far_outside, far_too_small
 
 HISTORIES = (1, 2, 3, 4, 6, 8)  # enough to stand in for `history: auto`
 _FEWEST_STEPS = 20
@@ -39,6 +39,15 @@ def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
         if any(finding and finding.edits for finding in misfits):
             faults = [fault for fault in faults if fault.certain]
         findings += [_faulty(problem, transitions, steps, faults), *misfits]
+    return [finding for finding in findings if finding]
+
+
+def doubts(problem: Problem, transitions: Transitions) -> list[Finding]:
+    """Return what can make a certificate one of another machine, although it fits the log."""
+    findings = [far_outside(problem, transitions) or far_too_small(problem, transitions)]
+    if len(transitions) >= _FEWEST_STEPS:
+        steps = Steps.of(problem, transitions)
+        findings.append(late_commands(problem, steps, np.ones(len(steps), dtype=bool)))
     return [finding for finding in findings if finding]
 
 

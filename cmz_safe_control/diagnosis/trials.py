@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import CmzError
+from ..errors import CmzError, StoppedError
 from ..logs.log_file import Logs
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import listening, report
+from ..stopping import stoppable
 from ..synthesis.tube.design import NoRoomError
 from .certify import Request, passes_held_back
 from .finding import Edit
@@ -25,6 +26,7 @@ _LEAST_SECONDS = 7.5
 _SECONDS_FOR_EACH_FURTHER_STATE = 4.0
 _USUAL_ROWS = 4_000
 MOST_SECONDS = 120.0
+_GRACE_SECONDS = 1.0  # for a trial that is under way at the deadline
 
 
 @dataclass(frozen=True)
@@ -99,10 +101,16 @@ class Trials:
         report(f"trying {name:.80}")
         try:
             problem, transitions = self.read(edits)
-            with listening(None):
+            with listening(None), stoppable(self._is_overdue):
                 certificate = self.request.certify(problem, transitions)[0]
                 trial = Trial(trial.edits, passes_held_back(certificate, transitions))
+        except StoppedError:
+            self.is_cut_short = True
+            return trial
         except CmzError as error:
             trial = Trial(trial.edits, share=share_in(error))
         self._made[name], self._last_seconds = trial, time.process_time() - start
         return trial
+
+    def _is_overdue(self) -> bool:
+        return time.process_time() > self._deadline + _GRACE_SECONDS

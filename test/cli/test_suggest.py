@@ -134,3 +134,14 @@ def test_a_longer_sample_time_does_not_make_feedback_on_noise_pass_for_a_machine
     assert cmz("init", "log.csv", "-o", ".")[0] == 0
     status, output = cmz(*LEARN, "--suggest", "s.yaml")
     assert status == 1 and "excitation" in output and not (tmp_path / "s.yaml").exists()
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+def test_late_commands_are_told_even_where_the_log_certifies(cmz, tmp_path, lead):
+    rng = np.random.default_rng(0)
+    commands = held_commands(rng, 600, 1, 20)
+    speeds = respond(np.array([[0.5]]), np.array([[0.5]]), np.roll(commands, -lead), rng, 0.01)
+    write_csv("log.csv", "time,speed,voltage", np.arange(600) / 10, speeds, commands)
+    (tmp_path / "problem.yaml").write_text(PROBLEM.replace("0.8", "9"))
+    status, output = cmz(*LEARN)
+    assert status == 0 and ("Warning: clocks that differ" in output) == bool(lead)
