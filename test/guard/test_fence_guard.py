@@ -1,5 +1,6 @@
 """A guard with a fence, against a simulated base that it has only seen in a log."""
 
+import copy
 import pickle
 from dataclasses import replace
 from itertools import chain, repeat
@@ -176,6 +177,21 @@ def test_every_command_may_be_a_sample_late():
     base, guard = Base(replace(Build(), delay=0.08)), Guard(usual_certificate(), "fallback")
     _, _, gaps = drive(base, guard, joystick(Build(), 3, (0.3, 6)), 2000)
     assert not guard.withdrawal and gaps.min() > 0
+
+
+@pytest.mark.parametrize(
+    ("pose", "wish"), [((1.3, -1, 0), FULL), ((-2.5, -1.7, 0.35), (0.8, -0.4))]
+)
+def test_the_states_may_stop_at_any_moment_until_the_controllers_timeout(pose, wish):
+    base, guard = Base(Build(delay=0.05), pose), Guard(usual_certificate())
+    places = []
+    for _ in range(70):
+        answer, blind = guard.step(base.measure(), wish), copy.deepcopy(base)
+        for command in [answer.command] * 4 + [ZERO] * 25:  # a sample late, and three of timeout
+            blind.step(command)
+            places.append(blind.place)
+        base.step(answer.command)
+    assert 0.03 < guard.certificate.fence.gaps(places).min() < 0.08  # as short as in any stop
 
 
 @pytest.mark.parametrize("jump", [(0.02, 0, 0), (0, 0.4, 0), (0, 0, 0.5), (-1, 0, 0)])

@@ -22,6 +22,8 @@ from .stopping import LEVER, VEER, Bounds, Stopping
 # so that turning and leaving are still certified there. That reserve keeps within these, or
 # within the errors at rest where they are larger.
 _LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
+# When states stop coming, a controller holds its command this many samples too long by default.
+_HELD = 2
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
 _LEVELS = 16  # of rate, in the table of travels
@@ -54,7 +56,9 @@ class Planner:
         place_error, self._yaw_error, speed_error = sensor_errors
         self.rim = fence.radius + abs(stopping.pivot) + place_error
         self.widening = 1.0
-        spin = (1 + bounds.turn.share) * max(map(stopping.full_travel, (LEFT, RIGHT)))
+        spin = (1 + bounds.turn.share) * max(
+            stopping.full_travel(way, held=_HELD) for way in (LEFT, RIGHT)
+        )
         at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
         turning = self._margin(0.0, spin, 0.0, spin / 2 + bounds.turn.slack + self._yaw_error)
         jitter = max(place_error, bounds.drift.slack / 2)  # the slack holds both ends' noise
@@ -74,7 +78,8 @@ class Planner:
         ]
         self._longest = [
             [
-                (1 + bounds[way // 2].share) * stopping.full_travel(way, fastest * level / _LEVELS)
+                (1 + bounds[way // 2].share)
+                * stopping.full_travel(way, fastest * level / _LEVELS, _HELD)
                 for level in range(_LEVELS + 1)
             ]
             for way, fastest in enumerate(self._fastest)
@@ -197,7 +202,7 @@ class Planner:
         rate, aim = self.rates[way], self.aims[way]
         if not (command or rate or aim or any(self._sent[way])):
             return 0.0
-        acting = [command]
+        acting = [command] * (1 + _HELD)
         for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
             acting.append(max(earlier, acting[-1]))
         travel = travel_to_rest(self._ways[way], rate, max(aim, rate), acting[::-1])

@@ -99,8 +99,11 @@ class Stopping:
         """The samples from the last command at full speed until rest."""
         return max(self.delays) + 1 + max(map(samples_to_rest, self.ways, self.top_rates))
 
-    def full_travel(self, way: int, rate: float | None = None) -> float:
-        """Return the predicted travel from a last command at a steady rate; by default, the top."""
+    def full_travel(self, way: int, rate: float | None = None, held: int = 0) -> float:
+        """Return the predicted travel from a last command at a steady rate; by default, the top.
+
+        That command may be `held` for more samples than its own.
+        """
         rate = self.top_rates[way] if rate is None else rate
-        acting = [rate / self.ways[way].gain] * (self.delays[way] + 1)
+        acting = [rate / self.ways[way].gain] * (self.delays[way] + 1 + held)
         return travel_to_rest(self.ways[way], rate, rate, acting)
