@@ -92,6 +92,8 @@ class AdaptiveLearner:
         usable = usable_steps(problem, transitions)
         self.notes = usable.notes
         last_is_kept = len(usable) == len(transitions) or is_usable(problem, transitions)[-1]
+        if len(usable) == len(transitions):
+            usable = transitions
         if usable.notes or usable.left_out is not None:  # kept steps must not gather these
             usable = replace(usable, notes=(), left_out=None)
         try:

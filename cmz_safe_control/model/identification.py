@@ -15,7 +15,7 @@ from ..sets.slabs import SlabSet
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
 from .first_box import first_box, first_error_spread
-from .frame import Frame
+from .frame import Frame, require_fit
 from .least_bound import least_bound
 from .model_set import ModelSet, Part, total_noise
 from .problem import Problem
@@ -114,6 +114,8 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     If no step is informative, that is if none of its inequalities cuts the set (Lemma 3, mended),
     the very same object comes back. `ContradictionError` names the first step that empties it.
     """
+    if _plainly_cuts_nothing(model_set, transitions):
+        return model_set
     usable = np.flatnonzero(is_usable(model_set.frame.problem, transitions))
     steps = transitions if len(usable) == len(transitions) else transitions[usable]
     regressors, targets = model_set.frame.data(steps)
@@ -139,6 +141,22 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
         f"{transitions.origin(usable[good])} together with what was known before it.",
         int(usable[good]),
     )
+
+
+def _plainly_cuts_nothing(model_set: ModelSet, step: Transitions) -> bool:
+    """Say quickly that a lone step, even with no slack, leaves the set as it is. Most steps do."""
+    if len(step) != 1:
+        return False
+    frame = model_set.frame
+    require_fit(frame.problem, step)
+    regressor = frame.regressors(step.states, step.inputs)[0]
+    target = frame.states(step.next_states[0]) - model_set.noise.center
+    for part in model_set.parts:
+        rows = np.multiply.outer(part.normals, regressor).reshape(len(part.normals), -1)
+        middles = part.normals @ target[part.states]
+        if part.models.is_cut_by(rows, middles, part.reach, 0.0, quick=True).any():
+            return False
+    return True
 
 
 def reading_errors(frame: Frame, transitions: Transitions) -> ReadingErrors | None:

@@ -36,15 +36,15 @@ def usable_steps(
         past |= clipped
     outside = _starts_outside(problem, transitions) & ~past
     only_inside = problem.log.inside_limits_only
-    notes = []
-    if past.any():
+    any_past, any_outside, notes = past.any(), outside.any(), []
+    if any_past:
         notes.append(
             f"{_count(past, transitions)} have a command past the input limits, which was probably "
             f"clipped, {_LEFT_OUT}. If the machine does take such commands, widen input_limits"
         )
-    if outside.any() and only_inside:
+    if any_outside and only_inside:
         notes.append(f"{_count(outside, transitions)} {_OUTSIDE} {_LEFT_OUT}")
-    elif outside.any() and not any(_OUTSIDE in note for note in transitions.notes):
+    elif any_outside and not any(_OUTSIDE in note for note in transitions.notes):
         notes.append(
             f"{_count(outside, transitions)} {_OUTSIDE}, so the claim assumes that the machine is "
             "linear wherever the log went. If it is not, add `log: {inside_limits_only: true}`"
@@ -52,9 +52,9 @@ def usable_steps(
     if not notes:
         return transitions
     noted = replace(transitions, notes=(*transitions.notes, *notes))
-    dropped = past | (outside & only_inside)
-    if not dropped.any():
+    if not (any_past or only_inside):
         return noted
+    dropped = past | (outside & only_inside)
     earlier = [] if transitions.left_out is None else [transitions.left_out]
     left_out = Transitions.concatenate([*earlier, replace(transitions[dropped], left_out=None)])
     return replace(noted[~dropped], left_out=left_out)
@@ -100,4 +100,4 @@ def _starts_outside(problem: Problem, transitions: Transitions) -> Mask:
 
 def _count(which: Mask, transitions: Transitions) -> str:
     first = transitions.origin(int(which.argmax()))
-    return f"{which.sum():,} of {len(which):,} steps (the first ends at {first})"
+    return f"{np.count_nonzero(which):,} of {len(which):,} steps (the first ends at {first})"
