@@ -13,7 +13,7 @@ from ..progress import report
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("logs", metavar="LOG", nargs="+", help="a CSV file or a ROS 2 bag")
     parser.add_argument("-o", "--output", metavar="FOLDER", required=True, help="where to write")
-    signals = "headers, column numbers or TOPIC:FIELD, between commas; NAME=SIGNAL renames one"
+    signals = "headers (else numbers from 0) or TOPIC:FIELD, between commas; NAME=SIGNAL renames"
     parser.add_argument("--states", metavar="A,B", help=f"what must stay in limits: {signals}")
     parser.add_argument("--inputs", metavar="C", help="the commands, likewise")
     parser.add_argument(
