@@ -1,5 +1,7 @@
 """All that a log itself shows of why a problem has no certificate, the likeliest cause first."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import capacity
@@ -13,7 +15,7 @@ from .clocks import late_commands
 from .dropouts import placeholder
 from .faults import find_faults
 from .finding import Edit, Finding
-from .fit import Mask, Shape, Steps, thinned
+from .fit import SOME_GAIN, Mask, Shape, Steps, spread_of, thinned, unexplained
 from .saturation import saturation
 from .stretches import Fault, covered
 from .structure import missing_dynamics
@@ -24,6 +26,10 @@ _FEWEST_STEPS = 20
 _LISTED = 6
 _DIGITS = 9  # so that a zero is still one after scaling
 _LAGS_AFTER_A_FAULT = 8
+_OVERPOWERED = (
+    "too large a disturbance. The log is mostly far outside the limits, and the commands explain "
+    "little of its motion. Wrong units would look like this too."
+)
 
 
 def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
@@ -32,6 +38,11 @@ def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
     findings = [far_outside(problem, transitions)]
     if len(transitions) >= _FEWEST_STEPS:
         steps = Steps.of(problem, transitions)
+        if findings[0] and _is_driven_by_disturbance(steps):
+            findings = [
+                Finding(Cause.DISTURBANCE, _OVERPOWERED),
+                replace(findings[0], is_final=False),
+            ]
         faults = find_faults(steps)
         sound = ~covered(steps, faults, _LAGS_AFTER_A_FAULT)
         misfits = _misfits(problem, steps, sound) if sound.sum() >= _FEWEST_STEPS else []
@@ -56,6 +67,17 @@ def history_of(problem: Problem, steps: Steps, sound: Mask) -> int:
     if problem.history == "auto":
         return steps.best_history(HISTORIES, sound)
     return int(problem.history or 1)
+
+
+def _is_driven_by_disturbance(steps: Steps) -> bool:
+    """Say whether commands and history explain little of the least foreseen state."""
+    which = thinned(steps.earlier >= 1)
+    if not steps.can_fit(Shape.looking_back(2), len(which)):
+        return False
+    past = np.c_[steps.states[which], np.ones(len(which))]
+    uncommanded = spread_of(unexplained(steps.following[which], past))
+    is_little = uncommanded < SOME_GAIN * steps.spread(Shape.looking_back(2), which)
+    return bool(is_little[uncommanded.argmax()])
 
 
 def _misfits(problem: Problem, steps: Steps, sound: Mask) -> list[Finding | None]:

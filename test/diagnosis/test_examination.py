@@ -104,6 +104,19 @@ def test_wrong_units_end_the_search_and_a_warm_up_does_not(scale, start, is_fina
     assert finding.is_final == is_final
 
 
+def test_a_machine_that_is_thrown_far_outside_is_first_put_down_to_its_disturbance():
+    rng = np.random.default_rng(0)
+    commands = held_commands(rng, 600, 1, 20)
+    states = respond(*MOTOR, commands, rng, 30)
+    found = examine(
+        problem_for(states, commands, np.ones(1)), Transitions.from_run(states, commands)
+    )
+    assert [(f.cause, f.is_final) for f in found] == [
+        (Cause.DISTURBANCE, False),
+        (Cause.UNITS, False),
+    ]
+
+
 def test_a_limit_of_acceleration_is_a_saturation():
     rng, states = np.random.default_rng(0), np.zeros((800, 1))
     commands = held_commands(rng, 800, 1, 30)
