@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray
 
 from ..arrays import Array
 from ..errors import InputError
-from .messages import nanoseconds_of, stamp_of
+from .messages import nanoseconds_of
 
 COMMAND_TYPES = {
     "float64_multi_array": Float64MultiArray,
@@ -48,17 +48,23 @@ class CommandFormat:
 
     def write(self, command: Array, now: int, at_rest: bool = False) -> Any:
         """Return the message for a command. At rest, a Twist's other fields are all zero."""
+        return self.rewrite(self.message_type(), command, now, at_rest)
+
+    def rewrite(self, message: Any, command: Array, now: int, at_rest: bool) -> Any:
+        """The same, into a message that only this format has written to, which is quicker."""
         if self.message_type is Float64MultiArray:
-            message = Float64MultiArray()
+            del message.data[:]
             message.data.fromlist(command.tolist())
             return message
-        message = twist = self.message_type()
+        twist = message
         if self.message_type is TwistStamped:
-            message.header.stamp, message.header.frame_id = stamp_of(now), self._frame
-            twist = message.twist
-        values = zip(self._fields, command.tolist(), strict=True)
-        for (part, axis), value in (*values, *(() if at_rest else self._constants)):
+            header, twist = message.header, message.twist
+            header.stamp.sec, header.stamp.nanosec = divmod(now, 10**9)
+            header.frame_id = self._frame
+        for (part, axis), value in zip(self._fields, command.tolist(), strict=True):
             setattr(getattr(twist, part), axis, value)
+        for (part, axis), value in self._constants:
+            setattr(getattr(twist, part), axis, 0.0 if at_rest else value)
         return message
 
     def read(self, message: Any) -> tuple[Sequence[float], int]:

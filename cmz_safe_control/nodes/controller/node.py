@@ -12,6 +12,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from ...arrays import Array
 from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...guard.steps import Step, Withdrawal
@@ -60,6 +61,7 @@ class Controller(LifecycleNode):
         self._format = CommandFormat(
             values.command_type, inputs, fields, values.twist_constants, values.command_frame
         )
+        self._message = self._format.message_type()
         self._nominal = CommandFormat(values.nominal_type or values.command_type, inputs, fields)
         view = MarkerView(problem, values.marker_states, values.frame_id)
         self._supervisor = Supervisor(problem, settings, session=secrets.randbits(63))
@@ -130,7 +132,7 @@ class Controller(LifecycleNode):
                 service.callback = partial(_refuse_if_invalid, service.callback)
 
     def _simulated_now(self) -> int:
-        return int(self.get_clock().now().nanoseconds)
+        return int(self.get_clock().handle.get_now().nanoseconds)
 
     def _on_state(self, message: msg.State) -> None:
         now, header = self._now(), message.header
@@ -139,7 +141,7 @@ class Controller(LifecycleNode):
         )
         if decision is None:
             return
-        self._commands.publish(self._format.write(decision.command, now, decision.at_rest))
+        self._send(decision.command, now, decision.at_rest)
         step = self._supervisor.sent(decision, self._now())
         self._steps.publish(step_to_message(step))
         self._reports.state = step.state
@@ -183,9 +185,12 @@ class Controller(LifecycleNode):
         self._send_fallback(self._supervisor.deactivate(self._now(), cause))
         self._do_chores()
 
+    def _send(self, command: Array, now: int, at_rest: bool) -> None:
+        self._commands.publish(self._format.rewrite(self._message, command, now, at_rest))
+
     def _send_fallback(self, step: Step | None) -> None:
         if step is not None:
-            self._commands.publish(self._format.write(step.input, step.stamp, at_rest=True))
+            self._send(step.input, step.stamp, at_rest=True)
             self._steps.publish(step_to_message(step))
 
     def _do_chores(self) -> None:
