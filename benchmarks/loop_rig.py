@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 from cmz_safe_control_interfaces.msg import Certificate, State, Status
 
@@ -152,7 +153,7 @@ def running_cart(rate: float) -> Iterator[Rig]:
     """Yield the cart while it learns. Only time is scaled: each sample is the same at any rate."""
     cart = example("cart")
     cart = replace(cart, problem=replace(cart.problem, sample_time=1 / rate))
-    wishes = square_wave(cart.problem, cart.values.nominal_amplitude, _SWING / rate)
+    wishes = square_wave(cart.problem, np.array(cart.values.nominal_amplitude), _SWING / rate)
     with _running(cart, wishes, learning=True) as rig:
         yield rig
 
@@ -196,3 +197,5 @@ def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Itera
         yield rig
         if rig.plant.state_violations or rig.plant.input_violations or rig.status.withdrawals:
             raise DisagreementError("the machine left its limits or lost its certificate")
+        if rig.status.nominal_refused:
+            raise DisagreementError("nominal commands were refused, so the guard had less to do")
