@@ -22,6 +22,7 @@ class InputLimits:
         self.sides: Array = np.zeros(0) if limits is None else limits.h
         self.units = np.ones(inputs) if limits is None else certificate.model_set.frame.input_scale
         self.margins = _MARGIN * np.abs(self.rows) @ self.units
+        self._ends = (-self.end(-1.0)[0], self.end(1.0)[0]) if inputs == 1 else None
 
     def allow(self, command: Array) -> bool:
         """Say whether a command is inside the limits, with no tolerance."""
@@ -33,6 +34,8 @@ class InputLimits:
 
     def nearest(self, command: Array) -> Array:
         """Return the nearest finite command inside the limits; the trim if none is found."""
+        if self._ends is not None and abs(value := command.item()) < _HUGE:
+            return np.array([min(max(value, self._ends[0]), self._ends[1])])
         command = np.nan_to_num(command).clip(-_HUGE, _HUGE)
         if self.allow(command):
             return command

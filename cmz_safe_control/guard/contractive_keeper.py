@@ -24,8 +24,9 @@ class ContractiveKeeper(Keeper):
         self._layout = certificate.problem.layout()
         self._filter, self._monitor = SafetyFilter(certificate), ModelMonitor(certificate)
         self._inputs, self._reasons = InputLimits(certificate), Reasons(certificate)
-        self._half_widths = certificate.model_set.frame.input_scale
-        self._tracker, self._steadier = Tracker(certificate), Steadier(self._half_widths)
+        half_widths = certificate.model_set.frame.input_scale
+        self._same: list[float] = (_SAME * half_widths).tolist()
+        self._tracker, self._steadier = Tracker(certificate), Steadier(half_widths)
         self._past = Recollection(self._layout, certificate.operating_input)
         self._answered: tuple[Array, Array] | None = None  # the last z, and the command sent at it
         self._tracking = False
@@ -71,7 +72,8 @@ class ContractiveKeeper(Keeper):
             self._steadier.passed(command)
             return self._answer(nearest)
         wish = self._inputs.nearest(command)
-        if (np.abs(nearest.command - wish) <= _SAME * self._half_widths).all():
+        each = zip(nearest.command.tolist(), wish.tolist(), self._same, strict=False)
+        if all(abs(got - wanted) <= same for got, wanted, same in each):
             self._steadier.passed(wish)  # only the input limits held it back
             return self._answer(nearest)
         limit = nearest.limit
