@@ -1,5 +1,6 @@
 """The controller: answers each state with a command, as the supervisor decides."""
 
+import os
 import secrets
 import time
 from functools import partial
@@ -142,7 +143,9 @@ class Controller(LifecycleNode):
         if decision is None:
             return
         self._send(decision.command, now, decision.at_rest)
-        step = self._supervisor.sent(decision, self._now())
+        sent_at = self._now()
+        os.sched_yield()  # a listener that was woken on this core goes before the bookkeeping
+        step = self._supervisor.sent(decision, sent_at)
         self._steps.publish(step_to_message(step))
         self._reports.state = step.state
         # The next state is furthest off now, so do the chores here and put the timer off.
