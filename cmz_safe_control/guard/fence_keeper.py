@@ -1,5 +1,6 @@
 """Keeping a wheeled robot inside its fence, by only ever scaling its commands down."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -191,7 +192,8 @@ class FenceKeeper(Keeper):
     def _doubt(self) -> str:
         """Return why nothing is certified in this sample, whatever the command, or nothing."""
         if self._grazing or self._braking_owed > 0:
-            return f"{self._overshoot}; margins are now {self._planner.widening:.3g} times as wide"
+            wider = math.ceil(100 * (self._planner.widening - 1))
+            return f"{self._overshoot}; margins are now {wider} % wider"
         if self._known_commands < max(self._stopping.delays):
             return "the commands that may still be acting are not known yet"
         if self._pose.stalled:

@@ -1,5 +1,7 @@
 """The test's own robot, in lockstep with a real controller process and owning its clock."""
 
+import time
+
 import numpy as np
 from cmz_safe_control_interfaces.action import LearnSafeGain
 from cmz_safe_control_interfaces.msg import Certificate, State, Status, Step
@@ -148,6 +150,9 @@ class ExampleRobot(Robot):
         self.state = self.machine.measurement
 
 
+RESEND_AFTER = 15.0  # seconds; a living learner answers long before
+
+
 class Client:
     """A real client of the action. `feedback` gains what every goal reports."""
 
@@ -160,10 +165,22 @@ class Client:
         if data is not None:
             for name in ("states", "inputs", "next_states"):
                 fields[name] = getattr(data, name).ravel().tolist()
-        sent = self._client.send_goal_async(
-            LearnSafeGain.Goal(**fields), lambda message: self.feedback.append(message.feedback)
-        )
-        return self.graph.result(sent, "the goal's acceptance")
+        goal, sent, due = LearnSafeGain.Goal(**fields), [], [0.0]
+
+        def send_if_due():
+            # DDS lists a killed server until its lease ends, and a goal sent to that one is lost.
+            if time.monotonic() >= due[0]:
+                due[0] = time.monotonic() + RESEND_AFTER
+                sent.append(self._client.send_goal_async(goal, self._keep_feedback))
+
+        def answered():
+            return [future for future in sent if future.done()]
+
+        self.graph.wait_for(answered, "the goal's acceptance", meanwhile=send_if_due)
+        return answered()[0].result()
+
+    def _keep_feedback(self, message):
+        self.feedback.append(message.feedback)
 
     def outcome(self, goal):
         """Return the goal's status and its result."""
