@@ -96,6 +96,7 @@ class FenceKeeper(Keeper):
         self._known_commands += 1
         if self._known_commands <= max(self._stopping.delays):
             self._watch.forget()
+        self._watch.expect(self._planner.acting)
 
     def covers(self) -> bool:
         return not self._doubt() and (self._planner.plan(*_STOP).safe or self._promise_holds())
@@ -169,7 +170,7 @@ class FenceKeeper(Keeper):
         if excused or pose.corrected:
             self._watch.forget()
             return None
-        overshoot = self._watch.follow(self._planner.acting, travel, drift, turn)
+        overshoot = self._watch.follow(travel, drift, turn)
         if overshoot is None:
             self._credit_braking(before[SPEED], now[SPEED])
             return None

@@ -1,6 +1,7 @@
 """Whether a running robot keeps to its certificate's bounds. Going less far is never a fault."""
 
 from collections.abc import Sequence
+from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,9 @@ class TravelWatch:
 
     These are the stretches on which `synthesis.fence.bounds` set the bounds. Arrays have a column
     for each open stretch, and a row for each way.
+
+    Each sample brings `follow`, `open` and then `expect`. While a command is awaited, a step that
+    plainly fits is only noted; the arrays take it in `expect`, once the command is out.
     """
 
     def __init__(self, stopping: Stopping, bounds: Bounds) -> None:
@@ -43,12 +47,16 @@ class TravelWatch:
         self._moved = np.zeros((len(SIZES), self._horizon))
         self._drift = np.zeros(self._horizon, dtype=complex)
         self._oldest = 0
+        self._bounds = self._moved.copy()
         self.forget()
 
     def forget(self) -> None:
         """Close every stretch."""
         self._predicted.fill(_CLOSED)
         self._overshooting = 0
+        self._room = [0.0] * len(SIZES)  # the least that any stretch has left, for each row
+        self._step: tuple[float, complex, float] | None = None
+        self._opening: tuple[list[float], list[float]] | None = None
 
     def open(self, rates: Sequence[float], aims: Sequence[float]) -> None:
         """Start a stretch at this sample in place of the oldest, unless one is overshooting."""
@@ -56,22 +64,31 @@ class TravelWatch:
             if self._overshooting < _LONGEST_OVERSHOOT * self._horizon and any(self._slow < rates):
                 return
             self.forget()
-        column, self._oldest = self._oldest, (self._oldest + 1) % self._horizon
-        self._rates[:, column], self._aims[:, column] = rates, list(map(max, rates, aims))
-        self._predicted[:, column] = self._moved[:, column] = self._drift[column] = 0.0
+        self._opening = list(rates), list(map(max, rates, aims))
 
-    def follow(
-        self, acting: Sequence[float], travel: float, drift: complex, turn: float
-    ) -> Overshoot | None:
-        """Take a step, and the largest commands that may have acted in it."""
-        predicted, moved = self._predicted, self._moved
-        commands, step = np.array([acting, [travel, -travel, turn, -turn]])[:, :, None]
+    def expect(self, acting: Sequence[float]) -> None:
+        """Take the largest commands that may act in the coming step."""
+        if self._step is not None:
+            self._move(*self._step)
+        if self._opening is not None:
+            column, self._oldest = self._oldest, (self._oldest + 1) % self._horizon
+            self._rates[:, column], self._aims[:, column] = self._opening
+            self._predicted[:, column] = self._moved[:, column] = self._drift[column] = 0.0
+        self._step = self._opening = None
+        commands = np.array(acting)[:, None]
         self._rates, self._aims, most = advance(self._ways, self._rates, self._aims, commands)
-        predicted += most
-        moved[:_DRIFT] += step
-        self._drift += drift
-        np.abs(self._drift, out=moved[_DRIFT])
-        bounds = self._slack + self._allowed @ predicted
+        self._predicted += most
+        self._bounds = self._slack + self._allowed @ self._predicted
+        self._room = (self._bounds - self._moved).min(axis=1).tolist()
+
+    def follow(self, travel: float, drift: complex, turn: float) -> Overshoot | None:
+        """Take the step that was expected."""
+        sizes = travel, -travel, turn, -turn, abs(drift)
+        if not self._overshooting and all(map(lt, sizes, self._room)):
+            self._step = travel, drift, turn
+            return None
+        self._move(travel, drift, turn)
+        moved, bounds = self._moved, self._bounds
         if not (moved > bounds).any():
             if self._overshooting:
                 self.forget()
@@ -86,3 +103,8 @@ class TravelWatch:
             f"{bounds[row, column]:.3f} {unit}"
         )
         return Overshoot(text, float(ratios[row, column]), self._overshooting == 1)
+
+    def _move(self, travel: float, drift: complex, turn: float) -> None:
+        self._moved[:_DRIFT] += np.array([[travel], [-travel], [turn], [-turn]])
+        self._drift += drift
+        np.abs(self._drift, out=self._moved[_DRIFT])
