@@ -29,26 +29,32 @@ class Border:
         self._lengths = np.abs(self.ends - self.starts)
         # Multiplying by this turns a vector into an edge's own frame, with the edge along x.
         self._into_edge = ((self.ends - self.starts) / self._lengths).conj()
-        self.look_from(complex(self.starts[0]))
+        self.place, self.depth = complex(self.starts[0]), 0.0
+        self.look_from(self.place)
 
     def look_from(self, place: complex) -> None:
         """Measure every edge from here."""
+        same_side = abs(place - self.place) < abs(self.depth) / 2  # no edge is within that move
         self.place = place
         self._local = (place - self.starts) * self._into_edge
         nearest = np.minimum(np.maximum(self._local.real, 0.0), self._lengths)
-        self._towards = (nearest - self._local) / self._into_edge
-        self._distances = np.abs(self._towards)
+        self._offsets = nearest - self._local  # to each edge's nearest point, in its own frame
+        self._distances = np.abs(self._offsets)
         self.nearest_edge = int(self._distances.argmin())
-        # A ray along +x crosses an odd number of edges from a place on the ground.
-        starts_above, ends_above = self.starts.imag > place.imag, self.ends.imag > place.imag
+        on_ground = self.depth > 0 if same_side else self._is_on_ground()
+        self.depth = (1.0 if on_ground else -1.0) * self._distances.item(self.nearest_edge)
+
+    def _is_on_ground(self) -> bool:
+        """A ray along +x crosses an odd number of edges from a place on the ground."""
+        height = self.place.imag
+        starts_above, ends_above = self.starts.imag > height, self.ends.imag > height
         crossed = (starts_above != ends_above) & ((self._local.imag > 0) == ends_above)
-        side = 1.0 if np.count_nonzero(crossed) % 2 else -1.0
-        self.depth = side * float(self._distances[self.nearest_edge])
+        return bool(np.count_nonzero(crossed) % 2)
 
     @property
     def to_nearest(self) -> complex:
         """The step to the nearest point of the border."""
-        return complex(self._towards[self.nearest_edge])
+        return complex(self._offsets[self.nearest_edge] / self._into_edge[self.nearest_edge])
 
     def room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
         """Return the radius of the largest sector that keeps `gap`, and the edge that sets it.
@@ -67,13 +73,13 @@ class Border:
         sides = {cmath.rect(1, heading - spread), cmath.rect(1, heading + spread)}
         ahead, cosine = cmath.rect(1, heading), math.cos(min(spread, math.pi))
         room, limiting = most, -1
-        columns = (self._distances, self._towards, self._local, self._into_edge, self._lengths)
-        for edge, distance, towards, local, into_edge, length in zip(
+        columns = (self._distances, self._offsets, self._local, self._into_edge, self._lengths)
+        for edge, distance, offset, local, into_edge, length in zip(
             near.tolist(), *(column[near].tolist() for column in columns), strict=True
         ):
             if distance - gap >= room:
                 break
-            if spread >= math.pi or (towards / ahead).real >= cosine * distance:
+            if spread >= math.pi or (offset / into_edge / ahead).real >= cosine * distance:
                 return distance - gap, edge
             for side in sides:
                 run = _run(local, side * into_edge, length, gap)
