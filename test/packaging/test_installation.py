@@ -24,6 +24,7 @@ ON_THE_FLOORS = (
 )
 FROM_THE_CHECKOUT = (
     "PYTHON",
+    "PYTEST",
     "AMENT",
     "CMAKE",
     "COLCON",
