@@ -1,5 +1,6 @@
-"""The array type, and the check that arrays pass as they enter."""
+"""The array types, the check that arrays pass as they enter, and ways to spare memory."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,20 @@ def checked_array(value: ArrayLike, name: str, shape: tuple[int | None, ...]) ->
         raise InputError(f"{name} must be finite; replace its NaN or infinite entries")
     array.flags.writeable = False
     return array
+
+
+def as_slice(indices: Indices) -> slice | Indices:
+    """Return indices that count up by one as a slice, which takes a view and not a copy."""
+    if len(indices) and (np.diff(indices) == 1).all():
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return indices
+
+
+def side_by_side(columns: Iterable[Array], shape: tuple[int, int]) -> Array:
+    """Return columns as a read-only table. One that is all zero takes no memory."""
+    table = None
+    for index, column in enumerate(columns):
+        if column.any():
+            table = np.zeros(shape) if table is None else table
+            table[:, index] = column
+    return np.broadcast_to(0.0 if table is None else table, shape)

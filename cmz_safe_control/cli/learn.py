@@ -44,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..diagnosis.candidates import history_hint
     from ..diagnosis.certify import Request
     from ..diagnosis.examination import doubts
+    from ..diagnosis.history_hint import history_hint
     from ..diagnosis.problem_text import ProblemText
     from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
@@ -78,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         drawn = [path for path in pictures if _drew(path, plot_fit, problem, transitions)]
         told = [str(refusal), *(f"Drew the fit in {path}." for path in drawn)]
         raise NoCertificateError("\n".join(told), refusal.cause) from None
+    del logs  # Only a refusal reads them again, and long ones are large.
     write_atomically(arguments.output, text)
     written = [arguments.output]
     if arguments.plot and _drew(arguments.plot, plot_certificate, certificate, transitions):

@@ -10,8 +10,8 @@ from ..model.problem import DisturbanceEstimate, Problem
 from ..synthesis.tube.learn import histories
 from .between_samples import BetweenSamples
 from .finding import Edit, Finding, tidy
+from .history_hint import history_hint
 
-_MOST_STATES_WITHOUT_HISTORY = 6  # past them, each try of the contractive kind takes long
 # Multiples of the sample time. A try of the contractive kind takes longer, so it gets fewer.
 _SLOWER = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 _SLOWER_CONTRACTIVE = (2, 5, 10, 20, 50, 100, 200)
@@ -20,22 +20,6 @@ _STAMPS_APART = 0.25  # of a sample, between stamps and receipts
 
 Change = tuple[Edit, ...]  # edits that go together
 Candidate = tuple[Change, ...]
-
-
-def history_hint(problem: Problem) -> str:
-    """Point to `history` if the problem is too large for the contractive kind; else say nothing."""
-    size = problem.layout().size
-    if (
-        problem.history is not None
-        or problem.fence is not None
-        or size <= _MOST_STATES_WITHOUT_HISTORY
-    ):
-        return ""
-    return (
-        f"with {size} states{' and commands in flight' if problem.input_delay else ''}, the search "
-        "for one gain and its set is slow and often fails. A tube is made for this size: add "
-        "`history: auto` to the problem, or `history: 1` if the states are the whole state."
-    )
 
 
 def other_clock(problem: Problem, facts: Sequence[LogFacts]) -> Change:

@@ -11,9 +11,9 @@ from ..model.transitions import Transitions
 from ..progress import report
 from ..sets.zonotope import Zonotope
 from ..synthesis.contractive.learn import NoGainError
-from .candidates import history_hint
 from .examination import examine
 from .finding import Finding
+from .history_hint import history_hint
 from .no_gain import cause_of_no_gain, reachable_contraction, shortfall
 from .units import far_too_small
 from .what_if import listed, outliers

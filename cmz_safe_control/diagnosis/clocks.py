@@ -5,7 +5,7 @@ the controller's inverse in place of the machine. So each test must tell the two
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array, Indices
 from ..errors import Cause
@@ -117,10 +117,15 @@ def _commands_are_free(steps: Steps, which: Indices) -> bool:
     moved = (steps.states[which] != steps.states[which - 1]).any(axis=1)
     held = (~changed[moved]).mean(axis=0) if moved.any() else np.zeros(commands.shape[1])
     # A gain on a sensor's noise is as random, but then so are the states.
-    level = uniform_filter1d(steps.inputs, _LEVEL_SPAN, axis=0)
-    random = _novelty(steps.inputs - level, which) > _WHITE
+    random = _novelty(steps.inputs - _level(steps.inputs), which) > _WHITE
     random &= _novelty(steps.states, which).min() < _SLUGGISH
     return bool(((held > _OFTEN_HELD) | random).all())
+
+
+def _level(signals: Array) -> Array:
+    """Return each signal's moving mean, with the signal mirrored at its ends."""
+    mirrored = np.pad(signals, ((_LEVEL_SPAN // 2,) * 2, (0, 0)), "symmetric")
+    return sliding_window_view(mirrored, _LEVEL_SPAN, axis=0).mean(axis=2)
 
 
 def _novelty(signals: Array, which: Indices) -> Array:

@@ -62,7 +62,9 @@ def far_too_small(problem: Problem, transitions: Transitions) -> Finding | None:
 
 def _signals(problem: Problem, transitions: Transitions) -> list[tuple[str, Array, float, float]]:
     # Commands in the wrong unit are past their limits, and so among the steps left out.
-    steps = Transitions.concatenate([transitions, *filter(None, [transitions.left_out])])
+    steps = transitions
+    if transitions.left_out:
+        steps = Transitions.concatenate([transitions, transitions.left_out])
     groups = (
         (problem.states, steps.states, None if problem.fence else problem.state_limits),
         (problem.inputs, steps.inputs, problem.input_limits),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, checked_array
 from ..errors import InputError
 from ..model.problem import Problem
+from ..sets import projection  # noqa: F401  Loading it in `Polytope.nearest` would stall a sample.
 
 # The defaults of `nominal_timeout` and `late_timeout`: seconds or samples, whichever is longer.
 _NOMINAL_SECONDS, _NOMINAL_SAMPLES = 0.25, 3

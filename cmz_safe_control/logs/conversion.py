@@ -27,16 +27,22 @@ def full_turn(problem: Problem, column: Column, is_angle: bool) -> float:
 
 def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
     """Return a signal scaled and unwrapped. The offset of a rate waits until the rate is taken."""
-    rests = np.r_[problem.operating_state, problem.operating_input]
+    columns = [recording.columns[place] for place in signal.places]
+    turns = [
+        full_turn(problem, column, place in recording.angles)
+        for place, column in zip(signal.places, columns, strict=True)
+    ]
+    if not any(turns) and not any(column.converts for column in columns):
+        return signal
+    rests = np.r_[problem.operating_state, problem.operating_input][list(signal.places)]
     values, errors = signal.values.copy(), signal.errors.copy()
-    for index, place in enumerate(signal.places):
-        column = recording.columns[place]
+    for index, (column, turn) in enumerate(zip(columns, turns, strict=True)):
         if column.converts:
             scaled = column.scale * values[:, index] + (0 if column.is_rate else column.offset)
             values[:, index] = np.where(np.abs(scaled) <= capacity.MAX_MAGNITUDE, scaled, np.nan)
             errors[:, index] *= abs(column.scale)
-        if turn := full_turn(problem, column, place in recording.angles):
-            values[:, index] = _unwrapped(values[:, index], rests[place], turn)
+        if turn:
+            values[:, index] = _unwrapped(values[:, index], rests[index], turn)
     return replace(signal, values=values, errors=errors)
 
 

@@ -2,10 +2,11 @@
 
 from array import array
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from operator import itemgetter
-from typing import TextIO
+from typing import Any, TextIO
 
 from .. import progress
 from ..errors import InputError
@@ -15,6 +16,28 @@ from .number_cells import is_missing, is_number
 _CHUNK_ROWS = 4096
 _ROWS_TO_COMPARE = 20
 _JOINT = "\0"  # which no line holds once it is read
+
+
+class _Column(Sequence[str]):
+    """A column's cells, split from one chunk at a time. All chunks but the last are full."""
+
+    def __init__(self, chunks: list[str], count: int) -> None:
+        self._chunks, self._count = chunks, count
+        self._open_chunk, self._open_cells = -1, list[str]()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(chunk.split(_JOINT) for chunk in self._chunks)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[row] for row in range(self._count)[index]]
+        chunk, place = divmod(range(self._count)[index], _CHUNK_ROWS)
+        if chunk != self._open_chunk:
+            self._open_chunk, self._open_cells = chunk, self._chunks[chunk].split(_JOINT)
+        return self._open_cells[place]
 
 
 @dataclass(frozen=True)
@@ -30,8 +53,8 @@ class Cells:
     blank_before: list[int]
     notes: list[str]
 
-    def column(self, index: int) -> list[str]:
-        return _JOINT.join(self.chunks[index]).split(_JOINT) if self.chunks[index] else []
+    def column(self, index: int) -> Sequence[str]:
+        return _Column(self.chunks[index], len(self.lines))
 
 
 def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence[int]) -> Cells:

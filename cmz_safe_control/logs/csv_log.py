@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .. import capacity
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, side_by_side
 from ..errors import InputError
 from ..files.disk import PathLike, open_text
 from ..model.log_settings import Column
@@ -32,12 +32,11 @@ from .csv_values import Times, ValueReader
 
 @dataclass(frozen=True)
 class Series:
-    """One state or input, with a value for every row. `times` is None if the file has no clock."""
+    """One state or input, in column `index` of its table. `times` is None if there is no clock."""
 
     title: str
     column: Column
-    values: Array
-    errors: Array
+    index: int
     times: Times | None
 
 
@@ -45,16 +44,18 @@ class Series:
 class Table:
     """What a file holds of a problem, by the place of each name among its states, then inputs.
 
-    Where there is no clock, `counts` numbers the rows, and `check_spacing` refuses a sample time
-    that the file speaks against.
+    `values` and `errors` have a row for each of the file's, and are read-only, as signals share
+    them. Where there is no clock, `gaps` lists the rows before which samples may be lost, and
+    `check_spacing` refuses a sample time that the file speaks against.
     """
 
     path: str
     rows: Indices
     series: dict[int, Series]
+    values: Array
+    errors: Array
     notes: list[str]
-    counts: Array
-    gap_note: str
+    gaps: list[int]
     check_spacing: Callable[[float], None]
 
 
@@ -85,9 +86,8 @@ def read_csv(path: PathLike, problem: Problem, partly: bool = False) -> Table:
                 if loose(header.titles[clocks[0].index]) != "time":
                     notes.append(f"the time was taken from the column {titles}")
             notes += cells.notes
-            series = _series(
-                ValueReader(cells, header, layout.separator, notes), found, clocks, problem
-            )
+            reader = ValueReader(cells, header, layout.separator, notes)
+            series, values, errors = _series(reader, found, clocks, problem)
         except InputError as error:
             kind = MissingColumnError if isinstance(error, MissingColumnError) else InputError
             raise kind(f"{path}: {error}") from None
@@ -95,8 +95,10 @@ def read_csv(path: PathLike, problem: Problem, partly: bool = False) -> Table:
         os.fspath(path),
         np.asarray(cells.lines, dtype=np.intp),
         {names.index(name): one for name, one in series.items()},
+        values,
+        errors,
         notes,
-        *_count_rows(cells),
+        _gaps(cells),
         partial(
             check_one_sample_apart, {} if clocks else unused_steps(header, layout, taken), header
         ),
@@ -119,8 +121,9 @@ def _chosen_time(
 
 def _series(
     reader: ValueReader, found: dict[str, tuple[int, Column]], clocks: list[Clock], problem: Problem
-) -> dict[str, Series]:
-    values = {index: reader.values(index) for index, _ in found.values()}
+) -> tuple[dict[str, Series], Array, Array]:
+    """Return each name's series, and the table's values and errors."""
+    values = np.column_stack([reader.values(index) for index, _ in found.values()])
     unit = str(problem.columns.get("time_unit", ""))
     times: list[Times | None] = []
     for clock in clocks:
@@ -132,27 +135,17 @@ def _series(
         )
         times.append(next(same, own))
     reader.check_marks()
-    return {
-        name: Series(
-            reader.header.title(index),
-            column,
-            values[index],
-            reader.rounding(index, name in problem.inputs),
-            (times or [None])[max(sum(clock.index < index for clock in clocks) - 1, 0)],
-        )
-        for name, (index, column) in found.items()
-    }
+    roundings = (reader.rounding(at, name in problem.inputs) for name, (at, _) in found.items())
+    series, errors = dict[str, Series](), side_by_side(roundings, values.shape)
+    for name, (index, column) in found.items():
+        clock_before = max(sum(clock.index < index for clock in clocks) - 1, 0)
+        own_times = times[clock_before] if times else None
+        series[name] = Series(reader.header.title(index), column, len(series), own_times)
+    values.flags.writeable = False
+    return series, values, errors
 
 
-def _count_rows(cells: Cells) -> tuple[Array, str]:
-    """Number the rows from 0, where an empty row may stand for lost samples."""
-    steps = np.ones(len(cells.lines))
-    blanks = sorted({index for index in cells.blank_before if 0 < index < len(steps)})
-    is_double_spaced = len(blanks) == len(steps) - 1
-    if not blanks or is_double_spaced:
-        return np.cumsum(steps) - 1, ""
-    steps[blanks] = 2
-    return np.cumsum(steps) - 1, (
-        f"with no time column, the empty row above row {cells.lines[blanks[0]]} is ambiguous; "
-        "each empty row was taken as a gap"
-    )
+def _gaps(cells: Cells) -> list[int]:
+    """Return the rows that follow an empty one, unless all do."""
+    blanks = sorted({index for index in cells.blank_before if 0 < index < len(cells.lines)})
+    return [] if len(blanks) == len(cells.lines) - 1 else blanks

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices, as_slice
 from ..errors import InputError
 from ..model.problem import Problem
 from .csv_log import Series, Table
@@ -136,15 +136,21 @@ def _counted_times(table: Table, problem: Problem, notes: list[str]) -> Array:
             "no time column was found, so rows were taken as one sample apart; if there is one, "
             "name it with `columns: {time: ...}`, or else add `log: {row_spacing: SECONDS}`"
         )
-    notes += filter(None, [table.gap_note])
-    return table.counts * (problem.log.row_spacing or problem.sample_time)
+    if table.gaps:
+        notes.append(
+            f"with no time column, the empty row above row {table.rows[table.gaps[0]]} is "
+            "ambiguous; each empty row was taken as a gap"
+        )
+    steps = np.ones(len(table.rows))
+    steps[table.gaps] = 2
+    return (np.cumsum(steps) - 1) * (problem.log.row_spacing or problem.sample_time)
 
 
 def _signals(
     table: Table, series: dict[int, Series], times: Array, n: int, joined: bool, notes: list[str]
 ) -> list[Signal]:
     """Return the states as one signal and the commands as one, or sparse columns one by one."""
-    filled = {place: ~np.isnan(one.values) for place, one in series.items()}
+    filled = {place: ~np.isnan(table.values[:, one.index]) for place, one in series.items()}
     used = np.logical_or.reduce(list(filled.values()))
     rows = np.flatnonzero(~np.isnan(times))
     if (timeless := np.isnan(times) & used).any():
@@ -160,15 +166,16 @@ def _signals(
         rows = rows[used[rows]]
     is_sparse = any((~cells[rows]).sum() > max(2, _SPARSE * len(rows)) for cells in filled.values())
 
-    def signal(name: str, places: list[int], own: np.ndarray) -> Signal:
+    def signal(name: str, places: list[int], own: Indices) -> Signal:
+        taken, columns = as_slice(own), as_slice(np.array([series[at].index for at in places]))
         return Signal(
             f"{name} of {table.path}" if joined else name,
             f"{table.path} row",
             tuple(places),
-            times[own],
-            np.column_stack([series[place].values[own] for place in places]),
-            np.column_stack([series[place].errors[own] for place in places]),
-            table.rows[own],
+            times[taken],
+            table.values[:, columns][taken],
+            table.errors[:, columns][taken],
+            table.rows[taken],
             own,
             is_polled=not is_sparse and min(series) < n,
             is_sparse=is_sparse,

@@ -70,9 +70,9 @@ def instants_of(leader: Signal, pace: Pace, beat: Beat) -> tuple[Array, Mask]:
 
 def sending_times(signal: Signal, pace: Pace, beat: Beat) -> tuple[Array, Array]:
     """Return the earliest and the latest time at which each record's command was sent."""
-    earliest, latest = signal.times.copy(), signal.times.copy()
     if not signal.is_polled or pace.at_sample_rate:
-        return earliest, latest
+        return signal.times, signal.times
+    earliest, latest = signal.times.copy(), signal.times.copy()
     changes = _changes(signal)
     if beat.doubt is None:
         earliest[changes] = signal.times[changes - 1]

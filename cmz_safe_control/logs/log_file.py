@@ -26,7 +26,7 @@ from .csv_table import count_lines
 from .losses import LogFacts
 from .reading_errors import with_error_note
 from .recording import Recording
-from .resampling import resample
+from .resampling import in_order, resample
 from .run_sampler import is_called
 from .time_cells import unit_in
 
@@ -83,7 +83,7 @@ class Logs:
             clipped.append(found.clipped)
             facts.append(found.facts)
             _check_total(name, sum(map(len, parts)))
-        steps = Transitions.concatenate(parts)
+        steps = in_order(parts)
         steps = replace(steps, notes=(*steps.notes, *self._notes_on(problem, steps.frames)))
         steps = usable_steps(problem, steps, np.concatenate(clipped))
         return with_error_note(problem, steps), facts

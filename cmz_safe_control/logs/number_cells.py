@@ -66,31 +66,29 @@ class NumberColumn:
 
 def parse_numbers(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:
     """Read a column. `where` names a cell, by its index, for messages."""
-    filled = np.flatnonzero(np.fromiter(map(bool, cells), bool, len(cells)))
-    numbers = list(filter(None, cells))
-    values = np.full(len(cells), np.nan)
     for mark in ".,":
         try:
-            values[filled] = _all_with_mark(numbers, mark)
+            values = _all_with_mark(cells, mark)
         except ValueError:
             continue
         doubtful: dict[str, int] = {}
-        for index, cell in zip(filled, numbers, strict=True):
+        for index, cell in enumerate(cells):
             if mark in cell:
                 if not _EITHER_WAY.fullmatch(cell.strip()):
                     return NumberColumn(values, frozenset(mark), {})
-                doubtful.setdefault(mark, int(index))
+                doubtful.setdefault(mark, index)
         return NumberColumn(values, frozenset(), doubtful)
     return _parse_cell_by_cell(cells, where)
 
 
-def _all_with_mark(cells: list[str], mark: str) -> Array:
+def _all_with_mark(cells: Sequence[str], mark: str) -> Array:
     """Read plain numbers quickly. `ValueError` says that some cell is not one with this mark."""
+    numbers = (cell or "nan" for cell in cells)
     if mark == ",":
         if any("." in cell for cell in cells):
             raise ValueError("both marks are in use")
-        cells = [cell.replace(",", ".") for cell in cells]
-    return np.fromiter(map(float, cells), np.float64, len(cells))
+        numbers = (cell.replace(",", ".") for cell in numbers)
+    return np.fromiter(map(float, numbers), np.float64, len(cells))
 
 
 def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:

@@ -5,8 +5,10 @@ that scale. Each constant below says how.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
 from .pace import GAP, SAME_TIME, Pace
@@ -38,19 +40,68 @@ class SampledCommand(Sampled):
     lateness: Array
 
 
+@dataclass(frozen=True)
+class _Pieces:
+    """The intervals between instants, cut wherever a command was sent.
+
+    Record `holding[k]` is in force from `edges[k]`, and instant i is edge `starts[i]`.
+    """
+
+    edges: Array
+    holding: Indices
+    starts: Indices
+
+    @classmethod
+    def of(cls, sent: Array, instants: Array) -> "_Pieces":
+        edges = np.union1d(instants, sent[(sent > instants[0]) & (sent < instants[-1])])
+        holding = np.clip(np.searchsorted(sent, edges, side="right") - 1, 0, len(sent) - 1)
+        return cls(edges, holding, np.searchsorted(edges, instants))
+
+    def combined(self, combine: np.ufunc, of_each_piece: NDArray[Any]) -> NDArray[Any]:
+        """Return one row for each interval."""
+        return combine.reduceat(of_each_piece, self.starts[:-1])
+
+    def all_before(self, expiries: Array, present: Mask, first_sent: float) -> Mask:
+        """Say through which intervals some command is known and has not yet expired."""
+        fresh = present[self.holding[:-1]] & (self.edges[:-1] >= first_sent)
+        fresh &= self.edges[1:] <= expiries[self.holding[:-1]]
+        return self.combined(np.logical_and, fresh)
+
+    def means(self, values: Array, lengths: Array) -> tuple[Array, Array]:
+        """Return the mean from each instant on, and the largest area that it runs ahead.
+
+        By parts, that area bounds how far the mean misses the command's effect.
+        """
+        means, counts = values[self.starts], np.diff(self.starts)
+
+        def areas_above_the_mean() -> Array:
+            areas = values[:-1] - np.repeat(means[:-1], counts, axis=0)
+            areas *= np.diff(self.edges)[:, None]
+            return areas
+
+        # Averaging the departures from the first value keeps a constant command exact.
+        means[:-1] += self.combined(np.add, areas_above_the_mean()) / lengths
+        ahead = np.abs(np.cumsum(areas_above_the_mean(), axis=0))
+        return means, self.combined(np.maximum, ahead) * (counts > 1)[:, None]
+
+
 def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
     """Return a state signal, interpolated where no record belongs to an instant."""
-    times = _snapped(signal.times, instants, pace.snap)
     present = signal.present
     sound = present[:-1] & present[1:] & (np.diff(signal.times) <= pace.longest_between_states)
+    recorded = _without_nan(signal.values)
+    if np.array_equal(signal.times, instants):
+        return Sampled(recorded, signal.errors, sound)
+    times = _snapped(signal.times, instants, pace.snap)
     values, errors = (
         np.column_stack([np.interp(instants, times, column) for column in table.T])
-        for table in (np.nan_to_num(signal.values), signal.errors)
+        for table in (recorded, signal.errors)
     )
-    if len(times) > 1 and not np.array_equal(signal.times, instants):
-        errors += _interpolation_errors(
-            signal, times, sound, instants, chords_at(signal, pace, instants)
-        )
+    if len(times) > 1:
+        chords = chords_at(signal, pace, instants)
+        for index, column in enumerate(signal.values.T):
+            slopes = np.where(sound, np.diff(column) / np.diff(signal.times), np.nan)
+            errors[:, index] += _interpolation_errors(signal.times, times, slopes, instants, chords)
     return Sampled(values, errors, _covered(times, sound, instants))
 
 
@@ -62,31 +113,18 @@ def average_command(
     `sending` has the earliest and the latest time of each. `hold` is `log.commands_hold`.
     """
     sent = _snapped(sending[1], instants, pace.snap)
-    edges = np.union1d(instants, sent[(sent > instants[0]) & (sent < instants[-1])])
-    holding = np.clip(np.searchsorted(sent, edges, side="right") - 1, 0, len(sent) - 1)
-    values = np.nan_to_num(signal.values)[holding]
-    starts, lengths = np.searchsorted(edges, instants), np.diff(instants)[:, None]
-    spans, counts = np.diff(edges)[:, None], np.diff(starts)
-
-    def over_each_interval(combine: np.ufunc, table: Array) -> Array:
-        return combine.reduceat(table, starts[:-1])
-
-    means = values[starts]
-    # Averaging the departures from the first value keeps a constant command exact.
-    departures = values[:-1] - np.repeat(means[:-1], counts, axis=0)
-    means[:-1] += over_each_interval(np.add, departures * spans) / lengths
-    # By parts, the mean misses the command's effect by the largest area that it runs ahead.
-    ahead = np.cumsum((values[:-1] - np.repeat(means[:-1], counts, axis=0)) * spans, axis=0)
-    area = over_each_interval(np.maximum, np.abs(ahead)) * (counts > 1)[:, None]
+    lengths = np.diff(instants)[:, None]
+    pieces = _Pieces.of(sent, instants)
+    known = pieces.all_before(_expiries(signal, sent, pace, hold), signal.present, sent[0])
+    values = _without_nan(signal.values)[pieces.holding]
+    means, area = pieces.means(values, lengths)
     area += _mistimed_area(signal, np.minimum(sending[0], sent), sent, instants)
-    late = _PEAK_EFFECT * _mistimed_area(signal, sent, sending[1], instants) / lengths
-    errors = over_each_interval(np.maximum, signal.errors[holding[:-1]])
+    errors = pieces.combined(np.maximum, signal.errors[pieces.holding[:-1]])
     errors += _PEAK_EFFECT * area / lengths
-    fresh = signal.present[holding[:-1]] & (edges[:-1] >= sent[0])
-    fresh &= edges[1:] <= _expiries(signal, sent, pace, hold)[holding[:-1]]
-    known = np.logical_and.reduceat(fresh, starts[:-1])
-    lowest, highest = (over_each_interval(pick, values[:-1]) for pick in (np.minimum, np.maximum))
-    return SampledCommand(means, np.vstack([errors, errors[-1:]]), known, lowest, highest, late)
+    errors = np.vstack([errors, errors[-1:]])
+    late = _PEAK_EFFECT * _mistimed_area(signal, sent, sending[1], instants) / lengths
+    lowest, highest = (pieces.combined(pick, values[:-1]) for pick in (np.minimum, np.maximum))
+    return SampledCommand(means, errors, known, lowest, highest, late)
 
 
 def as_rate(state: Sampled, which: Mask, instants: Array) -> Sampled:
@@ -108,7 +146,7 @@ def kink_errors(
     Records little faster than the samples have a kink between each two, and these can cancel in
     their slopes. So the kinks are sized by a fit of the commands' effect instead.
     """
-    if not chords.any() or len(steps) <= states.shape[1] + acting.shape[1]:
+    if len(steps) <= states.shape[1] + acting.shape[1]:
         return np.zeros_like(states)
     regressors = np.hstack([states[steps], acting[steps]])
     regressors -= regressors.mean(axis=0)
@@ -119,22 +157,23 @@ def kink_errors(
     return _HIDDEN_MOTION * chords * (changes @ effects) / period
 
 
-def jitter_errors(values: Array, instants: Array, whole: Mask, period: float) -> Array:
-    """Return how far each interval's values may be from those of one that lasts a sample.
+def jitter_of(instants: Array, whole: Mask, period: float) -> Array:
+    """Return the seconds by which each interval may differ from one that lasts a sample.
 
-    A state moves on for longer or shorter, and a late row lets the next command in. Rows that are
-    all late by the same look steady, so the neighbours' jitter and the mean count too.
+    Rows that are all late by the same look steady, so the neighbours and the mean count too.
     """
-
-    def nearby(table: Array) -> Array:
-        padded = np.pad(np.where(whole[:, None], table, 0.0), ((1, 1), (0, 0)))
-        return np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
-
-    seconds = np.diff(instants)[:, None]
-    off = np.abs(seconds - period)
+    off = np.abs(np.diff(instants) - period)
     off[off <= 2 * SAME_TIME] = 0.0
-    off = np.maximum(nearby(off), off[whole].sum() / max(whole.sum(), 1))
-    return _HIDDEN_MOTION * off * nearby(np.abs(np.diff(values, axis=0)) / seconds)
+    return np.maximum(_largest_nearby(off, whole), off[whole].sum() / max(whole.sum(), 1))
+
+
+def jitter_errors(values: Array, instants: Array, whole: Mask, jitter: Array) -> Array:
+    """Return how far one signal may be, in each interval, from where a steady beat would have it.
+
+    A state moves on for longer or shorter, and a late row lets the next command in.
+    """
+    speeds = np.abs(np.diff(values)) / np.diff(instants)
+    return _HIDDEN_MOTION * jitter * _largest_nearby(speeds, whole)
 
 
 def chords_at(signal: Signal, pace: Pace, instants: Array) -> Array:
@@ -162,12 +201,13 @@ def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
 
 
 def _interpolation_errors(
-    signal: Signal, times: Array, sound: Mask, instants: Array, chords: Array
+    recorded: Array, times: Array, slopes: Array, instants: Array, chords: Array
 ) -> Array:
-    """Bound the error at each instant from the slopes and bends of the records around it."""
-    slopes = np.diff(signal.values, axis=0) / np.diff(signal.times)[:, None]
-    slopes[~sound] = np.nan
-    around = np.pad(slopes, ((2, 2), (0, 0)), constant_values=np.nan)
+    """Bound one state's error at each instant from the slopes and bends of the records around it.
+
+    `times` are the `recorded` ones, snapped. A slope across a gap is NaN.
+    """
+    around = np.pad(slopes, 2, constant_values=np.nan)
     at = np.clip(np.searchsorted(times, instants, side="right") - 1, 0, len(slopes) - 1)
     nearby = np.stack([around[at + shift] for shift in range(5)])
     steepest = np.fmax.reduce(np.abs(nearby[1:4]), initial=0.0)
@@ -175,16 +215,27 @@ def _interpolation_errors(
     # hide it in the slopes beside it, so the next ones count too.
     bends = np.nan_to_num(np.abs(np.diff(nearby, axis=0)))
     bend = (bends[1:] + bends[:-1]).max(axis=0)
-    moved = np.abs(times - signal.times)
+    moved = np.abs(times - recorded)
     moved = np.interp(instants, times, np.where(moved > SAME_TIME, moved, 0.0))
-    return _HIDDEN_MOTION * (chords[:, None] * bend + moved[:, None] * steepest)
+    return _HIDDEN_MOTION * (chords * bend + moved * steepest)
+
+
+def _largest_nearby(sizes: Array, whole: Mask) -> Array:
+    """Return the largest of each interval's size and its two neighbours', among whole ones."""
+    padded = np.pad(np.where(whole, sizes, 0.0), 1)
+    return np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
+
+
+def _without_nan(values: Array) -> Array:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
 
 
 def _mistimed_area(signal: Signal, first: Array, last: Array, instants: Array) -> Array:
     """Return, for each interval, the changes of a command times how long their time is in doubt."""
-    sizes = np.nan_to_num(np.abs(np.diff(signal.values, axis=0, prepend=signal.values[:1])))
-    matters = (last - first > SAME_TIME) & sizes.any(axis=1)
-    sizes, first, last = sizes[matters], first[matters], last[matters]
+    doubtful = np.flatnonzero(last - first > SAME_TIME)
+    before = signal.values[np.maximum(doubtful - 1, 0)]
+    sizes = np.nan_to_num(np.abs(signal.values[doubtful] - before))
+    first, last = first[doubtful], last[doubtful]
     area = np.zeros((len(instants) - 1, sizes.shape[1]))
     start = np.searchsorted(instants, first, side="right") - 1
     for interval in (start, start + 1, start + 2):  # A longer doubt is a gap.
@@ -202,6 +253,8 @@ def _nearest(sorted_times: Array, times: Array) -> Indices:
 
 def _snapped(times: Array, instants: Array, tolerance: float) -> Array:
     """Move the record nearest to each instant onto it, if it is within the tolerance."""
+    if np.array_equal(times, instants):
+        return times
     record = _nearest(times, instants)
     mutual = _nearest(instants, times[record]) == np.arange(len(instants))
     close = mutual & (np.abs(times[record] - instants) <= tolerance)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.zonotope import Zonotope
@@ -12,6 +13,7 @@ _SURELY = 3.0  # standard errors
 _LEAST_SHARE = 0.002  # of a sample; anything less is rounding
 _PHASE_MARGIN = 1.5  # the states differ in how much the end of a sample matters to them
 _STEPS_FOR_EACH_UNKNOWN = 5
+_STEPS_AT_ONCE = 10_000  # so that a long log fits in memory
 _LONGEST_HISTORY = 4  # of the fit, so that a hidden state does not pass for an early command
 _WORTH_A_NOTE = 0.01  # of the disturbance
 _WORTH_A_NOTE_OF_RANGE = 0.005
@@ -58,11 +60,21 @@ def _early_share(problem: Problem, steps: Transitions) -> tuple[float, float]:
     used = np.flatnonzero(np.logical_and.reduce([np.roll(follows, lag - 1) for lag in lags]))
     if len(used) < _STEPS_FOR_EACH_UNKNOWN * (len(lags) * (n + m) + m + 1):
         return 0.0, np.inf
-    past = [part[used - lag] for lag in lags for part in (steps.states, steps.inputs)]
-    regressors = np.hstack([*past, steps.inputs[used + 1] - steps.inputs[used]])
-    regressors -= regressors.mean(axis=0)
-    targets = steps.next_states[used] - steps.next_states[used].mean(axis=0)
-    sizes = regressors.std(axis=0)
+
+    def rows_of(some: Indices) -> Array:
+        past = [part[some - lag] for lag in lags for part in (steps.states, steps.inputs)]
+        change = steps.inputs[some + 1] - steps.inputs[some]
+        return np.hstack([*past, change, steps.next_states[some]])
+
+    # Least squares needs only the triangle of a QR of [regressors, targets], built part by part.
+    parts = np.array_split(used, 1 + len(used) // _STEPS_AT_ONCE)
+    first = rows_of(used[:1])  # counting from it leaves exactly nothing of a constant
+    mean = first + sum((rows_of(some) - first).sum(axis=0) for some in parts) / len(used)
+    triangle = np.zeros((0, len(lags) * (n + m) + m + n))
+    for some in parts:
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows_of(some) - mean]), mode="r"))
+    regressors, targets = triangle[:, :-n], triangle[:, -n:]
+    sizes = np.linalg.norm(regressors, axis=0)
     if not sizes.all():
         return 0.0, np.inf
     gram = (regressors / sizes).T @ (regressors / sizes)
@@ -70,7 +82,8 @@ def _early_share(problem: Problem, steps: Transitions) -> tuple[float, float]:
         return 0.0, np.inf
     inverse = np.linalg.inv(gram) / np.outer(sizes, sizes)
     model = inverse @ regressors.T @ targets
-    scatter = (targets - regressors @ model).var(axis=0) + 1e-20 * targets.var(axis=0) + 1e-300
+    squares = (targets - regressors @ model) ** 2 + 1e-20 * targets**2
+    scatter = squares.sum(axis=0) / len(used) + 1e-300
     own, early = model[n : n + m], model[-m:]
     weights = own / np.outer(np.diag(inverse)[-m:], scatter)
     evidence = float((weights * own).sum())
@@ -84,7 +97,8 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
     if not len(steps):
         return steps
     n, disturbance = len(problem.states), problem.disturbance
-    names, values = (*problem.states, *problem.inputs), np.hstack([steps.states, steps.inputs])
+    names = (*problem.states, *problem.inputs)
+    spans = np.r_[np.ptp(steps.states, axis=0), np.ptp(steps.inputs, axis=0)]
     largest = steps.error_bounds().max(axis=0)
     largest[:n] = np.maximum(largest[:n], largest[-n:])
     stated = isinstance(disturbance, Zonotope)
@@ -92,9 +106,7 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
     if isinstance(disturbance, Zonotope):
         bounds[:n] = np.abs(disturbance.generators).sum(axis=1)
     listed = []
-    for name, error, bound, span in zip(
-        names, largest, bounds, np.ptp(values, axis=0), strict=False
-    ):
+    for name, error, bound, span in zip(names, largest, bounds, spans, strict=False):
         if bound and error > _WORTH_A_NOTE * bound:
             listed.append(f"{name} by {error:.2g} (its disturbance is {bound:.2g})")
         elif not bound and error > _WORTH_A_NOTE_OF_RANGE * span > 0:

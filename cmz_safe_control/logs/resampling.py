@@ -26,6 +26,11 @@ class Resampled:
     facts: LogFacts
 
 
+def in_order(parts: list[Transitions]) -> Transitions:
+    """Return the parts as one. A lone part, which may be long, is not copied."""
+    return parts[0] if len(parts) == 1 else Transitions.concatenate(parts)
+
+
 def resample(recording: Recording, problem: Problem) -> Resampled:
     """Return the recording's transitions, with notes on all that was done to it.
 
@@ -54,7 +59,7 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
             "time" + "".join(f"; {note}" for note in notes)
         )
     transitions = replace(
-        Transitions.concatenate([steps for steps, _ in parts]),
+        in_order([steps for steps, _ in parts]),
         notes=tuple(f"{recording.name}: {note}" for note in notes),
         frames=recording.frames,
     )

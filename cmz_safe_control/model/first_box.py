@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..errors import Cause, NoCertificateError
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
-from .frame import Frame
+from .frame import Frame, largest_size
 from .model_set import total_noise
 from .widening import LeastSquares, ReadingErrors
 
@@ -21,7 +21,7 @@ def first_box(
 ) -> tuple[Array, Array]:
     """Return the centre and radius of a finite box around every model that can fit (outer)."""
     problem = frame.problem
-    size = 1 + max(np.abs(regressors).max(initial=0.0), np.abs(targets).max(initial=0.0))
+    size = 1 + largest_size(regressors, targets)
     # Twice the noise, so that this box never decides anything that the slabs would not.
     reach = 2 * np.abs(noise.generators).sum(axis=1) + 100 * slack * size
     if problem.prior is None:

@@ -56,6 +56,11 @@ class Frame:
         constant = np.ones(int(self.problem.learn_trim))
         return np.concatenate([self.state_scale, self.input_scale, constant])
 
+    @cached_property
+    def _regressor_origin(self) -> Array:
+        constant = np.zeros(int(self.problem.learn_trim))
+        return np.concatenate([self.problem.operating_state, self.input_origin, constant])
+
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of θ."""
@@ -63,22 +68,25 @@ class Frame:
 
     def states(self, states: Array) -> Array:
         """Return states in this frame."""
-        return (states - self.problem.operating_state) / self.state_scale
+        scaled = states - self.problem.operating_state
+        scaled /= self.state_scale
+        return scaled
 
     def regressors(self, states: Array, inputs: Array) -> Array:
         """Return the regressor of each row of states and inputs."""
-        columns = [self.states(states), (inputs - self.input_origin) / self.input_scale]
-        if self.problem.learn_trim:
-            columns.append(np.ones((len(states), 1)))
-        return np.concatenate(columns, axis=1)
+        constant = np.ones((len(states), int(self.problem.learn_trim)))
+        regressors = np.concatenate([states, inputs, constant], axis=1)
+        regressors -= self._regressor_origin
+        regressors /= self.regressor_scale
+        return regressors
 
     def data(self, transitions: Transitions) -> tuple[Array, Array]:
         """Return the regressors and the states that followed them."""
         require_fit(self.problem, transitions)
         regressors = self.regressors(transitions.states, transitions.inputs)
         targets = self.states(transitions.next_states)
-        far = np.maximum(np.abs(regressors).max(axis=1), np.abs(targets).max(axis=1)) > _FARTHEST
-        if far.any():
+        if largest_size(regressors, targets) > _FARTHEST:
+            far = (np.abs(np.hstack([regressors, targets])) > _FARTHEST).any(axis=1)
             raise InputError(
                 f"{transitions.origin(int(far.argmax()))} or the one before is more than "
                 f"{_FARTHEST:g} times the limits away; check its units, or remove it"
@@ -124,6 +132,11 @@ class Frame:
         if self.problem.learn_trim:
             radius[:, -1] = np.inf
         return self.prior.center.reshape(self.shape), radius
+
+
+def largest_size(*tables: Array) -> float:
+    """Return the largest absolute entry, without a copy of a long log."""
+    return float(max(max(table.max(initial=0.0), -table.min(initial=0.0)) for table in tables))
 
 
 def require_fit(problem: Problem, transitions: Transitions) -> None:

@@ -119,7 +119,7 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     usable = np.flatnonzero(is_usable(model_set.frame.problem, transitions))
     steps = transitions if len(usable) == len(transitions) else transitions[usable]
     regressors, targets = model_set.frame.data(steps)
-    targets = targets - model_set.noise.center
+    targets -= model_set.noise.center
     widening = widening_in(model_set, steps, slack)
 
     def cut(start: ModelSet, first: int, end: int) -> ModelSet:
@@ -168,7 +168,7 @@ def widening_in(model_set: ModelSet, transitions: Transitions, slack: float) -> 
     """Return how far reading may have moved each step from any model of the set (outer)."""
     errors = reading_errors(model_set.frame, transitions)
     if errors is None:
-        return np.zeros(transitions.states.shape)
+        return np.broadcast_to(0.0, transitions.states.shape)
     return errors.widening((1 + _SPARE_SIZE * slack / SLACK) * _largest(model_set))
 
 

@@ -111,7 +111,7 @@ class ModelSet:
             if len(part.states) == 1:
                 above[part.states] = part.models.quick_support(regressors)
                 below[part.states] = part.models.quick_support(-regressors)
-        bounds = np.maximum(normals, 0) @ above + np.maximum(-normals, 0) @ below
+        bounds = np.maximum(np.hstack([normals, -normals]), 0) @ np.vstack([above, below])
         for part in self.parts:
             if len(part.states) > 1:
                 bounds += part.support_by_anchors(normals, regressors)

@@ -11,6 +11,13 @@ from ..arrays import Array, Indices, checked_array
 from ..errors import InputError
 
 
+def repeated(text: str, count: int) -> NDArray[np.object_]:
+    """Return one text so many times. `np.full` would make a new string for each."""
+    texts = np.empty(count, dtype=object)
+    texts.fill(text)
+    return texts
+
+
 @dataclass(frozen=True, eq=False)
 class Transitions:
     """Steps `(x, u, x+)` in the user's units, one in each row (the paper's X⁰, U⁰, X¹, transposed).
@@ -54,13 +61,11 @@ class Transitions:
         """Return separate steps, which need not follow one another."""
         before = checked_array(states, "states", (None, None))
         count = len(before)
-        sources = np.empty(count, dtype=object)
-        sources.fill(source)
         return cls(
             before,
             checked_array(inputs, "inputs", (count, None)),
             checked_array(next_states, "next states", before.shape),
-            sources,
+            repeated(source, count),
             np.arange(1, count + 1) if rows is None else np.asarray(rows, dtype=np.intp),
         )
 

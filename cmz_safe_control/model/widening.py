@@ -7,8 +7,9 @@ wider by `|e| + |θ| |d|`, where any set that holds the true θ bounds `|θ|`.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, as_slice
 from ..errors import Cause, NoCertificateError
 from .frame import Frame
 from .problem import DisturbanceEstimate
@@ -19,6 +20,7 @@ _FEWEST_DIGITS = 10  # that steps from no log are taken to have
 _FAR = 10.0  # in half-widths of the limits from zero; nearer, the slack covers ten digits
 _SETTLES_WELL = 0.3
 _SETTLES = 0.95
+_STEPS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,12 @@ class ReadingErrors:
         scales = np.concatenate([frame.state_scale, frame.input_scale, frame.state_scale])
         errors = transitions.errors
         errors = _rounding(transitions, scales) if errors is None else errors
-        if errors is None or (errors := errors / scales).max() <= ignored:
+        if errors is None or (errors.max(axis=0) / scales).max() <= ignored:
             return None
         n, size = frame.shape
-        return cls(np.pad(errors[:, :-n], ((0, 0), (0, size + n - len(scales)))), errors[:, -n:])
+        of_regressors = np.zeros((len(errors), size))  # the constant has none
+        np.divide(errors[:, :-n], scales[:-n], out=of_regressors[:, : len(scales) - n])
+        return cls(of_regressors, errors[:, -n:] / scales[-n:])
 
     def widening(self, largest: Array) -> Array:
         """Return how far each step's next state may be off, if `|θ| ≤ largest`."""
@@ -68,14 +72,14 @@ class LeastSquares:
         """Fit all steps or, where that bounds nothing, those that were read best."""
         count, size = regressors.shape
         if errors is None:
-            return cls(np.arange(count), np.linalg.pinv(regressors), np.zeros((size, size)), None)
+            return cls(np.arange(count), _left_inverse(regressors), np.zeros((size, size)), None)
         relative = errors.regressors / np.abs(regressors).mean(axis=0)
         ranked, best = np.argsort(relative.sum(axis=1), kind="stable"), None
         while count >= size and (best is None or best.gain > _SETTLES_WELL):
             steps, count = ranked[:count], count // 2
             if best is not None and np.linalg.cond(regressors[steps]) > 1e6:
                 break
-            inverse = np.linalg.pinv(regressors[steps])
+            inverse = _left_inverse(regressors[steps])
             fit = cls(steps, inverse, np.abs(inverse) @ errors.regressors[steps], errors)
             best = fit if best is None or fit.gain < best.gain else best
         assert best is not None
@@ -101,17 +105,27 @@ class LeastSquares:
     @property
     def sensitivity(self) -> Array:
         """The most that each column of θ is missed by, for each unit of noise."""
-        return self.settling @ np.abs(self.inverse).sum(axis=1)
+        return self.settling @ np.array([np.abs(row).sum() for row in self.inverse])
 
     def box(self, targets: Array, reach: Array) -> tuple[Array, Array]:
         """Return the fit and its largest miss, under noise of at most `reach` (outer)."""
-        centre = (self.inverse @ targets[self.steps]).T
+        centre = (self.inverse @ targets[as_slice(self.steps)]).T
         radius = np.outer(reach, self.sensitivity)
         if self.errors is not None:
             misses = np.abs(self.inverse) @ self.errors.widening(np.abs(centre))[self.steps]
             # Twice, as with the noise, so that this box decides nothing that the slabs would not.
             radius += 2 * (self.settling @ misses).T
         return centre, radius
+
+
+def _left_inverse(regressors: Array) -> Array:
+    """Return the pseudo-inverse. A QR in place takes a quarter of the memory of `pinv`."""
+    copy = np.array(regressors, order="F")
+    basis, triangle = qr(copy, overwrite_a=True, mode="economic", check_finite=False)
+    undoing = np.linalg.pinv(triangle).T
+    for part in np.array_split(basis, 1 + len(basis) // _STEPS_AT_ONCE):
+        part[:] = part @ undoing
+    return basis.T
 
 
 def _rounding(transitions: Transitions, scales: Array) -> Array | None:

@@ -10,7 +10,6 @@ from ..arrays import Array, checked_array
 from ..errors import InputError, SolverError
 from .convex import ConvexSet
 from .linear_program import LinearProgram
-from .projection import nearest_point
 from .vertices import enclosing_vertices
 
 _FLAT = 1e-9
@@ -70,6 +69,8 @@ class Polytope(ConvexSet):
         target = np.asarray(point, dtype=float)
         if self._is_box and not self.is_empty():
             return np.clip(target, *self._box)
+        from .projection import nearest_point  # 12 MB, which reading a log is spared
+
         found = nearest_point(self.H, self.h, target)
         if found is None:
             raise SolverError("no nearest point was found; the polytope may be empty")

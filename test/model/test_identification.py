@@ -12,6 +12,7 @@ from cmz_safe_control.model.frame import Frame
 from cmz_safe_control.model.identification import absorb, identify, most_slabs
 from cmz_safe_control.model.least_bound import least_bound
 from cmz_safe_control.model.provenance import unsupported_by
+from cmz_safe_control.model.widening import LeastSquares
 from cmz_safe_control.sets.matrix_zonotope import ConstrainedMatrixZonotope, MatrixZonotope
 from cmz_safe_control.sets.polytope import Polytope
 from cmz_safe_control.sets.zonotope import Zonotope
@@ -136,3 +137,14 @@ def test_a_set_is_supported_by_its_own_log_where_the_prior_sets_its_sides(seed):
     problem = Problem(0.1, ["x"], ["a", "b"], limits, noise, prior=prior, learn_trim=bool(seed % 2))
     data = random_steps(plant, noise, 60, rng)
     assert unsupported_by(identify(problem, data), data) is None
+
+
+@pytest.mark.parametrize("count", [3, 25_000])
+def test_the_first_fit_undoes_regressors_that_nearly_move_together(count):
+    regressors = np.random.default_rng(0).normal(size=(count, 3))
+    regressors[:, 2] = regressors[:, 1] + 1e-6 * regressors[:, 2]
+    given = regressors.copy()
+    inverse, plain = LeastSquares.of(None, given, None).inverse, np.linalg.pinv(regressors)
+    assert np.array_equal(given, regressors)
+    np.testing.assert_allclose(inverse @ regressors, np.eye(3), atol=1e-8)
+    np.testing.assert_allclose(inverse, plain, atol=1e-8 * np.abs(plain).max())

@@ -101,3 +101,15 @@ def test_the_library_and_the_command_line_load_without_the_slow_imports():
     script = f"import sys, {PACKAGE}, {PACKAGE}.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert not {"rclpy", "cvxpy", "matplotlib", "rosbags", "numpy"} & set(loaded)
+
+
+def test_the_control_loop_has_loaded_what_slanted_input_limits_need():
+    script = f"""
+import sys, {PACKAGE}.guard.supervisor
+from {PACKAGE}.sets.polytope import Polytope
+diamond = Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [1, 1, 1, 1])
+loaded = set(sys.modules)
+print(*diamond.nearest([2, 2]).round(6), *set(sys.modules) - loaded)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert printed.split() == ["0.5", "0.5"]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-from scipy import optimize
 
 from ...arrays import Array
 from ...stopping import spend
@@ -87,6 +86,8 @@ class GainSearch:
 
 def _climb(score: Callable[[Array], float], start: Array, step: float, trials: int) -> Array:
     """Nelder and Mead's method only compares scores, so rounding does not change its path."""
+    from scipy import optimize  # 12 MB, which a problem that needs no search is spared
+
     options = {
         "initial_simplex": start + step * np.eye(len(start) + 1, len(start), -1),
         "maxfev": trials * len(start),

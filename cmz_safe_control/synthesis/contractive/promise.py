@@ -14,7 +14,7 @@ from ...stopping import spend
 from .aims import Aim
 from .exact import INPUT_MARGIN
 from .loop import Loop
-from .volume import rays
+from .volume import gauges, rays
 
 _MODEL_DECIMALS = 7  # so that the last digits of a log in other units give the same scores
 _RAYS_FOR_EACH_STATE, _MOST_RAYS = 128, 1024  # enough to rank gains, if not to measure a set
@@ -90,7 +90,7 @@ class Promise:
         rows = (ahead / room[:, :, None]).reshape(-1, ahead.shape[2])
         rows = rows[np.abs(rows) @ self._farthest > 1]  # the others cut nothing off the limits
         spend(_WORK_FOR_EACH_RAY * len(rows) * self._rays.shape[1])
-        gauge = np.maximum((rows @ self._rays).max(axis=0, initial=0.0), self._gauge_of_limits)
+        gauge = np.maximum(gauges(rows, self._rays), self._gauge_of_limits)
         volume = float(np.mean(gauge ** -float(len(self._rays))))
         return volume, (self._rays / gauge).T[:_EDGE_POINTS]
 

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...stopping import spend
 
 _WORK_FOR_EACH_RAY = 0.002  # and facet
+_ENTRIES_AT_ONCE = 64_000  # stays in the processor's cache
 
 
 @cache
@@ -25,7 +26,14 @@ def volume(rows: Array, count: int = 20_000) -> float:
     """Return the volume of `{rows·s ≤ 1}` as a multiple of the unit cube's, to about 1 %."""
     spend(_WORK_FOR_EACH_RAY * len(rows) * count)
     dimension = rows.shape[1]
-    return float(np.mean((rows @ rays(dimension, count)).max(axis=0) ** -float(dimension)))
+    return float(np.mean(gauges(rows, rays(dimension, count)) ** -float(dimension)))
+
+
+def gauges(rows: Array, points: Array) -> Array:
+    """Return the largest `row·point` for each column of `points`, or 0 if that is larger."""
+    step = max(_ENTRIES_AT_ONCE // max(len(rows), 1), 1)
+    parts = (rows @ points[:, first : first + step] for first in range(0, points.shape[1], step))
+    return np.concatenate([part.max(axis=0, initial=0.0) for part in parts])
 
 
 def share_of_limits(inner: Array, outer: Array) -> float:

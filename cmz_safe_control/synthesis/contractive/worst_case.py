@@ -86,7 +86,8 @@ class _Search:
         while not (self._hasty and width > _MOST_AT_ONCE and self._values.max() > self._enough):
             spend(_WORK_TO_RANK * untried.size)
             width = min(width, len(step.vertices), _MOST_AT_ONCE)
-            likeliest = np.argpartition(untried, -width, axis=1)[:, -width:]  # facets × width
+            # facets × width; a view would keep the whole ranking in memory
+            likeliest = np.argpartition(untried, -width, axis=1)[:, -width:].copy()
             worth_trying = np.take_along_axis(untried, likeliest, axis=1) > self._level_to_beat()
             worth_trying[self._values > self._enough] = False
             facets, corners = np.nonzero(worth_trying)[0], likeliest[worth_trying]
