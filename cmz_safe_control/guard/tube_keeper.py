@@ -1,6 +1,6 @@
 """Deciding with a tube. A certified command starts a plan that was held against every row."""
 
-from itertools import chain
+from operator import sub
 
 import numpy as np
 
@@ -133,8 +133,11 @@ class TubeKeeper(Keeper):
     ) -> Answer:
         """Send the wish itself, if a plan that starts with it keeps every row."""
         program, after = self._wishes.nearest, self._command.stop
+        wished[after:] = plan[len(target) :]
+        if self._planner.is_safe(wished):
+            return self._certified(wished, command, limit)
         wish = wished[self._command].tolist()
-        for each in chain([plan], self._planner.repairs(program, self._sight.xi, target, plan)):
+        for each in self._planner.repairs(program, self._sight.xi, target, plan):
             if not _reaches(each, wish):
                 return self._following(program, target, each, self._reasons.first_crossed(wished))
             wished[after:] = each[len(wish) :]
@@ -162,11 +165,11 @@ class TubeKeeper(Keeper):
     def _without_new_plan(self, wished: Array, command: Array, limit: str) -> Answer:
         """No plan is within the preferred bounds, on the wish's near side; some other may be."""
         program, xi = self._retreat.program, self._sight.xi
-        sides = program.sides.copy()
+        sides = program.lower.copy(), program.upper.copy()
         wish = wished[self._command]
-        program.sides[:, : len(wish)] = wish
+        program.lower[: len(wish)] = program.upper[: len(wish)] = wish
         found = self._planner.search(program, xi, self._retreat.target(xi))
-        program.sides = sides
+        program.lower, program.upper = sides
         if found is not None:
             found[self._command] = wish
             if self._planner.is_safe(found):
@@ -209,9 +212,7 @@ def keeper_for(certificate: TubeCertificate) -> Keeper:
 
 
 def _reaches(plan: Array, wish: list[float]) -> bool:
-    return all(
-        abs(got - wanted) <= REACHED for got, wanted in zip(plan.tolist(), wish, strict=False)
-    )
+    return max(map(abs, map(sub, plan.tolist(), wish))) <= REACHED
 
 
 def _preferred_bounds(certificate: TubeCertificate) -> Array:

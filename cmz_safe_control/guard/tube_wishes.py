@@ -55,7 +55,7 @@ class Wishes:
         if self._edge is None:
             return False
         on_state, on_command, side = self._edge
-        return bool(sum(map(mul, on_command, wish), on_state.dot(xi)) > side)
+        return sum(map(mul, on_command, wish), float(on_state.dot(xi))) > side
 
     def approach(self, xi: Array, wish: list[float]) -> tuple[Proposal | None, list[float]]:
         """Return the plan whose command gets nearest to a wish, and the QP's target."""
@@ -86,7 +86,7 @@ class Wishes:
         )
         on_command = normal[self._command].tolist()
         normal[self._command.start :] = 0.0
-        self._edge = normal, on_command, side + _CLEARLY * sum(map(abs, on_command))
+        self._edge = normal, on_command, float(side) + _CLEARLY * sum(map(abs, on_command))
 
     @staticmethod
     def part_way(last: list[float], wish: list[float]) -> list[float]:

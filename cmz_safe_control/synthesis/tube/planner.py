@@ -8,6 +8,7 @@ from ...arrays import Array, Indices
 from .program import MARGIN, Cost, Program
 from .rows import Loop, PlanRows
 from .screen import Screen
+from .screen_layout import layout_for
 
 # The solver gets every row up to this far past the delay, and then ever fewer.
 _EVERY_STEP = 8
@@ -23,7 +24,7 @@ class Planner:
 
     def __init__(self, loop: Loop, rows: PlanRows) -> None:
         self.loop, self.rows = loop, rows
-        self._screen = Screen(rows, loop.box, loop.model.history)
+        self._screen = Screen(rows.matrix, loop.box, layout_for(rows, loop))
         near = _EVERY_STEP + loop.model.layout.delay
         knots = np.r_[-1, :near, np.ceil(near * _THINNING ** np.arange(60))]
         self._movable = np.abs(rows.matrix[:, loop.known :]).max(axis=1) > 0

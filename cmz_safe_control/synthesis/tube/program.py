@@ -36,7 +36,8 @@ class Proposal(NamedTuple):
 class Program:
     """The plan of least cost with `|rows·ξ| ≤ bounds`. It is set up once, and starts warm.
 
-    The first entries of `lower` and `upper` bound the command, and may be changed between solves.
+    `lower` and `upper` hold the plan's own bounds, and then the rows'. The first entries bound the
+    command, and may be changed between solves.
     """
 
     def __init__(self, loop: Loop, rows: Array, bounds: Array, cost: Cost) -> None:
@@ -48,10 +49,11 @@ class Program:
         count = loop.size - known
         self._known, self.row_places = known, slice(count, count + len(bounds))
         ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
-        self.sides = np.array([ends, -ends])
+        self.upper, self.lower = ends, -ends
         self.upper[:m] = (limits.middle + limits.half)[axes]
         self.lower[:m] = (limits.middle - limits.half)[axes]
         self._on_plan = np.ascontiguousarray(rows[:, known:])
+        self._on_state = np.asfortranarray(np.r_[np.zeros((count, known)), rows[:, :known]])
 
         scale = np.abs(cost.rows[:, known:]).max() or 1.0
         calm = np.vstack([_pushes(loop), _STEADINESS * np.eye(loop.size)[loop.constant]])
@@ -62,23 +64,9 @@ class Program:
         # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
         offsets = np.c_[terms[:, :known], 0 * terms[:, known:]]
         offsets[-m:] = -terms[-m:]
-        # One product takes [ξ; target] to the gradient, and then what z alone gives each row.
-        linear = np.zeros((count + len(ends), loop.size + len(cost.rows)), order="F")
-        linear[:count] = np.c_[slopes @ offsets, -slopes[:, : len(cost.rows)] / scale]
-        linear[2 * count :, :known] = rows[:, :known]
-        self._linear, self._count = linear, count
-        self._given = np.zeros(linear.shape[1])
+        self._to_gradient = np.c_[slopes @ offsets, -slopes[:, : len(cost.rows)] / scale]
+        self._given = np.zeros(loop.size + len(cost.rows))  # [ξ; target]
         self._solver: Any = None
-
-    @property
-    def upper(self) -> Array:
-        """The upper bounds: the plan's own, and then the rows'."""
-        return self.sides[0]
-
-    @property
-    def lower(self) -> Array:
-        """The lower bounds."""
-        return self.sides[1]
 
     def set_bounds(self, bounds: Array) -> None:
         """Replace the rows' bounds."""
@@ -86,14 +74,14 @@ class Program:
 
     def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
         """Return the best plan for the state in ξ, or None if the solver found none."""
-        gradient, sides = self._terms(xi, target)
+        gradient, upper, lower = self._terms(xi, target)
         solver, self._solver = self._solver, None  # a failure may leave a poor start behind
         if solver is None:
             solver = daqp.Model()
             solver.settings = _SETTINGS
-            status = solver.setup(self._hessian, gradient, self._on_plan, *sides)[0]
+            status = solver.setup(self._hessian, gradient, self._on_plan, upper, lower)[0]
         else:
-            status = solver.update(None, gradient, None, sides[0], sides[1])
+            status = solver.update(None, gradient, None, upper, lower)
         if status < 0:
             return None
         plan, _, status, details = solver.solve()
@@ -104,23 +92,24 @@ class Program:
 
     def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
         """Return the best plan that also keeps some further rows. This starts cold."""
-        known, (gradient, sides) = self._known, self._terms(xi, target)
-        further = [[1 - MARGIN], [MARGIN - 1]] - rows[:, :known] @ xi[:known]
+        known, (gradient, upper, lower) = self._known, self._terms(xi, target)
+        used = rows[:, :known] @ xi[:known]
         plan, _, status, _ = daqp.solve(
             self._hessian,
             gradient,
             np.concatenate([self._on_plan, rows[:, known:]]),
-            *np.concatenate([sides, further], axis=1),
+            np.concatenate([upper, 1 - MARGIN - used]),
+            np.concatenate([lower, MARGIN - 1 - used]),
             **_SETTINGS,
         )
         return plan if status > 0 else None
 
-    def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array]:
+    def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array, Array]:
         """Return the cost's gradient at a plan of zero, and the room that z leaves on each side."""
         given, size = self._given, len(xi)
         given[:size], given[size:] = xi, target
-        both = self._linear.dot(given)
-        return both[: self._count], self.sides - both[self._count :]
+        used = self._on_state.dot(xi[: self._known])
+        return self._to_gradient.dot(given), self.upper - used, self.lower - used
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_solver": None}

@@ -108,20 +108,25 @@ class Loop:
     def steady(self) -> Array:
         """About Φ^∞. It reads only the entries that never change, and need not be accurate."""
         lasting = np.zeros((self.size, self.size))
-        lasting[self._lasting, self._lasting] = 1.0
+        lasting[self.lasting, self.lasting] = 1.0
         return lasting + self.settled(self.motion @ lasting)
 
     def settled(self, added: Array) -> Array:
         """Return where the fading entries of ξ settle, if each column is added in every sample."""
-        fading = np.delete(np.arange(self.size), self._lasting)
-        settled = np.zeros(added.shape)
+        fading, settled = self.fading, np.zeros(added.shape)
         recurring = self.motion[np.ix_(fading, fading)]
         settled[fading] = np.linalg.solve(np.eye(len(fading)) - recurring, added[fading])
         return settled
 
     @property
-    def _lasting(self) -> Indices:
+    def lasting(self) -> Indices:
+        """The entries of ξ that never change: the 1, and the constant."""
         return np.r_[self.known - 1, self.constant]
+
+    @property
+    def fading(self) -> Indices:
+        """The other entries."""
+        return np.delete(np.arange(self.size), self.lasting)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,80 +1,104 @@
 """Holding ξ against every row, without multiplying out the rows that cannot be broken.
 
-Rows of one quantity at neighbouring steps are nearly alike. So an interval around each block of
-them bounds all its values at once (outer), and only a block whose bound passes 1 is multiplied out.
+A quantity's far rows change smoothly from step to step, so some are taken as knots. A row between
+two knots a and b is a point on their chord, a bulge along some axes, and whatever those miss:
+
+    row = (1 - t) a + t b + bulge·axes + missed,        0 ≤ t ≤ 1.
+
+With η = axes·ξ and |ξ| ≤ box, that gives (outer)
+
+    |row·ξ| ≤ max(|a·ξ|, |b·ξ|) + |bulge|·|η| + |missed|·box.
+
+So each knot k is tested with the largest bulge and miss on either side of it,
+
+    |k·ξ| + bulgeₖ·|η| ≤ 1 - missedₖ,
+
+and only the rows around a knot that fails are multiplied out. This holds for any knots and any
+axes, so `screen_layout`, which chooses them, bears on speed alone.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
 from ...arrays import Array, Indices
-from .rows import PlanRows
+from .screen_layout import Layout
 
-_FEW_ENTRIES = 60_000  # multiplying these out costs no more than screening them
-# Rows differ too much from their neighbours for this many steps, and this many histories.
-_NEAR_STEPS, _NEAR_HISTORIES = 16, 3
-_BLOCK = 32
-_FAINTEST_AXIS = 1e-15  # of the strongest, squared; what is left out counts as `missed`
 _EPSILON = float(np.finfo(float).eps)
 
 
 class Screen:
-    """Says whether `|ξ| ≤ box` and `|rows·ξ| ≤ 1`. It never says yes wrongly."""
+    """Says whether `|ξ| ≤ box` and `|matrix·ξ| ≤ 1`. It never says yes wrongly."""
 
-    def __init__(self, rows: PlanRows, box: Array, history: int = 1) -> None:
-        near = max(_NEAR_STEPS, _NEAR_HISTORIES * history)
-        far = (rows.step >= near) & (rows.matrix.size > _FEW_ENTRIES)
-        inside_box = np.diag((1 + 4 * _EPSILON) / box)
-        self._direct = np.asfortranarray(np.vstack([inside_box, rows.matrix[~far]]))
-        self._direct_rows = np.flatnonzero(~far)
-        self._blocks = None
-        if not far.any():
-            return
-        runs = (
-            np.flatnonzero(far & (rows.quantity == one)) for one in np.unique(rows.quantity[far])
-        )
-        padded = [np.pad(run, (0, -len(run) % _BLOCK), "edge") for run in runs]
-        self._block_rows = np.concatenate(padded).reshape(-1, _BLOCK)
-        self._blocks = blocks = rows.matrix[self._block_rows]
-
-        # Intervals are tight only along the axes that the rows themselves use: η = axes·ξ.
-        sample = blocks[:, :: _BLOCK // 2].reshape(-1, len(box))
-        weights, axes = np.linalg.eigh(sample.T @ sample)
-        axes = axes.T[weights > _FAINTEST_AXIS * weights[-1]]
-        turned = blocks @ axes.T
-        lower, upper = turned.min(axis=1), turned.max(axis=1)
-        # A row is turned·axes, but for `missed`. With ξ in its box, that and rounding are bounded.
-        missed = (np.abs(blocks - turned @ axes) @ box).max(axis=1)
-        sizes = np.maximum(-lower, upper) @ (np.abs(axes) @ box)
-        self._allowed = 1 - missed - 16 * (len(box) + 4) * _EPSILON * (sizes + 1)
-        self._axes = np.ascontiguousarray(axes)
-        self._middle = np.asfortranarray((upper + lower) / 2)
-        self._radius = np.asfortranarray((upper - lower) / 2)
+    def __init__(self, matrix: Array, box: Array, layout: Layout) -> None:
+        self._far_rows, self._far = layout.rows, matrix[layout.rows]
+        self._near_rows = np.delete(np.arange(len(matrix)), layout.rows)
+        near, last = matrix[self._near_rows], len(self._far) - 1
+        knots = sorted({0, *layout.knots.tolist(), last}) if len(self._far) else []
+        bulges, missed = _departures_from_chords(self._far, knots, box, layout)
+        self._around = [
+            slice(knots[max(k - 1, 0)], knots[min(k + 1, len(knots) - 1)] + 1)
+            for k in range(len(knots))
+        ]
+        # The tested values are, in order: ξ itself, the near rows, the knots, and η.
+        self._products = np.asfortranarray(np.vstack([near, self._far[knots], layout.axes]))
+        self._limits = np.r_[box, np.ones(len(near)), 1 - missed, [np.inf] * len(layout.axes)]
+        self._knots = slice(len(box) + len(near), len(box) + len(near) + len(knots))
+        self._eta = slice(self._knots.stop, None)
+        self._bulges = np.asfortranarray(bulges) if knots else None
 
     def passes(self, xi: Array) -> bool:
         """Say whether ξ keeps its box and every row. A NaN does not."""
-        values = np.abs(self._direct.dot(xi))
-        if not values.item(values.argmax()) <= 1.0:
+        excess = self._excess(xi)
+        if excess.item(excess.argmax()) <= 0.0:
+            return True
+        failed, knots = _failed(excess), self._knots
+        if failed[0] < knots.start or failed[-1] >= knots.stop:
             return False
-        if self._blocks is None:
-            return True
-        doubtful = self._doubtful(xi)
-        if not len(doubtful):
-            return True
-        values = np.abs(self._blocks.take(doubtful, axis=0).reshape(-1, len(xi)).dot(xi))
-        return bool(values.item(values.argmax()) <= 1.0)
+        doubtful = [self._far[self._around[place - knots.start]].dot(xi) for place in failed]
+        sizes = abs(np.concatenate(doubtful))
+        return bool(sizes.item(sizes.argmax()) <= 1.0)
 
     def tight_rows(self, xi: Array) -> tuple[Indices, Array]:
-        """Return some rows and their values' sizes. Among them are all rows that ξ breaks."""
-        rows, values = self._direct_rows, self._direct.dot(xi)[len(xi) :]
-        if self._blocks is not None:
-            doubtful = self._doubtful(xi)
-            rows = np.concatenate([rows, self._block_rows[doubtful].ravel()])
-            values = np.concatenate([values, (self._blocks[doubtful] @ xi).ravel()])
-        return rows, np.abs(values)
+        """Return some rows and their sizes. For a ξ in its box, they include all that it breaks."""
+        excess, doubtful = self._excess(xi), np.zeros(len(self._far), dtype=bool)
+        for knot in _failed(excess[self._knots]):
+            doubtful[self._around[knot]] = True
+        far = doubtful.nonzero()[0]
+        return (
+            np.concatenate([self._near_rows, self._far_rows[far]]),
+            np.concatenate([excess[len(xi) : self._knots.start] + 1, abs(self._far[far].dot(xi))]),
+        )
 
-    def _doubtful(self, xi: Array) -> Indices:
-        """Return the blocks whose bound does not clear them, for a ξ inside its box."""
-        along = self._axes.dot(xi)
-        bounds = np.abs(self._middle.dot(along))
-        bounds += self._radius.dot(np.abs(along))
-        return (bounds > self._allowed).nonzero()[0]
+    def _excess(self, xi: Array) -> Array:
+        """Return by how much each tested value passes its limit."""
+        sizes = abs(np.concatenate((xi, self._products.dot(xi))))
+        if self._bulges is not None:
+            at_knots = sizes[self._knots]
+            at_knots += self._bulges.dot(sizes[self._eta])
+        return sizes - self._limits
+
+
+def _failed(excess: Array) -> list[int]:
+    """Return the places that are over their limit, or NaN."""
+    return [*(~(excess <= 0.0)).nonzero()[0].tolist()]
+
+
+def _departures_from_chords(
+    far: Array, knots: list[int], box: Array, layout: Layout
+) -> tuple[Array, Array]:
+    """Return bulgeₖ (knots × axes) and missedₖ, which also covers all rounding."""
+    axes, count = layout.axes, len(knots)
+    largest_eta, rounding = np.abs(axes) @ box, 4 * (len(box) + len(axes) + 4) * _EPSILON
+    bulges, missed = np.zeros((count, len(axes))), np.zeros(count)
+    for k, (a, b) in enumerate(pairwise(knots)):
+        rows, t = far[a : b + 1], np.arange(b - a + 1)[:, None] / (b - a)
+        off_chord = rows - (1 - t) * rows[0] - t * rows[-1]
+        bulge = off_chord @ layout.onto_axes  # rows × axes
+        largest_bulge = np.abs(bulge).max(axis=0)
+        # The terms of any sum, here or in the test, add up to no more than thrice this.
+        terms = (np.abs(rows) @ box).max() + largest_bulge @ largest_eta + 1
+        miss = (np.abs(off_chord - bulge @ axes) @ box).max() + rounding * terms
+        bulges[k : k + 2] = np.maximum(bulges[k : k + 2], largest_bulge)
+        missed[k : k + 2] = np.maximum(missed[k : k + 2], miss)
+    return bulges, missed

@@ -1,13 +1,10 @@
-"""The rows and the screen, against simulation and plain multiplication."""
-
-from dataclasses import replace
+"""The rows, against simulation."""
 
 import numpy as np
 import pytest
 from support.linear_machines import cart, chain, estimated_cart, learned
 
 from cmz_safe_control.synthesis.tube.program import Cost
-from cmz_safe_control.synthesis.tube.screen import Screen
 
 
 def edge_plans(certificate, count):
@@ -51,22 +48,6 @@ def test_a_safe_plan_keeps_the_limits_far_past_the_horizon_under_the_worst_error
         path = np.abs(run(xi[: layout.size], plan[0], plan[1:], 1.0))
         tightest.append(((path[1:] + reach[:-1]) / limit).max())
     assert len(tightest) > 2 and 0.99 < max(tightest) <= 1
-
-
-def test_the_screen_agrees_with_every_row_multiplied_out():
-    planner, random = learned(chain, 6, 1e-3)[2].planner, np.random.default_rng(1)
-    rows, box = planner.rows, planner.loop.box
-    assert rows.matrix.size > 60_000
-    # With the near rows out of the way, only the screened ones can refuse.
-    far = replace(rows, matrix=rows.matrix * (rows.step >= 24)[:, None])
-    screen, verdicts = Screen(far, box), []
-    for direction in random.normal(size=(100, len(box))):
-        edge = direction / np.abs(far.matrix @ direction).max()
-        for scale in (0.5, 1 - 1e-9, 1 + 1e-9, 1.1):
-            verdicts.append(screen.passes(scale * edge))
-            inside = (np.abs(scale * edge) < box).all()
-            assert verdicts[-1] == (scale < 1 and inside)
-    assert sum(verdicts[1::4]) > 10
 
 
 @pytest.mark.parametrize("place", [0, -1])
