@@ -5,8 +5,6 @@ Every approximation leaves Θ larger: slabs are widened by `SLACK`, cuts shallow
 slab is also widened by the errors of reading its step.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
@@ -256,7 +254,5 @@ def _cut(
         # Where the prior itself sets a side of the box, no slack from the data leaves room.
         room = slack / 10 * (1 + np.maximum(-models.lower, models.upper))
         lower = np.maximum(models.lower - room, part.models.lower)
-        models = replace(
-            models, lower=lower, upper=np.minimum(models.upper + room, part.models.upper)
-        )
+        models = models.loosened(lower, np.minimum(models.upper + room, part.models.upper))
     return models, losses

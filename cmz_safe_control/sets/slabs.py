@@ -76,6 +76,13 @@ class SlabSet:
         vars(same)["extremes"] = self.extremes
         return same
 
+    def loosened(self, lower: Array, upper: Array) -> "SlabSet":
+        """Return a tightened set in a box that is a hair wider, and is its bounding box (outer)."""
+        wider = replace(self, lower=lower, upper=upper)
+        if "extremes" in vars(self):
+            vars(wider)["extremes"] = lower, upper, self.extremes[2]
+        return wider
+
     def quick_support(self, directions: Array) -> Array:
         """Return outer bounds from two boxes, one of them turned along the set's own axes."""
         axes, middle, radius = self._turned_box

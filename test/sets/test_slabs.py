@@ -81,3 +81,12 @@ def test_an_empty_set_is_a_contradiction():
     slabs = random_slabs(np.random.default_rng(3), 3, 10)
     with pytest.raises(ContradictionError):
         slabs.cut(slabs.rows[:1], slabs.middles[:1] + 1, slabs.radii[:1]).support(np.eye(3))
+
+
+def test_a_loosened_set_keeps_a_bounding_box_that_holds_it():
+    tight = random_slabs(np.random.default_rng(0), 4, 30).tightened()
+    wider = tight.loosened(tight.lower - 1e-9, tight.upper + 1e-9)
+    lower, upper, points = wider.extremes
+    excess = np.r_[upper, -lower] - exact_support(wider, np.r_[np.eye(4), -np.eye(4)])
+    assert ((excess >= 0) & (excess < 1e-7)).all()
+    assert all(wider.contains(point, 1e-8) for point in points)
