@@ -15,6 +15,9 @@ from ..sets import projection  # noqa: F401  Loading it in `Polytope.nearest` wo
 # The defaults of `nominal_timeout` and `late_timeout`: seconds or samples, whichever is longer.
 _NOMINAL_SECONDS, _NOMINAL_SAMPLES = 0.25, 3
 _LATE_SECONDS, _LATE_SAMPLES = 0.5, 5
+_MISSED = 1.5  # samples after the last state
+_LONGEST_POLL = 0.05  # seconds
+_OFF_BEAT = 0.25  # of the time between two looks
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,19 @@ class SupervisorSettings:
     def excites(self) -> bool:
         """Whether the user has allowed the machine to be driven without a certificate."""
         return bool(self.bootstrap_gain.any() or self.dither.any())
+
+    @property
+    def poll_period(self) -> float:
+        """The seconds between looks for a timeout, counted from the last state.
+
+        A look just as the next state is due would delay its answer. So a fast machine gets none
+        until that state is missed, and for a slow one it falls between two, and the timeout on one.
+        """
+        period, timeout = self.sample_time / 1e9, self.state_timeout / 1e9
+        if _MISSED * period <= _LONGEST_POLL:
+            return _MISSED * period
+        looks_in_a_sample = math.ceil(period / _LONGEST_POLL - _OFF_BEAT) + _OFF_BEAT
+        return timeout / math.ceil(looks_in_a_sample * timeout / period)
 
     @classmethod
     def for_problem(

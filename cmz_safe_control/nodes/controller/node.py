@@ -73,7 +73,7 @@ class Controller(LifecycleNode):
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
-        self._connect(problem.sample_time)
+        self._connect(settings.poll_period)
         self._intake = CertificateIntake(preparer, self._custody, held.text if held else "")
         if settings.cruises and not settings.stop_unless_commanded:
             self.get_logger().warning(_UNSTOPPABLE)
@@ -106,7 +106,7 @@ class Controller(LifecycleNode):
             self._intake.close()
             self._record.close()
 
-    def _connect(self, sample_time: float) -> None:
+    def _connect(self, poll_period: float) -> None:
         self._commands = self.create_publisher(self._format.message_type, "command", qos.STREAM)
         self._steps = self.create_publisher(msg.Step, "step", qos.STEPS, **qos.UNWATCHED_OUT)
         # Ready subscriptions run in this order, so a state meets the newest of the others.
@@ -122,7 +122,7 @@ class Controller(LifecycleNode):
             JointState, "set_point", self._on_set_point, qos.STREAM
         )
         self.create_subscription(msg.State, "state", self._on_state, qos.STREAM)
-        self._watchdog = steady_timer(self, min(1.5 * sample_time, 0.05), self._on_watchdog)
+        self._watchdog = steady_timer(self, poll_period, self._on_watchdog)
         self.create_service(Trigger, "~/rearm", self._on_rearm)
         wiring = Wiring(self, self._commands, nominal, set_points)
         publish_diagnostics(

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from typing import Any
+from bisect import bisect_right
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -11,13 +12,29 @@ from ...model.fence import Fence
 
 # A point is always allowed to stay as near as it is. This keeps rounding from saying otherwise.
 _JUST_UNDER = 1 - 1e-9
+_ROUNDING = 1e-6  # far more than a distance is off by, as a share of it and in metres
+_FEW_EDGES = 4  # measuring more takes longer than ranking them all again
 _ARC_SEGMENTS = 2  # in each quarter circle of the ground that a robot outside drives back to
+
+
+class _Sighting(NamedTuple):
+    """An edge from the present place, in the edge's own frame, where it runs from 0 along x."""
+
+    distance: float
+    edge: int
+    place: complex
+    offset: complex  # to the edge's nearest point
+    into_edge: complex  # multiplying by this turns a vector into that frame
+    length: float
 
 
 class Border:
     """The edges around some ground, seen from the last place given to `look_from`.
 
     `depth` is that place's distance from the nearest edge, and negative off the ground.
+
+    All edges are ranked by their distance from an earlier place. None has come nearer by more than
+    the move since, so only the first few need measuring, for which plain numbers are quickest.
     """
 
     def __init__(self, ground: Any) -> None:
@@ -27,34 +44,24 @@ class Border:
         ends = np.concatenate([ring[1:] for ring in corners])
         self.starts, self.ends = starts[starts != ends], ends[starts != ends]
         self._lengths = np.abs(self.ends - self.starts)
-        # Multiplying by this turns a vector into an edge's own frame, with the edge along x.
         self._into_edge = ((self.ends - self.starts) / self._lengths).conj()
+        columns = self.starts, self._into_edge, self._lengths
+        self._edges = list(zip(*(column.tolist() for column in columns), strict=True))
         self.place, self.depth = complex(self.starts[0]), 0.0
+        self._rank_edges()
         self.look_from(self.place)
 
     def look_from(self, place: complex) -> None:
-        """Measure every edge from here."""
-        same_side = abs(place - self.place) < abs(self.depth) / 2  # no edge is within that move
-        self.place = place
-        self._local = (place - self.starts) * self._into_edge
-        nearest = np.minimum(np.maximum(self._local.real, 0.0), self._lengths)
-        self._offsets = nearest - self._local  # to each edge's nearest point, in its own frame
-        self._distances = np.abs(self._offsets)
-        self.nearest_edge = int(self._distances.argmin())
+        """Find the nearest edge from here."""
+        step, self.place = abs(place - self.place), place
+        if len(self._maybe_within(self._nearest_at_most())) > _FEW_EDGES:
+            self._rank_edges()
+        nearest = min(map(self._sight, self._maybe_within(self._nearest_at_most())))
+        self.nearest_edge, self.to_nearest = nearest.edge, nearest.offset / nearest.into_edge
+        # The discs around both places hold no edge, so where they overlap, none lies between.
+        same_side = abs(self.depth) > _ROUNDING and step < (abs(self.depth) + nearest.distance) / 2
         on_ground = self.depth > 0 if same_side else self._is_on_ground()
-        self.depth = (1.0 if on_ground else -1.0) * self._distances.item(self.nearest_edge)
-
-    def _is_on_ground(self) -> bool:
-        """A ray along +x crosses an odd number of edges from a place on the ground."""
-        height = self.place.imag
-        starts_above, ends_above = self.starts.imag > height, self.ends.imag > height
-        crossed = (starts_above != ends_above) & ((self._local.imag > 0) == ends_above)
-        return bool(np.count_nonzero(crossed) % 2)
-
-    @property
-    def to_nearest(self) -> complex:
-        """The step to the nearest point of the border."""
-        return complex(self._offsets[self.nearest_edge] / self._into_edge[self.nearest_edge])
+        self.depth = nearest.distance if on_ground else -nearest.distance
 
     def room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
         """Return the radius of the largest sector that keeps `gap`, and the edge that sets it.
@@ -68,15 +75,11 @@ class Border:
         gap = min(gap, abs(self.depth) * _JUST_UNDER)
         if abs(self.depth) >= most + gap:
             return most, -1
-        (near,) = (self._distances < most + gap).nonzero()
-        near = near[self._distances[near].argsort()]
+        near = sorted(map(self._sight, self._maybe_within(most + gap)))
         sides = {cmath.rect(1, heading - spread), cmath.rect(1, heading + spread)}
         ahead, cosine = cmath.rect(1, heading), math.cos(min(spread, math.pi))
         room, limiting = most, -1
-        columns = (self._distances, self._offsets, self._local, self._into_edge, self._lengths)
-        for edge, distance, offset, local, into_edge, length in zip(
-            near.tolist(), *(column[near].tolist() for column in columns), strict=True
-        ):
+        for distance, edge, local, offset, into_edge, length in near:
             if distance - gap >= room:
                 break
             if spread >= math.pi or (offset / into_edge / ahead).real >= cosine * distance:
@@ -86,6 +89,38 @@ class Border:
                 if run < room:
                     room, limiting = run, edge
         return room, limiting
+
+    def _sight(self, edge: int) -> _Sighting:
+        start, into_edge, length = self._edges[edge]
+        local = (self.place - start) * into_edge
+        offset = min(max(local.real, 0.0), length) - local
+        return _Sighting(abs(offset), edge, local, offset, into_edge, length)
+
+    def _rank_edges(self) -> None:
+        local = (self.place - self.starts) * self._into_edge
+        distances = np.abs(np.minimum(np.maximum(local.real, 0.0), self._lengths) - local)
+        order = distances.argsort()
+        self._ranked_from = self.place
+        self._ranked: list[int] = order.tolist()
+        self._ranked_distances: list[float] = distances[order].tolist()
+
+    def _nearest_at_most(self) -> float:
+        return self._ranked_distances[0] + abs(self.place - self._ranked_from)
+
+    def _maybe_within(self, reach: float) -> list[int]:
+        """Return some edges, among which are all that are this near (outer)."""
+        reach_before = (reach + abs(self.place - self._ranked_from)) * (1 + _ROUNDING) + _ROUNDING
+        return self._ranked[: bisect_right(self._ranked_distances, reach_before)]
+
+    def _is_on_ground(self) -> bool:
+        """A ray along +x crosses an odd number of edges from a place on the ground."""
+        height, on_the_left = (
+            self.place.imag,
+            ((self.place - self.starts) * self._into_edge).imag > 0,
+        )
+        starts_above, ends_above = self.starts.imag > height, self.ends.imag > height
+        crossed = (starts_above != ends_above) & (on_the_left == ends_above)
+        return bool(np.count_nonzero(crossed) % 2)
 
 
 def _run(start: complex, direction: complex, length: float, gap: float) -> float:

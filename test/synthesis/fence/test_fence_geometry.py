@@ -37,6 +37,29 @@ def test_the_room_is_the_largest_sector_that_keeps_the_gap(seed):
     assert limited > 5
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_walk_sees_the_border_as_a_first_look_would(seed):
+    """Steps of every size cross walls, a thin one among them, and end on corners."""
+    random = np.random.default_rng(seed)
+    angles = np.linspace(0, 2 * np.pi, (4, 9, 30, 200)[seed // 2], endpoint=False)
+    corners = random.uniform(1.5, 3, (len(angles), 1)) * np.c_[np.cos(angles), np.sin(angles)]
+    origin = np.array([5e5, 5e6]) * (seed % 2)
+    thin = np.array([[-0.7, 0], [0.7, 0], [0.7, 0.01], [-0.7, 0.01]])
+    fence = Fence(origin + corners, (origin + thin,))
+    border, place, sides = Border(fence.region), np.zeros(2), set()
+    for step in range(300):
+        place = (place + random.normal(0, random.choice([0.01, 0.1, 0.5]), 2)).clip(-2.5, 2.5)
+        place = place if step % 50 else random.choice(np.r_[corners, thin])
+        first = Border(fence.region)
+        for one in (border, first):
+            one.look_from(complex(*(origin + place)))
+        assert border.depth == pytest.approx(fence.gaps([origin + place])[0], abs=1e-8)
+        asked = random.uniform([-4, 0, 0.01, 0.1], [4, 1.5, 0.4, 3])
+        assert border.room(*asked) == first.room(*asked)
+        sides.add(border.depth > 0)
+    assert sides == {True, False}
+
+
 def test_a_point_that_is_too_near_may_leave_but_not_approach():
     border = Border(shapely.box(0, 0, 4, 4))
     border.look_from(2 + 0.1j)
