@@ -34,6 +34,8 @@ from .saved_record import SavedRecord
 from .wiring import Wiring
 
 _CHORE_PERIOD = 0.02
+_PAUSE = 0.0005  # seconds after a command
+_SHORTEST_PAUSED_SAMPLE = 0.01  # seconds; in a faster loop, waking again costs more than it saves
 _WHEELED_FIELDS = ("linear.x", "angular.z")
 _UNSTOPPABLE = (
     "twist_constants are sent whatever the nominal command says, so Twists cannot stop the robot: "
@@ -73,6 +75,7 @@ class Controller(LifecycleNode):
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
+        self._pauses = problem.sample_time >= _SHORTEST_PAUSED_SAMPLE
         self._connect(settings.poll_period)
         self._intake = CertificateIntake(preparer, self._custody, held.text if held else "")
         if settings.cruises and not settings.stop_unless_commanded:
@@ -144,13 +147,20 @@ class Controller(LifecycleNode):
             return
         self._send(decision.command, now, decision.at_rest)
         sent_at = self._now()
-        os.sched_yield()  # a listener that was woken on this core goes before the bookkeeping
+        self._give_way()
         step = self._supervisor.sent(decision, sent_at)
         self._steps.publish(step_to_message(step))
         self._reports.state = step.state
         # The next state is furthest off now, so do the chores here and put the timer off.
         self._watchdog.reset()
         self._do_chores()
+
+    def _give_way(self) -> None:
+        """Let the command's listener go before the bookkeeping. A yield often keeps the core."""
+        if self._pauses:
+            time.sleep(_PAUSE)
+        else:
+            os.sched_yield()
 
     def _on_nominal(self, message: Any) -> None:
         command, stamp = self._nominal.read(message)
