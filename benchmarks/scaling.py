@@ -23,7 +23,8 @@ def measure(quick: bool) -> Iterator[Row]:
             work, cost_text(cost), "", "", "30 s, 1 GB", seconds < 30 and megabytes < GIGABYTE
         )
     for states in (2, 4) if quick else (2, 4, 6, 8, 10, 12):
-        work = f"`learn`, tanks, {states} states, {states // 2} inputs, 1,000 rows"
+        inputs = f"{states // 2} input" + "s" * (states > 2)
+        work = f"`learn`, tanks, {states} states, {inputs}, 1,000 rows"
         yield Row(work, cost_text(learn_command(*chain(states))))
 
     problem, _, plant = stored("cart")
