@@ -9,7 +9,7 @@ import numpy as np
 
 from cmz_safe_control import Certificate, SafetyFilter, learn
 from cmz_safe_control.arrays import Array
-from cmz_safe_control.guard.facet_bounds import FacetBounds
+from cmz_safe_control.kinds.contractive.facet_bounds import FacetBounds
 
 from .report import DisagreementError, Row, side_by_side, speedup
 from .workloads import stored

@@ -12,8 +12,8 @@ import numpy as np
 
 from cmz_safe_control import Guard, learn, load_log, load_problem
 from cmz_safe_control.arrays import Array
-from cmz_safe_control.synthesis.tube.certificate import TubeCertificate
-from cmz_safe_control.synthesis.tube.program import Cost
+from cmz_safe_control.kinds.tube.certificate import TubeCertificate
+from cmz_safe_control.kinds.tube.program import Cost
 
 from . import ground
 from .report import DisagreementError, Row, duration, speedup

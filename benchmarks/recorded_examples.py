@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import yaml
 
 from cmz_safe_control import Problem, Transitions, learn, load_problem, save_certificate
+from cmz_safe_control.kinds.base.certificate import AnyCertificate
 from cmz_safe_control.nodes.plant import parameters as plant_parameters
 from cmz_safe_control.simulation.examples import example_folder
 from cmz_safe_control.simulation.simulated_plant import SimulatedPlant
-from cmz_safe_control.synthesis.protocol import AnyCertificate
 
 EXAMPLE_OF_KIND = {"tube": "pendulum", "fence": "rover"}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cmz_safe_control import Transitions, learn, load_certificate, save_certificate
 from cmz_safe_control.arrays import Array
-from cmz_safe_control.synthesis.protocol import AnyCertificate
+from cmz_safe_control.kinds.base.certificate import AnyCertificate
 
 from . import ground
 from .ceiling import can_be_held

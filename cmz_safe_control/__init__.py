@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from .files.certificate_file import load_certificate, save_certificate
     from .files.problem_file import load_problem
     from .guard.guard import Guard
-    from .guard.safety_filter import SafetyFilter
+    from .kinds.base.check import check_certificate
+    from .kinds.contractive.certificate import Certificate
+    from .kinds.contractive.safety_filter import SafetyFilter
     from .learning.adaptive import AdaptiveLearner
     from .logs.log_file import load_log
     from .model.problem import Problem
     from .model.transitions import Transitions
-    from .synthesis.check import check_certificate
-    from .synthesis.contractive.certificate import Certificate
 
 __all__ = [
     "AdaptiveLearner",
@@ -39,7 +39,7 @@ __all__ = [
 # Loaded on first use, so that a command can answer Ctrl-C or --help before scipy is in.
 _NAMES_BY_MODULE = {
     "learning.adaptive": ("AdaptiveLearner",),
-    "guard.safety_filter": ("SafetyFilter",),
+    "kinds.contractive.safety_filter": ("SafetyFilter",),
     "guard.guard": ("Guard",),
     "errors": ("CmzError", "InputError", "InvalidCertificateError", "NoCertificateError"),
     "files.certificate_file": ("load_certificate", "save_certificate"),
@@ -47,8 +47,8 @@ _NAMES_BY_MODULE = {
     "files.problem_file": ("load_problem",),
     "model.problem": ("Problem",),
     "model.transitions": ("Transitions",),
-    "synthesis.contractive.certificate": ("Certificate",),
-    "synthesis.check": ("check_certificate",),
+    "kinds.contractive.certificate": ("Certificate",),
+    "kinds.base.check": ("check_certificate",),
     "diagnosis.learn": ("learn",),
 }
 

@@ -1,16 +1,16 @@
 """What `verify` confirms of a sound certificate, and what it marks as not checked."""
 
-from ..diagnosis.estimate_review import held_back_ratios, margin_over
 from ..errors import InvalidCertificateError
 from ..files.problem_file import problem_to_dict
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.contractive.certificate import Certificate
+from ..kinds.contractive.check import check_against_logs
+from ..kinds.contractive.description import Known, describe
+from ..kinds.contractive.estimate_review import held_back_ratios, margin_over
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import usable_steps
 from ..model.wording import describe_problem
-from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.contractive.check import check_against_logs
-from ..synthesis.contractive.description import Known, describe
-from ..synthesis.protocol import AnyCertificate
 from .summary import describe_failure, rounded_down
 
 _HOLDS = "The certificate holds."

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..common.disk import write_atomically
 from ..files.certificate_file import certificate_from_json, save_certificate
-from ..files.disk import write_atomically
 from ..logs.log_file import write_log
 from ..model.problem import Problem
 from ..nodes.plant.parameters import make_recording, make_set_point, make_wishes

@@ -39,10 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..diagnosis.draft.choice import Holdings
-    from ..diagnosis.draft.fence_trial import speeds_only, why_no_fence
-    from ..diagnosis.draft.parameters_draft import command_topic, draft_parameters
-    from ..diagnosis.draft.problem_draft import draft_problem
+    from ..draft.choice import Holdings
+    from ..draft.fence_trial import speeds_only, why_no_fence
+    from ..draft.parameters_draft import command_topic, draft_parameters
+    from ..draft.problem_draft import draft_problem
     from ..logs.log_file import Logs
     from ..logs.survey import survey
 
@@ -89,9 +89,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _choose(holdings: Any, arguments: argparse.Namespace) -> Any:
-    from ..diagnosis.draft.bag_choice import choose_fields
-    from ..diagnosis.draft.choice import Choice
-    from ..diagnosis.draft.csv_choice import choose_columns
+    from ..draft.bag_choice import choose_fields
+    from ..draft.choice import Choice
+    from ..draft.csv_choice import choose_columns
 
     states = holdings.named("--states", arguments.states) if arguments.states else {}
     inputs = holdings.named("--inputs", arguments.inputs, list(states)) if arguments.inputs else {}
@@ -110,7 +110,7 @@ def _choose(holdings: Any, arguments: argparse.Namespace) -> Any:
 
 def _write(folder: str, texts: dict[str, str]) -> None:
     """Write all or nothing, and never over a file that its user may have edited."""
-    from ..files.disk import write_atomically
+    from ..common.disk import write_atomically
 
     try:
         for path, text in texts.items():

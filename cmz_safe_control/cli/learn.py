@@ -44,15 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..common.disk import write_atomically
+    from ..common.pictures import picture_format
     from ..diagnosis.certify import Request
     from ..diagnosis.examination import doubts
-    from ..diagnosis.history_hint import history_hint
     from ..diagnosis.problem_text import ProblemText
-    from ..files.disk import write_atomically
     from ..files.problem_file import load_problem
+    from ..kinds.contractive.history_hint import history_hint
     from ..logs.log_file import Logs
     from ..reports.fit_plot import plot_fit
-    from ..reports.pictures import picture_format
     from ..reports.plots import plot_certificate
     from .summary import report_learned
 
@@ -102,8 +102,8 @@ def _refusal(
     seconds_spent: float,
 ) -> NoCertificateError:
     """Return the error with its causes and remedies, and write the best of these if asked to."""
+    from ..common.disk import write_atomically
     from ..diagnosis.verdict import verdict_on
-    from ..files.disk import write_atomically
 
     destination = arguments.suggest or arguments.problem
     verdict = verdict_on(error, file, logs, request, destination, seconds_spent)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from ..diagnosis.estimate_review import LARGEST_MARGIN, EstimateReview, review_estimate
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.contractive.certificate import Certificate
+from ..kinds.contractive.estimate_review import LARGEST_MARGIN, EstimateReview, review_estimate
 from ..model.transitions import Transitions
-from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.protocol import AnyCertificate
 
 _NEARLY = 0.99  # the search for the surviving margin stops just short of its upper end
 

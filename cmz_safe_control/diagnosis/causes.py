@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import Cause, ContradictionError, NoCertificateError
-from ..model.frame import Frame
+from ..kinds.base.finding import Finding
+from ..kinds.contractive.history_hint import history_hint
+from ..kinds.contractive.learn import NoGainError
+from ..kinds.contractive.no_gain import cause_of_no_gain, reachable_contraction, shortfall
+from ..kinds.contractive.what_if import listed, outliers
 from ..model.least_bound import least_bound
 from ..model.problem import DisturbanceEstimate, Problem
+from ..model.scaling import Frame
 from ..model.transitions import Transitions
 from ..progress import report
 from ..sets.zonotope import Zonotope
-from ..synthesis.contractive.learn import NoGainError
+from .checks.units import far_too_small
 from .examination import examine
-from .finding import Finding
-from .history_hint import history_hint
-from .no_gain import cause_of_no_gain, reachable_contraction, shortfall
-from .units import far_too_small
-from .what_if import listed, outliers
 
 _ROUNDING = 1e-7  # of a state's half-width
 # Commands in the wrong unit are left out, and late ones look like feedback.

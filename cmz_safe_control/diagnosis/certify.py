@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from ..files.certificate_file import certificate_from_json, certificate_to_json
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.base.check import check_certificate
+from ..kinds.contractive.certificate import Certificate
+from ..kinds.contractive.estimate_review import review_estimate
+from ..kinds.learn import synthesise
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.check import check_certificate
-from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.learn import synthesise
-from ..synthesis.protocol import AnyCertificate
-from .estimate_review import review_estimate
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,20 @@ import numpy as np
 
 from .. import capacity
 from ..errors import Cause
+from ..kinds.base.finding import Edit, Finding
 from ..model.excitation import moving_together
 from ..model.log_settings import Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import report
-from .clocks import late_commands
-from .dropouts import placeholder
-from .faults import find_faults
-from .finding import Edit, Finding
-from .fit import SOME_GAIN, Mask, Shape, Steps, spread_of, thinned, unexplained
-from .saturation import saturation
-from .stretches import Fault, covered
-from .structure import missing_dynamics
-from .units import far_outside, far_too_small
+from .checks.clocks import late_commands
+from .checks.dropouts import placeholder
+from .checks.faults import find_faults
+from .checks.fit import SOME_GAIN, Mask, Shape, Steps, spread_of, thinned, unexplained
+from .checks.saturation import saturation
+from .checks.stretches import Fault, covered
+from .checks.structure import missing_dynamics
+from .checks.units import far_outside, far_too_small
 
 HISTORIES = (1, 2, 3, 4, 6, 8)  # enough to stand in for `history: auto`
 _FEWEST_STEPS = 20

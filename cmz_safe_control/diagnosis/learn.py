@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..errors import NoCertificateError
+from ..kinds.learn import synthesise
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.learn import synthesise
 from .causes import explained, findings_for
 
 

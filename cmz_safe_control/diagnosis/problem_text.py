@@ -10,12 +10,12 @@ from typing import Any
 import yaml
 
 from .. import capacity
+from ..common.disk import read_text
+from ..common.yaml_text import parse_yaml
 from ..errors import InputError
-from ..files.disk import read_text
 from ..files.problem_file import problem_from_dict
-from ..files.yaml_text import parse_yaml
+from ..kinds.base.finding import Edit
 from ..model.problem import Problem
-from .finding import Edit
 
 _WIDTH = 100
 _PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import Cause, NoCertificateError
+from ..kinds.base.finding import Finding
 from ..logs.log_file import Logs
-from .between_samples import BetweenSamples
-from .candidates import Change
 from .causes import explained, findings_for
 from .certify import Request
-from .concessions import concession
-from .finding import Finding
 from .problem_text import ProblemText, flow
-from .search import search
-from .trials import Trial, Trials, allowance, settings_of, share_in
+from .suggest.between_samples import BetweenSamples
+from .suggest.candidates import Change
+from .suggest.relaxations import concession
+from .suggest.search import search
+from .suggest.trials import Trial, Trials, allowance, settings_of, share_in
 
 _MOST_STRETCHES_TOLD = 12
 _NEED_A_REASON = ("log.commands_hold", "log.commands_late", "log.clock")

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ..guard.steps import Mode
 from ..learning.goals import Goal
+from ..supervisor.steps import Mode
 from .campaign_faults import FAULTS
 from .campaign_judge import FAILURES, MISHAPS
 from .campaign_loop import ClosedLoop

@@ -11,7 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..diagnosis.learn import learn
-from ..guard.steps import Mode
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.contractive.certificate import Certificate
+from ..kinds.tube.certificate import TubeCertificate
 from ..learning.announcer import Offer
 from ..learning.goals import Goal
 from ..learning.jobs import Outcome
@@ -20,9 +22,7 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
-from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.protocol import AnyCertificate
-from ..synthesis.tube.certificate import TubeCertificate
+from ..supervisor.steps import Mode
 from .campaign_loop import ClosedLoop, Sensor
 
 Random = np.random.Generator

@@ -6,12 +6,12 @@ import numpy as np
 
 from .. import capacity
 from ..arrays import Array
-from ..guard.steps import Mode, Step
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.contractive.certificate import Certificate
+from ..kinds.tube.certificate import TubeCertificate
+from ..kinds.tube.evidence import ModelBox
 from ..simulation.simulated_plant import SimulatedPlant
-from ..synthesis.contractive.certificate import Certificate
-from ..synthesis.protocol import AnyCertificate
-from ..synthesis.tube.certificate import TubeCertificate
-from ..synthesis.tube.evidence import ModelBox
+from ..supervisor.steps import Mode, Step
 from .campaign_machine import Machine
 
 # Each of these must never happen. The tally counts them by these names.

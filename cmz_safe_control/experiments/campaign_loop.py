@@ -6,17 +6,17 @@ from typing import Any
 
 from ..arrays import Array
 from ..errors import CmzError
-from ..guard.custody import CheckedCertificate
-from ..guard.steps import Mode, Step
-from ..guard.supervisor import Supervisor
-from ..guard.supervisor_settings import SupervisorSettings
 from ..learning.announcer import Offer
 from ..learning.coordinator import Coordinator
 from ..learning.goals import LearnerSettings
 from ..learning.jobs import Job, JobRunner, Outcome
-from ..learning.ledger import LearnerMemory
+from ..learning.learner_state import LearnerMemory
 from ..model.problem import DisturbanceEstimate
 from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
+from ..supervisor.certificate_store import CheckedCertificate
+from ..supervisor.settings import SupervisorSettings
+from ..supervisor.steps import Mode, Step
+from ..supervisor.supervisor import Supervisor
 from .campaign_judge import ACTED, FALSE_ALARM, FALSE_MODE, GIVEN_UP, INVALID, UNANSWERED, Judge
 from .campaign_machine import Machine
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import capacity
+from ..common.disk import PathLike, read_text, write_atomically
+from ..common.entries import Entry
 from ..errors import InputError, InvalidCertificateError
-from ..synthesis.check import check_certificate
-from ..synthesis.kinds import KINDS, kind_for, part_of
-from ..synthesis.protocol import AnyCertificate
-from .disk import PathLike, read_text, write_atomically
-from .entries import Entry
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.base.check import check_certificate
+from ..kinds.registry import KINDS, kind_for, part_of
 from .problem_file import problem_from_dict, problem_to_dict
 
 # Format 1 has no `kind`, and its readers refuse a key that they do not know.
@@ -101,7 +101,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _format_of(kind: str) -> ModuleType:
-    return part_of(kind, __package__, "{}_format")
+    return part_of(kind, "file_format")
 
 
 def _certificate(root: Entry) -> AnyCertificate:

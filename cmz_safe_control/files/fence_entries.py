@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..common.entries import Entry
 from ..errors import InputError
 from ..model.fence import Fence, check_corner_count
-from .entries import Entry
 
 _POLYGON = "a list of corners, such as [[0, 0], [4, 0], [4, 3]]"
 _ZONES = "a list of polygons, such as [[[1, 1], [2, 1], [2, 2]]]"

@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from .. import capacity
+from ..common.entries import Entry
 from ..errors import InputError
 from ..model.log_settings import CLOCKS, SECONDS_IN, LogSettings, Stretch
 from ..model.problem import Problem
-from .entries import Entry
 
 KEYS = ("columns", "log")
 TIME_KEYS = ("time", "time_unit")

@@ -8,16 +8,16 @@ import numpy as np
 
 from .. import capacity
 from ..arrays import Array
+from ..common.disk import PathLike, read_text
+from ..common.entries import Entry
+from ..common.yaml_text import parse_yaml
 from ..errors import InputError
 from ..model.problem import DisturbanceEstimate, Problem, check_robot_names
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from . import log_entries
-from .disk import PathLike, read_text
-from .entries import Entry
 from .fence_entries import fence_to_dict, read_fence
-from .yaml_text import parse_yaml
 
 FORMAT = 1
 _KEYS = (

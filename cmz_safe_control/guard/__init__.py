@@ -1,1 +1,1 @@
-"""What decides a command on the robot."""
+"""The guard, which stands between a controller and its machine."""

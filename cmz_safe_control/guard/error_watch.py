@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from .keeper import Surprise
+from ..kinds.base.filter import Surprise
 
 # An estimated bound is accepted when 1 in 20 steps passes it, and rough handling brings bursts of
 # them. Half of a window this long is neither.

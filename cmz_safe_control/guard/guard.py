@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
-from ..synthesis.kinds import part_of
-from ..synthesis.protocol import AnyCertificate
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.base.filter import Answer, Keeper
+from ..kinds.registry import part_of
 from .error_watch import ErrorWatch
-from .keeper import Answer, Keeper
 
 POLICIES = ("retreat", "fallback", "relearn")
 
@@ -36,9 +36,7 @@ class Guard:
             raise InputError(f"on_contradiction must be one of {', '.join(POLICIES)}")
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
-        self._keeper: Keeper = part_of(certificate.kind, __package__, "{}_keeper").keeper_for(
-            certificate
-        )
+        self._keeper: Keeper = part_of(certificate.kind, "filter").keeper_for(certificate)
         patient = on_contradiction == "retreat" if on_contradiction else certificate.retreats
         self._watch = ErrorWatch(patient)
         self._excuses = 0

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..diagnosis.learn import learn
 from ..errors import ContradictionError, InputError
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.registry import part_of
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import is_usable, usable_steps
-from ..synthesis.kinds import part_of
-from ..synthesis.protocol import AnyCertificate
 
 
 class AdaptiveLearner:
@@ -58,7 +58,7 @@ class AdaptiveLearner:
         contraction: float | None,
         batch_size: int,
     ) -> None:
-        kind = part_of(certificate.kind, __package__, "{}_adapter")
+        kind = part_of(certificate.kind, "online")
         self._adapter = kind.Adapter(certificate, offline, contraction, batch_size)
         self.notes = ()
 

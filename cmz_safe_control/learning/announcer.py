@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..guard.steps import Withdrawal
-from ..synthesis.protocol import AnyCertificate
+from ..kinds.base.certificate import AnyCertificate
+from ..supervisor.steps import Withdrawal
 
 
 @dataclass(frozen=True, eq=False)

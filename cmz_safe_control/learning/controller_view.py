@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..guard.steps import Mode, Step
+from ..supervisor.steps import Mode, Step
 
 
 @dataclass

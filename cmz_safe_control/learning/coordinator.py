@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
-from ..guard.steps import Step, Withdrawal
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.registry import kind_for
 from ..model.problem import Problem
-from ..synthesis.kinds import kind_for
-from ..synthesis.protocol import AnyCertificate
+from ..supervisor.steps import Step, Withdrawal
 from .announcer import Announcer, Offer
 from .backlog import Backlog
 from .controller_view import ControllerView
 from .goals import Goal, GoalResult, LearnerSettings, Progress
 from .jobs import Job, Outcome, summary_of
-from .ledger import LearnerMemory, Ledger
+from .learner_state import LearnerMemory, Ledger
 from .offline_plan import OfflinePlan, Planner
 from .sample_store import SampleStore
 from .states import Collecting, Resting, Solving, State, Updating

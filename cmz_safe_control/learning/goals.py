@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import capacity
 from ..errors import InputError
+from ..kinds.base.certificate import AnyCertificate
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.protocol import AnyCertificate
 
 METHODS = ("exact", "direct")
 SOURCES = ("loop", "log", "stored")

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from ..errors import ContradictionError, InputError, NoCertificateError, StoppedError
+from ..kinds.base.certificate import AnyCertificate
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import is_past, is_usable
-from ..synthesis.protocol import AnyCertificate
 from .adaptive import AdaptiveLearner
 
 

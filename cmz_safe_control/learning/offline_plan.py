@@ -6,7 +6,7 @@ from ..errors import InputError
 from ..model.transitions import Transitions
 from .goals import Goal, LearnerSettings
 from .jobs import Start
-from .ledger import Ledger
+from .learner_state import Ledger
 from .sample_store import SampleStore
 
 _MOST_BETWEEN_ATTEMPTS = 2_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import capacity
-from ..guard.steps import Step, Transition, UnbrokenRun
 from ..model.problem import Problem
 from ..model.transitions import Transitions
+from ..supervisor.steps import Step, Transition, UnbrokenRun
 
 _NEWEST = 5_000
 

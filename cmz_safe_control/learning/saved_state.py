@@ -12,16 +12,16 @@ import numpy as np
 
 from .. import capacity
 from ..arrays import checked_array
+from ..common.disk import PathLike, read_text, write_atomically
 from ..errors import CmzError, InputError
 from ..files.certificate_file import certificate_from_json, certificate_to_json
-from ..files.disk import PathLike, read_text, write_atomically
 from ..files.problem_file import problem_to_dict
+from ..kinds.base.check import check_certificate
 from ..model.log_settings import LogSettings
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..synthesis.check import check_certificate
 from .jobs import Knowledge
-from .ledger import LearnerMemory
+from .learner_state import LearnerMemory
 
 _FORMAT = 1
 _MAX_BYTES = 4 * capacity.MAX_CERTIFICATE_BYTES

@@ -13,22 +13,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import capacity
+from ..common.disk import PathLike, open_text, write_atomically
 from ..errors import InputError
-from ..files.disk import PathLike, open_text, write_atomically
 from ..model.log_settings import SECONDS_IN, Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import usable_steps
-from .csv_columns import MissingColumnError, converted_title
-from .csv_log import read_csv
-from .csv_signals import csv_recording, join
-from .csv_table import count_lines
-from .losses import LogFacts
-from .reading_errors import with_error_note
-from .recording import Recording
-from .resampling import in_order, resample
-from .run_sampler import is_called
-from .time_cells import unit_in
+from ..signals.losses import LogFacts
+from ..signals.reading_errors import with_error_note
+from ..signals.recording import Recording
+from ..signals.resampling import in_order, resample
+from ..signals.run_sampler import is_called
+from .csv.columns import MissingColumnError, converted_title
+from .csv.log import read_csv
+from .csv.signals import csv_recording, join
+from .csv.table import count_lines
+from .csv.time_cells import unit_in
 
 _BAG_ENDINGS = (
     "metadata.yaml",
@@ -98,7 +98,7 @@ class Logs:
         partial_tables = []
         for path in self.paths:
             if is_bag(path):
-                from .bag_log import read_bag
+                from .bag.log import read_bag
 
                 sources.append((path, read_bag(path, problem)))
                 continue

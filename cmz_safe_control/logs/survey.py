@@ -10,17 +10,17 @@ import numpy as np
 
 from .. import capacity, progress
 from ..arrays import Array
+from ..common.disk import PathLike, open_text
 from ..errors import InputError
-from ..files.disk import PathLike, open_text
 from ..model.log_settings import SECONDS_IN
-from .csv_cells import read_cells
-from .csv_columns import Header, loose, matches
-from .csv_table import Layout, find_layout, first_rows, is_value
-from .csv_time import AmbiguousTimeError, Clock, counts_rows, find_clocks, unused_steps
-from .csv_values import ValueReader
+from ..signals.sample_period import usual_step
+from .csv.cells import read_cells
+from .csv.columns import Header, loose, matches
+from .csv.number_cells import is_missing, is_number
+from .csv.table import Layout, find_layout, first_rows, is_value
+from .csv.time import AmbiguousTimeError, Clock, counts_rows, find_clocks, unused_steps
+from .csv.values import ValueReader
 from .log_file import is_bag
-from .number_cells import is_missing, is_number
-from .pace import usual_step
 
 # Whole numbers this far apart are ticks of a fast clock rather than seconds, as in PX4's logs.
 _TICKS = {"us": 2_000.0, "ms": 10.0}
@@ -86,7 +86,7 @@ class Survey:
 def survey(path: PathLike, message_files: Sequence[str] = ()) -> Survey:
     """Return what a CSV file or a bag holds. Where the time is a guess, `notes` says so."""
     if is_bag(path):
-        from .bag_survey import survey_bag
+        from .bag.survey import survey_bag
 
         return survey_bag(path, message_files)
     with open_text(path, capacity.MAX_LOG_BYTES) as text:

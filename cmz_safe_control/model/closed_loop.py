@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
-from .frame import Frame
 from .problem import Problem
+from .scaling import Frame
 from .transitions import Transitions
 
 _MOST_STEPS = 500

@@ -6,8 +6,8 @@ from ..arrays import Array
 from ..errors import Cause, NoCertificateError
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
-from .frame import Frame, largest_size
 from .model_set import total_noise
+from .scaling import Frame, largest_size
 from .widening import LeastSquares, ReadingErrors
 
 

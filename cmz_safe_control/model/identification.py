@@ -13,10 +13,10 @@ from ..sets.slabs import SlabSet
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
 from .first_box import first_box, first_error_spread
-from .frame import Frame, require_fit
 from .least_bound import least_bound
 from .model_set import ModelSet, Part, total_noise
 from .problem import Problem
+from .scaling import Frame, require_fit
 from .transitions import Transitions
 from .usable_steps import is_usable, usable_steps, why_left_out
 from .widening import ReadingErrors

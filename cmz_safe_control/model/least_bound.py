@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import SolverError
 from ..sets.linear_program import LinearProgram
-from .frame import Frame
+from .scaling import Frame
 
 _ADDED_EACH_ROUND = 20
 

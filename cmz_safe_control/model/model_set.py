@@ -12,7 +12,7 @@ from ..sets.anchors import conic_anchors
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.slabs import SlabSet
 from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
-from .frame import Frame
+from .scaling import Frame
 
 _MOST_COUPLED = 54  # unknowns, as with six states and three inputs
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..sets.polytope import Polytope
-from .frame import require_fit
 from .problem import Problem
+from .scaling import require_fit
 from .transitions import Transitions
 
 # Of a limit's size. A command that sat on its limit may pass it once written with six digits.

@@ -11,9 +11,9 @@ from scipy.linalg import qr
 
 from ..arrays import Array, Indices, as_slice
 from ..errors import Cause, NoCertificateError
-from .frame import Frame
 from .problem import DisturbanceEstimate
 from .rounding import Digits, spread_over
+from .scaling import Frame
 from .transitions import Transitions
 
 _FEWEST_DIGITS = 10  # that steps from no log are taken to have

@@ -9,10 +9,10 @@ from cmz_safe_control_interfaces import msg
 from cmz_safe_control_interfaces.action import LearnSafeGain
 
 from ..files.certificate_file import certificate_to_json
-from ..guard.steps import Mode, Step, Withdrawal
 from ..learning.announcer import Offer
 from ..learning.goals import Goal, GoalResult, transitions_from_rows
 from ..model.problem import Problem
+from ..supervisor.steps import Mode, Step, Withdrawal
 
 # An epoch or a revision above this could not be raised within its uint64, so it is not believed.
 HIGHEST_NUMBER = 2**63

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-from ..stopping import stoppable
+from ..cancellation import stoppable
 
 # On each of these a node ends in order, and ends its worker itself.
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..common.disk import PathLike
+from ..common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
+from ..diagnosis.checks.faults import find_faults
+from ..diagnosis.checks.fit import Shape, Steps
+from ..diagnosis.checks.stretches import covered
 from ..diagnosis.examination import history_of
-from ..diagnosis.faults import find_faults
-from ..diagnosis.fit import Shape, Steps
-from ..diagnosis.stretches import covered
 from ..errors import InputError
-from ..files.disk import PathLike
-from ..logs.run_sampler import is_called
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
-from .pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
+from ..signals.run_sampler import is_called
 
 _MOST_STATES = 6  # those whose errors are the largest share of their limits
 _MOST_POINTS = 6_000  # of a line; of more, the extremes of each stretch are drawn

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..files.disk import PathLike
+from ..common.disk import PathLike
+from ..common.pictures import picture
+from ..kinds.base.certificate import AnyCertificate
 from ..model.problem import Problem
-from ..synthesis.protocol import AnyCertificate
-from .pictures import picture
 from .run import CERTIFIED, LIMIT, REGION, Run, draw_plane, shade_uncertified
 
 _WISH = "0.72"

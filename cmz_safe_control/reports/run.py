@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..common.pictures import BLUE, GREEN, ORANGE, RED, legend_below
+from ..kinds.base.certificate import AnyCertificate
 from ..model.fence import Fence
 from ..sets.outline import outline
-from ..synthesis.protocol import AnyCertificate
-from .pictures import BLUE, GREEN, ORANGE, RED, legend_below
 
 UNCERTIFIED, CERTIFIED, REGION, LIMIT, FILTERED = ORANGE, BLUE, GREEN, "k", RED
 _FORBIDDEN = "0.88"

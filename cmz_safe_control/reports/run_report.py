@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files.disk import PathLike
+from ..common.disk import PathLike
+from ..common.pictures import picture
+from ..kinds.base.certificate import AnyCertificate
 from ..model.problem import Problem
-from ..synthesis.protocol import AnyCertificate
-from .pictures import picture
 from .run import CERTIFIED, LIMIT, Run, draw_plane, shade_uncertified
 
 

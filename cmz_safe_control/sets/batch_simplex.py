@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
-from ..stopping import spend
+from ..cancellation import spend
 
 _FEASIBILITY = 1e-10  # a hundredth of the gap that the caller accepts
 _SMALLEST_PIVOT = 1e-11  # a smaller one is rounding, and would ruin the inverse

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..cancellation import spend
 from ..errors import SolverError
-from ..stopping import spend
 
 FEASIBILITY = 1e-9
 _SECONDS = 60.0

@@ -14,8 +14,8 @@ from scipy.spatial import ConvexHull, QhullError
 
 from .. import capacity
 from ..arrays import Array, Indices
+from ..cancellation import spend, stop_if_asked
 from ..errors import Cause, NoCertificateError, SolverError
-from ..stopping import spend, stop_if_asked
 
 _MOST_CONCEIVABLE_VERTICES = 1_500_000  # Qhull then stays within about a gigabyte
 _LOOSEST_MEETING = 1e-6  # a point that misses its own facets by more is not worth moving outwards

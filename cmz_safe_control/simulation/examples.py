@@ -16,7 +16,9 @@ EXAMPLES = tuple(DEMO_STEPS)
 def example_folder(name: str) -> Path:
     """Return an example's folder: in the checkout, or under the prefix of an installation."""
     if name not in EXAMPLES:
-        from ..files.entries import suggestion  # loads numpy, which the command line starts without
+        from ..common.entries import (
+            suggestion,  # loads numpy, which the command line starts without
+        )
 
         raise InputError(
             f"there is no example {name!r}: {suggestion(name, EXAMPLES)}"

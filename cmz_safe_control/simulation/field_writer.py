@@ -6,7 +6,7 @@ from typing import Any
 from transforms3d.euler import euler2quat
 
 from ..errors import InputError
-from ..logs.fields import Field
+from ..signals.fields import Field
 
 _ANGLES = ("roll", "pitch", "yaw")
 

@@ -10,7 +10,7 @@ import pytest
 from support.command_line import SHARED, needs_shared
 
 from cmz_safe_control import load_certificate, load_log, load_problem
-from cmz_safe_control.files.yaml_text import parse_yaml
+from cmz_safe_control.common.yaml_text import parse_yaml
 
 pytestmark = needs_shared
 FIELD = SHARED / "field"

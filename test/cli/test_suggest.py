@@ -7,8 +7,8 @@ from support.command_line import write_csv
 from support.planted import held_commands, respond
 
 from cmz_safe_control import load_problem
-from cmz_safe_control.diagnosis import trials
-from cmz_safe_control.files.yaml_text import parse_yaml
+from cmz_safe_control.common.yaml_text import parse_yaml
+from cmz_safe_control.diagnosis.suggest import trials
 from cmz_safe_control.reports import plots
 
 PROBLEM = """\

@@ -12,11 +12,11 @@ from support.cases import CASES, case
 from cmz_safe_control import Transitions, learn, load_log, save_certificate
 from cmz_safe_control.cli.main import main
 from cmz_safe_control.files.certificate_file import _digest, certificate_to_json
-from cmz_safe_control.model.frame import Frame
+from cmz_safe_control.kinds.contractive.methods import exact_design, issue
 from cmz_safe_control.model.identification import identify_under
 from cmz_safe_control.model.problem import DisturbanceEstimate
+from cmz_safe_control.model.scaling import Frame
 from cmz_safe_control.sets.polytope import Polytope
-from cmz_safe_control.synthesis.contractive.methods import exact_design, issue
 
 CART = case("cart")
 LOG, PROBLEM = CASES / "cart" / "log.csv", CASES / "cart" / "problem.yaml"

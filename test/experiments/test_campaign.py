@@ -10,10 +10,10 @@ from cmz_safe_control.experiments.campaign import FAMILIES, Findings, run_round
 from cmz_safe_control.experiments.campaign_faults import FAULTS
 from cmz_safe_control.experiments.campaign_judge import CUT, ERROR, EXIT, FAILURES, VIOLATION, Judge
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
-from cmz_safe_control.guard.custody import Custody
-from cmz_safe_control.guard.keeper import Answer
-from cmz_safe_control.guard.safety_filter import SafetyFilter
-from cmz_safe_control.guard.tube_keeper import TubeKeeper
+from cmz_safe_control.kinds.base.filter import Answer
+from cmz_safe_control.kinds.contractive.safety_filter import SafetyFilter
+from cmz_safe_control.kinds.tube.filter import TubeKeeper
+from cmz_safe_control.supervisor.certificate_store import Custody
 
 
 def certified_loop(history=None):

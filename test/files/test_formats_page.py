@@ -8,7 +8,7 @@ import yaml
 from cmz_safe_control import capacity
 from cmz_safe_control.cli.main import main
 from cmz_safe_control.files.problem_file import load_problem
-from cmz_safe_control.logs.fields import Field
+from cmz_safe_control.signals.fields import Field
 
 PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
 PROBLEMS = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)

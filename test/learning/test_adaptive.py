@@ -8,10 +8,10 @@ from support.cases import case
 from support.plants import random_steps, true_contraction
 
 from cmz_safe_control import AdaptiveLearner, InputError, Transitions, check_certificate, learn
+from cmz_safe_control.cancellation import stoppable
 from cmz_safe_control.errors import ContradictionError, StoppedError
 from cmz_safe_control.files.certificate_file import certificate_from_json, certificate_to_json
 from cmz_safe_control.model import identification
-from cmz_safe_control.stopping import stoppable
 
 PAPER = case("paper_t5")
 

@@ -8,7 +8,7 @@ from support.lagging import THETA, Tank
 from cmz_safe_control import AdaptiveLearner, Guard, Transitions, check_certificate
 from cmz_safe_control.errors import ContradictionError
 from cmz_safe_control.learning.jobs import Knowledge
-from cmz_safe_control.learning.ledger import LearnerMemory
+from cmz_safe_control.learning.learner_state import LearnerMemory
 from cmz_safe_control.learning.saved_state import StateFile
 
 either_bound = pytest.mark.parametrize("estimated", [False, True], ids=["stated", "estimated"])

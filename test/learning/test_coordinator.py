@@ -8,7 +8,6 @@ from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.experiments.campaign_judge import FAILURES
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
-from cmz_safe_control.guard.steps import Mode, Withdrawal
 from cmz_safe_control.learning.announcer import Offer
 from cmz_safe_control.learning.coordinator import Coordinator
 from cmz_safe_control.learning.goals import Goal, LearnerSettings, transitions_from_rows
@@ -16,6 +15,7 @@ from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start, Update
 from cmz_safe_control.learning.sample_store import SampleStore
 from cmz_safe_control.learning.states import Collecting, Resting, Solving, Updating
 from cmz_safe_control.model.transitions import Transitions
+from cmz_safe_control.supervisor.steps import Mode, Withdrawal
 
 
 class Learner(Coordinator):

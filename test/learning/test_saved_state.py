@@ -9,7 +9,7 @@ from support import rig
 
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.learning.jobs import Knowledge
-from cmz_safe_control.learning.ledger import LearnerMemory
+from cmz_safe_control.learning.learner_state import LearnerMemory
 from cmz_safe_control.learning.saved_state import ControllerMemory, StateFile, problem_digest
 from cmz_safe_control.model.transitions import Transitions
 

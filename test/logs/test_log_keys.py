@@ -9,13 +9,13 @@ from support.bag_messages import numbers
 from support.small_problems import cart, cart_file
 from support.wheeled import Build, problem_for
 
+from cmz_safe_control.common.yaml_text import parse_yaml
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.files.problem_file import load_problem, problem_from_dict, problem_to_dict
-from cmz_safe_control.files.yaml_text import parse_yaml
 from cmz_safe_control.learning.saved_state import problem_digest
 from cmz_safe_control.logs.log_file import Logs, load_log, write_log
-from cmz_safe_control.logs.state_sampler import StateSampler
 from cmz_safe_control.model.log_settings import LogSettings
+from cmz_safe_control.signals.state_sampler import StateSampler
 
 TIMES = np.arange(60) / 10
 TABLE = np.random.default_rng(0).uniform(-3, 3, (60, 3))

@@ -8,13 +8,13 @@ from support.cases import case
 from support.plants import random_steps, true_contraction
 
 from cmz_safe_control import learn
+from cmz_safe_control.kinds.contractive import direct
+from cmz_safe_control.kinds.contractive.certificate import Certificate
+from cmz_safe_control.kinds.contractive.exact import Design
+from cmz_safe_control.kinds.contractive.loop import Loop
 from cmz_safe_control.model.identification import absorb, identify
 from cmz_safe_control.sets.matrix_zonotope import ConstrainedMatrixZonotope, MatrixZonotope
 from cmz_safe_control.sets.zonotope import Zonotope
-from cmz_safe_control.synthesis.contractive import direct
-from cmz_safe_control.synthesis.contractive.certificate import Certificate
-from cmz_safe_control.synthesis.contractive.exact import Design
-from cmz_safe_control.synthesis.contractive.loop import Loop
 
 PAPER = case("paper_t15")
 PRIOR = MatrixZonotope.from_interval(PAPER.plant + 0.05, 0.2)

@@ -8,10 +8,10 @@ from support.plants import random_problem, random_steps, steps_of
 
 from cmz_safe_control import NoCertificateError, Problem, Transitions
 from cmz_safe_control.errors import Cause, ContradictionError, InputError
-from cmz_safe_control.model.frame import Frame
 from cmz_safe_control.model.identification import absorb, identify, most_slabs
 from cmz_safe_control.model.least_bound import least_bound
 from cmz_safe_control.model.provenance import unsupported_by
+from cmz_safe_control.model.scaling import Frame
 from cmz_safe_control.model.widening import LeastSquares
 from cmz_safe_control.sets.matrix_zonotope import ConstrainedMatrixZonotope, MatrixZonotope
 from cmz_safe_control.sets.polytope import Polytope

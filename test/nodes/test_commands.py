@@ -3,8 +3,8 @@ import pytest
 from cmz_safe_control_interfaces.msg import Step
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.guard.steps import Mode
 from cmz_safe_control.nodes.commands import COMMAND_TYPES, CommandFormat
+from cmz_safe_control.supervisor.steps import Mode
 
 INPUTS = ("speed", "turn")
 

@@ -9,7 +9,7 @@ from support.robot import ExampleRobot
 from visualization_msgs.msg import MarkerArray
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.guard.supervisor_settings import SupervisorSettings
+from cmz_safe_control.supervisor.settings import SupervisorSettings
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
+from cmz_safe_control.cancellation import stop_if_asked
 from cmz_safe_control.nodes.worker import Worker, WorkerFailure
-from cmz_safe_control.stopping import stop_if_asked
 
 
 def until_stopped(request):

@@ -18,8 +18,8 @@ CART_LOG = ROOT / "test" / "cases" / "cart" / "log.csv"
 ON_THE_FLOORS = (
     "test/packaging/test_dependencies.py",
     "test/cli/test_progress.py",
-    "test/logs/test_bag_log.py",
-    "test/logs/test_csv_log.py",
+    "test/logs/bag/test_bag_log.py",
+    "test/logs/csv/test_csv_log.py",
     "test/reports/test_plots.py",
 )
 FROM_THE_CHECKOUT = (

@@ -105,7 +105,7 @@ def test_the_library_and_the_command_line_load_without_the_slow_imports():
 
 def test_the_control_loop_has_loaded_what_slanted_input_limits_need():
     script = f"""
-import sys, {PACKAGE}.guard.supervisor
+import sys, {PACKAGE}.supervisor.supervisor
 from {PACKAGE}.sets.polytope import Polytope
 diamond = Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [1, 1, 1, 1])
 loaded = set(sys.modules)

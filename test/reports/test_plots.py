@@ -5,10 +5,10 @@ import pytest
 from matplotlib import rc_context
 from support.small_problems import cart
 
+from cmz_safe_control.common.pictures import picture
 from cmz_safe_control.diagnosis.learn import learn
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.model.transitions import Transitions
-from cmz_safe_control.reports.pictures import picture
 from cmz_safe_control.reports.plots import plot_certificate
 from cmz_safe_control.sets.outline import outline
 

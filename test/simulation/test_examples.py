@@ -13,9 +13,6 @@ from support.simulation import example_parameters
 from cmz_safe_control.diagnosis.learn import learn
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.files.problem_file import load_problem
-from cmz_safe_control.guard.custody import CheckedCertificate
-from cmz_safe_control.guard.supervisor import Supervisor
-from cmz_safe_control.guard.supervisor_settings import SupervisorSettings
 from cmz_safe_control.model.transitions import Transitions
 from cmz_safe_control.sets.zonotope import Zonotope
 from cmz_safe_control.simulation.examples import EXAMPLES, example_folder
@@ -25,6 +22,9 @@ from cmz_safe_control.simulation.simulated_plant import (
     LinearDynamics,
     SimulatedPlant,
 )
+from cmz_safe_control.supervisor.certificate_store import CheckedCertificate
+from cmz_safe_control.supervisor.settings import SupervisorSettings
+from cmz_safe_control.supervisor.supervisor import Supervisor
 
 COLLECTING = [name for name in EXAMPLES if "recording" not in example_parameters(name, "plant")]
 

@@ -5,7 +5,7 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.fields import Field
+from cmz_safe_control.signals.fields import Field
 from cmz_safe_control.simulation.field_writer import write_fields
 
 

@@ -8,10 +8,10 @@ import yaml
 from cmz_safe_control.diagnosis.learn import learn
 from cmz_safe_control.experiments.campaign_machine import Machine
 from cmz_safe_control.files.problem_file import problem_from_dict
-from cmz_safe_control.guard.custody import CheckedCertificate
-from cmz_safe_control.guard.supervisor import Supervisor
-from cmz_safe_control.guard.supervisor_settings import SupervisorSettings
 from cmz_safe_control.model.transitions import Transitions
+from cmz_safe_control.supervisor.certificate_store import CheckedCertificate
+from cmz_safe_control.supervisor.settings import SupervisorSettings
+from cmz_safe_control.supervisor.supervisor import Supervisor
 
 PLANT = np.array([[0.8, 0.1, 0.0], [0.0, 0.9, 0.5]])
 LOADED = np.array([[0.8, 0.1, 0.0], [0.0, 0.9, 0.25]])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, GREEN, ORANGE, legend_below, picture
+from ...common.pictures import BLUE, GREEN, ORANGE, legend_below, picture
 from .example import Trial, floor, is_false, theorem_2, true_contraction
 from .records import Experiment, Row, column, distinct, draw_spread, where
 

@@ -8,7 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NoCertificateError, SolverError
-from ...guard.safety_filter import SafetyFilter
+from ...kinds.contractive.certificate import Certificate
+from ...kinds.contractive.direct import solve_direct
+from ...kinds.contractive.exact import Design, least_contraction
+from ...kinds.contractive.loop import Loop
+from ...kinds.contractive.safety_filter import SafetyFilter
 from ...learning.adaptive import AdaptiveLearner
 from ...model.closed_loop import Level, open_loop_set
 from ...model.identification import identify
@@ -19,10 +23,6 @@ from ...sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ...simulation.simulated_plant import LinearDynamics, SimulatedPlant
-from ...synthesis.contractive.certificate import Certificate
-from ...synthesis.contractive.direct import solve_direct
-from ...synthesis.contractive.exact import Design, least_contraction
-from ...synthesis.contractive.loop import Loop
 
 # The paper leaves A, B and H to a reference; these are the usual ones in its literature.
 MODEL = np.array([[0.8, 0.5, 0.0], [-0.4, 1.2, 1.0]])

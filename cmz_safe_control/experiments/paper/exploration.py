@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, ORANGE, picture
+from ...common.pictures import BLUE, ORANGE, picture
 from .example import DITHER, SAFE_SET, Trial, floor, is_false, true_contraction
 from .records import Experiment, Row, column, distinct, draw_spread, where
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
+from ...kinds.contractive.exact import Design, least_contraction
+from ...kinds.contractive.loop import Loop
 from ...model.identification import identify
-from ...reports.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
-from ...synthesis.contractive.exact import Design, least_contraction
-from ...synthesis.contractive.loop import Loop
 from .example import (
     LEVEL,
     Trial,

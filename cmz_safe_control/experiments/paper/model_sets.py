@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...common.pictures import picture
 from ...model.closed_loop import Level, open_loop_set
-from ...reports.pictures import picture
 from ...sets.zonotope import ConstrainedZonotope
 from .example import LEVEL, MODEL, Trial
 from .records import Experiment, Row, column, distinct, where

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...reports.pictures import BLUE, ORANGE, legend_below, picture
+from ...common.pictures import BLUE, ORANGE, legend_below, picture
 from ...sets.outline import outline
 from .example import LEVEL, SAFE_SET, Trial, true_plant
 from .records import Experiment, Row, column, distinct, where

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ...common.disk import write_atomically
 from ...errors import InputError
-from ...files.disk import write_atomically
 from ...logs.log_file import write_table
 from ..parallel import run_on_all_cores
 from . import adaptation, exploration, feasibility, model_sets, phase_portrait

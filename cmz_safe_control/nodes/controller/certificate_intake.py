@@ -8,8 +8,8 @@ from ... import capacity
 from ...arrays import Array
 from ...errors import CmzError
 from ...files.certificate_file import certificate_from_json
-from ...guard.custody import CheckedCertificate, Custody
 from ...model.problem import Problem
+from ...supervisor.certificate_store import CheckedCertificate, Custody
 from ..worker import Worker, WorkerFailure
 
 # A few wait, not one, so that a bad certificate cannot push out the good one before it.

@@ -8,8 +8,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ...arrays import Array
 from ...errors import InputError
-from ...guard.steps import Mode
 from ...model.problem import Problem
+from ...supervisor.steps import Mode
 from ..messages import stamp_of
 
 _GREEN = ColorRGBA(r=0.1, g=0.7, b=0.3, a=1.0)

@@ -16,10 +16,10 @@ from std_srvs.srv import Trigger
 from ...arrays import Array
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...guard.steps import Step, Withdrawal
-from ...guard.supervisor import Supervisor
-from ...guard.supervisor_settings import SupervisorSettings
 from ...learning.saved_state import problem_digest
+from ...supervisor.settings import SupervisorSettings
+from ...supervisor.steps import Step, Withdrawal
+from ...supervisor.supervisor import Supervisor
 from .. import qos
 from ..commands import CommandFormat
 from ..diagnostics import publish_diagnostics

@@ -7,8 +7,8 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array
-from ...guard.steps import Mode
-from ...guard.supervisor import Supervisor
+from ...supervisor.steps import Mode
+from ...supervisor.supervisor import Supervisor
 from .. import qos
 from ..diagnostics import ERROR, OK, WARN, Report
 from ..messages import stamp_of

@@ -5,10 +5,10 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 from ... import capacity
+from ...common.disk import read_text
 from ...errors import InvalidCertificateError
-from ...files.disk import read_text
-from ...guard.custody import Custody
 from ...learning.saved_state import ControllerMemory, StateFile
+from ...supervisor.certificate_store import Custody
 from ..background_saver import BackgroundSaver
 from .certificate_intake import Prepared, Preparer
 

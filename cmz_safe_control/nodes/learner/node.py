@@ -17,7 +17,7 @@ from ...learning.announcer import Offer
 from ...learning.coordinator import NO_STEPS, Coordinator
 from ...learning.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, LearnerSettings, Progress
 from ...learning.jobs import Job, JobRunner, Outcome, Start
-from ...learning.ledger import LearnerMemory
+from ...learning.learner_state import LearnerMemory
 from ...learning.saved_state import StateFile, problem_digest
 from ...logs.log_file import load_log
 from .. import messages, qos

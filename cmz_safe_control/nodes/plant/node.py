@@ -11,9 +11,9 @@ from rosgraph_msgs.msg import Clock
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...guard.supervisor_settings import nanoseconds
 from ...simulation.lockstep import Lockstep
 from ...simulation.simulated_plant import DifferentialDrive
+from ...supervisor.settings import nanoseconds
 from .. import qos
 from ..commands import CommandFormat
 from ..diagnostics import ERROR, OK, WARN, Report, publish_diagnostics

@@ -8,8 +8,8 @@ from rclpy.node import Node
 
 from ...arrays import Array
 from ...errors import InputError
-from ...logs.state_sampler import StateSampler
 from ...model.problem import Problem
+from ...signals.state_sampler import StateSampler
 from ...simulation.field_writer import write_fields
 from ..messages import stamp_of
 from ..qos import STREAM

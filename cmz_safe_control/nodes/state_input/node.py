@@ -13,7 +13,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...logs.state_sampler import StateSampler
+from ...signals.state_sampler import StateSampler
 from ..diagnostics import OK, WARN, Report, publish_diagnostics
 from ..parameters import PROBLEM, TEXTS, Parameter, declare_parameters, one_of
 from ..qos import STREAM

@@ -1,0 +1,1 @@
+"""The search for a change with which a refused problem certifies."""

@@ -1,0 +1,99 @@
+"""The search for the fewest changes with which a refused problem certifies."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from ...errors import Cause, CmzError
+from ...kinds.base.finding import Finding
+from ...signals.losses import LogFacts
+from ..certify import Request
+from ..checks.fit import Shape, Steps, thinned
+from .between_samples import BetweenSamples
+from .candidates import Candidate, Change, Options, other_clock
+from .repairs import repairs_for
+from .trials import Trials
+
+# The share of a limit that errors use is taken to fall no faster than this power of the sample
+# time. That only spares trials which are all but sure to fail.
+_FASTEST_FALL = 1.5
+_MOST_UNFORESEEN = 0.2  # of a state's motion
+
+
+def search(
+    trials: Trials,
+    facts: Sequence[LogFacts],
+    findings: Sequence[Finding],
+    between: BetweenSamples,
+    refused_for: Cause,
+) -> list[Change]:
+    """Return the best edits, if any certify, and perhaps others that keep the certificate's kind.
+
+    The user's own rate comes first, and then the shortest sample time.
+    """
+    problem = trials.file.problem()
+    readings, best = [], None
+    for clock in dict.fromkeys([(), other_clock(problem, facts)]):
+        repairs = repairs_for(trials, facts, findings, clock)
+        readings.append(
+            Options(problem, facts, findings, between, repairs, trials.request == Request())
+        )
+        if best := _first(trials, readings[-1].at_own_rate()):
+            break
+    for options in readings:
+        best = best or _first(trials, _slower(trials, options, refused_for))
+    is_noisy = any(finding.cause is Cause.SAMPLE_TIME for finding in findings)
+    adds_history = any(edit.key == "history" for edit in best or ())
+    same_kind = None
+    may_slow = problem.history is None and refused_for is not Cause.EXCITATION
+    if may_slow and (best is None or (is_noisy and adds_history)):
+        same_kind = _first(trials, readings[0].slower_of_the_same_kind())
+    return [edits for edits in (best, same_kind) if edits]
+
+
+def _slower(trials: Trials, options: Options, refused_for: Cause) -> Iterator[Candidate]:
+    hopeless_below = 0.0
+    for factor, candidates in options.slower():
+        if refused_for is Cause.EXCITATION and _is_mostly_noise(trials, candidates[0]):
+            return
+        if factor >= hopeless_below:
+            yield from candidates
+            shares = [trials.run(_edits(candidate)).share for candidate in candidates]
+            if shares and not any(map(math.isnan, shares)):
+                hopeless_below = min(factor * min(shares) ** (1 / _FASTEST_FALL), options.slowest)
+
+
+def _is_mostly_noise(trials: Trials, candidate: Candidate) -> bool:
+    """Averaging hides that commands only answer noise, and the controller passes for the machine.
+
+    So a log that was refused for its excitation must, at a longer sample time, show a machine
+    whose motion is nearly all foreseen.
+    """
+    with suppress(CmzError):
+        problem, transitions = trials.read(_edits(candidate))
+        if len(transitions):
+            steps, shape = Steps.of(problem, transitions), Shape.looking_back(2)
+            errors = steps.spread(shape, thinned(steps.seen_by(shape)))
+            return bool((errors > _MOST_UNFORESEEN * steps.following.std(axis=0)).any())
+    return True
+
+
+def _first(trials: Trials, candidates: Iterable[Candidate]) -> Change | None:
+    """Return the first candidate that certifies, less the changes that it can do without."""
+    for candidate in candidates:
+        if trials.run(_edits(candidate)).certifies:
+            for change in candidate:
+                fewer = tuple(other for other in candidate if other is not change)
+                if not _is_timing(change) and trials.run(_edits(fewer)).certifies:
+                    candidate = fewer
+            return _edits(candidate)
+    return None
+
+
+def _is_timing(change: Change) -> bool:
+    """A model of commands that act before they are sent may fit, but is not of the machine."""
+    return any(edit.key == "log.commands_late" for edit in change)
+
+
+def _edits(candidate: Candidate) -> Change:
+    return tuple(edit for change in candidate for edit in change)

@@ -1,0 +1,134 @@
+"""Finding a bag's odometry, joint states and commands by their types."""
+
+import math
+import shlex
+from collections.abc import Sequence
+
+from .. import capacity
+from ..logs.survey import Channel, Topic
+from .choice import Choice, Holdings, with_names
+
+TWIST_TYPES = {
+    "geometry_msgs/msg/Twist": "twist",
+    "geometry_msgs/msg/TwistStamped": "twist_stamped",
+}
+ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_JOINTS = "sensor_msgs/msg/JointState"
+_JOINT_COMMANDS = (ARRAY_TYPE, _JOINTS, "std_msgs/msg/Float64", "std_msgs/msg/Float32")
+_POSE = {"x": "pose.pose.position.x", "y": "pose.pose.position.y", "yaw": "yaw"}
+# For each field of a Twist, the names of the state and of its command.
+_AXES = {
+    "linear.x": ("speed", "forward"),
+    "linear.y": ("side_speed", "sideways"),
+    "linear.z": ("climb_rate", "climb"),
+    "angular.z": ("turn_rate", "turn"),
+}
+_WHEELED = ["linear.x", "angular.z"]
+_SPINS = 2 * math.tau  # a joint that turns further is a wheel, and its angle has no limit
+_FLAGS = "Name the signals with `--states TOPIC:FIELD,... --inputs TOPIC:FIELD,...`."
+
+
+def choose_fields(holdings: Holdings, state_topic: str, command_topic: str) -> Choice:
+    """Choose by the topics' types, or among the topics that the flags name."""
+    odometry, joints = (_live(holdings, [kind]) for kind in (_ODOMETRY, _JOINTS))
+    joints = [topic for topic in joints if not _is_command(topic)]
+    twists = _live(holdings, list(TWIST_TYPES))
+    orders = [topic for topic in _live(holdings, _JOINT_COMMANDS) if topic not in joints]
+    if state_topic:
+        named = _named(holdings, "--state-topic", state_topic, [*odometry, *joints])
+        odometry, joints = ([named], []) if named.type == _ODOMETRY else ([], [named])
+    if command_topic:
+        named = _named(holdings, "--command-topic", command_topic, [*twists, *orders])
+        twists, orders = ([named], []) if named.type in TWIST_TYPES else ([], [named])
+    if odometry and twists:
+        pose = _one(holdings, "--state-topic", odometry, "odom")
+        return _driven(holdings, pose, _one(holdings, "--command-topic", twists, "cmd_vel"))
+    if joints and orders:
+        state = _one(holdings, "--state-topic", joints, "joint_states")
+        return _jointed(holdings, state, _one(holdings, "--command-topic", orders, "commands"))
+    raise holdings.cannot_choose(
+        "the bag has neither odometry nor joint states with commands that vary",
+        _FLAGS,
+    )
+
+
+def _live(holdings: Holdings, types: Sequence[str]) -> list[Topic]:
+    topics = holdings.topics.values()
+    return [topic for topic in topics if topic.type in types and holdings.varying(f"{topic.name}:")]
+
+
+def _is_command(topic: Topic) -> bool:
+    return "cmd" in topic.name or "command" in topic.name
+
+
+def _named(holdings: Holdings, flag: str, name: str, topics: list[Topic]) -> Topic:
+    for topic in topics:
+        if topic.name.lstrip("/") == name.lstrip("/"):
+            return topic
+    options = ", ".join(topic.name for topic in topics) or "none"
+    raise holdings.cannot_choose(
+        f"{flag}: {name!r} will not do; those that do are {options}", _FLAGS
+    )
+
+
+def _one(holdings: Holdings, flag: str, topics: list[Topic], usual: str) -> Topic:
+    """Return the only topic, or the only one with the usual name."""
+    for test in (
+        lambda topic: True,
+        lambda topic: topic.name.lstrip("/") == usual,
+        lambda topic: topic.name.endswith(f"/{usual}"),
+        lambda topic: flag == "--command-topic" and _is_command(topic),
+    ):
+        if len(found := list(filter(test, topics))) == 1:
+            return found[0]
+    names = [topic.name for topic in topics]
+    raise holdings.cannot_choose(
+        f"it could be any of {', '.join(names)}",
+        f"Choose one, as in `{flag} {shlex.quote(names[0])}`.",
+    )
+
+
+def _driven(holdings: Holdings, odometry: Topic, twist: Topic) -> Choice:
+    """Return a fence's signals for a wheeled robot, and for any other its speeds alone."""
+    inner = "twist." if TWIST_TYPES[twist.type] == "twist_stamped" else ""
+    varying = {channel.source: channel for channel in holdings.varying()}
+    axes = [axis for axis in _AXES if f"{twist.name}:{inner}{axis}" in varying]
+    speeds = {_AXES[axis][0]: f"{odometry.name}:twist.twist.{axis}" for axis in axes}
+    if not axes or not set(speeds.values()) <= set(varying):
+        why = f"{odometry.name} does not report the speeds that {twist.name} commands"
+        raise holdings.cannot_choose(why, _FLAGS)
+    states = {name: varying[source] for name, source in speeds.items()}
+    inputs = {_AXES[axis][1]: varying[f"{twist.name}:{inner}{axis}"] for axis in axes}
+    pose = {name: f"{odometry.name}:{path}" for name, path in _POSE.items()}
+    if axes == _WHEELED and set(pose.values()) <= set(holdings.channels):
+        places = {name: holdings.channels[source] for name, source in pose.items()}
+        return Choice(places | states, inputs, odometry)
+    note = (
+        f"a fence needs a pose, and commands in linear.x and angular.z alone; {twist.name} varies "
+        f"{' and '.join(axes)}. So this problem limits only the speeds"
+    )
+    return Choice(states, inputs, notes=(note,), are_speeds=True)
+
+
+def _jointed(holdings: Holdings, joints: Topic, commands: Topic) -> Choice:
+    positions, velocities = (
+        holdings.varying(f"{joints.name}:{field}[") for field in ("position", "velocity")
+    )
+    moving = {_joint(channel) for channel in velocities}
+    positions = [c for c in positions if c.upper - c.lower < _SPINS or _joint(c) not in moving]
+    inputs = holdings.varying(f"{commands.name}:")
+    if not 0 < len(positions + velocities) <= capacity.MAX_TUBE_STATES or (
+        len(inputs) > capacity.MAX_INPUTS
+    ):
+        why = (
+            f"{len(positions + velocities)} joint states and {len(inputs)} commands vary, and a "
+            f"problem takes 1 to {capacity.MAX_TUBE_STATES} and up to {capacity.MAX_INPUTS}"
+        )
+        raise holdings.cannot_choose(why, _FLAGS)
+    states = with_names(positions + velocities)
+    return Choice(states, with_names(inputs, list(states)))
+
+
+def _joint(channel: Channel) -> str:
+    return str(channel.source).partition("[")[2]

@@ -1,0 +1,225 @@
+"""The text of a first problem: what the log shows, and marks where only the user can know."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..diagnosis.checks.dropouts import find_dropouts, placeholder
+from ..diagnosis.checks.fit import EXACT, Steps
+from ..diagnosis.problem_text import ProblemText, comment, flow
+from ..errors import InputError
+from ..kinds.base.finding import tidy
+from ..logs.log_file import Logs
+from ..logs.survey import Channel
+from ..model.problem import DisturbanceEstimate, Problem
+from ..model.transitions import Transitions
+from ..signals.losses import LogFacts
+from .choice import Choice, Holdings
+
+_FENCE_SAMPLE_TIME = 0.05  # often enough to stop close to a wall
+_RATE_TOLERANCE = 0.009  # the readers take rows within 1 % of sample_time as they are
+_LONGER = (1, 1.1, 1.25, 1.5, 2, 3)  # sample times to try on uneven records
+_LOST_TO_TIMING = 0.2  # of the steps
+_SLOWEST_COMMANDS = 10  # times the states' period: slower ones are events, and set no rate
+_SLOWER = 1.1  # times the states' period, from which commands count as slower
+# Of a state's logged range, added on each side. A guard keeps its distance from the limits, so
+# with none it would bar what the machine was seen to do.
+_ROOM = 0.2
+_QUANTILES = (0.005, 0.995)
+_SPIKE_REACH = 2.0  # times the range between the quantiles: further values set no limit
+_CELLS = 30  # limits are rounded outwards to about this fraction of their width
+_RADIUS, _FENCE_ROOM = 0.3, 1.0  # metres, both placeholders
+_WORTH_A_LINE = 0.05  # the share of steps lost to silence
+
+
+def draft_problem(
+    choice: Choice,
+    holdings: Holdings,
+    logs: Logs,
+    path: str,
+    sample_time: float | None,
+    message_files: Sequence[str],
+) -> tuple[ProblemText, list[str]]:
+    """Return a problem that reads its logs, and notes on how they read."""
+    own = _own_period(choice)
+    periods = [sample_time] if sample_time else [_neat(factor * (own or 1)) for factor in _LONGER]
+    readable, errors = [], []
+    for period in periods:
+        file = ProblemText(_text(choice, holdings, period, own, message_files, []), path)
+        try:
+            transitions, facts = logs.read(file.problem())
+        except InputError as error:
+            errors.append(error)
+            continue
+        lost = sum(log.lost.total() - log.lost_to_silence for log in facts)
+        share = lost / max(sum(log.possible_steps for log in facts), 1)
+        sound = _without_placeholders(choice, file.problem(), transitions)
+        text = _text(sound, holdings, period, own, message_files, facts)
+        readable.append((share, replace(file, text=text), list(transitions.notes)))
+        if share < _LOST_TO_TIMING or own is None:
+            break
+    if not readable:
+        raise errors[0]
+    least = min(share for share, _, _ in readable)
+    return next((file, notes) for share, file, notes in readable if share < least + _LOST_TO_TIMING)
+
+
+def _without_placeholders(choice: Choice, problem: Problem, transitions: Transitions) -> Choice:
+    """Return the choice without the values that a sensor gave while it had no reading."""
+    if not len(transitions):
+        return choice
+    steps, states = Steps.of(problem, transitions), dict(choice.states)
+    for state, value in {(f.state, placeholder(steps, f)) for f in find_dropouts(steps)}:
+        channel = states[name := steps.state_names[state]]
+        scaled = (channel.values - steps.state_middle[state]) / steps.state_unit[state]
+        if (sound := np.abs(scaled - value) > EXACT).any():
+            states[name] = replace(channel, values=channel.values[sound])
+    return replace(choice, states=states)
+
+
+def _own_period(choice: Choice) -> float | None:
+    """Return the period of the slowest state, or of commands that come steadily but more slowly."""
+    periods = [channel.period for channel in choice.states.values()]
+    if not all(periods):
+        return None
+    period = max(filter(None, periods))
+    if choice.odometry:
+        return max(period, _FENCE_SAMPLE_TIME)
+    commands = [channel.period or 0.0 for channel in choice.inputs.values()]
+    slower = [c for c in commands if _SLOWER * period < c <= _SLOWEST_COMMANDS * period]
+    return max(slower, default=period)
+
+
+def _neat(period: float) -> float:
+    options = (tidy(period, digits) for digits in (1, 2, 3))
+    return next(option for option in options if abs(option / period - 1) < _RATE_TOLERANCE)
+
+
+def _text(
+    choice: Choice,
+    holdings: Holdings,
+    period: float,
+    own: float | None,
+    message_files: Sequence[str],
+    facts: Sequence[LogFacts],
+) -> str:
+    names = ", ".join(found.path for found in holdings.surveys)
+    lines = [
+        *comment(f"A first problem, drafted from {names}. Check each entry marked EDIT."),
+        *(line for note in choice.notes for line in comment(f"Note: {note}.")),
+        "format: 1",
+        "",
+        *comment(
+            "Seconds between samples. The controller runs at this rate."
+            if own
+            else "EDIT: the log has no times. Put the seconds between its rows here, and in "
+            "log.row_spacing."
+        ),
+        f"sample_time: {flow(period)}",
+        f"states: {flow(list(choice.states))}",
+        f"inputs: {flow(list(choice.inputs))}",
+        "",
+        *(_fence_lines(choice) if choice.odometry else _tube_lines(choice)),
+        "",
+        *comment("The bound on the model's errors is this many times the largest in the log."),
+        f"disturbance: {{estimate: {{margin: {DisturbanceEstimate().margin}}}}}",
+        "",
+        "# Where the log keeps each signal.",
+        "columns:",
+    ]
+    columns = {key: value for found in holdings.surveys for key, value in found.columns.items()}
+    columns |= {name: c.source for name, c in (choice.states | choice.inputs).items()}
+    lines += [f"  {flow(name)}: {flow(source)}" for name, source in columns.items()]
+    return "".join(f"{line}\n" for line in [*lines, *_log_lines(own, period, message_files, facts)])
+
+
+def _log_lines(
+    own: float | None, period: float, message_files: Sequence[str], facts: Sequence[LogFacts]
+) -> list[str]:
+    lines = [] if own else [f"  row_spacing: {flow(period)}"]
+    lines += [f"  message_files: {flow(list(message_files))}"] if message_files else []
+    steps = sum(log.possible_steps for log in facts)
+    silent = sum(log.lost_to_silence for log in facts) / max(steps, 1)
+    if silent > _WORTH_A_LINE:
+        lines += comment(
+            f"EDIT: {silent:.0%} of the steps have no recent command, and are left out. If the "
+            "driver keeps the last command, write true here, or its timeout in seconds.",
+            "  ",
+        )
+        lines.append("  commands_hold: false")
+    return ["", "log:", *lines] if lines else []
+
+
+def _tube_lines(choice: Choice) -> list[str]:
+    ranges = [_range(channel, _ROOM) for channel in choice.states.values()]
+    if choice.are_speeds:
+        ranges = [(min(lower, -upper), max(upper, -lower)) for lower, upper in ranges]
+    return [
+        *comment(
+            f"EDIT: these limits are only the logged range, with {_ROOM:.0%} more on each side"
+            f"{', in both directions' if choice.are_speeds else ''}. Put in what the machine "
+            "must never pass."
+        ),
+        *_limit_lines("state_limits", ranges),
+        *comment(
+            "EDIT: these are only the logged commands' range. Put in what the actuator takes."
+        ),
+        *_limit_lines("input_limits", [_range(c, 0.0) for c in choice.inputs.values()]),
+        "",
+        "# How many samples the model looks back, for lags and for what is not measured.",
+        "history: auto",
+    ]
+
+
+def _fence_lines(choice: Choice) -> list[str]:
+    assert choice.odometry is not None
+    (left, right), (near, far) = (
+        (math.floor(lower - _FENCE_ROOM), math.ceil(upper + _FENCE_ROOM))
+        for lower, upper in (_range(choice.states[axis], 0.0) for axis in "xy")
+    )
+    forward, turn = (_range(channel, 0.0) for channel in choice.inputs.values())
+    fastest_turn = max(-turn[0], turn[1])
+    ranges = [(min(forward[0], 0.0), max(forward[1], 0.0)), (-fastest_turn, fastest_turn)]
+    frame = choice.odometry.frame_id
+    return [
+        *comment("EDIT: these are only the logged commands' range. Put in what the driver takes."),
+        *_limit_lines("input_limits", ranges),
+        "",
+        "fence:",
+        *comment("The frame of the pose and of the corners. Odometry drifts over time.", "  "),
+        f"  frame: {flow(frame)}" if frame else "  # frame: odom",
+        *comment(
+            "EDIT: a PLACEHOLDER, a rectangle around the logged path that knows nothing of your "
+            "walls. Draw the real fence: its corners as [x, y] in metres, in order.",
+            "  ",
+        ),
+        f"  inside: {flow([[left, near], [right, near], [right, far], [left, far]])}",
+        "  # Polygons inside the fence that the robot must stay out of.",
+        "  keep_out: []",
+        "  # EDIT: a placeholder. Metres from the robot's centre to its farthest point.",
+        f"  radius: {_RADIUS}",
+    ]
+
+
+def _limit_lines(key: str, ranges: Sequence[tuple[float, float]]) -> list[str]:
+    lower, upper = zip(*ranges, strict=True)
+    return [f"{key}:", f"  lower: {flow(lower)}", f"  upper: {flow(upper)}"]
+
+
+def _range(channel: Channel, room: float) -> tuple[float, float]:
+    """Return round numbers around a signal's values, less its spikes."""
+    values: Array = channel.values
+    low, high = np.quantile(values, _QUANTILES)
+    if room and high > low:
+        reach = _SPIKE_REACH * (high - low)
+        values = values[(values >= low - reach) & (values <= high + reach)]
+    low, high = float(values.min()), float(values.max())
+    pad = room * (high - low) if high > low else max(abs(high), 1.0) * _ROOM
+    exponent = math.floor(math.log10((high - low + 2 * pad) / _CELLS))
+    cell = 10.0**exponent
+    # A command of 0.1 that went through a 32-bit float is still 0.1.
+    cells = math.floor((low - pad) / cell + 1e-5), math.ceil((high + pad) / cell - 1e-5)
+    return round(cells[0] * cell, -exponent) + 0.0, round(cells[1] * cell, -exponent) + 0.0

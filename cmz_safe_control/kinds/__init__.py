@@ -1,0 +1,1 @@
+"""The kinds of certificate. Other folders reach them through `base` and `registry` alone."""

@@ -1,0 +1,1 @@
+"""What every kind of certificate offers, and the code that the kinds share."""

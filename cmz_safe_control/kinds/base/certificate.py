@@ -1,0 +1,67 @@
+"""What every kind of certificate offers, so that nothing above asks which kind it holds."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from ...arrays import Array
+from ...model.problem import DisturbanceEstimate, Problem
+from ...model.transitions import Transitions
+
+
+class AnyCertificate(ABC):
+    """An immutable claim about a problem, which `check` confirms or rejects.
+
+    `samples` counts the steps that it was learned from. `method`, `gain` and `contraction` fill the
+    fields of those names in messages: a kind that has no gain gives an empty matrix, and one that
+    claims no contraction gives NaN.
+    """
+
+    kind: ClassVar[str]
+    samples: int
+    method: str
+    gain: Array
+    contraction: float
+
+    @property
+    @abstractmethod
+    def problem(self) -> Problem:
+        """The assumptions and the limits that the claim is about."""
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the claim rests on a bound that was estimated from a log, and so is no proof."""
+        return isinstance(self.problem.disturbance, DisturbanceEstimate)
+
+    @property
+    def retreats(self) -> bool:
+        """Whether, unless told otherwise, its guard goes on after an error past the bound."""
+        return False
+
+    @abstractmethod
+    def check(self, transitions: Transitions | None = None) -> None:
+        """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps."""
+
+    @abstractmethod
+    def contains(self, state: ArrayLike) -> bool:
+        """Say whether the claim covers this state."""
+
+    @abstractmethod
+    def describe(self, logs_checked: bool = True) -> list[str]:
+        """Return the claim and what it rests on, in lines for people.
+
+        Without `logs_checked`, what only the logs could confirm is marked as not checked.
+        """
+
+    @abstractmethod
+    def outline(self, axes: tuple[int, ...]) -> list[Array]:
+        """Return closed curves that picture the certified region on one or two states."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the claim as plain data, without its problem; `files.<kind>_format` reads it."""
+
+    def model_size(self) -> tuple[float, int]:
+        """Return the model set's mean scaled width and its inequalities; NaN and 0 if none."""
+        return float("nan"), 0

@@ -1,0 +1,77 @@
+"""What a kind of certificate must do in each sample, behind a `Guard`."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ...arrays import Array, Indices
+
+
+class Answer(NamedTuple):
+    """The command to send, which is always inside the input limits.
+
+    `limit` names the reason for an intervention, and `cause` the reason that the command is not
+    certified. Each is otherwise empty.
+    """
+
+    command: Array
+    certified: bool
+    intervened: bool
+    limit: str = ""
+    cause: str = ""
+
+
+class Surprise(NamedTuple):
+    """A step whose error passed its bound. A `gross` one cannot be an unlucky estimate."""
+
+    text: str
+    gross: bool = False
+
+
+class Keeper(ABC):
+    """Decides commands for one certificate. Arguments are finite, and of the right size.
+
+    Each sample brings one `see`, then any of the decisions, then one `sent`. A keeper must pickle,
+    as it is built in a worker process.
+    """
+
+    #: How many later predictions one bad measurement spoils.
+    memory: int = 1
+
+    @abstractmethod
+    def see(self, state: Array) -> Surprise | None:
+        """Take the next measurement, and test the step that led to it, if that is known."""
+
+    @abstractmethod
+    def sent(self, command: Array) -> None:
+        """Take the command that really went out, whoever chose it."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Let no step span this point."""
+
+    def excuse(self) -> None:  # noqa: B027
+        """Hold the coming measurement against nothing: it was off time, or another had control."""
+
+    def reset(self) -> None:
+        """Forget the past, and whatever it led to."""
+        self.forget()
+
+    @abstractmethod
+    def covers(self) -> bool:
+        """Say whether a certified command exists now."""
+
+    @abstractmethod
+    def filter(self, command: Array) -> Answer:
+        """Pass a safe command exactly, and replace any other."""
+
+    @abstractmethod
+    def track(self, which: Indices, aim: Array) -> Answer:
+        """Steer these states to the aim, or as near as is safe."""
+
+    @abstractmethod
+    def hold(self, dither: Array) -> Answer:
+        """Decide when nobody wishes for anything, adding as much of the dither as is safe."""
+
+    @abstractmethod
+    def retreat(self, command: Array | None) -> Answer:
+        """Do the most cautious thing when there is no guarantee. The wish may be ignored."""

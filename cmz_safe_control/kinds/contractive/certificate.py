@@ -1,0 +1,172 @@
+"""The certificate: a gain, a set, and the claim that the one keeps the machine in the other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, checked_array
+from ...errors import InputError
+from ...model.model_set import ModelSet
+from ...model.problem import Problem
+from ...model.transitions import Transitions
+from ...sets.outline import outline
+from ...sets.polytope import Polytope
+from ...sets.zonotope import Zonotope
+from ..base.certificate import AnyCertificate
+from .check import check_against_logs, check_claim
+from .description import Known, describe
+from .exact import Design
+from .loop import Loop, Shape
+from .rounding import rounded_up
+from .volume import share_of_limits
+
+METHODS = ("exact", "direct")
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate(AnyCertificate):
+    """A claim in the user's units, which `check_certificate` confirms or rejects.
+
+    With `d = x - operating_state` and `u = operating_input + gain·d`: for every model in
+    `model_set` and every disturbance, `H d ≤ h` implies `H d+ ≤ contraction·h`, with x and u inside
+    their limits. Here x is the measured state, followed under an input delay by the commands in
+    flight, oldest first. `limits` names the limit behind each facet.
+    """
+
+    kind: ClassVar[str] = "contractive"
+    method: str
+    gain: Array
+    contraction: float
+    invariant_set: Polytope
+    limits: tuple[str, ...]
+    operating_input: Array
+    model_set: ModelSet
+    samples: int
+
+    @classmethod
+    def from_design(cls, design: Design, method: str, samples: int) -> "Certificate":
+        """Return a design in the user's units, with its contraction rounded up."""
+        loop, rows = design.loop, design.shape.rows
+        invariant_set = Polytope(rows / loop.scale, np.ones(len(rows)))
+        if not loop.problem.input_delay and np.array_equal(rows, loop.state_rows):
+            invariant_set = loop.measured_limits
+        return cls(
+            method,
+            design.gain * loop.model_set.frame.input_scale[:, None] / loop.scale,
+            rounded_up(design.contraction),
+            invariant_set,
+            design.shape.limits,
+            loop.operating_input,
+            loop.model_set,
+            samples,
+        )
+
+    def design(self) -> Design:
+        """Return the claim in scaled coordinates, where it is still only a claim."""
+        frame = self.model_set.frame
+        loop = Loop(self.model_set, (self.operating_input - frame.input_origin) / frame.input_scale)
+        rows = self.invariant_set.H * loop.scale / self.invariant_set.h[:, None]
+        gain = self.gain * loop.scale / frame.input_scale[:, None]
+        return Design(loop, Shape(rows, self.limits), gain, self.contraction)
+
+    @property
+    def problem(self) -> Problem:
+        return self.model_set.frame.problem
+
+    @property
+    def disturbance(self) -> Zonotope:
+        """The problem's disturbance, or the estimate that stands in for it."""
+        return self.model_set.disturbance
+
+    @cached_property
+    def operating_state(self) -> Array:
+        """The x at which d is zero."""
+        return self.problem.layout().steady(self.problem.operating_state, self.operating_input)
+
+    @cached_property
+    def share_of_limits(self) -> float:
+        """The share of the state limits' volume that the set covers, with the trim in flight."""
+        n, limits = len(self.problem.states), self.problem.state_limits
+        room = limits.h - limits.H @ self.problem.operating_state
+        scale = self.model_set.frame.state_scale
+        inner = self.invariant_set.H[:, :n] * scale / self.invariant_set.h[:, None]
+        return share_of_limits(inner, limits.H * scale / room[:, None])
+
+    @cached_property
+    def covers_limits(self) -> bool:
+        """Whether the invariant set is the state limits, less any estimation error."""
+        region, limits = self.invariant_set, self.design().loop.measured_limits
+        return np.array_equal(region.H, limits.H) and np.array_equal(region.h, limits.h)
+
+    def deviation(self, state: ArrayLike) -> Array:
+        """Return d. `InputError` is for a state that is not finite or of the wrong size."""
+        size = len(self.operating_state)
+        if self.problem.input_delay and np.size(state) != size:
+            raise InputError(
+                f"with input_delay the state has {size} entries: the measured state, then the "
+                "commands in flight, oldest first"
+            )
+        return checked_array(state, "the state", (size,)) - self.operating_state
+
+    def command(self, state: ArrayLike) -> Array:
+        """Return the gain's command, which is certified only where `contains(state)`."""
+        return self.operating_input + self.gain @ self.deviation(state)
+
+    def contains(self, state: ArrayLike) -> bool:
+        """Say whether the state is in the invariant set."""
+        return self.invariant_set.contains(self.deviation(state), 0.0)
+
+    def check(self, transitions: Transitions | None = None) -> None:
+        check_claim(self)
+        if transitions is not None:
+            check_against_logs(self, transitions)
+
+    def describe(self, logs_checked: bool = True) -> list[str]:
+        return describe(self, Known(logs_checked, logs_checked, logs_checked))
+
+    def outline(self, axes: tuple[int, ...]) -> list[Array]:
+        return [outline((self.invariant_set.vertices() + self.operating_state)[:, axes])]
+
+    def model_size(self) -> tuple[float, int]:
+        return float(self.model_set.width), int(self.model_set.constraint_count)
+
+    def to_dict(self) -> dict[str, Any]:
+        model_set, region = self.model_set, self.invariant_set
+        return {
+            "method": self.method,
+            "gain": self.gain.tolist(),
+            "contraction": self.contraction,
+            "invariant_set": {
+                "H": region.H.tolist(),
+                "h": region.h.tolist(),
+                "limits": list(self.limits),
+            },
+            "operating_point": {
+                "state": self.operating_state.tolist(),
+                "input": self.operating_input.tolist(),
+            },
+            "samples": self.samples,
+            "disturbance": {
+                "estimated": self.estimated,
+                "generators": self.disturbance.generators.tolist(),
+                "center": self.disturbance.center.tolist(),
+            },
+            "model_set": {
+                "input_origin": model_set.frame.input_origin.tolist(),
+                "input_scale": model_set.frame.input_scale.tolist(),
+                "error_spread": model_set.error_spread.tolist(),
+                "parts": [
+                    {
+                        "states": part.states.tolist(),
+                        **{
+                            key: getattr(part.models, key).tolist()
+                            for key in ("lower", "upper", "rows", "middles", "radii")
+                        },
+                    }
+                    for part in model_set.parts
+                ],
+            },
+        }

@@ -1,0 +1,137 @@
+"""How far a contractive certificate that rests on an estimated disturbance can be trusted."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import progress
+from ...arrays import Array
+from ...cancellation import SECOND, OutOfWorkError, limited_to
+from ...errors import InputError, NoCertificateError
+from ...model.identification import NEGLIGIBLE, identify, identify_under
+from ...model.least_bound import least_bound
+from ...model.problem import DisturbanceEstimate
+from ...model.transitions import Transitions
+from ...model.usable_steps import usable_steps
+from ...sets.zonotope import Zonotope
+from .certificate import Certificate
+from .methods import exact_design
+from .worst_case import worst_cases
+
+LARGEST_MARGIN = 100.0
+_ROOMIER = 1.25  # about what a longer or a rougher log adds to a bound
+_PRECISION = 1.005  # the surviving margin is shown with two decimals
+_MOST_WORK = 5 * SECOND  # on each of the two questions that need the model set built again
+
+
+@dataclass(frozen=True)
+class EstimateReview:
+    """The estimate from the first three quarters of a log, tried on the last quarter.
+
+    `worst_ratio` is the largest held-back error as a multiple of that estimate, margin included.
+    `surviving_margin` is the largest margin at which the same gain and set still hold (inner);
+    unless `settled`, the work ran out, and it is only the largest that was tried.
+    A searched set fills all the room there is, so it survives little. `roomier_share` is the share
+    of the limits that a new certificate covers at `roomier_margin`: 0 if there is none, and NaN if
+    the work ran out.
+    """
+
+    held_back: int
+    exceeded: int
+    worst_ratio: float
+    surviving_margin: float
+    roomier_margin: float
+    roomier_share: float
+    settled: bool = True
+
+    @property
+    def fragile(self) -> bool:
+        """Whether a slightly larger disturbance would leave no certificate, or already came."""
+        return self.exceeded > 0 or self.roomier_share == 0
+
+
+def review_estimate(certificate: Certificate, transitions: Transitions) -> EstimateReview:
+    """Review a certificate against the data from which it was learned."""
+    margin = _stated_margin(certificate)
+    transitions = usable_steps(certificate.problem, transitions)
+    ratios = held_back_ratios(certificate, transitions)
+    surviving, settled = _surviving_margin(certificate, transitions, margin)
+    roomier = _ROOMIER * margin
+    share = certificate.share_of_limits
+    if surviving < roomier:
+        share = _share_at(roomier, certificate, transitions)
+    exceeded = int((ratios > 1).sum())
+    return EstimateReview(
+        len(ratios), exceeded, float(ratios.max()), surviving, roomier, share, settled
+    )
+
+
+def held_back_ratios(certificate: Certificate, transitions: Transitions) -> Array:
+    """Return each error of the last quarter as a multiple of the bound estimated without it."""
+    frame = certificate.model_set.frame
+    regressors, targets = frame.data(usable_steps(certificate.problem, transitions))
+    split = 3 * len(targets) // 4
+    bound, model = least_bound(frame, regressors[:split], targets[:split])
+    errors = np.abs(targets[split:] - regressors[split:] @ model.T)
+    return (errors / (_stated_margin(certificate) * bound + NEGLIGIBLE)).max(axis=1)
+
+
+def margin_over(certificate: Certificate, transitions: Transitions) -> float:
+    """Return by what factor the disturbance holds the least box that fits these steps.
+
+    It is 0 for a disturbance that is no box around zero, as an estimate never has another shape.
+    """
+    frame, used = certificate.model_set.frame, certificate.disturbance
+    if used.center.any() or (np.count_nonzero(used.generators, axis=0) > 1).any():
+        return 0.0
+    least = least_bound(frame, *frame.data(transitions))[0]
+    half_widths = np.abs(used.generators).sum(axis=1) / frame.state_scale
+    disturbed = least > NEGLIGIBLE
+    return float((half_widths[disturbed] / least[disturbed]).min(initial=np.inf))
+
+
+def _stated_margin(certificate: Certificate) -> float:
+    estimate = certificate.problem.disturbance
+    if not isinstance(estimate, DisturbanceEstimate):
+        raise InputError("the problem states its disturbance, so there is no estimate to review")
+    return estimate.margin
+
+
+def _surviving_margin(
+    certificate: Certificate, transitions: Transitions, margin: float
+) -> tuple[float, bool]:
+    """Double the margin while the claim survives, then halve the gap; say if that ended."""
+    holds, fails = margin, max(LARGEST_MARGIN, margin)
+    with suppress(OutOfWorkError), limited_to(_MOST_WORK):
+        while fails > _PRECISION * holds:
+            progress.report("Trying the certificate under larger disturbances")
+            trial = min(float(np.sqrt(holds * fails)), 2 * holds)
+            survives = _survives(certificate, transitions, trial / margin)
+            holds, fails = (trial, fails) if survives else (holds, trial)
+    return holds, fails <= _PRECISION * holds
+
+
+def _share_at(margin: float, certificate: Certificate, transitions: Transitions) -> float:
+    problem = replace(certificate.problem, disturbance=DisturbanceEstimate(margin))
+    progress.report(f"Learning again at margin {margin:.3g}")
+    try:
+        with limited_to(_MOST_WORK):
+            design = exact_design(identify(problem, transitions), None)
+    except OutOfWorkError:
+        return np.nan
+    except NoCertificateError as error:
+        return np.nan if isinstance(error.__cause__, OutOfWorkError) else 0.0
+    return 0.0 if design is None else Certificate.from_design(design, "exact", 0).share_of_limits
+
+
+def _survives(certificate: Certificate, transitions: Transitions, factor: float) -> bool:
+    design, estimated = certificate.design(), certificate.disturbance
+    wider = Zonotope(factor * estimated.generators, estimated.center)
+    try:
+        model_set = identify_under(certificate.model_set.frame, wider, transitions)
+    except NoCertificateError:
+        return False
+    loop = replace(design.loop, model_set=model_set)
+    shape = design.shape
+    return worst_cases(loop, shape.rows, shape.vertices, design.gain, 1.0, 1.0).bound <= 1

@@ -1,0 +1,64 @@
+"""Reading a fence certificate's own keys."""
+
+from dataclasses import fields
+
+from ...common.entries import Entry
+from ...model.problem import Problem
+from .bounds import HeldBack
+from .certificate import FenceCertificate
+from .response import WAYS, Response
+from .stopping import Bound, Bounds, Stopping
+
+FORMAT = 2
+KEYS = (
+    "samples",
+    "held_back",
+    "covered",
+    "fastest",
+    "together",
+    "pivot",
+    "bounds",
+    "jump",
+    "responses",
+)
+_CHANNELS = ("speed", "turn_rate")
+
+
+def read(root: Entry, problem: Problem) -> FenceCertificate:
+    """Return the certificate in a file whose keys are known to be the right ones."""
+    root["responses"].check_keys(_CHANNELS)
+    root["bounds"].check_keys(Bounds._fields)
+    root["held_back"].check_keys(HeldBack._fields)
+    stopping = Stopping(
+        problem.sample_time,
+        problem.input_delay,
+        tuple(_response(root["responses"][name]) for name in _CHANNELS),
+        tuple(root["covered"].vector(len(WAYS)).tolist()),
+        tuple(root["fastest"].vector(len(WAYS)).tolist()),
+        root["together"].number(),
+        complex(*_pair(root["pivot"])),
+    )
+    return FenceCertificate(
+        problem,
+        stopping,
+        Bounds(*(_bound(root["bounds"][name]) for name in Bounds._fields)),
+        _pair(root["jump"]),
+        HeldBack(*(root["held_back"][name].integer() for name in HeldBack._fields)),
+        root["samples"].integer(),
+    )
+
+
+def _response(entry: Entry) -> Response:
+    entry.check_keys([field.name for field in fields(Response)])
+    delay, gain, lag = (entry[name].number() for name in ("delay", "gain", "lag"))
+    return Response(delay, gain, lag, _pair(entry["ramp"]), _pair(entry["braking"]))
+
+
+def _bound(entry: Entry) -> Bound:
+    entry.check_keys(Bound._fields)
+    return Bound(*(entry[name].number() for name in Bound._fields))
+
+
+def _pair(entry: Entry) -> tuple[float, float]:
+    first, second = entry.vector(2).tolist()
+    return first, second

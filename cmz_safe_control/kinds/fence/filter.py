@@ -1,0 +1,216 @@
+"""Keeping a wheeled robot inside its fence, by only ever scaling its commands down."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ...model.fence import SPEED
+from ..base.filter import Answer, Keeper, Surprise
+from .certificate import FenceCertificate
+from .coverage import allowed_commands
+from .monitor import TravelWatch
+from .motion import split_step
+from .planner import Plan
+from .pose import PoseWatch
+from .response import BACKWARD, FORWARD, LEFT
+from .stopping import effort
+
+_SPARE = 2.0  # after an overshoot, the bounds grow by this many times what it needed
+_WIDEST = 8.0  # times the bounds; beyond this a robot could hardly move
+# An estimated bound is grazed now and then, which costs only the samples that it lasts. After more
+# than that, nothing is certified until the robot has braked away this many times its top speed
+# within the first bounds. A robot that has changed overshoots again before that.
+_GRAZE = 1.05
+_STOPS_TO_TRUST = 2.0
+_BRAKING = 0.8  # a command under this share of the speed is one to brake
+_FAST = 0.2  # of the top speed: braking below this shows little
+
+_GENTLER = 0.5  # of a turn for which there is no room
+
+_STOP = (0.0, 0.0)
+
+
+class FenceKeeper(Keeper):
+    """Passes a command if zeros after it would stop the robot inside the fence."""
+
+    def __init__(self, certificate: FenceCertificate) -> None:
+        self._certificate, self._stopping = certificate, certificate.stopping
+        # A late command acts for as long as any. A bad pose spoils only the steps to and from it.
+        self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
+        self._allowed = allowed_commands(certificate.problem).tolist()
+        self._top_speed = max(self._stopping.top_rates[:LEFT])
+        self._watch = TravelWatch(self._stopping, certificate.bounds)
+        self.reset()
+
+    def reset(self) -> None:
+        self._planner = self._certificate.planner()
+        self._overshoot, self._braking_owed = "", 0.0
+        self._pose = PoseWatch(self._certificate)
+        self._unproved_from: float | None = None  # the depth at which the stop ceased to fit
+        self._pause = 0  # samples of zeros that must pass before another unproved command
+        self.forget()
+
+    def forget(self) -> None:
+        self._state: list[float] = []
+        self._answered = self._excused = self._pose.jumped = self._grazing = False
+        self._known_commands = 0
+        self._fitting: tuple[float, float] | None = None  # a command whose stop fits, this sample
+        self._promised = 0  # samples for which zeros are still the stop of a certified command
+        self._watch.forget()
+
+    def excuse(self) -> None:
+        self._excused = True
+
+    def see(self, state: Array) -> Surprise | None:
+        before, now, excused = self._state, state.tolist(), self._excused
+        surprise = None
+        if self._answered:
+            surprise = self._judge(before, now, excused)
+        else:
+            self.forget()
+            self._planner.assume_steady(now)
+        self._state, self._answered, self._excused, self._fitting = now, False, False, None
+        self._planner.see(now)
+        if not excused:
+            self._watch.open(self._planner.rates, self._planner.aims)
+        return surprise
+
+    def sent(self, command: Array) -> None:
+        speed, turn = command.tolist()
+        if self._answered:  # a second command in one sample: no prediction allows for that
+            self.forget()
+        fits = (speed, turn) == self._fitting
+        if fits and not self._doubt():
+            self._promised = self._stopping.horizon
+        else:
+            self._promised = max(self._promised - 1, 0) if (speed, turn) == _STOP else 0
+        self._planner.sent(speed, turn)
+        if fits:
+            self._unproved_from, self._pause = None, 0
+        elif self._state:
+            self._watch_creep(stopped=(speed, turn) == _STOP)
+        self._answered = bool(self._state)
+        self._known_commands += 1
+        if self._known_commands <= max(self._stopping.delays):
+            self._watch.forget()
+        self._watch.expect(self._planner.acting)
+
+    def covers(self) -> bool:
+        return not self._doubt() and (self._planner.plan(*_STOP).safe or self._promise_holds())
+
+    def filter(self, command: Array) -> Answer:
+        wish = tuple(command.tolist())
+        speed, turn = covered = self._covered(wish)
+        if speed * self._pose.stalled > 0:
+            speed = 0.0
+        plan, doubt = self._planner.plan(speed, turn), self._doubt()
+        limit = plan.limit if speed == covered[0] else "a pose that does not move"
+        if not plan.safe:
+            plan, turn = self._instead(plan, speed, turn)
+        chosen = (plan.speed, turn)
+        self._fitting = chosen if plan.safe else None
+        if not (doubt or plan.safe or (chosen == _STOP and self._promise_holds())):
+            outside = self._planner.depth() < self._certificate.fence.radius
+            doubt = "the robot is " + ("past" if outside else "too near") + " the fence"
+        if chosen == wish:
+            return Answer(command, not doubt, False, "", doubt)
+        if chosen == covered:
+            allowed = _within(wish, self._allowed) == covered
+            limit = "input_limits" if allowed else "the range of commands in the log"
+        return Answer(np.array(chosen), not doubt, True, limit, doubt)
+
+    def track(self, which: Indices, aim: Array) -> Answer:
+        raise InputError(
+            "a fence takes no set-point, as it only scales commands down; give it the commands of "
+            "a planner such as Nav2"
+        )
+
+    def hold(self, dither: Array) -> Answer:
+        return self.filter(np.zeros(2))
+
+    def retreat(self, command: Array | None) -> Answer:
+        return self.filter(np.zeros(2) if command is None else command)
+
+    def _covered(self, wish: tuple[float, ...]) -> tuple[float, float]:
+        """Return as much of a command as the log covered."""
+        speed, turn = _within(wish, self._stopping.covered)
+        excess = max(effort(speed, turn, self._stopping.covered) / self._stopping.together, 1.0)
+        return speed / excess, turn / excess
+
+    def _instead(self, unsafe: Plan, speed: float, turn: float) -> tuple[Plan, float]:
+        """Return the plan and the turn that take the place of one whose stop does not fit."""
+        if turn and (gentler := self._planner.plan(speed, _GENTLER * turn)).safe:
+            return gentler, _GENTLER * turn
+        if unsafe.harmless and not (self._pause or (unsafe.rolling and self._promise_holds())):
+            return unsafe, turn
+        return self._planner.plan(*_STOP), 0.0
+
+    def _watch_creep(self, stopped: bool) -> None:
+        """Pause a robot that unproved commands bring nearer: turning can keep it from stopping."""
+        depth, bounds = self._planner.depth(), self._certificate.bounds
+        if self._pause or self._pose.jumped or self._unproved_from is None:
+            self._pause, self._unproved_from = max(self._pause - stopped, 0), depth
+        elif 0 < depth < self._unproved_from - bounds.travel.slack - bounds.drift.slack:
+            self._pause = self._stopping.horizon
+
+    def _judge(self, before: list[float], now: list[float], excused: bool) -> Surprise | None:
+        """Hold a step against the bounds, and widen them if it went further."""
+        stopping, pose = self._stopping, self._pose
+        travel, drift, turn, off_place, off_yaw = split_step(
+            before, now, stopping.sample_time, stopping.pivot
+        )
+        pose.follow(now, turn, driven=any(self._planner.acting[:LEFT]))
+        pose.judge(off_place, off_yaw, excused)
+        self._grazing = False
+        if pose.jumped:
+            self._promised = 0
+        if excused or pose.corrected:
+            self._watch.forget()
+            return None
+        overshoot = self._watch.follow(travel, drift, turn)
+        if overshoot is None:
+            self._credit_braking(before[SPEED], now[SPEED])
+            return None
+        planner, self._promised = self._planner, 0
+        planner.widening = min(max(planner.widening, 1 + _SPARE * (overshoot.ratio - 1)), _WIDEST)
+        self._overshoot, self._grazing = overshoot.text, True
+        if overshoot.ratio > _GRAZE:
+            self._braking_owed = _STOPS_TO_TRUST * self._top_speed
+        return Surprise(overshoot.text) if overshoot.begins else None
+
+    def _credit_braking(self, before: float, now: float) -> None:
+        if self._braking_owed > 0 and abs(before) > _FAST * self._top_speed:
+            way = FORWARD if before > 0 else BACKWARD
+            if self._stopping.ways[way].gain * self._planner.acting[way] < _BRAKING * abs(before):
+                self._braking_owed -= abs(before) - abs(now)
+
+    def _promise_holds(self) -> bool:
+        return self._promised > 0 and self._planner.depth() >= self._planner.rim
+
+    def _doubt(self) -> str:
+        """Return why nothing is certified in this sample, whatever the command, or nothing."""
+        if self._grazing or self._braking_owed > 0:
+            wider = math.ceil(100 * (self._planner.widening - 1))
+            return f"{self._overshoot}; margins are now {wider} % wider"
+        if self._known_commands < max(self._stopping.delays):
+            return "the commands that may still be acting are not known yet"
+        if self._pose.stalled:
+            return "the pose does not move, though the speed says that the robot does"
+        if self._pose.jumped:
+            return "the pose jumped"
+        if way := self._planner.too_fast():
+            return f"the robot goes {way} faster than in the log"
+        return ""
+
+
+def keeper_for(certificate: FenceCertificate) -> Keeper:
+    """Return a keeper that has seen nothing yet."""
+    return FenceKeeper(certificate)
+
+
+def _within(command: tuple[float, ...], most: Sequence[float]) -> tuple[float, float]:
+    forward, backward, left, right = most
+    return min(max(command[0], -backward), forward) + 0.0, min(max(command[1], -right), left)

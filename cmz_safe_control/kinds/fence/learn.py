@@ -1,0 +1,78 @@
+"""From a problem with a fence, and a log of driving, to a certificate."""
+
+from ...errors import Cause, InputError, NoCertificateError
+from ...model.problem import DisturbanceEstimate, Problem
+from ...model.transitions import Transitions
+from .bounds import MOST_FAILING, estimate_bounds, hold_back, jump_thresholds, worst_step
+from .certificate import FenceCertificate
+from .check import LEAST_STRETCHES
+from .coverage import ADVICE, covered_commands, covered_effort, top_rates
+from .evidence import motion_in, require_whole_stops
+from .fitting import fit_responses
+from .motion import Motion
+from .stopping import Stopping
+
+
+def learn(
+    problem: Problem, transitions: Transitions, method: str, contraction: float | None
+) -> FenceCertificate:
+    """Return how this robot stops, with bounds on the errors that passed a held-back test."""
+    if method != "exact" or contraction is not None:
+        raise InputError("a fence has no method or contraction to choose; leave them out")
+    assert isinstance(problem.disturbance, DisturbanceEstimate)
+    margin = problem.disturbance.margin
+    motion = motion_in(problem, transitions)
+    responses = fit_responses(problem, motion)
+    covered = tuple(covered_commands(problem, motion, responses).tolist())
+    stopping = Stopping(
+        problem.sample_time,
+        problem.input_delay,
+        responses,
+        covered,
+        tuple(top_rates(motion).tolist()),
+        covered_effort(motion, covered),
+        motion.pivot,
+    )
+    require_whole_stops(stopping, motion)
+    certificate = FenceCertificate(
+        problem,
+        stopping,
+        estimate_bounds(stopping, motion, margin),
+        jump_thresholds(motion, margin),
+        hold_back(stopping, motion, margin),
+        len(motion),
+    )
+    _require_use(certificate, motion)
+    return certificate
+
+
+def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
+    """Refuse bounds that failed their test, or that leave the robot no room."""
+    failed, tried = certificate.held_back
+    standoff = certificate.planner().standoff
+    if tried < LEAST_STRETCHES:
+        raise NoCertificateError(
+            f"The log has too little driving to test the error bounds on. {ADVICE}",
+            Cause.EXCITATION,
+        )
+    if failed > MOST_FAILING * tried:
+        cause = Cause.ESTIMATE
+        trouble = (
+            f"The estimated bounds failed their own test: set on the first three quarters of the "
+            f"driving, they were passed in {failed} of the {tried} stretches after it. Record "
+            "longer, with the same load and floor throughout, or raise disturbance.estimate.margin."
+        )
+    elif not certificate.fence.fits(certificate.fence.radius + standoff):
+        cause = Cause.DISTURBANCE
+        trouble = (
+            f"The fence is too small for this robot: its errors need {standoff:.2g} m between its "
+            "rim and the fence, on every side. Draw the fence larger, or measure the pose better."
+        )
+    else:
+        return
+    origin = motion.steps.origin(worst_step(certificate.stopping, motion))
+    raise NoCertificateError(
+        f"{trouble} The largest error starts at {origin}; if the robot was pushed or carried "
+        "there, leave that out with `log: {skip: ...}`.",
+        cause,
+    )

@@ -1,0 +1,42 @@
+"""Learning how a robot stops again, from the steps that it makes behind its fence."""
+
+import numpy as np
+
+from ...model.usable_steps import usable_steps
+from ..base.refitting import RefittingAdapter
+from .bounds import MOST_FAILING, try_bounds
+from .certificate import FenceCertificate
+from .motion import Motion
+from .response import LEFT
+
+_CLEARLY = 0.05  # a smaller gain, as a share, is the luck of the fit
+_LEAST_GROUND = 0.01  # m: and so is less ground than this
+
+
+class Adapter(RefittingAdapter[FenceCertificate]):
+    """Takes a new fit that is no worse and clearly better, or that the robot now keeps to."""
+
+    def is_better(self, candidate: FenceCertificate) -> bool:
+        held = self.certificate
+        steps = usable_steps(held.problem, self.offline)
+        motion = Motion.of(held.problem, steps, held.stopping.pivot)
+        failed, tried = try_bounds(held.stopping, held.bounds, motion)
+        if failed > MOST_FAILING * tried:
+            return True  # the robot has changed, and a longer stop that is true beats a false one
+        speeds = held.stopping.top_rates[:LEFT]
+        old, new = (np.array(_costs(certificate, speeds)) for certificate in (held, candidate))
+        covered, covers = (
+            np.r_[stopping.covered, stopping.together]
+            for stopping in (held.stopping, candidate.stopping)
+        )
+        luck = np.maximum(_CLEARLY * old, _LEAST_GROUND)
+        if (new > old + luck).any() or (covers < covered).any():
+            return False
+        return bool((new < old - luck).any() or (covers > (1 + _CLEARLY) * covered).any())
+
+
+def _costs(certificate: FenceCertificate, speeds: list[float]) -> list[float]:
+    """Return the ground that a certificate gives up at rest, and at these speeds."""
+    standoff = certificate.planner().standoff
+    stops = (certificate.stopping_distance(way, speed) for way, speed in enumerate(speeds))
+    return [standoff, *(standoff + distance for distance in stops)]

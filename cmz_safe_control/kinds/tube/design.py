@@ -1,0 +1,100 @@
+"""From a model and its gain to a certificate, or to the reason that there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import capacity
+from ...arrays import Array
+from ...errors import Cause, InvalidCertificateError, NoCertificateError
+from .certificate import TubeCertificate
+from .constraints import Backup, TooLongError
+from .evidence import Coverage, Estimate, ModelBox
+from .gain import Tuning, central_rest, room_around, tune
+from .model import TubeModel
+
+DECAYS = (0.5, 0.8)
+SETTLING = 0.004
+_PLAN_ROOM = 4.0  # times the most that the gain and a command can ask for, so that it never binds
+
+
+class NoRoomError(NoCertificateError):
+    """Errors alone use up a limit. `share` says by how much, to compare refusals."""
+
+    def __init__(self, message: str, cause: Cause, share: float = np.inf) -> None:
+        super().__init__(message, cause)
+        self.share = share
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model with a tuned gain, a steady state `rest`, and each limit's `room` there."""
+
+    model: TubeModel
+    tuning: Tuning
+    rest: Array
+    room: Array
+
+    @classmethod
+    def of(cls, model: TubeModel) -> "Design":
+        """Tune a gain for a model."""
+        rest = central_rest(model)
+        if rest is None:
+            raise NoRoomError(
+                "No certificate: by the model, no command within input_limits holds the machine "
+                "still inside state_limits. Check the limits against the log's range.",
+                Cause.ACTUATOR,
+            )
+        room = room_around(model, rest)
+        tuning = tune(model, room)
+        if tuning is None:
+            raise NoRoomError(
+                "No certificate: by the model, the inputs cannot make the machine settle within "
+                f"the limit of {capacity.MAX_HORIZON:,} samples. A state that they do not act on "
+                "drifts or is very slow, or the log does not show how they act on it.",
+                Cause.ACTUATOR,
+            )
+        return cls(model, tuning, rest, room)
+
+    def shares(self, error: Array) -> Array:
+        """Return the share of the room under each of the user's limits that such errors can use."""
+        return (self.tuning.spread @ error / self.room)[: self.model.limits.hard]
+
+    def issue(
+        self, evidence: ModelBox | Estimate, coverage: Coverage, samples: int
+    ) -> TubeCertificate:
+        """Return the certificate, checked, and with a safe plan for the machine at rest."""
+        gain = self.tuning.gain
+        plan_bound = _PLAN_ROOM * float(
+            1 + (np.abs(gain) @ self.model.limits.reach[: gain.shape[1]]).max()
+        )
+        backup = Backup(gain, np.array(DECAYS), plan_bound, SETTLING)
+        if self.shares(self.model.error).max() >= 1:
+            raise self._no_room()
+        try:
+            certificate = TubeCertificate.with_least_horizon(
+                self.model, backup, evidence, coverage, samples
+            )
+        except TooLongError as error:
+            raise NoCertificateError(
+                f"No certificate: {error}. The machine is slow beside its sample_time.", Cause.SIZE
+            ) from None
+        except InvalidCertificateError:
+            raise self._no_room() from None
+        if certificate.plan_from(self.model.standing[: self.model.layout.size] @ self.rest) is None:
+            raise self._no_room()
+        return certificate
+
+    def _no_room(self) -> NoRoomError:
+        model, shares = self.model, self.shares(self.model.error)
+        frame, limits, worst = model.frame, model.limits, int(shares.argmax())
+        above = (limits.rows @ model.standing @ self.rest - limits.middle)[worst] >= 0
+        state = int((self.tuning.spread[worst] * model.error).argmax())
+        return NoRoomError(
+            f"No certificate: errors alone can use {shares[worst]:.0%} of the room under the "
+            f"limit {limits.names[worst][int(above)]}, with a history of {model.history}. "
+            f"Most of that is the error in predicting {frame.problem.states[state]}, up to "
+            f"{model.error[state] * frame.state_scale[state]:.3g} in a sample.",
+            Cause.DISTURBANCE,
+            float(shares[worst]),
+        )

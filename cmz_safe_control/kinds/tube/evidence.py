@@ -1,0 +1,60 @@
+"""What a tube's error bound rests on, and what its log covered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.scaling import Frame
+from ...model.transitions import Transitions
+
+
+@dataclass(frozen=True, eq=False)
+class ModelBox:
+    """For a stated bound: a box around every scaled θ that fits the prior and the log (outer)."""
+
+    lower: Array
+    upper: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """For an estimated bound: each state's `largest` scaled error in the log, and its test.
+
+    A bound from the log's first part was `passed` by so many of the `held_back` steps after it.
+    """
+
+    largest: Array
+    held_back: int
+    passed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The scaled range, and the largest change in a sample, of each state and then each input."""
+
+    lower: Array
+    upper: Array
+    changes: Array
+
+    @classmethod
+    def of(cls, frame: Frame, transitions: Transitions) -> "Coverage":
+        """Return what some steps cover. With no steps, that is the middle alone."""
+        regressors, targets = frame.data(transitions)
+        values, n = regressors[:, :-1], targets.shape[1]
+        if not len(values):
+            return cls(*np.zeros((3, values.shape[1])))
+        strides = np.diff(values[:, n:], axis=0)[transitions.follows()[1:]]
+        changes = (
+            np.abs(targets - values[:, :n]).max(axis=0),
+            np.abs(strides).max(axis=0, initial=0),
+        )
+        return cls(values.min(axis=0), values.max(axis=0), np.concatenate(changes))
+
+    def union(self, other: "Coverage") -> "Coverage":
+        """Return what two logs cover together."""
+        return Coverage(
+            np.minimum(self.lower, other.lower),
+            np.maximum(self.upper, other.upper),
+            np.maximum(self.changes, other.changes),
+        )

@@ -1,0 +1,235 @@
+"""Deciding with a tube. A certified command starts a plan that was held against every row."""
+
+from operator import sub
+
+import numpy as np
+
+from ...arrays import Array, Indices
+from ..base.filter import Answer, Keeper, Surprise
+from .certificate import TubeCertificate
+from .commands import Commands
+from .history_buffer import Sight
+from .nominal_programs import REACHED, Wishes
+from .program import Program
+from .reasons import Reasons
+from .steering import Retreat, SetPoints
+
+_NO_PLAN = "no plan keeps every limit from this state"
+_SHORT_OF_THE_AIM = 0.01  # of a half-width
+
+
+class TubeKeeper(Keeper):
+    """Tries a new plan, then the last one, then any safe one, and otherwise retreats."""
+
+    def __init__(self, certificate: TubeCertificate) -> None:
+        self._planner = planner = certificate.planner
+        self._loop = loop = planner.loop
+        self.memory = loop.model.history
+        bounds = _preferred_bounds(certificate)
+        self._sight, self._commands = Sight(loop), Commands(certificate)
+        self._reasons = Reasons(planner)
+        self._wishes = Wishes(planner, bounds, self._reasons)
+        self._set_points, self._retreat = SetPoints(planner, bounds), Retreat(planner)
+        self._known, self._command = loop.known, loop.command
+        self._chosen: Array | None = None  # ξ with the plan of the last answer
+        self._last: list[float] | None = None
+        self._steered = False
+
+    def see(self, state: Array) -> Surprise | None:
+        sight = self._sight
+        if not sight.answered:
+            self._last = None
+        surprise = sight.see(state)
+        self._commands.feel(sight.strain)
+        if self._steered:
+            self._set_points.learn(sight.errors)
+        self._chosen, self._steered = None, False
+        return surprise
+
+    def sent(self, command: Array) -> None:
+        self._last = self._commands.scaled(command)
+        self._sight.sent(self._last, self._chosen)
+
+    def forget(self) -> None:
+        self._sight.forget()
+
+    def reset(self) -> None:
+        for part in (self._sight, self._commands, self._set_points, self._retreat, self._wishes):
+            part.reset()
+        self._last, self._steered = None, False
+
+    def covers(self) -> bool:
+        return self._sight.complete and self._any_safe() is not None
+
+    def filter(self, command: Array) -> Answer:
+        sight, commands, wishes, last = self._sight, self._commands, self._wishes, self._last
+        xi = sight.xi
+        exact, wish, limit = commands.limited(command)
+        slowed = ""
+        if sight.blind:
+            wish, slowed = commands.wary(wish, sight.newest_command)
+        elif last is not None:
+            wish, slowed = commands.paced(wish, last)
+        if last is None or not wishes.is_clearly_unsafe(xi, wish):
+            if slowed:
+                exact, limit = commands.unscaled(wish), slowed
+                wish = commands.scaled(exact)
+            wished = xi.copy()
+            wished[self._command] = wish
+            found, target = wishes.approach(xi, wish)
+            if found is None:
+                return self._without_new_plan(wished, exact, limit)
+            if _reaches(found.plan, wish):
+                return self._passing(found.plan, target, wished, exact, limit)
+            wishes.refuse(found, wished)
+            if last is None:
+                return self._following(wishes.nearest, target, found.plan, wishes.reason)
+        target = wishes.part_way(last, wish)
+        found = wishes.smooth.solve(xi, target)
+        if found is None:
+            return self._fall_back(wishes.reason)
+        return self._following(wishes.smooth, target, found.plan, wishes.reason)
+
+    def track(self, which: Indices, aim: Array) -> Answer:
+        frame = self._loop.model.frame
+        scaled = (aim - frame.problem.operating_state[which]) / frame.state_scale[which]
+        return self._steer(which, scaled)
+
+    def hold(self, dither: Array) -> Answer:
+        n = self._loop.model.layout.measured
+        answer = self._steer(np.arange(n), np.zeros(n))
+        if dither.any() and answer.cause != _NO_PLAN:
+            answer = self.filter(answer.command + dither)
+        return answer._replace(intervened=False, limit="")
+
+    def retreat(self, command: Array | None) -> Answer:
+        self._chosen = chosen = self._sight.xi.copy()
+        chosen[self._known :] = self._retreat.plan(chosen)
+        sent = self._commands.unscaled(np.nan_to_num(chosen[self._command]).tolist())
+        return Answer(sent, False, True, "", _NO_PLAN)
+
+    def _steer(self, which: Indices, aim: Array) -> Answer:
+        xi, set_points = self._sight.xi, self._set_points
+        program, target = set_points.program(which), set_points.target(which, aim.clip(-9.0, 9.0))
+        self._steered = True
+        found = program.solve(xi, target)
+        if found is None:
+            return self._fall_back(self._reasons.first_crossed(xi))
+        limit, multipliers = "", found.multipliers[program.row_places]
+        planned = np.r_[xi[: self._known], found.plan]
+        stretch = set_points.stretch(which, target, planned, multipliers)
+        if multipliers.any() and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
+            limit = self._reasons.binding(multipliers, planned)
+        if stretch is not None:
+            wish = (planned[self._command] + stretch).tolist()
+            nearer, pull = self._wishes.approach(xi, wish)
+            if nearer is not None and _reaches(nearer.plan, wish):
+                return self._following(self._wishes.nearest, pull, nearer.plan, limit)
+            set_points.ease_off()
+        return self._following(program, target, found.plan, limit)
+
+    def _passing(
+        self, plan: Array, target: list[float], wished: Array, command: Array, limit: str
+    ) -> Answer:
+        """Send the wish itself, if a plan that starts with it keeps every row."""
+        program, after = self._wishes.nearest, self._command.stop
+        wished[after:] = plan[len(target) :]
+        if self._planner.is_safe(wished):
+            return self._certified(wished, command, limit)
+        wish = wished[self._command].tolist()
+        for each in self._planner.repairs(program, self._sight.xi, target, plan):
+            if not _reaches(each, wish):
+                return self._following(program, target, each, self._reasons.first_crossed(wished))
+            wished[after:] = each[len(wish) :]
+            if self._planner.is_safe(wished):
+                return self._certified(wished, command, limit)
+        return self._fall_back(self._reasons.first_crossed(wished))
+
+    def _following(
+        self, program: Program, target: Array | list[float], plan: Array, limit: str
+    ) -> Answer:
+        """Send a QP's plan, repaired if it broke a row that the QP did not have."""
+        xi = self._sight.xi
+        candidate = xi.copy()
+        candidate[self._known :] = plan
+        command = self._safe_command(candidate)
+        if command is not None:
+            return self._certified(candidate, command, limit)
+        for repaired in self._planner.repairs(program, xi, target, plan):
+            candidate[self._known :] = repaired
+            command = self._safe_command(candidate)
+            if command is not None:
+                return self._certified(candidate, command, limit)
+        return self._fall_back(limit or self._reasons.first_crossed(xi))
+
+    def _without_new_plan(self, wished: Array, command: Array, limit: str) -> Answer:
+        """No plan is within the preferred bounds, on the wish's near side; some other may be."""
+        program, xi = self._retreat.program, self._sight.xi
+        sides = program.lower.copy(), program.upper.copy()
+        wish = wished[self._command]
+        program.lower[: len(wish)] = program.upper[: len(wish)] = wish
+        found = self._planner.search(program, xi, self._retreat.target(xi))
+        program.lower, program.upper = sides
+        if found is not None:
+            found[self._command] = wish
+            if self._planner.is_safe(found):
+                return self._certified(found, command, limit)
+        return self._fall_back(self._reasons.first_crossed(wished))
+
+    def _fall_back(self, limit: str) -> Answer:
+        found = self._any_safe()
+        if found is None:
+            return self.retreat(None)._replace(limit=limit)
+        return self._certified(*found, limit)
+
+    def _any_safe(self) -> tuple[Array, Array] | None:
+        """Return ξ and its command for the last plan if that is still safe, or else for any."""
+        xi = self._sight.xi
+        kept = xi.copy()
+        command = self._safe_command(kept)
+        if command is not None:
+            return kept, command
+        found = self._planner.search(self._retreat.program, xi, self._retreat.target(xi))
+        command = None if found is None else self._safe_command(found)
+        return None if found is None or command is None else (found, command)
+
+    def _safe_command(self, xi: Array) -> Array | None:
+        """Put the very command that would go out into ξ, and return it if ξ is then safe."""
+        command = self._commands.settle(xi, self._command.start)
+        return command if self._planner.is_safe(xi) else None
+
+    def _certified(self, xi: Array, command: Array, limit: str) -> Answer:
+        self._chosen = xi
+        self._retreat.reset()
+        if self._sight.complete:
+            return Answer(command, True, bool(limit), limit)
+        return Answer(command, False, bool(limit), limit, self._sight.lack)
+
+
+def keeper_for(certificate: TubeCertificate) -> Keeper:
+    """Return a keeper that has seen nothing yet."""
+    return TubeKeeper(certificate)
+
+
+def _reaches(plan: Array, wish: list[float]) -> bool:
+    return max(map(abs, map(sub, plan.tolist(), wish))) <= REACHED
+
+
+def _preferred_bounds(certificate: TubeCertificate) -> Array:
+    """Return bounds for the working rows, within which plans move commands no faster than the log.
+
+    The certificate allows more, which is left for undoing errors.
+    """
+    planner, model = certificate.planner, certificate.model
+    if model.changes is None:
+        return planner.bounds
+    limits, quantity = model.limits, planner.rows.quantity[planner.working]
+    logged = np.r_[
+        limits.half[: limits.hard],
+        model.within(certificate.coverage.changes).limits.half[limits.hard :],
+    ]
+    room = limits.half[quantity] * planner.rows.kept[planner.working]
+    of_commands = quantity >= limits.hard + model.layout.measured
+    return np.where(
+        of_commands, np.minimum(planner.bounds, logged[quantity] / room), planner.bounds
+    )

@@ -1,0 +1,121 @@
+"""What a tube's guard knows in a sample: z, the plan that it kept, and the last step's error."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..base.filter import Surprise
+from .constraints import Loop
+from .guess import Guess
+from .region import resting_state
+
+_GROSS = 10.0  # times the bound
+_BLIND_SAMPLES = 2  # before measurements show a speed, and that it is changing
+
+
+class Sight:
+    """Carries ξ from sample to sample. Its plan is the last one, a sample on.
+
+    Callers must copy `xi` to change it. While some of z has not been seen, it is guessed, and
+    `complete` is false; `blind` says that too little has been seen even for a guess.
+    `strain` is the last step's largest error as a share of its bound, and `errors` all of those.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, model = loop, loop.model
+        frame, n = model.frame, model.layout.measured
+        self._origin, self._scale = frame.problem.operating_state, frame.state_scale
+        # One product takes [ξ; y+] to [ξ+; e / ē], with the entries of z copied exactly.
+        advance = np.zeros((loop.size + n, loop.size + n))
+        advance[n : loop.size, : loop.size] = loop.motion[n:]
+        advance[:n, loop.size :] = np.eye(n)
+        advance[loop.command] = loop.backup.gain @ advance[: loop.known - 1]
+        later = slice(loop.constant.start, loop.size)
+        advance[loop.command, later] = loop.motion[loop.command, later]
+        advance[loop.size :] = np.c_[-loop.motion[:n], np.eye(n)] / model.error[:, None]
+        self._advance, self._size, self._commands = advance, loop.size, model.layout.commands
+        self.errors: Array = np.zeros(n)
+        self.strain = 0.0
+        self._command = loop.command
+        self._blind_for = min(_BLIND_SAMPLES, model.history - 1)
+        self._guess = Guess(loop) if model.history > 1 else None
+        self.reset()
+
+    @property
+    def lack(self) -> str:
+        """What is missing while z is not complete."""
+        return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
+
+    @property
+    def newest_command(self) -> list[float]:
+        """The last command in z."""
+        one = self._loop.known - 1
+        return self._work[one - self._loop.model.layout.inputs : one].tolist()
+
+    def sent(self, command: list[float], chosen: Array | None) -> None:
+        """Take the scaled command that went out, and any ξ with a new plan for after it."""
+        if chosen is not None:
+            self.xi[:] = chosen
+        self._work[self._command] = command
+        self.answered, self._commanded = self._seen, True
+
+    def reset(self) -> None:
+        """Forget the last command and the plan too."""
+        self._work: Array = np.zeros(len(self._advance))
+        self._work[self._loop.known - 1] = 1.0
+        self.xi = self._work[: self._size]
+        self._commanded = False
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh at the next measurement."""
+        self.answered = self.complete = self._seen = False
+        self._steps, self.blind = 0, self._blind_for > 0
+
+    def see(self, state: Array) -> Surprise | None:
+        """Take the next measurement, and test the step that led to it, if its z was all seen."""
+        before, size = self._work, self._size
+        before[size:] = (state - self._origin) / self._scale
+        if not self.answered:
+            self._begin(before[size:])
+            return None
+        self._work = after = self._advance.dot(before)
+        self.xi = after[:size]
+        self._steps += 1
+        tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
+        if not tested:
+            self.blind = self._steps < self._blind_for
+            if self._guess is not None and not self.complete:
+                self._guess.fill(after[: self._loop.known - 1], self._steps)
+            return None
+        self.errors = after[size:]
+        self.strain = max(map(abs, self.errors.tolist()))
+        return None if self.strain <= 1.0 else self._surprise(before[:size])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, xi=state["_work"][: state["_size"]])  # pickling splits a view off
+
+    def _begin(self, measurement: Array) -> None:
+        loop, xi = self._loop, self.xi
+        if self._commanded:
+            xi[: loop.known - 1] = loop.model.layout.steady(measurement, xi[loop.command])
+        else:
+            xi[: loop.known - 1] = resting_state(loop.model, measurement)
+        self._seen, self.blind = True, self._blind_for > 0
+        self._steps, self.strain, self.complete = 0, 0.0, not self._commands
+        self.errors = np.zeros(len(measurement))
+
+    def _surprise(self, before: Array) -> Surprise | None:
+        """Outside the limits nothing is claimed, and a model's error grows with the distance."""
+        model, present = self._loop.model, self._loop.present
+        beyond = max(1.0, float((np.abs(present @ before) / model.limits.reach).max()))
+        if self.strain <= beyond:
+            return None
+        worst = int(np.abs(self.errors).argmax())
+        bound = model.error[worst] * self._scale[worst]
+        return Surprise(
+            f"{model.frame.problem.states[worst]} was {self.strain * bound:.3g} from its "
+            f"prediction, past the bound of {bound:.3g}",
+            self.strain > _GROSS * beyond,
+        )

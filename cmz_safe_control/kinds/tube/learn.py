@@ -1,0 +1,142 @@
+"""From a problem with a `history`, and a log, to a tube."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import capacity, progress
+from ...errors import Cause, ContradictionError, InputError, NoCertificateError
+from ...model.problem import DisturbanceEstimate, Problem
+from ...model.scaling import Frame
+from ...model.transitions import Transitions
+from ...model.usable_steps import usable_steps
+from .certificate import TubeCertificate
+from .design import Design, NoRoomError
+from .estimated import examine, least_error, require_passed, steps_needed
+from .evidence import Coverage, Estimate, ModelBox
+from .excitation import fit_uncertainty, require_own_motion
+from .model import TubeModel, frame_of
+from .regression import Windows
+from .stated import central_model, identify_models
+
+HISTORIES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+_MOST_TRIED = {True: 104, False: 36}  # regressors under `auto`, for an estimated and a stated bound
+_WORTH_A_LONGER_HISTORY = 0.9  # of the share that errors use
+# Where errors use less of the limits, an estimated bound is widened until they use this much.
+_USUAL_SHARE = 0.15
+_ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
+_TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A design that is still to be checked, and the share by which it is compared with others."""
+
+    design: Design
+    evidence: ModelBox | Estimate
+    share: float
+
+
+def learn(
+    problem: Problem, transitions: Transitions, method: str, contraction: float | None
+) -> TubeCertificate:
+    """Return a tube. `history: auto` takes the shortest with which errors use few of the limits."""
+    if method != "exact" or contraction is not None:
+        raise InputError(
+            "a problem with `history` gets a tube, which has no contraction and one method; "
+            "leave out those options, or remove `history`"
+        )
+    return learn_with(problem, transitions, histories(problem))
+
+
+def histories(problem: Problem) -> list[int]:
+    """Return the histories to try. An estimate needs two samples, to limit their changes."""
+    if problem.history != "auto" or problem.prior is not None:
+        return [problem.history if isinstance(problem.history, int | np.integer) else 1]
+    estimated = isinstance(problem.disturbance, DisturbanceEstimate)
+    first, *later = HISTORIES[estimated:]
+    most = min(_MOST_TRIED[estimated], capacity.MAX_REGRESSORS) // problem.layout().regressors
+    return [first, *(history for history in later if history <= most)]
+
+
+def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> TubeCertificate:
+    """Return the best tube among those of some histories, which are in rising order."""
+    frame, steps = frame_of(problem), usable_steps(problem, transitions)
+    coverage = Coverage.of(frame, steps)
+    refusals: list[NoCertificateError] = []
+    if isinstance(problem.disturbance, DisturbanceEstimate):
+        require_own_motion(frame, steps)
+        tried = tried[:1] + [history for history in tried[1:] if _has_data(frame, steps, history)]
+        found = _ranked(_each(tried, lambda p: _estimated(frame, steps, coverage, p), refusals))
+    else:
+        found = _each(tried, lambda p: _stated(frame, steps, p), refusals)
+    for candidate in found:
+        progress.report("checking the tube")
+        try:
+            return candidate.design.issue(candidate.evidence, coverage, len(steps))
+        except NoCertificateError as error:
+            refusals.append(error)
+    raise min(refusals, key=_remoteness)
+
+
+def _each(
+    tried: list[int], build: Callable[[int], _Candidate], refusals: list[NoCertificateError]
+) -> Iterator[_Candidate]:
+    for done, history in enumerate(tried):
+        progress.report(f"fitting a history of {history}", done, len(tried))
+        try:
+            yield build(history)
+        except NoCertificateError as error:
+            refusals.append(error)
+
+
+def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
+    """Put the best first. A longer history is slower and guesses more, so must be much better."""
+    seen: list[_Candidate] = []
+    best = None
+    for candidate in candidates:
+        seen.append(candidate)
+        if best is None or candidate.share < _WORTH_A_LONGER_HISTORY * best.share:
+            best = candidate
+        if best.share < _USUAL_SHARE / _ENOUGH_WIDENING:
+            break
+    return iter(sorted(seen, key=lambda candidate: (candidate is not best, candidate.share)))
+
+
+def _remoteness(refusal: NoCertificateError) -> tuple[int, float]:
+    """Order refusals, so that the user hears of the attempt that came nearest."""
+    if isinstance(refusal, NoRoomError) and np.isfinite(refusal.share):
+        return 2, refusal.share
+    if isinstance(refusal, ContradictionError):
+        return 4, -refusal.sample
+    return {Cause.SIZE: 0, Cause.ESTIMATE: 1}.get(refusal.cause, 3), 0.0
+
+
+def _has_data(frame: Frame, steps: Transitions, history: int) -> bool:
+    windows = Windows.of(frame, steps, history)
+    return len(windows) >= steps_needed(windows)
+
+
+def _stated(frame: Frame, steps: Transitions, history: int) -> _Candidate:
+    box = ModelBox(*identify_models(frame, steps, history).scaled_box)
+    design = Design.of(central_model(frame, history, box))
+    return _Candidate(design, box, design.shares(design.model.error).max())
+
+
+def _estimated(frame: Frame, steps: Transitions, coverage: Coverage, history: int) -> _Candidate:
+    examined = examine(frame, Windows.of(frame, steps, history))
+    error = least_error(frame, examined.estimate.largest)
+    model = TubeModel(frame, history, examined.fit.theta, error)
+    design = Design.of(model.within(coverage.changes) if history > 1 else model)
+    error = error + fit_uncertainty(design.model, design.tuning.gain, design.rest, examined)
+    if design.shares(error).max() < 1:  # otherwise the lack of room is the first thing to mend
+        require_passed(examined.estimate)
+    share = design.shares(np.maximum(error, examined.unseen)).max()
+    error = error * max(1.0, _USUAL_SHARE / design.shares(error).max())
+    changes = design.model.changes
+    if changes is not None:  # what was logged is left for plans, beside what errors may cause
+        tubes = (design.tuning.spread @ error)[design.model.limits.hard :]
+        changes = changes + _TUBE_ROOM * tubes
+    model = replace(design.model, error=error, changes=changes)
+    return _Candidate(replace(design, model=model), examined.estimate, share)

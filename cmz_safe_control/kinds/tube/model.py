@@ -1,0 +1,73 @@
+"""A model that looks some samples back, with a bound on its error."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.layout import StateLayout
+from ...model.problem import Problem
+from ...model.scaling import Frame
+from .limits import Quantities, quantities
+
+# Added to every error bound, so that rounding in a machine's own numbers is no surprise.
+LEAST_ERROR = 1e-7
+
+
+def frame_of(problem: Problem) -> Frame:
+    """Return the coordinates of a problem with a `history`, which owe nothing to data."""
+    assert problem.input_limits is not None
+    lower, upper = problem.input_limits.bounding_box()
+    return Frame(problem, (upper + lower) / 2, (upper - lower) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class TubeModel:
+    """`y+ = theta·[r; 1] + e` with `|e| ≤ error`, in the scaled coordinates of `frame`.
+
+    The regressor r is the leading part of `[z; u]` that `layout` names. `changes`, if given, bounds
+    the change in one sample of each state and input; the error's bound is claimed only within it.
+    """
+
+    frame: Frame
+    history: int
+    theta: Array
+    error: Array
+    changes: Array | None = None
+
+    def within(self, changes: Array) -> "TubeModel":
+        """Return this model for changes no larger than these, which may be zero."""
+        return replace(self, changes=changes + LEAST_ERROR)
+
+    @cached_property
+    def layout(self) -> StateLayout:
+        """How samples make z."""
+        return self.frame.problem.layout(self.history)
+
+    @cached_property
+    def limits(self) -> Quantities:
+        """All that must stay inside bounds."""
+        return quantities(self.frame, self.layout, self.changes)
+
+    @cached_property
+    def motion(self) -> Array:
+        """`[A B]` of `z+ = A z + B u + c + E e`, where c and e act on the newest measurement."""
+        layout = self.layout
+        entries = np.eye(layout.size + layout.inputs)
+        return np.vstack(
+            [self.theta[:, :-1] @ entries[: layout.regressors], entries[layout.carried]]
+        )
+
+    @cached_property
+    def standing(self) -> Array:
+        """The matrix that turns `[y; u]` into the `[z; u]` of a machine that has stood so."""
+        n, m = self.layout.measured, self.layout.inputs
+        units = np.eye(n + m)
+        return np.vstack([self.layout.steady(units[:n], units[n:]), units[n:]])
+
+    @cached_property
+    def drift(self) -> Array:
+        """The matrix that turns `[y; u; 1]` of a machine that has stood so into its next change."""
+        n = self.layout.measured
+        return np.c_[self.motion[:n] @ self.standing - self.standing[:n], self.theta[:, -1]]

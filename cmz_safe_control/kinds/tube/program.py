@@ -1,0 +1,132 @@
+"""One small QP in the plan. Its answer is a proposal, and proves nothing."""
+
+from typing import Any, NamedTuple
+
+import daqp
+import numpy as np
+
+from ...arrays import Array
+from .constraints import Loop
+
+# The solver aims this far inside each row, so that rounding cannot put a kept plan outside.
+MARGIN = 1e-6
+_SETTINGS = {"primal_tol": 1e-8, "iter_limit": 400}
+_STEADINESS = 0.03  # the weight on a change of the plan's constant, beside that on its pushes
+_EASED_STEPS = 6
+
+
+class Cost(NamedTuple):
+    """`|rows·ξ - target|² + calm·|the plan's pushes|² + ease·|its next changes of command|²`.
+
+    A faint pull to the last constant is added.
+    """
+
+    rows: Array
+    calm: float
+    ease: float = 0.0
+
+
+class Proposal(NamedTuple):
+    """A plan, and the solver's signed multipliers: the plan's own bounds first, then the rows."""
+
+    plan: Array
+    multipliers: Array
+
+
+class Program:
+    """The plan of least cost with `|rows·ξ| ≤ bounds`. It is set up once, and starts warm.
+
+    `lower` and `upper` hold the plan's own bounds, and then the rows'. The first entries bound the
+    command, and may be changed between solves.
+    """
+
+    def __init__(self, loop: Loop, rows: Array, bounds: Array, cost: Cost) -> None:
+        known, limits, m = loop.known, loop.model.limits, loop.model.layout.inputs
+        axes, facets = np.split(np.arange(limits.states, limits.hard), [m])
+        slanted = limits.rows[facets] @ loop.present
+        slanted[:, known - 1] = -limits.middle[facets]
+        rows = np.vstack([rows, slanted / limits.half[facets, None]])
+        count = loop.size - known
+        self._known, self.row_places = known, slice(count, count + len(bounds))
+        ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
+        self.upper, self.lower = ends, -ends
+        self.upper[:m] = (limits.middle + limits.half)[axes]
+        self.lower[:m] = (limits.middle - limits.half)[axes]
+        self._on_plan = np.ascontiguousarray(rows[:, known:])
+        self._on_state = np.asfortranarray(np.r_[np.zeros((count, known)), rows[:, :known]])
+
+        scale = np.abs(cost.rows[:, known:]).max() or 1.0
+        calm = np.vstack([_pushes(loop), _STEADINESS * np.eye(loop.size)[loop.constant]])
+        eased = np.sqrt(cost.ease) * _changes_of_command(loop)
+        terms = np.vstack([cost.rows / scale, eased, np.sqrt(cost.calm) * calm])
+        slopes = terms[:, known:].T
+        self._hessian = slopes @ slopes.T
+        # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
+        offsets = np.c_[terms[:, :known], 0 * terms[:, known:]]
+        offsets[-m:] = -terms[-m:]
+        self._to_gradient = np.c_[slopes @ offsets, -slopes[:, : len(cost.rows)] / scale]
+        self._given = np.zeros(loop.size + len(cost.rows))  # [ξ; target]
+        self._solver: Any = None
+
+    def set_bounds(self, bounds: Array) -> None:
+        """Replace the rows' bounds."""
+        self.upper[self.row_places], self.lower[self.row_places] = bounds, -bounds
+
+    def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
+        """Return the best plan for the state in ξ, or None if the solver found none."""
+        gradient, upper, lower = self._terms(xi, target)
+        solver, self._solver = self._solver, None  # a failure may leave a poor start behind
+        if solver is None:
+            solver = daqp.Model()
+            solver.settings = _SETTINGS
+            status = solver.setup(self._hessian, gradient, self._on_plan, upper, lower)[0]
+        else:
+            status = solver.update(None, gradient, None, upper, lower)
+        if status < 0:
+            return None
+        plan, _, status, details = solver.solve()
+        if status <= 0:
+            return None
+        self._solver = solver
+        return Proposal(plan, details["lam"])
+
+    def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
+        """Return the best plan that also keeps some further rows. This starts cold."""
+        known, (gradient, upper, lower) = self._known, self._terms(xi, target)
+        used = rows[:, :known] @ xi[:known]
+        plan, _, status, _ = daqp.solve(
+            self._hessian,
+            gradient,
+            np.concatenate([self._on_plan, rows[:, known:]]),
+            np.concatenate([upper, 1 - MARGIN - used]),
+            np.concatenate([lower, MARGIN - 1 - used]),
+            **_SETTINGS,
+        )
+        return plan if status > 0 else None
+
+    def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array, Array]:
+        """Return the cost's gradient at a plan of zero, and the room that z leaves on each side."""
+        given, size = self._given, len(xi)
+        given[:size], given[size:] = xi, target
+        used = self._on_state.dot(xi[: self._known])
+        return self._to_gradient.dot(given), self.upper - used, self.lower - used
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_solver": None}
+
+
+def _changes_of_command(loop: Loop) -> Array:
+    """Return rows that give each change of a plan's command over the next few samples."""
+    commands = [np.eye(loop.size)[loop.command]]
+    for _ in range(_EASED_STEPS):
+        commands.append(commands[-1] @ loop.motion)
+    return np.diff(commands, axis=0).reshape(-1, loop.size)
+
+
+def _pushes(loop: Loop) -> Array:
+    """Return rows that are all zero when a plan is the backup law with its constant alone."""
+    m, entries = loop.model.layout.inputs, np.eye(loop.size)
+    pushes = entries[loop.constant.stop :] / np.repeat(loop.backup.decays, m)[:, None]
+    law = loop.backup.gain @ entries[: loop.known - 1] + entries[loop.constant]
+    now = entries[loop.command] - law - pushes.reshape(-1, m, loop.size).sum(axis=0)
+    return np.vstack([now, pushes])

@@ -1,0 +1,124 @@
+"""From a stated disturbance to a proved error bound, through the paper's model set Θ."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.identification import identify_under
+from ...model.model_set import ModelSet, total_noise
+from ...model.problem import Problem
+from ...model.scaling import Frame
+from ...model.transitions import Transitions
+from ...sets.zonotope import Zonotope
+from .evidence import ModelBox
+from .model import LEAST_ERROR, TubeModel
+from .regression import Windows, require_windows
+
+
+@dataclass(frozen=True, eq=False)
+class _LiftedProblem(Problem):
+    """A problem whose inputs include the earlier samples, and so outnumber a real machine's."""
+
+    def _check_sizes(self) -> None:
+        """The problem that it was lifted from is within the limits on size."""
+
+
+def lifted_frame(frame: Frame, history: int) -> Frame:
+    """Return the frame in which a model with a history is one without, so that Θ is found as ever.
+
+    The stated bound is then on the error in measured values, which holds the estimation error.
+    """
+    problem = frame.problem
+    if history == 1:
+        return frame
+
+    def stacked(of_states: Array, of_inputs: Array) -> Array:
+        return np.concatenate([*[of_states] * (history - 1), *[of_inputs] * history])
+
+    def earlier(names: tuple[str, ...], lags: range) -> list[str]:
+        return [f"{name} ({lag} back)" if lag else name for lag in lags for name in names]
+
+    lifted = _LiftedProblem(
+        problem.sample_time,
+        problem.states,
+        (
+            *earlier(problem.states, range(1, history)),
+            *earlier(problem.inputs, range(history)[::-1]),
+        ),
+        problem.state_limits,
+        problem.disturbance,
+        operating_state=problem.operating_state,
+        learn_trim=True,
+    )
+    origin = stacked(problem.operating_state, frame.input_origin)
+    return Frame(lifted, origin, stacked(frame.state_scale, frame.input_scale))
+
+
+def lifted_steps(transitions: Transitions, windows: Windows) -> Transitions:
+    """Return a step for each window, with the earlier samples among its inputs."""
+    if windows.history == 1:
+        return transitions[windows.ends]
+    ends, lags, n = windows.ends, range(windows.history), transitions.states.shape[1]
+
+    def stacked(states: Array, inputs: Array) -> Array:
+        earlier = [states[ends - lag] for lag in lags[1:]]
+        return np.hstack([*earlier, *[inputs[ends - lag] for lag in reversed(lags)]])
+
+    errors = transitions.errors
+    if errors is not None:
+        errors = np.hstack(
+            [errors[ends, :n], stacked(errors[:, :n], errors[:, n:-n]), errors[ends, -n:]]
+        )
+    inputs = stacked(transitions.states, transitions.inputs)
+    return replace(transitions[ends], inputs=inputs, errors=errors, left_out=None)
+
+
+def identify_models(frame: Frame, transitions: Transitions, history: int) -> ModelSet:
+    """Return the models of this history that explain every step within the stated bound."""
+    windows = Windows.of(frame, transitions, history)
+    if frame.problem.prior is None:
+        require_windows(windows, windows.unknowns)
+    steps = lifted_steps(transitions, windows)
+    return identify_under(lifted_frame(frame, history), _disturbance(frame), steps)
+
+
+def as_model_set(frame: Frame, history: int, box: ModelBox) -> ModelSet:
+    """Return the models of the prior that lie in a box."""
+    lifted = lifted_frame(frame, history)
+    spread = _error_spread(lifted, box)
+    return ModelSet.from_box(lifted, _disturbance(frame), spread, box.lower, box.upper)
+
+
+def central_model(frame: Frame, history: int, box: ModelBox) -> TubeModel:
+    """Return the model in the middle of a box, with an error bound that holds for all in it."""
+    theta = (box.lower + box.upper) / 2
+    theta[:, -1] += frame.disturbance(_disturbance(frame)).center
+    unbounded = TubeModel(frame, history, theta, np.zeros(len(theta)))
+    return replace(unbounded, error=proved_error(unbounded, box) + LEAST_ERROR)
+
+
+def proved_error(model: TubeModel, box: ModelBox) -> Array:
+    """Bound the model's error inside the limits, for every θ in the box (outer).
+
+    It is the noise, `w + e+ - A e` with the estimation error e, plus the most of `|(θ - θ̂)·r|`.
+    """
+    lifted = lifted_frame(model.frame, model.history)
+    noise = total_noise(lifted, _disturbance(model.frame), _error_spread(lifted, box))
+    theta = model.theta.copy()
+    theta[:, -1] -= noise.center
+    farthest = np.maximum(box.upper - theta, theta - box.lower)
+    reach = np.r_[model.limits.reach[: model.layout.regressors], 1.0]
+    rounding = 1e-12 * (np.abs(model.theta) + farthest) @ reach
+    return (np.abs(noise.generators).sum(axis=1) + farthest @ reach) * (1 + 1e-12) + rounding
+
+
+def _error_spread(frame: Frame, box: ModelBox) -> Array:
+    """Bound `|A e|` for the estimation error e (outer)."""
+    largest = np.maximum(-box.lower, box.upper)[:, : len(box.lower)]
+    return largest @ (frame.problem.estimation_error / frame.state_scale)
+
+
+def _disturbance(frame: Frame) -> Zonotope:
+    assert isinstance(frame.problem.disturbance, Zonotope)
+    return frame.problem.disturbance

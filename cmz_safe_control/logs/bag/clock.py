@@ -1,0 +1,104 @@
+"""One clock for a bag's topics, some with stamps and some without. Times are in nanoseconds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.problem import Problem
+from ...signals.sample_period import JITTER
+
+Nanoseconds = NDArray[np.int64]
+
+_SAME_CLOCK = 10**9  # between a stamp and its receipt
+_AHEAD = 0.05  # in sample times: stamps that lead their receipt by less do no harm
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When a topic's messages were received, and their stamps, which are 0 where there is none."""
+
+    topic: str
+    receipts: Nanoseconds
+    stamps: Nanoseconds
+
+    @cached_property
+    def is_stamped(self) -> bool:
+        """Whether the stamps were filled in, and move on."""
+        stamps = self.stamps[self.stamps != 0]
+        return len(stamps) > 1 and 2 * int(np.count_nonzero(np.diff(stamps))) >= len(stamps) - 1
+
+    @cached_property
+    def delays(self) -> Nanoseconds:
+        """From each stamp to its receipt. A message with no stamp takes its neighbour's delay."""
+        filled = self.stamps != 0
+        # A simulation's first stamp is truly zero.
+        filled[0] |= self.stamps[1] > 0 and self.stamps[1] < _SAME_CLOCK
+        stamped = np.flatnonzero(filled)
+        nearest = stamped[np.maximum(np.cumsum(filled) - 1, 0)]
+        return (self.receipts - self.stamps)[nearest]
+
+    @cached_property
+    def delay(self) -> float:
+        return float(np.median(self.delays))
+
+
+def on_one_clock(
+    timings: list[Timing], start: int, problem: Problem, notes: list[str]
+) -> tuple[list[Nanoseconds], float | None]:
+    """Return each topic's times since the bag's start, and the seconds by which stamps lead.
+
+    The first topic with stamps sets the clock, and messages with none, or with stamps from
+    another clock, are timed by their receipt.
+    """
+    stamped = [timing for timing in timings if timing.is_stamped]
+    lead = -stamped[0].delay / 1e9 if stamped else None
+    if not stamped or problem.log.clock == "receipt":
+        return [timing.receipts - start for timing in timings], lead
+    first, trusting = stamped[0], problem.log.clock == "stamp"
+    harmless = _AHEAD * problem.sample_time * 1e9
+    is_far = np.quantile(np.abs(first.delays), 0.9) >= _SAME_CLOCK
+    is_ahead = first.delay < -harmless and not trusting
+    times = []
+    for timing in timings:
+        told = f"{timing.topic} has no stamps and was timed by its receipt"
+        if timing.is_stamped:
+            apart = abs(timing.delay - first.delay)
+            leads = min(timing.delay, first.delay) < -harmless
+            if trusting or apart < (harmless if leads else _SAME_CLOCK):
+                times.append(timing.receipts - timing.delays)
+                continue
+            told = (
+                f"the clocks of {timing.topic} and {first.topic} differ by {apart / 1e9:.3g} s, so "
+                f"{timing.topic} was timed by its receipt"
+            )
+        if is_far or is_ahead:
+            times.append(_on_clock_of(first, timing.receipts))
+            how = "" if is_far else f": it is stamped {-first.delay / 1e9:.3g} s after it arrives"
+            notes.append(f"{told} after the last {first.topic}, which is on another clock{how}")
+            continue
+        times.append(timing.receipts)
+        if abs(first.delay) > JITTER * problem.sample_time * 1e9:
+            notes.append(
+                f"{told}, while {first.topic} arrives {first.delay / 1e9:.3g} s late. If the "
+                "clocks differ, add `log: {clock: receipt}`"
+            )
+        elif timing.is_stamped:
+            notes.append(told)
+    return [own - (start - first.delays[0]) for own in times], lead
+
+
+def _on_clock_of(stamped: Timing, receipts: Nanoseconds) -> Nanoseconds:
+    """Time messages from the last stamped one before them, and no later than the next.
+
+    Where the stamps move on more slowly than the recorder, as in a slow simulation, so do these.
+    """
+    stamps = stamped.receipts - stamped.delays
+    latest = np.maximum(np.searchsorted(stamped.receipts, receipts, side="right") - 1, 0)
+    waited = receipts - stamped.receipts[latest]
+    step, span = (np.r_[np.diff(times), 0][latest] for times in (stamps, stamped.receipts))
+    is_between = (waited > 0) & (step > 0)
+    is_slow = is_between & (span > (1 + JITTER) * step)
+    waited[is_slow] = waited[is_slow] * (step[is_slow] / span[is_slow])
+    return stamps[latest] + np.where(is_between, np.minimum(waited, step), waited)

@@ -1,0 +1,141 @@
+"""Opening a ROS 2 bag, in MCAP or SQLite, and decoding chosen topics. It needs no ROS."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from ... import capacity, progress
+from ...common.disk import PathLike, read_text
+from ...errors import InputError
+from .storage import Link, Storage, open_storages, zstd
+
+_ZSTD_MARK = b"\x28\xb5\x2f\xfd"
+_IDL_RULE = "=" * 80 + "\n"
+_REPORT_EVERY = 5_000  # messages
+
+
+class Bag:
+    """An open bag. Only the definitions of the topics that are read get parsed."""
+
+    def __init__(self, storages: list[Storage], message_files: Sequence[str]) -> None:
+        self._storages, self._message_files = storages, message_files
+        self._links = [link for storage in storages for link in storage.links.values()]
+        self._stores: dict[str, Typestore] = {}
+        self.start = min((one.start for one in storages if one.start is not None), default=0)
+        self.types = {link.topic: link.msgtype for link in self._links}
+
+    def count(self, topics: Sequence[str]) -> int:
+        """Return how many messages the bag says that it has on the topics."""
+        return sum(link.messages for link in self._links if link.topic in topics)
+
+    def records(self, topics: Sequence[str]) -> Iterator[tuple[Link, int, bytes]]:
+        """Yield each message on the topics, undecoded, with its link and its receipt time."""
+        total, done = self.count(topics), 0
+        for storage in self._storages:
+            ids = [key for key, link in storage.links.items() if link.topic in topics]
+            for key, receipt, data in storage.read(ids) if ids else ():
+                if not (done := done + 1) % _REPORT_EVERY:
+                    progress.report("reading the bag", min(done, total), total)
+                yield storage.links[key], receipt, data
+
+    def decode(self, link: Link, data: bytes) -> Any:
+        """Return a message. `InputError` says that its definition is missing or does not fit."""
+        if link.msgtype not in self._stores:
+            self._stores[link.msgtype] = self._store(link)
+        if data[:4] == _ZSTD_MARK:  # The bag was compressed by message.
+            data = zstd().decompress(data)
+        try:
+            return self._stores[link.msgtype].deserialize_cdr(data, link.msgtype)
+        except Exception as error:  # Wrong bytes surface as any error of the generated decoder.
+            raise InputError(
+                f"a message on {link.topic} does not fit the definition of {link.msgtype} "
+                f"({_briefly(error)}); check the bag, and any `log.message_files`"
+            ) from None
+
+    def _store(self, link: Link) -> Typestore:
+        """Take the bag's own definition, or else the user's files and the standard messages."""
+        try:
+            store = get_typestore(Stores.EMPTY)
+            store.register(_carried_types(link))
+            store.get_msgdef(link.msgtype)
+            return store
+        except Exception:  # Bags from before Iron have none, and some have broken ones.
+            types = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
+        for path in self._message_files:
+            types |= _file_types(Path(path), link.msgtype.partition("/")[0])
+        parts = _parts(link.msgtype, types)
+        if missing := [name for name in parts if name not in types]:
+            lacking = "it" if missing[0] == link.msgtype else f"its part {missing[0]}"
+            raise InputError(
+                f"{link.topic} has the type {link.msgtype}, and the bag lacks the definition of "
+                f"{lacking}; name the .msg file in the problem, as "
+                f"`log: {{message_files: [{missing[0]}.msg]}}`"
+            )
+        store = get_typestore(Stores.EMPTY)
+        store.register({name: types[name] for name in parts})
+        return store
+
+
+@contextmanager
+def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]:
+    """Open a bag's folder, or one of its files. Any error inside the block names the bag."""
+    bag = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
+    if not bag.exists():
+        raise InputError(f"{path}: there is no such file or folder; check the path")
+    try:
+        with ExitStack() as stack:
+            yield Bag(open_storages(bag, stack), message_files)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
+        raise InputError(
+            f"{path}: cannot read it as a ROS 2 bag ({_briefly(error)}); "
+            "check it with `ros2 bag info`"
+        ) from error
+
+
+def _briefly(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+
+
+def _carried_types(link: Link) -> dict[str, Any]:
+    text = link.definition
+    if not text.strip():
+        return {}
+    if not link.is_idl:
+        return get_types_from_msg(text, link.msgtype)
+    pieces = [piece.partition("\n")[2] for piece in text.split(_IDL_RULE)[1:]] or [text]
+    return {name: form for piece in pieces for name, form in get_types_from_idl(piece).items()}
+
+
+def _file_types(path: Path, own_package: str) -> dict[str, Any]:
+    """Read a definition, as one of the topic's own package and of the folder above `msg`."""
+    text, folder = read_text(path, capacity.MAX_PROBLEM_BYTES), path.absolute().parent
+    in_package = folder.name == "msg" and folder.parent.name.isidentifier()
+    try:
+        if path.suffix == ".idl":
+            return get_types_from_idl(text)
+        types = get_types_from_msg(text, f"{own_package}/msg/{path.stem}")
+        if in_package:
+            types |= get_types_from_msg(text, f"{folder.parent.name}/msg/{path.stem}")
+        return types
+    except Exception as error:  # The parser raises several kinds.
+        raise InputError(
+            f"{path} is not a message definition ({_briefly(error)}); check `log.message_files`"
+        ) from None
+
+
+def _parts(name: str, types: dict[str, Any]) -> list[str]:
+    """Return a type, and every type that it is made of."""
+    found = [name]
+    for known in found:
+        for _, (kind, detail) in types[known][1] if known in types else ():
+            if kind.name in ("ARRAY", "SEQUENCE"):
+                kind, detail = detail[0]
+            if kind.name == "NAME" and detail not in found:
+                found.append(detail)
+    return found

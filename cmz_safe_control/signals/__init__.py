@@ -1,0 +1,1 @@
+"""From timed signals to samples, for logs and live topics alike."""

@@ -1,0 +1,200 @@
+"""Which certificate the controller holds: checking, adopting, rejecting and withdrawing."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from .. import capacity
+from ..arrays import Array
+from ..errors import CmzError
+from ..guard.guard import Guard
+from ..kinds.base.certificate import AnyCertificate
+from ..kinds.base.check import check_certificate
+from ..model.problem import Problem
+from .steps import Withdrawal
+
+# A new guard is shown this many samples more than it looks back, for estimates that must settle.
+_SETTLING = 10
+_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY + _SETTLING
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedCertificate:
+    """A certificate that has passed its check, with its guard ready built."""
+
+    certificate: AnyCertificate
+    guard: Guard
+
+    @classmethod
+    def check(
+        cls, certificate: AnyCertificate, problem: Problem, on_contradiction: str = ""
+    ) -> "CheckedCertificate":
+        """Raise InvalidCertificateError unless the claim holds for this problem. This is slow."""
+        check_certificate(certificate, problem)
+        return cls(certificate, Guard(certificate, on_contradiction))
+
+    @property
+    def looks_back(self) -> int:
+        """How many earlier samples a decision rests on."""
+        return max(self.guard.memory - 1, 0) + self.certificate.problem.input_delay
+
+    @property
+    def needs_no_past(self) -> bool:
+        """Whether each decision rests on its own state alone, so that a gap costs nothing."""
+        return self.guard.memory == 1 and not self.looks_back
+
+
+class Custody:
+    """The certificate in use, the one that waits to replace it, and the record of withdrawals.
+
+    The epoch rises at each withdrawal, so whatever was learned before one is known by its lower
+    epoch. Within an epoch, a certificate must have a higher revision than the last one accepted.
+
+    Each sample brings one `see` and one `sent`, which reach both guards. A guard that arrives is
+    first shown the latest samples, so that it can take over with no uncertified step.
+    """
+
+    def __init__(self, relearn: bool) -> None:
+        self.in_use: CheckedCertificate | None = None
+        self.waiting: CheckedCertificate | None = None
+        self.withdrawn: CheckedCertificate | None = None
+        self.epoch = 0
+        self.revision = 0
+        self.withdrawal = ""
+        self.rejection = ""
+        self.adopted = self.rejected = self.withdrawals = 0
+        self._relearn = relearn
+        self._asked_to_collect = False
+        # Each state, whether it was excused, and the command that answered it.
+        self._recent: deque[tuple[Array, bool, Array]] = deque(maxlen=_REMEMBERED)
+        self._seen: tuple[Array, bool] | None = None
+
+    @property
+    def halted(self) -> bool:
+        """Whether a withdrawal holds the machine on its fallback command until a user acts."""
+        return bool(self.withdrawal) and not (self._relearn or self._asked_to_collect)
+
+    def restore(
+        self, checked: CheckedCertificate | None, epoch: int, revision: int, withdrawal: str
+    ) -> None:
+        """Start from a saved record or a certificate file, wherever the state may be."""
+        self.in_use, self.withdrawn = (None, checked) if withdrawal else (checked, None)
+        self.epoch, self.revision, self.withdrawal = epoch, revision, withdrawal
+        if self.in_use is not None:
+            self._prime(self.in_use)
+
+    def staleness(self, epoch: int, revision: int) -> str:
+        """Return why a certificate with these numbers is stale, if it is."""
+        if epoch < self.epoch:
+            return f"it is stale: its epoch {epoch} predates the withdrawal that began {self.epoch}"
+        # With no revision yet, even a certificate that a user published unnumbered is news.
+        if epoch == self.epoch and revision <= self.revision and self.revision > 0:
+            return f"it is stale: its revision {revision} is not after {self.revision}"
+        return ""
+
+    def offer(self, checked: CheckedCertificate, epoch: int, revision: int) -> bool:
+        """Accept a certificate unless it is stale. It waits until it covers the state."""
+        if stale := self.staleness(epoch, revision):
+            self.reject(stale)
+            return False
+        if epoch > self.epoch:  # the word of a withdrawal was overtaken by this certificate
+            self._begin_epoch(epoch, "")
+        self.waiting, self.revision = checked, revision
+        self.withdrawn, self.withdrawal = None, ""
+        self._prime(checked)
+        return True
+
+    def reject(self, reason: str) -> None:
+        """Record that a certificate was turned away. The present one stays."""
+        self.rejection = reason
+        self.rejected += 1
+
+    def see(self, state: Array, excused: bool) -> str:
+        """Show the guards the next state, and return why they must be withdrawn, if they must.
+
+        A guard that fails counts as contradicted, which errs on the safe side.
+        """
+        self._seen = (state, excused)
+        if self.in_use is not None and (reason := _show(self.in_use, state, excused)):
+            return reason
+        if self.waiting is not None and (reason := _show(self.waiting, state, excused)):
+            # A proof fails only with its assumptions, which the one in use shares.
+            if self.in_use is None or not self.waiting.certificate.retreats:
+                return reason
+            self.waiting = None
+            self.reject(f"it does not fit the running machine: {reason}")
+        return ""
+
+    def switch_if_covered(self, timely_samples: int) -> None:
+        """Put the waiting certificate to use if it has a certified command for this state."""
+        waiting = self.waiting
+        if waiting is None:
+            return
+        # A guard with no gain only scales commands down, so it is safer than none, anywhere.
+        harmless = self.in_use is None and not waiting.certificate.gain.size
+        if harmless or (timely_samples >= waiting.looks_back and waiting.guard.covers()):
+            self.in_use, self.waiting = waiting, None
+            self.adopted += 1
+
+    def sent(self, command: Array) -> None:
+        """Take the command that answered the state."""
+        if self._seen is None:
+            return
+        self._recent.append((*self._seen, command))
+        self._seen = None
+        for guard in self._guards():
+            guard.sent(command)
+
+    def gap(self) -> None:
+        """Forget the samples so far."""
+        self._recent.clear()
+        self._seen = None
+        for guard in self._guards():
+            guard.gap()
+
+    def withdraw(self, reason: str) -> None:
+        """Give up every certificate, on the controller's own evidence."""
+        self._begin_epoch(self.epoch + 1, reason)
+
+    def hear(self, notice: Withdrawal) -> None:
+        """Follow the learner's word of a withdrawal, unless it is old news."""
+        if notice.epoch > self.epoch:
+            self._begin_epoch(notice.epoch, notice.reason or "the learner gave no reason")
+        if notice.epoch == self.epoch:
+            self._asked_to_collect = notice.collect
+
+    def reinstate(self) -> None:
+        """Put the withdrawn certificate back to use, on a user's word. The epoch stays."""
+        self.restore(self.withdrawn, self.epoch, self.revision, "")
+
+    def _begin_epoch(self, epoch: int, reason: str) -> None:
+        self.withdrawn = self.waiting or self.in_use or self.withdrawn
+        self.in_use = self.waiting = None
+        self.epoch, self.revision, self.withdrawal = epoch, 0, reason
+        self._asked_to_collect = False
+        self.withdrawals += 1
+
+    def _guards(self) -> list[Guard]:
+        return [held.guard for held in (self.in_use, self.waiting) if held is not None]
+
+    def _prime(self, held: CheckedCertificate) -> None:
+        """Replay the samples that bear on the next one. None of them is held against the guard."""
+        held.guard.reset()
+        count = 1 if held.needs_no_past else held.looks_back + _SETTLING
+        for state, excused, command in list(self._recent)[-count:]:
+            if excused:  # the excuse must outlast the replay
+                _show(held, state, excused)
+                held.guard.sent(command)
+            else:
+                held.guard.observe(state, command)
+
+
+def _show(held: CheckedCertificate, state: Array, excused: bool) -> str:
+    """Show a guard a state, and return why it is contradicted, if it is."""
+    if excused and held.needs_no_past:
+        held.guard.gap()
+        excused = False
+    try:
+        held.guard.see(state, excused)
+    except CmzError as error:
+        return f"the step could not be tested: {error}"
+    return held.guard.withdrawal

@@ -1,0 +1,76 @@
+"""Showing each sample to the guards, and judging which steps count for or against a model."""
+
+import numpy as np
+
+from ..arrays import Array
+from .certificate_store import Custody
+from .deadline_monitor import Punctuality
+from .state_gate import Arrival
+from .steps import Decision
+
+# Up to this many lost states are bridged by a straight line. Forgetting the past instead would
+# make a guard take a moving machine for one that stands.
+_MOST_BRIDGED = 3
+
+
+class SampleWatch:
+    """Feeds the custody, and withdraws its certificate when a step contradicts it.
+
+    A step that was off time is excused: the guards see it, and it is not held against them.
+    With `cruises`, the model describes the robot only at the speed of `twist_constants`.
+    """
+
+    def __init__(self, custody: Custody, punctuality: Punctuality, cruises: bool) -> None:
+        self._custody, self._punctuality, self._cruises = custody, punctuality, cruises
+        self._state: Array = np.zeros(0)
+        self._command: Array = np.zeros(0)
+        self._suspect = self._off_speed = self._idle = False
+
+    def see(self, state: Array, arrival: Arrival, sequence: int, stamp: int) -> bool:
+        """Take a state, and say whether the learner may pair it with the one before."""
+        custody, punctuality = self._custody, self._punctuality
+        if arrival.off_rate and arrival.lost <= _MOST_BRIDGED:
+            self._bridge(state, arrival.lost)
+        elif not arrival.follows:
+            custody.gap()
+            punctuality.restart()
+        self._state = state
+        contradiction = custody.see(state, self._idle or punctuality.excuses())
+        if contradiction:
+            custody.withdraw(f"at step {sequence} ({stamp / 1e9:.3f} s), {contradiction}")
+            custody.gap()
+            punctuality.restart()
+        # An outlier ends one step and starts the next, so the learner gets neither.
+        was_suspect, self._suspect = self._suspect, bool(contradiction) or self._doubts_a_proof()
+        return arrival.follows and not (was_suspect or self._suspect or self._off_speed)
+
+    def sent(self, decision: Decision, acted: Array, timely: bool, starting: bool) -> None:
+        """Take the answer to the state, and the input that came of it in this sample.
+
+        A `starting` robot is still gathering speed.
+        """
+        self._command = decision.command
+        self._custody.sent(acted)
+        # A machine that waits to be commanded may be carried about, which says nothing of a model.
+        self._idle = decision.at_rest and self._custody.in_use is not None
+        self._off_speed = self._cruises and (decision.at_rest or starting)
+        if timely and not self._off_speed:
+            self._punctuality.timely_samples += 1
+        else:
+            self._punctuality.upset()
+
+    def rearmed(self) -> None:
+        """Excuse the step that is under way, as the machine has been waiting for this."""
+        self._idle = True
+
+    def _bridge(self, state: Array, lost: int) -> None:
+        self._punctuality.upset()
+        for count in range(1, lost + 1):
+            share = count / (lost + 1)
+            self._custody.see(self._state + share * (state - self._state), excused=True)
+            self._custody.sent(self._command)
+
+    def _doubts_a_proof(self) -> bool:
+        """An estimated bound must be learned from its worst steps too; a model set must not."""
+        held = self._custody.in_use
+        return held is not None and bool(held.guard.surprise) and not held.certificate.retreats

@@ -1,0 +1,231 @@
+"""The controller's loop, as a plain class that is told the time in nanoseconds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..model.problem import Problem
+from .certificate_store import Custody
+from .deadline_monitor import Punctuality
+from .dither import Dither
+from .mode_selection import Chooser
+from .nominal_commands import Wishes
+from .sample_monitor import SampleWatch
+from .settings import SupervisorSettings
+from .state_gate import StateGate
+from .steps import Decision, Mode, Step
+
+
+@dataclass
+class Counts:
+    """What has happened since the supervisor started."""
+
+    states_accepted: int = 0
+    states_refused: int = 0
+    timeouts: int = 0
+    late_commands: int = 0
+    skipped_transitions: int = 0
+    interventions: int = 0
+
+
+class _Sample(NamedTuple):
+    """The state that is being answered. The default stands for none."""
+
+    stamp: int
+    state: Array = np.zeros(0)
+    follows: bool = False
+    lateness: str = ""
+
+
+class Supervisor:
+    """Answers states with commands, and says truthfully what stands behind each.
+
+    For each state call `decide`, send the command, then call `sent`. Call `poll` often, and send
+    the input of any step that it or `deactivate` returns. Certificates go to `custody`.
+    """
+
+    def __init__(self, problem: Problem, settings: SupervisorSettings, session: int = 0) -> None:
+        self.custody = Custody(settings.on_contradiction == "relearn")
+        self.wishes = Wishes(problem, settings)
+        self.punctuality = Punctuality(settings, problem.input_delay)
+        self.counts = Counts()
+        self.mode, self.cause = Mode.WAITING, "the controller is not active"
+        self.state_refusal = ""
+        self.active = False
+        self._settings, self._session = settings, session
+        self._gate = StateGate(problem, settings)
+        self._watch = SampleWatch(self.custody, self.punctuality, settings.cruises)
+        self._dither = Dither(problem, settings)
+        self._chooser = Chooser(settings, self.custody, self.wishes, self.punctuality, self._dither)
+        self._sequence = 0
+        self._answering = _Sample(0)
+        self._last_fallback: int | None = None  # of those sent with no state, since the last state
+        self._samples_to_speed = settings.starting_samples
+        self._last_command, self._fenced = settings.fallback_command, problem.fence is not None
+
+    @property
+    def contraction(self) -> float:
+        """The contraction of the certificate in use, or NaN."""
+        held = self.custody.in_use
+        return math.nan if held is None else float(held.certificate.contraction)
+
+    @property
+    def frame(self) -> str:
+        """The frame of the fence, if there is one and it is known."""
+        return self._gate.frame
+
+    def standing(self) -> tuple[Mode, str]:
+        """Return the mode and its cause now. A withdrawal does not wait for the next state."""
+        if self.mode is Mode.CERTIFIED and self.custody.in_use is None:
+            return Mode.WAITING, "the certificate has just been withdrawn"
+        return self.mode, self.cause
+
+    def activate(self, now: int) -> None:
+        """Start answering states."""
+        self.active, self._last_fallback = True, None
+        self.wishes.forget()
+        self._gate.reset()
+        self._read_clock(now)
+        self.mode, self.cause = Mode.WAITING, "no state has come yet"
+
+    def deactivate(self, now: int, cause: str) -> Step | None:
+        """Stop answering, and return the last step to send, unless already stopped."""
+        if not self.active:
+            return None
+        self.active = False
+        return self._fall_back(now, Mode.FALLBACK, cause)
+
+    def rearm(self) -> None:
+        """Take the withdrawn certificate back, and rest until commanded; or raise InputError."""
+        if not self.custody.withdrawal:
+            raise InputError("no certificate is withdrawn, so nothing has changed")
+        if self.custody.withdrawn is None:
+            raise InputError("there is no certificate to take back; send the learner a goal")
+        self.custody.reinstate()
+        self.wishes.await_command()
+        self._watch.rearmed()
+        self.mode, self.cause = Mode.WAITING, self.wishes.reason_to_rest(0)
+
+    def set_nominal(
+        self, command: ArrayLike, now: int, stamp: int = 0, moving: bool = True
+    ) -> None:
+        """Take the command that another controller wants; see `Wishes`."""
+        self._read_clock(now)
+        self.wishes.take_nominal(command, now, stamp, moving)
+
+    def set_point(self, names: Sequence[str], values: Sequence[float], now: int) -> None:
+        """Take the values to steer the named states to; see `Wishes`."""
+        self._read_clock(now)
+        self.wishes.take_set_point(names, values)
+
+    def decide(self, values: ArrayLike, stamp: int, now: int, frame: str = "") -> Decision | None:
+        """Return the answer to a state, or None if the state must not be acted on."""
+        if not self.active:
+            return None
+        self._read_clock(now)
+        state = np.array(values, dtype=np.float64)
+        arrival = self._gate.admit(state, stamp, now, frame)
+        if isinstance(arrival, str):
+            self.state_refusal = arrival
+            self.counts.states_refused += 1
+            return None
+        lateness = self._gate.lateness(stamp, now) or arrival.off_rate
+        if self._last_fallback is not None:  # that command acted, whatever the stamps say
+            arrival, self._last_fallback = arrival._replace(follows=False, off_rate=""), None
+        follows = self._watch.see(state, arrival, self._sequence, stamp)
+        if self.counts.states_accepted and not self.punctuality.knows_input:
+            self.counts.skipped_transitions += 1
+        self.custody.switch_if_covered(self.punctuality.timely_samples)
+        self._answering = _Sample(stamp, state, follows, lateness)
+        decision = self._chooser.choose(state, self.counts.states_accepted, lateness, now)
+        if self._samples_to_speed and not decision.at_rest and self.custody.in_use is not None:
+            cause = "the robot is given start_time to reach twist_constants"
+            return decision._replace(mode=Mode.STARTING, cause=cause)
+        return decision
+
+    def sent(self, decision: Decision, now: int) -> Step:
+        """Record that the last decision's command has gone out, and return its step."""
+        sample = self._answering
+        self.counts.states_accepted += 1
+        self.counts.interventions += bool(decision.limit)
+        late = self._gate.lateness(sample.stamp, now)
+        if late:
+            self.counts.late_commands += 1
+            if decision.mode is Mode.CERTIFIED:
+                decision = decision._replace(mode=Mode.LATE, cause=late)
+        acted = self._acted(decision.command, now - sample.stamp) if late else decision.command
+        self._watch.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
+        self.punctuality.record(late or sample.lateness)
+        return self._step(decision, sample, timely=not late)
+
+    def poll(self, now: int) -> Step | None:
+        """Return the fallback step, once each sample time, while good states are overdue."""
+        if not self.active:
+            return None
+        self._read_clock(now)
+        if self.mode is Mode.CERTIFIED and self._gate.overdue(now):
+            self.mode, self.cause = Mode.LATE, "the next state is overdue"
+        if not self._gate.timed_out(now):
+            return None
+        if self._last_fallback is None:
+            self.counts.timeouts += 1
+        elif 0 <= now - self._last_fallback < self._settings.sample_time:
+            return None
+        if not self.counts.states_accepted:
+            return self._fall_back(now, Mode.WAITING, "no good state has come yet")
+        timeout = self._settings.state_timeout / 1e9
+        return self._fall_back(now, Mode.FALLBACK, f"timeout: no good state for {timeout:g} s")
+
+    def _acted(self, command: Array, latency: int) -> Array:
+        """Return the mean input over a sample whose command was late.
+
+        A guard that infers hidden states from past commands would otherwise be misled for as long
+        as it looks back. A fence needs the largest command instead, and keeps that itself.
+        """
+        if self._fenced:
+            return command
+        share = min(max(latency / self._settings.sample_time, 0.0), 1.0)
+        return command + share * (self._last_command - command)
+
+    def _read_clock(self, now: int) -> None:
+        if self._gate.clock_went_back(now):
+            self.wishes.forget()
+
+    def _fall_back(self, now: int, mode: Mode, cause: str) -> Step:
+        self._last_fallback = now
+        decision = Decision(self._settings.fallback_command, mode, cause)
+        return self._step(decision, _Sample(now), timely=False)
+
+    def _step(self, decision: Decision, sample: _Sample, timely: bool) -> Step:
+        self.mode, self.cause = decision.mode, decision.cause
+        self._last_command = decision.command
+        self._dither.sent(decision.command)
+        if decision.at_rest:
+            self._samples_to_speed = self._settings.starting_samples
+        elif self._samples_to_speed:
+            self._samples_to_speed -= 1
+        self._sequence += 1
+        return Step(
+            stamp=sample.stamp,
+            session=self._session,
+            sequence=self._sequence - 1,
+            state=sample.state,
+            input=decision.command,
+            mode=decision.mode,
+            cause=decision.cause,
+            contraction=self.contraction,
+            intervened=bool(decision.limit),
+            limit=decision.limit,
+            timely=timely,
+            follows=sample.follows,
+            epoch=self.custody.epoch,
+            revision=self.custody.revision,
+            withdrawal=self.custody.withdrawal,
+            halted=self.custody.halted,
+        )
