@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 
 from ..errors import CmzError, InputError
 from . import campaign, demo, init, learn, reproduce, verify
@@ -26,6 +27,23 @@ _FIRST_WORK = {
 }
 
 
+class _PrintVersion(argparse.Action):
+    """Unlike argparse's own action, this looks the version up only when it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+        from xml.etree import ElementTree
+
+        package = Path(__file__).resolve().parents[1]
+        # A checkout has no metadata, or that of an earlier build.
+        manifest = package.with_name("package.xml")
+        if manifest.is_file():
+            print(parser.prog, ElementTree.parse(manifest).findtext("version"))
+        else:
+            print(parser.prog, version(package.name))
+        parser.exit()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `cmz`, and return its exit status."""
     # The matrices are small: BLAS threads would only wait on one another.
@@ -35,6 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Safe control with a checkable proof, from limits and a log.",
         epilog="Exit status: 0 certified; 1 no certificate, and why; 2 bad input.",
     )
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         module.add_arguments(
