@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .diagnosis.learn import learn
+    from .diagnosis.causes import learn
     from .errors import CmzError, InputError, InvalidCertificateError, NoCertificateError
     from .files.certificate_file import load_certificate, save_certificate
     from .files.problem_file import load_problem
     from .guard.guard import Guard
-    from .kinds.base.check import check_certificate
+    from .kinds.base.certificate import check_certificate
     from .kinds.contractive.certificate import Certificate
     from .kinds.contractive.safety_filter import SafetyFilter
     from .learning.adaptive import AdaptiveLearner
@@ -48,8 +48,8 @@ _NAMES_BY_MODULE = {
     "model.problem": ("Problem",),
     "model.transitions": ("Transitions",),
     "kinds.contractive.certificate": ("Certificate",),
-    "kinds.base.check": ("check_certificate",),
-    "diagnosis.learn": ("learn",),
+    "kinds.base.certificate": ("check_certificate",),
+    "diagnosis.causes": ("learn",),
 }
 
 

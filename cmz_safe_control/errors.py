@@ -1,5 +1,6 @@
 """Every error that the package raises on purpose. Each message names its cause and a remedy."""
 
+import math
 from enum import Enum
 
 
@@ -46,6 +47,14 @@ class ContradictionError(NoCertificateError):
     def __init__(self, message: str, sample: int = 0) -> None:
         super().__init__(message, Cause.CONTRADICTION)
         self.sample = sample
+
+
+class NoRoomError(NoCertificateError):
+    """Errors alone use up a limit. `share` says by how much, to compare refusals."""
+
+    def __init__(self, message: str, cause: Cause, share: float = math.inf) -> None:
+        super().__init__(message, cause)
+        self.share = share
 
 
 class SolverError(NoCertificateError):

@@ -1,6 +1,5 @@
 """What a demo leaves behind: its figures, its files and its picture."""
 
-import math
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..common.disk import write_atomically
 from ..files.certificate_file import certificate_from_json, save_certificate
+from ..kinds.registry import kind_of
 from ..logs.log_file import write_log
 from ..model.problem import Problem
 from ..nodes.plant.parameters import make_recording, make_set_point, make_wishes
@@ -45,7 +45,7 @@ class DemoResults:
                 folder / "recording.csv", problem, times, *make_recording(problem, self._plant)
             )
         title = f"{heading}: {len(run.times)} steps, {self.violations} violations"
-        if math.isnan(self._last.contraction):
+        if not problem.traits.has_contraction:
             plot_guard(run, self._last, title, folder / "report.png")
             figures = self._guard_figures()
         else:
@@ -77,13 +77,8 @@ class DemoResults:
             "an estimated bound, which is no proof" if self._last.estimated else "a stated bound"
         )
         figures = [f"certified: {run.certified.mean():.1%} of the steps, on {basis}"]
-        if problem.fence is not None:
-            gap = problem.fence.gaps(run.states[:, :2]).min()
-            figures.append(f"least gap to the fence: {gap:.3f} m, as measured")
-        else:
-            limits, middle = problem.state_limits, problem.operating_state
-            used = (run.states - middle) @ limits.H.T / (limits.h - limits.H @ middle)
-            figures.append(f"nearest to a limit: {used.max():.1%} of the way, as measured")
+        nearest = kind_of(problem).run_plot.nearest_approach(problem, run.states)
+        figures.append(f"{nearest}, as measured")
         for name, aim in run.set_point.items():
             reached = run.states[-1, problem.states.index(name)]
             figures.append(f"{name} at the end: {reached:.3f} for a set-point of {aim:g}")

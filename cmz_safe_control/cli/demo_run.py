@@ -134,7 +134,7 @@ class Demo:
             step, count = recorder.steps[index], index + 1
             changed = not index or step.mode != recorder.steps[index - 1].mode
             if changed or count % every == 0 or count == self._steps:
-                known = not math.isnan(step.contraction)
+                known = math.isfinite(step.contraction)
                 detail = f"contraction {step.contraction:.4f}" if known else step.cause
                 print(f"step {count:>4}/{self._steps}  {step.mode:<10}  {detail}", flush=True)
         self._shown = len(recorder.steps)

@@ -50,11 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
     from ..diagnosis.examination import doubts
     from ..diagnosis.problem_text import ProblemText
     from ..files.problem_file import load_problem
-    from ..kinds.contractive.history_hint import history_hint
+    from ..kinds.registry import kind_of
     from ..logs.log_file import Logs
     from ..reports.fit_plot import plot_fit
-    from ..reports.plots import plot_certificate
-    from .summary import report_learned
 
     started = time.process_time()
     pictures = [path for path in (arguments.plot, arguments.fit) if path]
@@ -64,7 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
         picture_format(path)
     problem = load_problem(arguments.problem)
     file, logs = ProblemText.read(arguments.problem), Logs(arguments.logs)
-    if hint := history_hint(problem):
+    kind = kind_of(problem)
+    if hint := kind.diagnosis.size_warning(problem):
         print(f"Note: {hint}", flush=True)
     transitions = logs.load(problem)
     for note in transitions.notes:
@@ -81,11 +80,13 @@ def run(arguments: argparse.Namespace) -> int:
     del logs  # Only a refusal reads them again, and long ones are large.
     write_atomically(arguments.output, text)
     written = [arguments.output]
-    if arguments.plot and _drew(arguments.plot, plot_certificate, certificate, transitions):
+    if arguments.plot and _drew(arguments.plot, kind.draw, certificate, transitions):
         written.append(arguments.plot)
     if arguments.fit and _drew(arguments.fit, plot_fit, problem, transitions):
         written.append(arguments.fit)
-    report_learned(certificate, transitions, written)
+    remarks, failure = kind.diagnosis.review(certificate, transitions)
+    print(failure or "Certified.", *certificate.describe(), *remarks, sep="\n")
+    print(f"Wrote {' and '.join(written)}.")
     for doubt in doubts(problem, transitions):
         print(f"Warning: {doubt.text}")
     if arguments.suggest:

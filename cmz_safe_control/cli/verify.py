@@ -1,6 +1,14 @@
 """Check a certificate; with logs, that it follows from them; with a problem, that it is for it."""
 
 import argparse
+from typing import TYPE_CHECKING
+
+from ..errors import InvalidCertificateError
+
+if TYPE_CHECKING:
+    from ..model.problem import Problem
+
+_READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of a claim
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,22 +24,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files.certificate_file import load_certificate
     from ..files.problem_file import load_problem
+    from ..kinds.registry import kind_of
     from ..logs.log_file import load_log
+    from ..model.usable_steps import usable_steps
     from ..model.wording import describe_problem
-    from .audit import audit, require_same_problem
 
     own = None if arguments.problem is None else load_problem(arguments.problem)
     certificate = load_certificate(arguments.certificate)
     if own is not None:
-        require_same_problem(certificate, own, arguments.problem)
+        _require_same_problem(certificate.problem, own, arguments.problem)
     transitions = None
     if arguments.logs:
         transitions = load_log(arguments.logs, own or certificate.problem)
         for note in transitions.notes:
             print(f"Note: {note}")
-    claim = audit(certificate, transitions)
+        transitions = usable_steps(certificate.problem, transitions)
+    claim = kind_of(certificate.problem).diagnosis.audit(certificate, transitions)
+    if transitions is None:
+        claim.append("What it learned was taken as given; add the logs to check that too.")
+    elif len(transitions) != certificate.samples:
+        claim.append("The number of steps that it states is another, and so is not checked.")
     about = f"It is about the problem in {arguments.problem}:"
     if own is None:
         about = "It is about this problem (add --problem FILE to hold it against your own):"
     print(*claim, about, *describe_problem(certificate.problem), sep="\n")
     return 0
+
+
+def _require_same_problem(certified: "Problem", problem: "Problem", source: str) -> None:
+    """Refuse a certificate for another problem than the one in `source`, and say what differs."""
+    from ..files.problem_file import problem_to_dict
+    from ..model.wording import describe_problem
+
+    if problem.same_machine(certified):
+        return
+    theirs, mine = problem_to_dict(certified), problem_to_dict(problem)
+    keys = [key for key in mine | theirs if key not in _READING_KEYS]
+    differing = ", ".join(key for key in keys if mine.get(key) != theirs.get(key))
+    raise InvalidCertificateError(
+        f"the certificate is for another problem than {source}: they differ in {differing}. "
+        "Learn one from this problem file. The certificate's own problem has\n"
+        + "\n".join(describe_problem(certified))
+    )

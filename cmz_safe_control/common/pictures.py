@@ -8,10 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..errors import InputError
 from .disk import PathLike, write_atomically
 
 BLUE, GREEN, ORANGE, RED = "#1f5fa8", "#3a9a5c", "#d9822b", "#c22f3e"
+UNCERTIFIED, CERTIFIED, REGION, LIMIT, FILTERED = ORANGE, BLUE, GREEN, "k", RED
 
 _LONGEST_NAME = 20
 _LEGEND_SPACING = 1.5  # of the font's size, from one row of a legend to the next
@@ -54,3 +58,9 @@ def picture(path: PathLike, width: float, height: float) -> Iterator[Any]:
         yield figure
         figure.savefig(content, format=ending, dpi=100)
     write_atomically(path, content.getvalue())
+
+
+def draw_curves(axes: Any, curves: Sequence[Array], label: str, **style: Any) -> None:
+    """Draw closed curves under one label."""
+    for index, curve in enumerate(curves):
+        axes.plot(*np.vstack([curve, curve[:1]]).T, label=None if index else label, **style)

@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 from ..files.certificate_file import certificate_from_json, certificate_to_json
-from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.check import check_certificate
-from ..kinds.contractive.certificate import Certificate
-from ..kinds.contractive.estimate_review import review_estimate
-from ..kinds.learn import synthesise
+from ..kinds.base.certificate import AnyCertificate, check_certificate
+from ..kinds.registry import synthesise
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 
@@ -25,10 +22,3 @@ class Request:
         text = certificate_to_json(certificate)
         check_certificate(certificate_from_json(text))
         return certificate, text
-
-
-def passes_held_back(certificate: AnyCertificate, transitions: Transitions) -> bool:
-    """Say whether `cmz learn` heads it "Certified". Other kinds are refused if they do not pass."""
-    if not (certificate.estimated and isinstance(certificate, Certificate)):
-        return True
-    return not review_estimate(certificate, transitions).exceeded

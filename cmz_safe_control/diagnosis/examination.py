@@ -6,18 +6,16 @@ import numpy as np
 
 from .. import capacity
 from ..errors import Cause
-from ..kinds.base.finding import Edit, Finding
+from ..kinds.base.diagnosis import Edit, Finding
 from ..model.excitation import moving_together
 from ..model.log_settings import Column
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..progress import report
 from .checks.clocks import late_commands
-from .checks.dropouts import placeholder
-from .checks.faults import find_faults
+from .checks.faults import Fault, covered, find_faults, placeholder
 from .checks.fit import SOME_GAIN, Mask, Shape, Steps, spread_of, thinned, unexplained
 from .checks.saturation import saturation
-from .checks.stretches import Fault, covered
 from .checks.structure import missing_dynamics
 from .checks.units import far_outside, far_too_small
 
@@ -86,7 +84,7 @@ def _misfits(problem: Problem, steps: Steps, sound: Mask) -> list[Finding | None
         return [Finding(Cause.EXCITATION, f"too little excitation: {together}.", is_final=True)]
     if late := late_commands(problem, steps, sound):
         return [late]
-    if problem.fence is not None:  # it finds lags, delays and limits of acceleration itself
+    if problem.traits.covers_timing:
         return []
     history = history_of(problem, steps, sound)
     lacking = missing_dynamics(problem, steps, sound, history)

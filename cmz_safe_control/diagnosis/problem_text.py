@@ -14,7 +14,7 @@ from ..common.disk import read_text
 from ..common.yaml_text import parse_yaml
 from ..errors import InputError
 from ..files.problem_file import problem_from_dict
-from ..kinds.base.finding import Edit
+from ..kinds.base.diagnosis import Edit
 from ..model.problem import Problem
 
 _WIDTH = 100

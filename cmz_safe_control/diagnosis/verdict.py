@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import Cause, NoCertificateError
-from ..kinds.base.finding import Finding
+from ..kinds.base.diagnosis import Finding
 from ..logs.log_file import Logs
 from .causes import explained, findings_for
 from .certify import Request

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.checks.dropouts import find_dropouts, placeholder
+from ..diagnosis.checks.faults import find_dropouts, placeholder
 from ..diagnosis.checks.fit import EXACT, Steps
 from ..diagnosis.problem_text import ProblemText, comment, flow
 from ..errors import InputError
-from ..kinds.base.finding import tidy
+from ..kinds.base.diagnosis import tidy
 from ..logs.log_file import Logs
 from ..logs.survey import Channel
 from ..model.problem import DisturbanceEstimate, Problem

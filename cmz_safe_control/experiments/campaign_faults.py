@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.learn import learn
+from ..diagnosis.causes import learn
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.contractive.certificate import Certificate
 from ..kinds.tube.certificate import TubeCertificate
-from ..learning.announcer import Offer
 from ..learning.goals import Goal
 from ..learning.jobs import Outcome
+from ..learning.learner_state import Offer
 from ..learning.saved_state import StateFile
 from ..model.problem import Problem
 from ..model.transitions import Transitions

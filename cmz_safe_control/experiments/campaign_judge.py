@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.contractive.certificate import Certificate
 from ..kinds.tube.certificate import TubeCertificate
-from ..kinds.tube.evidence import ModelBox
+from ..kinds.tube.guarantee import ModelBox
 from ..simulation.simulated_plant import SimulatedPlant
 from ..supervisor.steps import Mode, Step
 from .campaign_machine import Machine

@@ -6,11 +6,10 @@ from typing import Any
 
 from ..arrays import Array
 from ..errors import CmzError
-from ..learning.announcer import Offer
 from ..learning.coordinator import Coordinator
 from ..learning.goals import LearnerSettings
 from ..learning.jobs import Job, JobRunner, Outcome
-from ..learning.learner_state import LearnerMemory
+from ..learning.learner_state import LearnerMemory, Offer
 from ..model.problem import DisturbanceEstimate
 from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
 from ..supervisor.certificate_store import CheckedCertificate

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ from .. import capacity
 from ..common.disk import PathLike, read_text, write_atomically
 from ..common.entries import Entry
 from ..errors import InputError, InvalidCertificateError
-from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.check import check_certificate
-from ..kinds.registry import KINDS, kind_for, part_of
+from ..kinds.base.certificate import AnyCertificate, check_certificate
+from ..kinds.registry import KINDS, kind_of
 from .problem_file import problem_from_dict, problem_to_dict
 
 # Format 1 has no `kind`, and its readers refuse a key that they do not know.
@@ -43,7 +41,7 @@ def load_certificate(path: PathLike) -> Any:
 
 def certificate_to_json(certificate: AnyCertificate) -> str:
     """Return the text of a certificate, one line for each key, which reads back bit for bit."""
-    version = _format_of(certificate.kind).FORMAT
+    version = kind_of(certificate.problem).format
     *claim, evidence = certificate.to_dict().items()
     document: dict[str, Any] = {"format": version}
     if version > 1:
@@ -100,10 +98,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _format_of(kind: str) -> ModuleType:
-    return part_of(kind, "file_format")
-
-
 def _certificate(root: Entry) -> AnyCertificate:
     if not isinstance(root.value, dict):
         raise root.wrong("a mapping, as `learn` writes it")
@@ -111,16 +105,16 @@ def _certificate(root: Entry) -> AnyCertificate:
     if version not in _FORMATS:
         raise InputError("format must be 1 or 2; a later format needs a later release")
     kind = root["kind"].value if version > 1 or root["kind"].given else _KIND_OF_FORMAT_1
-    if kind not in KINDS:
+    if not isinstance(kind, str) or kind not in KINDS:
         raise root["kind"].wrong(f"one of {', '.join(KINDS)} (another needs a later release)")
-    own = _format_of(kind)
-    if version != own.FORMAT:
-        raise InputError(f"format must be {own.FORMAT} for a {kind} certificate")
-    root.check_keys(("format", "kind", *own.KEYS, "problem", "digest"))
+    own = KINDS[kind]()
+    if version != own.format:
+        raise InputError(f"format must be {own.format} for a {kind} certificate")
+    root.check_keys(("format", "kind", *own.keys, "problem", "digest"))
     root["digest"].text()
     if root["samples"].integer() < 0:
         raise root["samples"].wrong("a count")
     problem = problem_from_dict(root["problem"].value, "problem")
-    if kind_for(problem) != kind:
-        raise InputError(f"its problem asks for a {kind_for(problem)} certificate, not a {kind}")
+    if problem.kind != kind:
+        raise InputError(f"its problem asks for a {problem.kind} certificate, not a {kind}")
     return own.read(root, problem)

@@ -1,5 +1,6 @@
 """The guard: what stands between a controller and its machine, for every kind of certificate."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -11,11 +12,38 @@ from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.filter import Answer, Keeper
-from ..kinds.registry import part_of
-from .error_watch import ErrorWatch
+from ..kinds.base.filter import Answer, Surprise
+from ..kinds.registry import kind_of
 
+# An estimated bound is accepted when 1 in 20 steps passes it, and rough handling brings bursts of
+# them. Half of a window this long is neither.
+WINDOW = 100
+PERSISTENT = 50
 POLICIES = ("retreat", "fallback", "relearn")
+
+
+class ErrorWatch:
+    """Withdraws at the first surprise or, if `patient`, at a gross one or when they persist."""
+
+    def __init__(self, patient: bool) -> None:
+        self.patient = patient
+        self.withdrawal = ""
+        self._recent: deque[bool] = deque([False] * WINDOW, maxlen=WINDOW)
+        self._count = 0
+
+    def record(self, surprise: Surprise | None) -> None:
+        """Take the verdict on one step."""
+        self._count += (surprise is not None) - self._recent[0]
+        self._recent.append(surprise is not None)
+        if surprise is None or self.withdrawal:
+            return
+        if surprise.gross or not self.patient:
+            self.withdrawal = surprise.text
+        elif self._count >= PERSISTENT:
+            self.withdrawal = (
+                f"errors passed their bound in {self._count} of the last {WINDOW} steps; "
+                f"in the last, {surprise.text}"
+            )
 
 
 class Guard:
@@ -36,7 +64,7 @@ class Guard:
             raise InputError(f"on_contradiction must be one of {', '.join(POLICIES)}")
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
-        self._keeper: Keeper = part_of(certificate.kind, "filter").keeper_for(certificate)
+        self._keeper = kind_of(certificate.problem).filter(certificate)
         patient = on_contradiction == "retreat" if on_contradiction else certificate.retreats
         self._watch = ErrorWatch(patient)
         self._excuses = 0

@@ -1,23 +1,109 @@
-"""The kinds of certificate, and where each folder keeps its part of one."""
+"""The one way into each kind of certificate.
 
-from importlib import import_module
-from types import ModuleType
+A kind is imported on first use, so that none pays for another's libraries.
+"""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Generic
+
+from ..common.disk import PathLike
+from ..common.entries import Entry
 from ..model.problem import Problem
-
-KINDS = ("contractive", "tube", "fence")
-
-
-def kind_for(problem: Problem) -> str:
-    """Return the kind of certificate that a problem asks for."""
-    if problem.fence is not None:
-        return "fence"
-    return "contractive" if problem.history is None else "tube"
+from ..model.transitions import Transitions
+from .base.certificate import AnyCertificate, CertificateT, check_request
+from .base.diagnosis import Diagnosis
+from .base.filter import Keeper
+from .base.online import BaseAdapter
+from .base.plot import RunPlot
 
 
-def part_of(kind: str, module: str) -> ModuleType:
-    """Return a kind's module in the caller's package; `{}` in `module` stands for the kind.
+@dataclass(frozen=True, kw_only=True)
+class Kind(Generic[CertificateT]):
+    """The parts of one kind. `read` takes a file of this `format`, with these `keys` of its own."""
 
-    Each loads on first use, so that no kind pays for another's libraries.
-    """
-    return import_module(f"{__package__}.{kind}.{module}")
+    learn: Callable[[Problem, Transitions, str, float | None], CertificateT]
+    filter: Callable[[CertificateT], Keeper]
+    adapter: Callable[
+        [CertificateT, Transitions | None, float | None, int], BaseAdapter[CertificateT]
+    ]
+    format: int
+    keys: tuple[str, ...]
+    read: Callable[[Entry, Problem], CertificateT]
+    draw: Callable[[CertificateT, Transitions, PathLike], None]
+    diagnosis: Diagnosis[CertificateT] = field(default_factory=Diagnosis)
+    run_plot: RunPlot = field(default_factory=RunPlot)
+
+
+@cache
+def _contractive() -> Kind[Any]:
+    from .contractive import diagnosis, file_format, learn, online, plot
+    from .contractive.certificate import Certificate
+
+    def make_filter(certificate: Certificate) -> Keeper:
+        from .contractive.filter import ContractiveKeeper  # only it needs the slow scipy.optimize
+
+        return ContractiveKeeper(certificate)
+
+    return Kind[Certificate](
+        learn=learn.learn,
+        filter=make_filter,
+        adapter=online.ContractiveAdapter,
+        format=1,
+        keys=file_format.KEYS,
+        read=file_format.read,
+        draw=plot.draw,
+        diagnosis=diagnosis.ContractiveDiagnosis(),
+    )
+
+
+@cache
+def _tube() -> Kind[Any]:
+    from .tube import certificate, file_format, filter, learn, online, plot
+
+    return Kind[certificate.TubeCertificate](
+        learn=learn.learn,
+        filter=filter.TubeKeeper,
+        adapter=online.adapter_for,
+        format=2,
+        keys=file_format.KEYS,
+        read=file_format.read,
+        draw=plot.draw,
+        diagnosis=learn.TubeDiagnosis(),
+    )
+
+
+@cache
+def _fence() -> Kind[Any]:
+    from .fence import certificate, file_format, filter, learn, online, plot
+
+    return Kind[certificate.FenceCertificate](
+        learn=learn.learn,
+        filter=filter.FenceKeeper,
+        adapter=online.FenceAdapter,
+        format=2,
+        keys=file_format.KEYS,
+        read=file_format.read,
+        draw=plot.draw,
+        run_plot=plot.FenceRunPlot(),
+    )
+
+
+KINDS = {"contractive": _contractive, "tube": _tube, "fence": _fence}
+
+
+def kind_of(problem: Problem) -> Kind[Any]:
+    """Return the parts of the kind that a problem asks for."""
+    return KINDS[problem.kind]()
+
+
+def synthesise(
+    problem: Problem,
+    transitions: Transitions,
+    method: str = "exact",
+    contraction: float | None = None,
+) -> AnyCertificate:
+    """Return what `learn` returns, but spend no time on explaining a refusal."""
+    check_request(method, contraction)
+    return kind_of(problem).learn(problem, transitions, method, contraction)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnosis.learn import learn
+from ..diagnosis.causes import learn
 from ..errors import ContradictionError, InputError
+from ..guard.guard import Guard
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.registry import part_of
+from ..kinds.registry import kind_of
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import is_usable, usable_steps
@@ -58,8 +59,9 @@ class AdaptiveLearner:
         contraction: float | None,
         batch_size: int,
     ) -> None:
-        kind = part_of(certificate.kind, "online")
-        self._adapter = kind.Adapter(certificate, offline, contraction, batch_size)
+        adapter = kind_of(certificate.problem).adapter
+        self._adapter = adapter(certificate, offline, contraction, batch_size)
+        self._trial_guard: Guard | None = None
         self.notes = ()
 
     @property
@@ -97,7 +99,7 @@ class AdaptiveLearner:
         if usable.notes or usable.left_out is not None:  # kept steps must not gather these
             usable = replace(usable, notes=(), left_out=None)
         try:
-            return self._adapter.update(usable, reach_the_present=bool(last_is_kept))
+            return self._adapter.update(usable, self._covers, bool(last_is_kept))
         except ContradictionError as error:
             error.sample = int(np.flatnonzero(is_usable(problem, transitions))[error.sample])
             raise
@@ -105,6 +107,27 @@ class AdaptiveLearner:
     def snapshot(self) -> Any:
         """Return the present claim with all that has been learned since, to resume from."""
         return self._adapter.snapshot()
+
+    def _covers(self, candidate: AnyCertificate, run: Transitions) -> bool:
+        """Say whether a guard of the candidate would have a certified command now.
+
+        Steps hold only the commands that have acted. So under an input delay, "now" is the last
+        sample for which those in flight are known. A run too short to tell counts as no.
+        """
+        delay = candidate.problem.input_delay
+        if len(run) < delay:
+            return False
+        states, commands = np.vstack([run.states, run.next_states[-1:]]), run.inputs[delay:]
+        guard = self._trial_guard
+        if guard is None or guard.certificate is not candidate:
+            guard = Guard(candidate)
+        guard.reset()
+        for state, command in zip(states, commands, strict=False):
+            guard.observe(state, command)
+        guard.see(states[len(commands)])
+        covers = guard.covers()
+        self._trial_guard = None if covers else guard
+        return covers
 
 
 def _check_batch_size(batch_size: int) -> None:

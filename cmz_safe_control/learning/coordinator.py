@@ -1,22 +1,29 @@
-"""Every decision of the learner, as a state machine that is told the time in seconds."""
+"""Every decision of the learner, as a state machine that is told the time in seconds.
+
+state       event                                   next
+Resting     a goal or autostart needs new learning  Collecting
+Resting     new transitions, and a certificate      Updating
+Collecting  the plan's data are there               Solving
+Solving     a certificate, or a failure for good    Resting
+Solving     a failure that more samples may mend    Collecting
+Updating    any outcome                             Resting
+any         a goal that needs new learning          Collecting
+any         a withdrawal, or the goal's end         Resting (autostart finishes its update)
+
+Collecting from the loop also waits while the controller has a tube or a fence that is unknown here.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.registry import kind_for
 from ..model.problem import Problem
 from ..supervisor.steps import Step, Withdrawal
-from .announcer import Announcer, Offer
-from .backlog import Backlog
-from .controller_view import ControllerView
-from .goals import Goal, GoalResult, LearnerSettings, Progress
-from .jobs import Job, Outcome, summary_of
-from .learner_state import LearnerMemory, Ledger
-from .offline_plan import OfflinePlan, Planner
-from .sample_store import SampleStore
-from .states import Collecting, Resting, Solving, State, Updating
+from .goals import Goal, GoalResult, LearnerSettings, OfflinePlan, Planner, Progress
+from .jobs import Job, Outcome, Start, Update, summary_of
+from .learner_state import Announcer, ControllerView, LearnerMemory, Ledger, Offer
+from .sample_store import Backlog, SampleStore
 
 NO_STEPS = "no step has come from the controller"
 UNKNOWN_CERTIFICATE = (
@@ -27,6 +34,38 @@ UNKNOWN_CERTIFICATE = (
 
 # More samples of the same machine cannot mend these.
 _HOPELESS = ("solver", "timeout", "size", "method", "bad_goal")
+
+
+@dataclass(frozen=True)
+class Resting:
+    """No job is running, and no offline phase is planned."""
+
+
+@dataclass(frozen=True, eq=False)
+class Collecting:
+    """An offline phase waits for its data."""
+
+    plan: OfflinePlan
+
+
+@dataclass(frozen=True, eq=False)
+class Solving:
+    """An offline phase has been with the solver `since` then."""
+
+    plan: OfflinePlan
+    job: Start
+    since: float
+
+
+@dataclass(frozen=True, eq=False)
+class Updating:
+    """More transitions have been with the solver `since` then."""
+
+    job: Update
+    since: float
+
+
+State = Resting | Collecting | Solving | Updating
 
 
 @dataclass
@@ -41,9 +80,8 @@ class _Order:
 class Coordinator:
     """Turns steps and goals into jobs, and their outcomes into certificates and results.
 
-    `states.py` lists the states and what moves it between them. Call `next_job` often, run what
-    it returns, and hand the outcome to `finish`. Once `job` is no longer the one running, that
-    one's outcome is unwanted and it should be stopped.
+    Call `next_job` often, run what it returns, and hand the outcome to `finish`. Once `job` is no
+    longer the one running, that one's outcome is unwanted and it should be stopped.
     Revisions start above `first_revision`, for which the time of day serves.
     """
 
@@ -58,7 +96,7 @@ class Coordinator:
         self.state: State = Resting()
         self.samples = SampleStore(problem, settings.offline_samples)
         self._settings = settings
-        self._contractive = kind_for(problem) == "contractive"
+        self._comparable = problem.traits.has_contraction
         self._ledger = Ledger(memory)
         self._controller = ControllerView(memory.position)
         self._planner = Planner(settings, self.samples)
@@ -226,7 +264,7 @@ class Coordinator:
         """Say whether, unasked, a plan would replace a tube or a fence that cannot be compared."""
         asked = self.goal is not None and bool(self.goal.source or self.goal.samples)
         unknown = self._controller.guarded and self.certificate is None
-        return unknown and plan.data is None and not (asked or self._contractive)
+        return unknown and plan.data is None and not (asked or self._comparable)
 
     # Transitions.
 

@@ -1,6 +1,5 @@
 """The learner's slow work, cut into jobs that can run in another process."""
 
-import math
 from dataclasses import dataclass, replace
 
 from ..errors import ContradictionError, InputError, NoCertificateError, StoppedError
@@ -25,7 +24,7 @@ class Knowledge:
 
     def serves(self, method: str, contraction: float) -> bool:
         """Say whether this answers a request. A kind with no contraction has no choices."""
-        if math.isnan(self.snapshot.contraction):
+        if not self.snapshot.problem.traits.has_contraction:
             return True
         return method in ("", self.snapshot.method) and contraction in (0, self.contraction)
 
@@ -117,7 +116,7 @@ class JobRunner:
         if not self._learner.notes:
             return outcome
         kept, states = is_usable(self._problem, job.transitions), job.transitions.states
-        limits = self._problem.state_limits if self._problem.fence is None else None
+        limits = self._problem.enforced_limits
         return replace(
             outcome,
             message=". ".join(self._learner.notes),

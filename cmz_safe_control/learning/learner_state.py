@@ -1,8 +1,10 @@
-"""What the learner knows, and in which epoch."""
+"""What the learner knows, what it has heard from the controller, and what it has told it."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ..kinds.base.certificate import AnyCertificate
+from ..supervisor.steps import Mode, Step, Withdrawal
 from .jobs import Knowledge, Outcome, summary_of
 
 
@@ -71,3 +73,77 @@ class Ledger:
         """
         if self.trouble == self.withdrawal:
             self.trouble = ""
+
+
+@dataclass
+class ControllerView:
+    """`position` is the session and the sequence number of the last step taken.
+
+    `heard` says that a step has come in the present epoch, so the controller knows of any
+    withdrawal. `halted` says that it holds its fallback command until a user acts.
+    `guarded` says that it has certified a step in this epoch and session, so it has a certificate.
+    """
+
+    position: tuple[int, int]
+    heard: bool = False
+    halted: bool = False
+    guarded: bool = False
+
+    def hear(self, step: Step) -> None:
+        """Take a step of the present epoch."""
+        same_session = step.session == self.position[0]
+        self.guarded = step.mode is Mode.CERTIFIED or (self.guarded and same_session)
+        self.halted, self.heard = step.halted, True
+
+    def begin_epoch(self) -> None:
+        """Forget what was heard before a withdrawal."""
+        self.heard = self.guarded = False
+
+    def has_taken(self, step: Step) -> bool:
+        """Say whether this is an old step, replayed to a learner that has restarted."""
+        session, sequence = self.position
+        return step.session == session and step.sequence <= sequence
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A certificate for the controller, numbered so that it can tell a stale one."""
+
+    certificate: AnyCertificate
+    epoch: int
+    revision: int
+
+
+class Announcer:
+    """Offers a certificate at most once in a `period`, and says each withdrawal once.
+
+    `has_news` says that the controller has not been offered the certificate that stands.
+    """
+
+    def __init__(self, period: float, revision: int, has_news: bool) -> None:
+        self.revision, self.has_news = revision, has_news
+        self._period = period
+        self._offered_at = -math.inf
+        self._last_notice: Withdrawal | None = None
+
+    def stay_above(self, revision: int) -> None:
+        """Take the controller's revision. If it is ahead, what was offered so far looked stale."""
+        if revision > self.revision:
+            self.revision, self.has_news = revision, True
+
+    def offer(
+        self, certificate: AnyCertificate, epoch: int, now: float, urgent: bool
+    ) -> Offer | None:
+        """Return the offer, if there is news and it is time."""
+        if not self.has_news or not (urgent or now - self._offered_at >= self._period):
+            return None
+        self.has_news, self._offered_at = False, now
+        self.revision += 1
+        return Offer(certificate, epoch, self.revision)
+
+    def notify(self, notice: Withdrawal) -> Withdrawal | None:
+        """Return the notice, unless it has been given."""
+        if notice == self._last_notice:
+            return None
+        self._last_notice = notice
+        return notice

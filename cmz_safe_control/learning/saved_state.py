@@ -16,7 +16,7 @@ from ..common.disk import PathLike, read_text, write_atomically
 from ..errors import CmzError, InputError
 from ..files.certificate_file import certificate_from_json, certificate_to_json
 from ..files.problem_file import problem_to_dict
-from ..kinds.base.check import check_certificate
+from ..kinds.base.certificate import check_certificate
 from ..model.log_settings import LogSettings
 from ..model.problem import Problem
 from ..model.transitions import Transitions

@@ -119,7 +119,7 @@ class Logs:
             for name in dict.fromkeys(name for name, _ in problem.log.skip)
             if name and not any(is_called(path, name) for path in self.paths)
         ]
-        wanted = "" if problem.fence is None else problem.fence.frame
+        wanted = problem.frame
         if wanted and (others := [frame for frame in frames if frame.lstrip("/") != wanted]):
             notes.append(
                 f"the logged pose is in the frame {others[0]!r}, and the fence in {wanted!r}. That "

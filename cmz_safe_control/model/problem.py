@@ -15,6 +15,7 @@ from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from .fence import STATES as FENCE_STATES
 from .fence import Fence
+from .kind import TRAITS, Traits
 from .layout import StateLayout
 from .log_settings import LogSettings
 
@@ -102,6 +103,36 @@ class Problem:
             fence=fence,
             **optional,
         )
+
+    @property
+    def kind(self) -> str:
+        """The kind of certificate that the problem asks for: contractive, tube or fence.
+
+        It follows from the other fields, so it is in neither the problem's file nor its digest.
+        """
+        if self.fence is not None:
+            return "fence"
+        return "contractive" if self.history is None else "tube"
+
+    @property
+    def traits(self) -> Traits:
+        """The properties of that kind."""
+        return TRAITS[self.kind]
+
+    @property
+    def enforced_limits(self) -> Polytope | None:
+        """The state limits, or None where a fence takes their place."""
+        return self.state_limits if self.fence is None else None
+
+    @property
+    def frame(self) -> str:
+        """The coordinate frame that the limits are in, or an empty string if none is named."""
+        return "" if self.fence is None else self.fence.frame
+
+    @property
+    def radius(self) -> float:
+        """The radius of the robot's body in metres, or 0 where the state is only a point."""
+        return 0.0 if self.fence is None else self.fence.radius
 
     def layout(self, history: int = 1) -> StateLayout:
         """Return how this machine's samples make the state of a model that looks so far back."""

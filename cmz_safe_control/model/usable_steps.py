@@ -95,7 +95,7 @@ def _tolerant_sides(limits: Polytope) -> Array:
 
 
 def _starts_outside(problem: Problem, transitions: Transitions) -> Mask:
-    return is_past(problem.state_limits if problem.fence is None else None, transitions.states)
+    return is_past(problem.enforced_limits, transitions.states)
 
 
 def _count(which: Mask, transitions: Transitions) -> str:

@@ -9,8 +9,8 @@ from cmz_safe_control_interfaces import msg
 from cmz_safe_control_interfaces.action import LearnSafeGain
 
 from ..files.certificate_file import certificate_to_json
-from ..learning.announcer import Offer
 from ..learning.goals import Goal, GoalResult, transitions_from_rows
+from ..learning.learner_state import Offer
 from ..model.problem import Problem
 from ..supervisor.steps import Mode, Step, Withdrawal
 

@@ -8,9 +8,8 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..common.disk import PathLike
 from ..common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
-from ..diagnosis.checks.faults import find_faults
+from ..diagnosis.checks.faults import covered, find_faults
 from ..diagnosis.checks.fit import Shape, Steps
-from ..diagnosis.checks.stretches import covered
 from ..diagnosis.examination import history_of
 from ..errors import InputError
 from ..model.problem import DisturbanceEstimate, Problem
@@ -56,7 +55,7 @@ def plot_fit(problem: Problem, transitions: Transitions, path: PathLike) -> None
         axes = figure.subplots(len(chosen) + input_rows, 2, sharex=True, squeeze=False)
         for (left, right), state in zip(axes, chosen, strict=False):
             name, values = steps.state_names[state], shown.next_states[:, columns[state]]
-            limits = () if problem.fence else (lower[state], upper[state])
+            limits = () if problem.enforced_limits is None else (lower[state], upper[state])
             _draw(left, line, name, values, limits, "limits")
             bound = (-bounds[state], bounds[state]) if largest[state] else ()
             _draw(right, line, f"error in {name}", errors[:, state], bound, kind, ORANGE)

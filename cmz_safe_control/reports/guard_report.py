@@ -3,10 +3,11 @@
 from typing import Any
 
 from ..common.disk import PathLike
-from ..common.pictures import picture
+from ..common.pictures import CERTIFIED, REGION, picture
 from ..kinds.base.certificate import AnyCertificate
+from ..kinds.registry import kind_of
 from ..model.problem import Problem
-from .run import CERTIFIED, LIMIT, REGION, Run, draw_plane, shade_uncertified
+from .run import Run, draw_plane, shade_uncertified
 
 _WISH = "0.72"
 
@@ -14,7 +15,8 @@ _WISH = "0.72"
 def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike) -> None:
     """Draw the trajectory, and over time the limited quantities and the commands."""
     problem = certificate.problem
-    shown = 1 if problem.fence is not None else len(problem.states)
+    plot = kind_of(problem).run_plot
+    shown = plot.panels(problem)
     rows = shown + len(problem.inputs)
     with picture(path, 13, 6.5) as figure:
         panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[5, 6])
@@ -23,30 +25,18 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
         for row in range(rows):
             if row >= shown:
                 _draw_command(panels[row], run, problem, row - shown)
-            elif problem.fence is None:
-                _draw_state(panels[row], run, problem, row)
             else:
-                _draw_gap(panels[row], run, problem.fence.gaps(run.states[:, :2]))
+                plot.draw_panel(panels[row], problem, run.times, run.states, row)
+                _draw_set_point(panels[row], run, problem.states[row])
             shade_uncertified(panels[row], run)
         panels[rows - 1].set_xlabel("time (s); shaded where not certified")
 
 
-def _draw_state(axes: Any, run: Run, problem: Problem, index: int) -> None:
-    name = problem.states[index]
-    axes.plot(run.times, run.states[:, index], color=CERTIFIED, lw=1.2)
-    for limits in problem.state_limits.bounding_box():
-        axes.axhline(limits[index], color=LIMIT, lw=1.5)
-    axes.set_ylabel(name)
+def _draw_set_point(axes: Any, run: Run, name: str) -> None:
     if name in run.set_point:
         during, aim = run.times[len(run.wishes) :], run.set_point[name]
         axes.hlines(aim, during[0], during[-1], color=REGION, ls="--", lw=1.5, label="set-point")
         _legend_above(axes)
-
-
-def _draw_gap(axes: Any, run: Run, gaps: Any) -> None:
-    axes.plot(run.times, gaps, color=CERTIFIED, lw=1.2)
-    axes.axhline(0, color=LIMIT, lw=1.5)
-    axes.set(ylabel="gap (m)", title=f"The rim came within {gaps.min():.3f} m of the fence")
 
 
 def _draw_command(axes: Any, run: Run, problem: Problem, index: int) -> None:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..common.disk import PathLike
-from ..common.pictures import picture
+from ..common.pictures import CERTIFIED, LIMIT, picture
 from ..kinds.base.certificate import AnyCertificate
 from ..model.problem import Problem
-from .run import CERTIFIED, LIMIT, Run, draw_plane, shade_uncertified
+from .run import Run, draw_plane, shade_uncertified
 
 
 def plot_run(

@@ -7,21 +7,20 @@ import numpy as np
 
 from .. import capacity
 from ..arrays import Array
+from ..model.fence import YAW
 from ..model.log_settings import Column
 from ..model.problem import Problem
 from .recording import Recording, Signal
-
-_FENCE_YAW = 2  # its place among a fence's states
 
 
 def full_turn(problem: Problem, column: Column, is_angle: bool) -> float:
     """Return the jump that a converted value makes where it wraps, or 0 if it never does."""
     if is_angle:
         return math.tau * abs(column.scale)
-    if problem.fence is None:
+    if not problem.traits.has_pose:
         return 0.0
     # The turn rate may be taken from the yaw's own column.
-    yaw = Column.of(problem.states[_FENCE_YAW], problem.columns)
+    yaw = Column.of(problem.states[YAW], problem.columns)
     return math.tau * abs(column.scale / yaw.scale) if column.source == yaw.source else 0.0
 
 

@@ -74,8 +74,7 @@ class Grid:
         """Return the further errors from late commands and uneven samples, or None for none."""
         problem, n, m = self._problem, len(self._states), len(self._inputs)
         seconds = jitter_of(self.instants, whole, problem.sample_time)
-        # A fence's bounds are measured over whole stops, jitter and all.
-        is_uneven = problem.fence is None and seconds.any()
+        is_uneven = not problem.traits.covers_timing and seconds.any()
         if not (is_uneven or self._lateness):
             return None
         jitter, sent = np.zeros((len(steps), 2 * n + m)), self._sent(steps)

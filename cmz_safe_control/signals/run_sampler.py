@@ -117,7 +117,6 @@ class RunSampler:
         times = shift + grid.instants[steps + 1]
         jitter, errors = grid.jitter(steps, whole), grid.errors(steps)
         errors = errors if jitter is None else errors + jitter
-        is_contractive = problem.history is None and problem.fence is None
         transitions = Transitions(
             *grid.values(steps),
             repeated(lead.source, len(steps)),
@@ -126,7 +125,7 @@ class RunSampler:
             errors=errors,
             logs=repeated(self.facts.log, len(steps)),
             times=times,
-            jitter=jitter if is_contractive else None,
+            jitter=None if problem.traits.has_history else jitter,
         )
         return transitions, clipped
 

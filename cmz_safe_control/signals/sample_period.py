@@ -35,7 +35,7 @@ class Pace:
     @classmethod
     def of(cls, signal: Signal, problem: Problem) -> "Pace":
         period, steps = problem.sample_time, _forward_steps(signal)
-        bridges = problem.history is not None or problem.fence is not None
+        bridges = problem.traits.has_history
         near = steps[np.abs(steps - period) <= JITTER * period] / period
         at_sample_rate = (
             4 * len(near) >= len(steps)

@@ -46,8 +46,9 @@ def _whims(
     lower: Array, upper: Array, problem: Problem, hold: float, random: np.random.Generator
 ) -> Iterator[Array]:
     rest, inputs = problem.operating_input, np.arange(len(lower))
+    straight_on = np.r_[upper[0], rest[1:]]
     while True:
-        favourite = np.r_[upper[0], rest[1:]] if problem.fence else random.choice([lower, upper])
+        favourite = straight_on if problem.traits.has_pose else random.choice([lower, upper])
         choices = np.array([lower, upper, rest, random.uniform(lower, upper), favourite, favourite])
         command = choices[random.integers(len(choices), size=len(inputs)), inputs]
         for _ in range(max(round(random.uniform(0.2, 1.8) * hold / problem.sample_time), 1)):

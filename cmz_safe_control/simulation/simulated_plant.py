@@ -106,10 +106,9 @@ class SimulatedPlant:
         return self.measurement
 
     def _outside(self) -> bool:
-        fence = self._problem.fence
-        if fence is None:
-            return _crossed(self._problem.state_limits, self.state)
-        return not fence.gaps([self.state[:2]])[0] >= 0
+        problem = self._problem
+        fenced_out = problem.fence and not problem.fence.gaps([self.state[:2]])[0] >= 0
+        return bool(fenced_out) or _crossed(problem.enforced_limits, self.state)
 
     def _measure(self) -> Array:
         return self.state - self._push(np.diag(self._problem.estimation_error), self.state)

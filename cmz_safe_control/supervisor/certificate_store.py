@@ -7,8 +7,7 @@ from .. import capacity
 from ..arrays import Array
 from ..errors import CmzError
 from ..guard.guard import Guard
-from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.check import check_certificate
+from ..kinds.base.certificate import AnyCertificate, check_certificate
 from ..model.problem import Problem
 from .steps import Withdrawal
 
@@ -129,8 +128,8 @@ class Custody:
         waiting = self.waiting
         if waiting is None:
             return
-        # A guard with no gain only scales commands down, so it is safer than none, anywhere.
-        harmless = self.in_use is None and not waiting.certificate.gain.size
+        # A guard that only scales commands down is safer than none, anywhere.
+        harmless = self.in_use is None and waiting.certificate.problem.traits.only_scales
         if harmless or (timely_samples >= waiting.looks_back and waiting.guard.covers()):
             self.in_use, self.waiting = waiting, None
             self.adopted += 1

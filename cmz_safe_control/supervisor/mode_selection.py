@@ -75,7 +75,8 @@ class Chooser:
                 return answer, "the set-point", _limit(answer)
         dither = None if lateness else self._dither.exploring(sample)
         answer = guard.hold(dither)
-        source = "the certified gain" if held.certificate.gain.size else "no nominal command"
+        only_scales = held.certificate.problem.traits.only_scales
+        source = "no nominal command" if only_scales else "the certified gain"
         return answer, source, "" if dither is None else _limit(answer)
 
     def _standing(

@@ -89,7 +89,7 @@ class SupervisorSettings:
         """Return settings from times in seconds. An empty list or a zero time is the default."""
         period = problem.sample_time
         # A fence's claim lets every command act a sample longer than its log showed.
-        max_latency = max_latency or (period / 2 if problem.fence is None else period)
+        max_latency = max_latency or (period if problem.traits.covers_timing else period / 2)
         state_timeout = state_timeout or 3 * period
         nominal_timeout = nominal_timeout or max(_NOMINAL_SECONDS, _NOMINAL_SAMPLES * period)
         late_timeout = late_timeout or max(_LATE_SECONDS, _LATE_SAMPLES * period)
@@ -124,7 +124,7 @@ class SupervisorSettings:
             nominal_timeout=nanoseconds(nominal_timeout),
             late_timeout=nanoseconds(late_timeout),
         )
-        if problem.fence is not None:
+        if problem.traits.only_scales:
             _refuse_motion_of_its_own(settings)
         return settings
 

@@ -32,8 +32,8 @@ class StateGate:
     """
 
     def __init__(self, problem: Problem, settings: SupervisorSettings) -> None:
-        self.frame = "" if problem.fence is None else problem.fence.frame
-        self._fenced = problem.fence is not None
+        self.frame = problem.frame
+        self._has_pose = problem.traits.has_pose
         self._size = len(problem.states)
         self._settings = settings
         self._now = 0
@@ -60,7 +60,7 @@ class StateGate:
         """Accept a state, or return why it is refused."""
         if state.shape != (self._size,):
             return f"the state has {state.size} values, but the problem has {self._size} states"
-        frame = frame.lstrip("/") if self._fenced else ""
+        frame = frame.lstrip("/") if self._has_pose else ""
         if frame and self.frame and frame != self.frame:
             return (
                 f"the pose is in the frame {frame!r:.60}, but the fence is in {self.frame!r:.60}; "

@@ -67,7 +67,7 @@ class Supervisor:
         self._answering = _Sample(0)
         self._last_fallback: int | None = None  # of those sent with no state, since the last state
         self._samples_to_speed = settings.starting_samples
-        self._last_command, self._fenced = settings.fallback_command, problem.fence is not None
+        self._last_command, self._traits = settings.fallback_command, problem.traits
 
     @property
     def contraction(self) -> float:
@@ -188,7 +188,7 @@ class Supervisor:
         A guard that infers hidden states from past commands would otherwise be misled for as long
         as it looks back. A fence needs the largest command instead, and keeps that itself.
         """
-        if self._fenced:
+        if self._traits.covers_timing:
             return command
         share = min(max(latency / self._settings.sample_time, 0.0), 1.0)
         return command + share * (self._last_command - command)

@@ -9,7 +9,6 @@ from support.planted import held_commands, respond
 from cmz_safe_control import load_problem
 from cmz_safe_control.common.yaml_text import parse_yaml
 from cmz_safe_control.diagnosis.suggest import trials
-from cmz_safe_control.reports import plots
 
 PROBLEM = """\
 sample_time: 0.1
@@ -77,10 +76,10 @@ def test_a_suggestion_never_takes_the_place_of_another_file(cmz, tmp_path, name)
 
 
 def test_a_plot_that_fails_does_not_cost_the_certificate(cmz, tmp_path, monkeypatch):
-    def broken(*_):
+    def broken(*_, **__):
         raise AttributeError("no such backend")
 
-    monkeypatch.setattr(plots, "plot_certificate", broken)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", broken)
     motor(tmp_path)
     status, output = cmz(*LEARN, "--plot", "c.png")
     assert status == 0 and "c.png could not be drawn" in output and "Wrote c.json." in output

@@ -5,12 +5,11 @@ import pytest
 from support.planted import held_commands, planted, problem_for, random_machine, respond
 
 from cmz_safe_control import Transitions
-from cmz_safe_control.diagnosis.checks.dropouts import find_dropouts
-from cmz_safe_control.diagnosis.checks.faults import find_faults
+from cmz_safe_control.diagnosis.checks.faults import find_dropouts, find_faults
 from cmz_safe_control.diagnosis.checks.fit import Steps
 from cmz_safe_control.diagnosis.checks.units import far_outside
 from cmz_safe_control.diagnosis.examination import examine
-from cmz_safe_control.diagnosis.suggest.holding import commands_hold
+from cmz_safe_control.diagnosis.suggest.repairs import commands_hold
 from cmz_safe_control.errors import Cause
 
 MOTOR = np.array([[0.7]]), np.array([[0.3]])

@@ -5,7 +5,7 @@ import yaml
 
 from cmz_safe_control.common.yaml_text import parse_yaml
 from cmz_safe_control.diagnosis.problem_text import ProblemText, comment, flow
-from cmz_safe_control.kinds.base.finding import Edit
+from cmz_safe_control.kinds.base.diagnosis import Edit
 
 TEXT = """\
 # The pump in hall 2.

@@ -8,12 +8,17 @@ from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.experiments.campaign_judge import FAILURES
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
-from cmz_safe_control.learning.announcer import Offer
-from cmz_safe_control.learning.coordinator import Coordinator
+from cmz_safe_control.learning.coordinator import (
+    Collecting,
+    Coordinator,
+    Resting,
+    Solving,
+    Updating,
+)
 from cmz_safe_control.learning.goals import Goal, LearnerSettings, transitions_from_rows
 from cmz_safe_control.learning.jobs import JobRunner, Outcome, Start, Update
+from cmz_safe_control.learning.learner_state import Offer
 from cmz_safe_control.learning.sample_store import SampleStore
-from cmz_safe_control.learning.states import Collecting, Resting, Solving, Updating
 from cmz_safe_control.model.transitions import Transitions
 from cmz_safe_control.supervisor.steps import Mode, Withdrawal
 

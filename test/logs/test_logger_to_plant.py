@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from cmz_safe_control import Guard, NoCertificateError, Transitions, check_certificate, load_log
 from cmz_safe_control.errors import ContradictionError
 from cmz_safe_control.files.problem_file import problem_from_dict
-from cmz_safe_control.kinds.learn import synthesise
+from cmz_safe_control.kinds.registry import synthesise
 from cmz_safe_control.model.identification import identify
 from cmz_safe_control.model.provenance import unsupported_by
 from cmz_safe_control.model.rounding import Digits

@@ -13,7 +13,7 @@ from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 from support.robot import Client, Robot
 
 from cmz_safe_control.files.certificate_file import certificate_from_json
-from cmz_safe_control.kinds.base.check import check_certificate
+from cmz_safe_control.kinds.base.certificate import check_certificate
 from cmz_safe_control.logs.log_file import write_log
 from cmz_safe_control.nodes import qos
 from cmz_safe_control.nodes.messages import step_to_message

@@ -7,7 +7,7 @@ from rclpy.action import ActionClient
 from support.simulation import Watch, example_parameters, start_example
 
 from cmz_safe_control.files.certificate_file import certificate_from_json
-from cmz_safe_control.kinds.base.check import check_certificate
+from cmz_safe_control.kinds.base.certificate import check_certificate
 
 
 def true_contraction(certificate, example):

@@ -9,13 +9,22 @@ from xml.etree import ElementTree
 
 import pytest
 
+from cmz_safe_control.kinds.registry import KINDS
 from tools.project import PACKAGE, ROOT, requirements
 
 LAYERS = (
-    *("sets", "model", "synthesis", "guard", "files", "logs", "diagnosis", "learning"),
-    *("simulation", "reports", "nodes", "experiments", "cli"),
+    *("common", "sets", "model", "signals", "logs", "kinds", "files", "guard", "supervisor"),
+    *("diagnosis", "draft", "learning", "simulation", "reports", "nodes", "experiments", "cli"),
 )
-FOUNDATION = ("arrays", "capacity", "errors", "progress", "stopping")
+FOUNDATION = ("arrays", "cancellation", "capacity", "errors", "progress")
+# These name a kind's own parts: the exports, and the experiments that judge its mathematics.
+KNOW_THE_KINDS = ("__init__", "experiments")
+# These hold, store and describe the keys of a problem from which its kind follows.
+HOLD_THE_KEYS = ("model.problem", "model.wording", "files.problem_file")
+TEST_FOR_A_KIND = re.compile(
+    r"\.(fence|history) is\b|\bif (not )?\w*problem\.fence\b|\.gain\.size|isnan\(\S*contraction\)"
+    rf"|isinstance\(.*\b(Tube|Fence)?Certificate\b|[=!]= .({'|'.join(KINDS)})"
+)
 DISTRIBUTIONS = {"dateutil": "python-dateutil", "yaml": "PyYAML"}
 
 
@@ -75,6 +84,50 @@ def test_a_layer_imports_only_earlier_ones_and_only_nodes_import_ros():
 )
 def test_a_breach_of_the_layers_is_noticed(source):
     assert list(breaches("model", imports(source, f"{PACKAGE}.model")))
+
+
+def may_import(importer, part_of_kinds):
+    """Within `kinds`, the order is `base`, then the kinds side by side, then `registry`."""
+    if importer[0] != "kinds":
+        return part_of_kinds not in KINDS or importer[0] in KNOW_THE_KINDS
+    return importer[1] == "registry" or part_of_kinds in ("base", importer[1])
+
+
+def test_only_the_registry_reaches_into_a_kind():
+    found = [
+        (parts[1:], name.split(".")[2])
+        for parts, imported in modules()
+        for name in imported
+        if name.startswith(f"{PACKAGE}.kinds.")
+    ]
+    assert {kind for importer, kind in found if importer == ("kinds", "registry")} >= set(KINDS)
+    assert not [pair for pair in found if not may_import(*pair)]
+
+
+def test_shared_code_never_tests_for_a_kind_or_finds_a_module_by_its_name():
+    asking, by_name = [], set()
+    for parts, _ in modules():
+        name = ".".join(parts[1:])
+        source = ROOT.joinpath(*parts).with_suffix(".py").read_text(encoding="utf-8")
+        if "import_module" in source:
+            by_name.add(name)
+        if not (name in HOLD_THE_KEYS or parts[1] in KNOW_THE_KINDS or parts[-2] in KINDS):
+            asking += [(name, match[0]) for match in TEST_FOR_A_KIND.finditer(source)]
+    assert not asking
+    assert by_name == {"__init__", "nodes.state_input.node"}  # the exports; users' message types
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_check_reaches_nothing_of_its_kinds_filter_plot_or_online_code(kind):
+    graph = {".".join(parts): imported for parts, imported in modules()}
+    reached, waiting = set(), [f"{PACKAGE}.kinds.{kind}.check"]
+    while waiting:
+        reached.add(module := waiting.pop())
+        named = {part for name in graph[module] for part in (name, name.rpartition(".")[0])}
+        waiting += named & graph.keys() - reached
+    names = {module.rpartition(".")[2] for module in reached}
+    assert "problem" in names
+    assert not names & {"filter", "safety_filter", "planner", "program", "plot", "online"}
 
 
 def test_the_requirements_are_what_the_library_imports():

@@ -6,10 +6,10 @@ from matplotlib import rc_context
 from support.small_problems import cart
 
 from cmz_safe_control.common.pictures import picture
-from cmz_safe_control.diagnosis.learn import learn
+from cmz_safe_control.diagnosis.causes import learn
 from cmz_safe_control.errors import InputError
+from cmz_safe_control.kinds.registry import kind_of
 from cmz_safe_control.model.transitions import Transitions
-from cmz_safe_control.reports.plots import plot_certificate
 from cmz_safe_control.sets.outline import outline
 
 
@@ -40,7 +40,7 @@ def certified(names, **changes):
 def test_every_state_and_every_interval_is_drawn_with_names_as_text(tmp_path, names, changes):
     certificate, data = certified(names, **changes)
     with rc_context({"svg.fonttype": "none"}):
-        plot_certificate(certificate, data, tmp_path / "plot.svg")
+        kind_of(certificate.problem).draw(certificate, data, tmp_path / "plot.svg")
     texts = re.findall(r">([^<>]+)</text>", (tmp_path / "plot.svg").read_text())
     assert {"state limits", "logged states", *(f"next {name}" for name in names)} <= set(texts)
     written = np.array([text.split(" ± ") for text in texts if " ± " in text], dtype=float)

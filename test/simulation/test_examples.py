@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.simulation import example_parameters
 
-from cmz_safe_control.diagnosis.learn import learn
+from cmz_safe_control.diagnosis.causes import learn
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.files.problem_file import load_problem
 from cmz_safe_control.model.transitions import Transitions

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import yaml
 
-from cmz_safe_control.diagnosis.learn import learn
+from cmz_safe_control.diagnosis.causes import learn
 from cmz_safe_control.experiments.campaign_machine import Machine
 from cmz_safe_control.files.problem_file import problem_from_dict
 from cmz_safe_control.model.transitions import Transitions

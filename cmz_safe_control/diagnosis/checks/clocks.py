@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array, Indices
 from ...errors import Cause
-from ...kinds.base.finding import Edit, Finding, tidy
+from ...kinds.base.diagnosis import Edit, Finding, tidy
 from ...model.problem import Problem
 from .fit import (
     AS_GOOD,

@@ -4,12 +4,15 @@ Leaving out real dynamics gives a false certificate, so each test asks for the s
 and not merely for a large error. What is in doubt stays in.
 """
 
-import numpy as np
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
 
-from ...arrays import Array
-from .dropouts import find_dropouts
-from .fit import Mask, Shape, Steps, touching
-from .stretches import Fault, covered, find_stretches
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...arrays import Array, Indices
+from .fit import Mask, Shape, Steps, runs_of, spread_of, thinned, touching, unexplained
 
 _WIDEST_SPIKE = 3  # samples
 _ALONE = 5  # quiet samples on each side of a spike, which a burst of real gusts lacks
@@ -22,6 +25,42 @@ _EDGE_ECHO = 6  # samples for which an edge may show in the errors
 _RARE_EDGES = 0.4  # the share of steps near an edge, below which being near one means something
 _CHANCE = 0.02  # below which spikes do not all follow edges by luck
 _MOST_SKIPPED = 0.7  # of the steps
+_LEAST_JUMP = 0.4  # of half a state's range
+_ABRUPT = 8.0  # times the change that 90 % of the steps keep to
+_LONGEST_DELAY = 40  # samples after which a command may still cause a jump
+_LONG = 4  # samples: a shorter stretch counts only if its value recurs
+_RECURS = 3
+_MOST_DROPPED = 0.3  # of the steps
+_SHORTEST_STRETCH = 10  # samples
+_STILL = 0.04  # of half a signal's range
+_MOVED = 0.2  # likewise
+_STRONG = 0.5  # a command's distance from the middle, in halves of its range
+_WELL_TRIED = 6.0  # a command's total travel, likewise
+_OFF_ERROR = 0.4  # of the motion that commands cause elsewhere
+_HANDLED_ERROR = 3.0  # times the typical error elsewhere
+_ALIKE = 0.4  # between two commands, in halves of their range
+_SELDOM = 0.2
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Steps that end in faulty values of a state. `kind` is spike, dropout, off or handled.
+
+    It is `certain` if it shows with no model: a value far beyond all the others.
+    """
+
+    kind: str
+    steps: range
+    state: int
+    certain: bool = False
+
+
+def covered(steps: Steps, faults: list[Fault], history: int = 1) -> Mask:
+    """Say which steps end in a faulty value, or have one among so many samples of their past."""
+    faulty = np.zeros(len(steps), dtype=bool)
+    for fault in faults:
+        faulty[fault.steps] = True
+    return touching(steps, faulty, history)
 
 
 def find_faults(steps: Steps) -> list[Fault]:
@@ -34,7 +73,7 @@ def find_faults(steps: Steps) -> list[Fault]:
     gross = touching(steps, farthest > 1 + _GROSS, shape.history)
     dropouts = _dropouts(steps)
     gross |= covered(steps, dropouts, shape.history)
-    stretches = find_stretches(steps, Shape.looking_back(shape.history), ~gross)
+    stretches = _off_or_handled(steps, Shape.looking_back(shape.history), ~gross)
     lost = covered(steps, dropouts, 0)
     stretches = [stretch for stretch in stretches if lost[stretch.steps].mean() < 0.5]
     running = ~covered(steps, stretches)
@@ -120,3 +159,159 @@ def _robust_errors(steps: Steps, shape: Shape, trusted: Mask) -> tuple[Array, Ar
     changes = np.abs(steps.following - steps.states)
     quantum = np.where(changes > 0, changes, np.inf).min(axis=0)
     return np.nan_to_num(errors), np.maximum(limit, 2 * quantum)
+
+
+def find_dropouts(steps: Steps) -> list[Fault]:
+    """Find one exact value that a state jumps to, and later back from, with no command's doing.
+
+    At an end of a log, one jump is enough if no other value is near. No model of the machine is
+    needed, as a dropout would spoil it.
+    """
+    sizes = np.abs(steps.following - steps.states)
+    jumps = sizes > np.maximum(_ABRUPT * np.quantile(sizes, 0.9, axis=0), _LEAST_JUMP)
+    faults: list[Fault] = []
+    for state in np.flatnonzero(jumps.any(axis=0)).tolist():
+        own = np.flatnonzero(jumps[:, state])
+        runs = _there_and_back(steps, state, _unprompted(steps, state, own))
+        unpaired = [j for j in own.tolist() if not any(r.start <= j <= r.stop for r in runs)]
+        runs += [run for jump in unpaired if (run := _dropout_at_an_end(steps, state, jump, runs))]
+        faults += [Fault("dropout", run, state, certain=True) for run in runs]
+    return faults if sum(len(fault.steps) for fault in faults) <= _MOST_DROPPED * len(steps) else []
+
+
+def placeholder(steps: Steps, fault: Fault) -> float:
+    """Return a dropout's value, as `steps` scales it."""
+    first = fault.steps.start
+    is_from_the_start = first in steps.log_edges and len(fault.steps) == 1
+    values = steps.states if is_from_the_start and steps.later[first] else steps.following
+    return float(values[first, fault.state])
+
+
+def _unprompted(steps: Steps, state: int, jumps: Indices) -> list[int]:
+    """Return the jumps that no command explains, however late it may act."""
+    fitted = np.union1d(thinned(steps.earlier >= 0), jumps)
+    lags = range(-steps.reach(2), 1 + steps.reach(_LONGEST_DELAY))
+    # Near an end of a run the nearest command stands in, so that every step is judged.
+    reach = -steps.later[fitted], steps.earlier[fitted]
+    commands = np.hstack([steps.inputs[fitted - np.clip(lag, *reach)] for lag in lags])
+    changes = (steps.following - steps.states)[fitted, state]
+    is_left = np.abs(unexplained(changes, commands)) > np.abs(changes) / 2
+    return list(np.intersect1d(jumps, fitted[is_left]).tolist())
+
+
+def _there_and_back(steps: Steps, state: int, jumps: list[int]) -> list[range]:
+    before, after = steps.states[:, state], steps.following[:, state]
+    found: list[range] = []
+    for into, out in pairwise(jumps):
+        is_stuck = steps.later[into] >= out - into and (after[into:out] == after[into]).all()
+        comes_back = abs(after[out] - before[into]) < abs(after[into] - before[into]) / 2
+        if is_stuck and comes_back and not (found and found[-1].stop == into):
+            found.append(range(into, out))
+    counts = Counter(after[run.start] for run in found)
+    return [run for run in found if len(run) >= _LONG or counts[after[run.start]] >= _RECURS]
+
+
+def _dropout_at_an_end(steps: Steps, state: int, jump: int, known: list[range]) -> range | None:
+    """Return a log's first or last steps, if they hold a value far from all its others."""
+    before, after = steps.states[:, state], steps.following[:, state]
+    first, stop = jump - steps.earlier[jump], jump + steps.later[jump] + 1
+    if first in steps.log_edges and (before[first : jump + 1] == before[jump]).all():
+        run, value = range(first, max(jump, first + 1)), before[jump]
+    elif stop in steps.log_edges and (after[jump:stop] == after[jump]).all():
+        run, value = range(jump, stop), after[jump]
+    else:
+        return None
+    others = np.abs(np.delete(after, [step for lost in (run, *known) for step in lost]) - value)
+    return run if others.min(initial=np.inf) > _LEAST_JUMP else None
+
+
+def _off_or_handled(steps: Steps, shape: Shape, trusted: Mask) -> list[Fault]:
+    """Return the stretches, judged by a model of this shape that is fitted to the rest."""
+    still = _steady_runs(steps, steps.following)
+    # Zero, in the user's units, is the command under which a machine is picked up.
+    idle = _steady_runs(steps, steps.inputs)
+    rest = -steps.input_middle / steps.input_unit
+    idle = [run for run in idle if np.abs(steps.inputs[run] - rest).max() < _STILL]
+    moving = trusted & ~covered(steps, [Fault("off", run, 0) for run in still])
+    driven = moving & ~covered(steps, [Fault("handled", run, 0) for run in idle])
+    errors = steps.errors(shape, driven)
+    known = driven & ~np.isnan(errors[:, 0])
+    if not known.any():
+        return []
+    errors = np.nan_to_num(errors) * trusted[:, None]
+    usual = spread_of(errors[known])
+    motion = spread_of((steps.following - steps.states - errors)[known])
+    deaf = {run: _ignored_commands(errors[run], usual, motion) for run in still}
+    deaf = {run: states for run, states in deaf.items() if states.any()}
+    off = [run for run in deaf if _ignored_both_ways(steps, run, errors, motion)]
+    # A machine that ignores one command again and again has a dead zone, a delay or an end stop.
+    if all(run in off or _at_an_end(steps, run) for run in deaf):
+        off = [run for run in deaf if run in off or _answers_elsewhere(steps, run)]
+    faults = [
+        Fault("off", _until_it_runs(run, errors, usual), int(deaf[run].argmax())) for run in off
+    ]
+    return faults + [fault for run in idle if (fault := _handled(steps, run, errors, usual))]
+
+
+def _steady_runs(steps: Steps, values: Array) -> list[range]:
+    if len(steps) < _SHORTEST_STRETCH:
+        return []
+    steady = np.ptp(sliding_window_view(values, _SHORTEST_STRETCH, axis=0), axis=2).max(axis=1)
+    starts = np.r_[steady < _STILL, np.zeros(_SHORTEST_STRETCH - 1, dtype=bool)]
+    runs = runs_of(starts & (steps.later >= _SHORTEST_STRETCH - 1), steps)
+    whole = (range(run.start, run.stop + _SHORTEST_STRETCH - 1) for run in runs)
+    return [run for run in whole if np.ptp(values[run], axis=0).max() < 2 * _STILL]
+
+
+def _at_an_end(steps: Steps, run: range) -> bool:
+    return run.start in steps.log_edges or run.stop in steps.log_edges
+
+
+def _ignored_commands(errors: Array, usual: Array, motion: Array) -> Mask:
+    """Say for each state of a still stretch whether the commands should have moved it far."""
+    # A slow machine shows it only in the sum of many steps.
+    by_chance = _HANDLED_ERROR * usual * np.sqrt(len(errors) / _SHORTEST_STRETCH)
+    far = np.ptp(np.cumsum(errors[1:], axis=0), axis=0) > np.maximum(_MOVED, by_chance)
+    return far & (spread_of(errors[1:]) > _OFF_ERROR * motion)
+
+
+def _ignored_both_ways(steps: Steps, run: range, errors: Array, motion: Array) -> bool:
+    """Say whether strong commands in both directions did nothing."""
+    commands, missed = steps.inputs[run], errors[run][1:]
+    strong = np.minimum(commands.max(axis=0), -commands.min(axis=0)) > _STRONG
+    both = np.minimum(missed.max(axis=0), -missed.min(axis=0)) > _OFF_ERROR * motion
+    # Commands that come and go within a dead time show later, so the stretch must outlast one.
+    return bool(strong.any() and both.any() and len(run) > 2 * _SHORTEST_STRETCH)
+
+
+def _answers_elsewhere(steps: Steps, run: range) -> bool:
+    """Say whether the stretch's strongest command is seen to move the machine at other times."""
+    commands, place = steps.inputs[run], steps.following[run].mean(axis=0)
+    outside = np.ones(len(steps), dtype=bool)
+    outside[run] = False
+    sizes = np.abs(commands + steps.input_middle / steps.input_unit).max(axis=1)
+    alike = np.abs(steps.inputs - commands[sizes.argmax()]).max(axis=1) < _ALIKE
+    stands = np.abs(steps.following[alike & outside] - place).max(axis=1) < 2 * _STILL
+    # With one step in the log, the wait for its effect is all that shows the dead time.
+    travel = np.abs(np.diff(steps.inputs[outside], axis=0)).sum(axis=0).max()
+    is_tested = travel > _WELL_TRIED and alike[run].sum() >= _SHORTEST_STRETCH
+    return bool(is_tested and len(stands) and stands.mean() < _SELDOM)
+
+
+def _until_it_runs(run: range, errors: Array, usual: Array) -> range:
+    """Keep a still stretch's last value if the machine starts from it as the model predicts."""
+    starts = run.stop < len(errors) and (np.abs(errors[run.stop]) < _HANDLED_ERROR * usual).all()
+    return run[:-1] if starts else run
+
+
+def _handled(steps: Steps, run: range, errors: Array, usual: Array) -> Fault | None:
+    """Take a stretch for handled if, long after the last command, a state goes to and fro."""
+    late = run[len(run) // 2 :]
+    values = steps.following[late]
+    travel = np.abs(np.diff(values, axis=0)).sum(axis=0)
+    wild = spread_of(errors[late]) > _HANDLED_ERROR * usual
+    wild &= (np.ptp(values, axis=0) > _MOVED) & (travel > 2 * np.abs(values[-1] - values[0]))
+    # In the middle of a log it may be a disturbance that the machine will meet again.
+    if not wild.any() or not _at_an_end(steps, run):
+        return None
+    return Fault("handled", range(max(run.start - 1, 0), run.stop), int(wild.argmax()))

@@ -15,7 +15,6 @@ Mask = NDArray[np.bool_]
 _MOST_STEPS_FITTED = 4_000  # more would change no verdict
 _STEPS_FOR_EACH_UNKNOWN = 5
 _RANGE_QUANTILES = (0.005, 0.995)  # so that a few spikes do not set a signal's range
-_FENCE_SPEEDS = slice(3, 5)  # a fence learns only the speed and the turn rate
 EXACT = 1e-7  # of a signal's range: a smaller error is rounding
 # Ratios of typical errors. Sensor noise alone gives history a gain of up to √2.
 CLEAR_GAIN = 1.5
@@ -64,7 +63,7 @@ class Steps:
     @classmethod
     def of(cls, problem: Problem, transitions: Transitions) -> "Steps":
         """Return the part of at least one transition that the problem's model is about."""
-        modelled = slice(None) if problem.fence is None else _FENCE_SPEEDS
+        modelled = slice(*problem.traits.modelled_states)
         states, following = transitions.states[:, modelled], transitions.next_states[:, modelled]
         middle, unit = _middle_and_unit(states)
         input_middle, input_unit = _middle_and_unit(transitions.inputs)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import Cause
-from ...kinds.base.finding import Finding, fallen
+from ...kinds.base.diagnosis import Finding, fallen
 from .fit import (
     EXACT,
     NEGLIGIBLE_ERROR,

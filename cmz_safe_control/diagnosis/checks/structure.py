@@ -7,7 +7,7 @@ import numpy as np
 from ... import capacity
 from ...arrays import Array, Indices
 from ...errors import Cause
-from ...kinds.base.finding import Edit, Finding, fallen
+from ...kinds.base.diagnosis import Edit, Finding, fallen
 from ...model.problem import Problem
 from ..problem_text import flow
 from .fit import (
@@ -123,7 +123,7 @@ def _missing_state(
     supply = (
         " A model gets such a state from a further entry in `states` (a velocity can be a "
         f"column's rate: `columns: {{velocity: {{rate_of: {flow(name)}}}}}`), or from `history`."
-        if problem.history is None
+        if not problem.traits.has_history
         else ""
     )
     return Finding(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Cause
-from ...kinds.base.finding import Finding
+from ...kinds.base.diagnosis import Finding
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ..problem_text import flow
@@ -66,7 +66,7 @@ def _signals(problem: Problem, transitions: Transitions) -> list[tuple[str, Arra
     if transitions.left_out:
         steps = Transitions.concatenate([transitions, transitions.left_out])
     groups = (
-        (problem.states, steps.states, None if problem.fence else problem.state_limits),
+        (problem.states, steps.states, problem.enforced_limits),
         (problem.inputs, steps.inputs, problem.input_limits),
     )
     return [

@@ -6,9 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...arrays import Array
 from ...model.problem import Problem
 from ...model.transitions import Transitions
-from ..checks.faults import find_faults
+from ..checks.faults import covered, find_faults
 from ..checks.fit import Steps, thinned
-from ..checks.stretches import covered
 
 _WORTH_TELLING = 0.01  # of half the width of a state's limits
 _TOO_FAR = 0.5  # likewise: leaving that much room would give up half of the limits
@@ -23,7 +22,7 @@ class BetweenSamples:
 
     def __init__(self, problem: Problem, transitions: Transitions) -> None:
         self._problem, self._steps = problem, None
-        if problem.fence is None and len(transitions):
+        if not problem.traits.covers_timing and len(transitions):
             self._steps = Steps.of(problem, transitions)
             self._faults = find_faults(self._steps)
         lower, upper = problem.state_limits.bounding_box()

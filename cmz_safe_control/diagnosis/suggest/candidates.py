@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ...errors import Cause
-from ...kinds.base.finding import Edit, Finding, tidy
-from ...kinds.contractive.history_hint import history_hint
-from ...kinds.tube.learn import histories
+from ...kinds.base.diagnosis import Edit, Finding, tidy
+from ...kinds.registry import kind_of
 from ...model.problem import DisturbanceEstimate, Problem
 from ...signals.losses import LogFacts
 from .between_samples import BetweenSamples
@@ -76,13 +75,13 @@ class Options:
     def slower(self) -> Iterator[tuple[int, list[Candidate]]]:
         """Yield ever larger multiples of the sample time, each with its tubes or its fence."""
         histories = self._histories()
-        if self.problem.history or self.problem.fence or histories[0]:
+        if self.problem.traits.has_history or histories[0]:
             for factor in self._factors(_SLOWER):
                 yield factor, [(*self._repaired_at(factor), *history) for history in histories]
 
     def slower_of_the_same_kind(self) -> Iterator[Candidate]:
         """Yield the contractive candidates at ever longer sample times."""
-        if self._is_quick() and self.problem.fence is None:
+        if self._is_quick():
             yield from map(self._repaired_at, self._factors(_SLOWER_CONTRACTIVE))
 
     def _factors(self, usual: Sequence[int]) -> Iterator[int]:
@@ -96,14 +95,15 @@ class Options:
         return (*others, self._rate(factor, [self.problem.input_delay, *delays][-1]))
 
     def _is_quick(self) -> bool:
-        return not history_hint(self.problem)
+        return not kind_of(self.problem).diagnosis.size_warning(self.problem)
 
     def _histories(self) -> list[Candidate]:
         """Return the edit that gives the best history, if one is needed, and then any others."""
         problem = self.problem
-        if problem.fence or problem.input_limits is None or not self.may_add_history:
+        if problem.traits.covers_timing or problem.input_limits is None or not self.may_add_history:
             return [()]
-        if problem.history == 1 or 1 in histories(replace(problem, history="auto")):
+        automatic = replace(problem, history="auto")
+        if problem.history == 1 or 1 in kind_of(automatic).diagnosis.histories(automatic):
             return [self._best_history()]
         why = (
             "with more history the guard keeps to the logged changes of each command, and they "
@@ -117,7 +117,7 @@ class Options:
             return ()
         if problem.prior is not None:
             why = "a tube needs no single gain for the whole set; the prior rules out more history"
-            return () if problem.history else ((Edit("history", 1, why),),)
+            return () if problem.traits.has_history else ((Edit("history", 1, why),),)
         reasons = {
             Cause.MISSING_STATE: "earlier samples stand in for the state that is not logged",
             Cause.DEAD_TIME: "earlier commands account for the dead time",
@@ -137,7 +137,7 @@ class Options:
             "The controller must run at this rate"
         )
         edits = [Edit("sample_time", period, why)]
-        rescaled = 0 if problem.fence is not None else int(delay / factor + 0.5)
+        rescaled = 0 if problem.traits.covers_timing else int(delay / factor + 0.5)
         if rescaled != problem.input_delay:
             why = f"a delay of {delay * problem.sample_time:g} s, to the nearest new sample"
             edits.append(Edit("input_delay", rescaled, why))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import Cause
-from ...kinds.base.finding import Edit, tidy
+from ...kinds.base.diagnosis import Edit, tidy
 from ...model.problem import DisturbanceEstimate
 from ...sets.polytope import Polytope
 from .candidates import Change
@@ -26,9 +26,13 @@ def concession(trials: Trials, cause: Cause, share: float) -> Change | None:
     if cause is Cause.CONTRADICTION and not isinstance(problem.disturbance, DisturbanceEstimate):
         estimate = {"estimate": {"margin": DisturbanceEstimate().margin}}
         candidates = iter([(Edit("disturbance", estimate, ""),)])
-    elif problem.fence is None:
+    elif problem.enforced_limits is not None:
         known = [t for t in (Trial((), share=share), *trials.made) if not math.isnan(t.share)]
-        nearest = min(known, key=lambda trial: trial.share) if problem.history and known else None
+        nearest = (
+            min(known, key=lambda trial: trial.share)
+            if problem.traits.has_history and known
+            else None
+        )
         if nearest is None and cause not in _ABOUT_THE_LIMITS:
             return None
         candidates = _wider(trials, nearest or Trial((), share=1.0), cause)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from ...errors import Cause, CmzError
-from ...kinds.base.finding import Finding
+from ...kinds.base.diagnosis import Finding
 from ...signals.losses import LogFacts
 from ..certify import Request
 from ..checks.fit import Shape, Steps, thinned
@@ -45,7 +45,7 @@ def search(
     is_noisy = any(finding.cause is Cause.SAMPLE_TIME for finding in findings)
     adds_history = any(edit.key == "history" for edit in best or ())
     same_kind = None
-    may_slow = problem.history is None and refused_for is not Cause.EXCITATION
+    may_slow = not problem.traits.has_history and refused_for is not Cause.EXCITATION
     if may_slow and (best is None or (is_noisy and adds_history)):
         same_kind = _first(trials, readings[0].slower_of_the_same_kind())
     return [edits for edits in (best, same_kind) if edits]

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...cancellation import stoppable
-from ...errors import CmzError, StoppedError
-from ...kinds.base.finding import Edit
-from ...kinds.tube.design import NoRoomError
+from ...errors import CmzError, NoRoomError, StoppedError
+from ...kinds.base.diagnosis import Edit
+from ...kinds.registry import kind_of
 from ...logs.log_file import Logs
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ...progress import listening, report
-from ..certify import Request, passes_held_back
+from ..certify import Request
 from ..problem_text import ProblemText, flow
 
 # Processor seconds for the whole verdict, on up to so many rows. Longer logs get more.
@@ -103,7 +103,8 @@ class Trials:
             problem, transitions = self.read(edits)
             with listening(None), stoppable(self._is_overdue):
                 certificate = self.request.certify(problem, transitions)[0]
-                trial = Trial(trial.edits, passes_held_back(certificate, transitions))
+                review = kind_of(problem).diagnosis.review(certificate, transitions)
+                trial = Trial(trial.edits, not review.failure)
         except StoppedError:
             self.is_cut_short = True
             return trial

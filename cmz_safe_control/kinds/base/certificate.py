@@ -1,13 +1,16 @@
 """What every kind of certificate offers, so that nothing above asks which kind it holds."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
+from ...errors import InputError, InvalidCertificateError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
+
+METHODS = ("exact", "direct")
 
 
 class AnyCertificate(ABC):
@@ -60,8 +63,36 @@ class AnyCertificate(ABC):
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Return the claim as plain data, without its problem; `files.<kind>_format` reads it."""
+        """Return the claim as plain data, without its problem; its kind's `read` reads it."""
 
     def model_size(self) -> tuple[float, int]:
         """Return the model set's mean scaled width and its inequalities; NaN and 0 if none."""
         return float("nan"), 0
+
+
+CertificateT = TypeVar("CertificateT", bound=AnyCertificate)
+
+
+def check_certificate(
+    certificate: AnyCertificate,
+    problem: Problem | None = None,
+    transitions: Transitions | None = None,
+) -> None:
+    """Return if the certificate's claim holds; raise `InvalidCertificateError` if it may not.
+
+    Alone, this takes the certificate's models as given. With `problem`, the certificate must be
+    for that problem. With `transitions`, its models must follow from them.
+    """
+    if problem is not None and not problem.same_machine(certificate.problem):
+        raise InvalidCertificateError(
+            "the certificate is for another problem; learn one from this problem file"
+        )
+    certificate.check(transitions)
+
+
+def check_request(method: str, contraction: float | None) -> None:
+    """Refuse an unknown method or an impossible contraction."""
+    if method not in METHODS:
+        raise InputError(f"the method must be {' or '.join(METHODS)}, not {method!r}")
+    if contraction is not None and not 0 < contraction < 1:
+        raise InputError(f"the contraction must lie strictly between 0 and 1, not {contraction}")

@@ -1,19 +1,26 @@
 """What a kind of certificate must do to go on learning, behind an `AdaptiveLearner`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic
 
 import numpy as np
 
 from ... import capacity
 from ...arrays import Indices
-from ...errors import ContradictionError
-from ...guard.guard import Guard
+from ...errors import ContradictionError, NoCertificateError
+from ...model.model_set import ModelSet
 from ...model.transitions import Transitions
-from .certificate import AnyCertificate
+from .certificate import CertificateT
 
-Kind = TypeVar("Kind", bound=AnyCertificate)
+# The kept steps cross between processes and go into saved state, so their number is bounded.
+_MOST_STEPS = 20_000
+_MOST_NUMBERS = 500_000
+
+# A fit takes seconds, and a few more steps barely change it.
+_REFIT_AFTER = 0.25  # new steps, as a share of those that are kept
+
 
 # Enough to fill the longest history, with the commands in flight known.
 _RECENT_STEPS = capacity.MAX_HISTORY + 2 * capacity.MAX_INPUT_DELAY
@@ -22,20 +29,23 @@ _RECENT_STEPS = capacity.MAX_HISTORY + 2 * capacity.MAX_INPUT_DELAY
 _UNNAMED = "sample"
 
 
-class BaseAdapter(ABC, Generic[Kind]):
-    """Improves one certificate. `learning/KIND_adapter.py` names its subclass `Adapter`.
+class BaseAdapter(ABC, Generic[CertificateT]):
+    """Improves one certificate.
 
     It is built from a checked certificate and the steps behind it: all of them just after `learn`,
     and after a restart those that `offline` held, which may be none. `offline` is what to keep in
     saved state beside `snapshot()`. `contraction` is the one that the user asked for.
     """
 
-    #: Whether the steps are a run that ends at the present state. If not, `recent` stays None.
+    #: Whether the steps are a run that ends at the present state. If not, `recent` stays None,
+    #: and it is left to the controller to keep a new certificate waiting until it covers the state.
     takes_runs: ClassVar[bool] = True
+    #: Set only by a kind that keeps one.
+    model_set: ModelSet
 
     def __init__(
         self,
-        certificate: Kind,
+        certificate: CertificateT,
         offline: Transitions | None,
         contraction: float | None,
         batch_size: int,
@@ -47,8 +57,9 @@ class BaseAdapter(ABC, Generic[Kind]):
         #: The latest unbroken run. During `absorb` it does not yet hold the new steps.
         self.recent = _latest_run(offline) if offline is not None and self.takes_runs else None
         self._batch_size, self._unsolved = batch_size, 0
-        self._waiting: Kind | None = None  # better, but it has not yet covered the present state
-        self._trial_guard: Guard | None = None
+        self._waiting: CertificateT | None = (
+            None  # better, but it has not yet covered the present state
+        )
 
     @abstractmethod
     def absorb(self, steps: Transitions) -> None:
@@ -58,17 +69,23 @@ class BaseAdapter(ABC, Generic[Kind]):
         """
 
     @abstractmethod
-    def improved(self) -> Kind | None:
+    def improved(self) -> CertificateT | None:
         """Return a better certificate than the present one, if there is one."""
 
-    def snapshot(self) -> Kind:
+    def snapshot(self) -> CertificateT:
         """Return the present claim with all that has been learned since, to resume from."""
         return self.certificate
 
-    def update(self, transitions: Transitions, reach_the_present: bool = True) -> bool:
+    def update(
+        self,
+        transitions: Transitions,
+        covers: Callable[[CertificateT, Transitions], bool],
+        reach_the_present: bool,
+    ) -> bool:
         """Take more steps, and say whether `certificate` is new.
 
-        They do not `reach_the_present` if the machine's latest step was left out of them.
+        `covers` says whether a candidate has a certified command at the end of a run of steps.
+        The steps do not `reach_the_present` if the machine's latest step was left out of them.
         """
         if not len(transitions):
             return False
@@ -88,29 +105,12 @@ class BaseAdapter(ABC, Generic[Kind]):
             return False
         self._unsolved %= self._batch_size
         self._waiting = self.improved() or self._waiting
-        if self._waiting is None or not self.can_take_over(self._waiting):
+        if self._waiting is None:
             return False
-        self.certificate, self._waiting, self._trial_guard = self._waiting, None, None
+        if self.takes_runs and (self.recent is None or not covers(self._waiting, self.recent)):
+            return False
+        self.certificate, self._waiting = self._waiting, None
         return True
-
-    def can_take_over(self, candidate: Kind) -> bool:
-        """Say whether a guard of the candidate would have a certified command now.
-
-        Steps hold only the commands that have acted. So under an input delay, "now" is the last
-        sample for which those in flight are known. A run too short to tell counts as no.
-        """
-        run, delay = self.recent, candidate.problem.input_delay
-        if run is None or len(run) < delay:
-            return False
-        states, commands = np.vstack([run.states, run.next_states[-1:]]), run.inputs[delay:]
-        if self._trial_guard is None or self._trial_guard.certificate is not candidate:
-            self._trial_guard = Guard(candidate)
-        guard = self._trial_guard
-        guard.reset()
-        for state, command in zip(states, commands, strict=False):
-            guard.observe(state, command)
-        guard.see(states[len(commands)])
-        return guard.covers()
 
     def _numbered_on(self, steps: Transitions) -> Transitions:
         """Let a caller's batches, each counted from its own start, join where their states do."""
@@ -126,3 +126,62 @@ def _ticks(steps: Transitions) -> Indices:
 def _latest_run(steps: Transitions) -> Transitions | None:
     tail = steps[-_RECENT_STEPS:]
     return tail[np.flatnonzero(~tail.follows())[-1] :] if len(tail) else None
+
+
+class RefittingAdapter(BaseAdapter[CertificateT]):
+    """Keeps the first steps and the newest, and fits again whenever enough of them are new.
+
+    The first are kept because they were recorded to excite the machine. A fit that fails, as one
+    on reckless driving may, leaves the certificate as it is.
+    """
+
+    def __init__(
+        self,
+        certificate: CertificateT,
+        offline: Transitions | None,
+        contraction: float | None,
+        batch_size: int,
+    ) -> None:
+        super().__init__(certificate, offline, contraction, batch_size)
+        if offline is None:
+            n, m = len(certificate.problem.states), len(certificate.problem.inputs)
+            offline = Transitions.from_steps(np.zeros((0, n)), np.zeros((0, m)), np.zeros((0, n)))
+        self.samples = max(self.samples, len(offline))
+        self.offline: Transitions = _bounded(offline)
+        self._unfitted = 0
+
+    @abstractmethod
+    def is_better(self, candidate: CertificateT) -> bool:
+        """Say whether a fit to `offline` is worth more than `certificate`."""
+
+    @abstractmethod
+    def refit(self) -> CertificateT:
+        """Return a certificate for the kept steps, or raise `NoCertificateError`."""
+
+    def absorb(self, steps: Transitions) -> None:
+        self.offline = _bounded(Transitions.concatenate([self.offline, steps]))
+        self._unfitted += len(steps)
+
+    def improved(self) -> CertificateT | None:
+        if self._unfitted < _REFIT_AFTER * (len(self.offline) - self._unfitted):
+            return None
+        if len(self.offline) < min(self.certificate.samples, _most_kept(self.offline)):
+            return None  # fewer steps hold fewer large errors, and would only look better
+        try:
+            candidate = self.refit()
+        except NoCertificateError:
+            candidate = None
+        self._unfitted = 0
+        return candidate if candidate is not None and self.is_better(candidate) else None
+
+
+def _most_kept(steps: Transitions) -> int:
+    width = 2 * steps.states.shape[1] + steps.inputs.shape[1]
+    return min(_MOST_STEPS, _MOST_NUMBERS // width)
+
+
+def _bounded(steps: Transitions) -> Transitions:
+    most = _most_kept(steps)
+    if len(steps) <= most:
+        return steps
+    return steps[np.r_[: most // 2, len(steps) - (most - most // 2) : len(steps)]]

@@ -1,5 +1,6 @@
-"""The contraction that a search for a set aims at, and how boldly it cuts."""
+"""The contraction that a search aims at, and the one claimed, which is always rounded up."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,14 +8,27 @@ import numpy as np
 
 from ... import capacity
 from .loop import Loop
-from .rounding import aim_for
 
+_STEPS = 1e7
+_SOLVER_ROOM = 3e-8  # lets the check confirm a claim although its LPs end on other bases
+_AIM_ROOM = 5e-8  # more than that, so that an aim rounds up to the level that it came from
+_REPRESENTATION = 1e-6  # of a step: 0.97 is stored as slightly less
 USUAL_PACE = 0.05  # of the limits: how far a well-sampled machine moves in one step
 _USUAL_SHRINK = 1e-3  # of the set in each such step: costs little size, and ends the search soon
 _SECOND_TRY = 10  # times less shrink, for a machine that the noise leaves almost no room
 _SLOWEST = 256  # past this the shrink would be lost in the contraction's rounding
 _MOST_SHRINK_IN_A_STRIDE = 0.1  # a longer stride is a poor picture of its steps
 _LEAST_INPUT_ROOM = 1e-6  # around the trim; with less, no gain can act in that direction
+
+
+def rounded_up(contraction: float) -> float:
+    """Return the contraction to claim for a proved bound."""
+    return math.ceil((contraction + _SOLVER_ROOM) * _STEPS) / _STEPS
+
+
+def aim_for(contraction: float) -> float:
+    """Return a bound that is still at most `contraction` once it is rounded up."""
+    return math.floor(contraction * _STEPS + _REPRESENTATION) / _STEPS - _AIM_ROOM
 
 
 @dataclass(frozen=True)

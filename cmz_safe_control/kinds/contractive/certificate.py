@@ -16,14 +16,12 @@ from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..base.certificate import AnyCertificate
+from .aims import rounded_up
 from .check import check_against_logs, check_claim
 from .description import Known, describe
 from .exact import Design
 from .loop import Loop, Shape
-from .rounding import rounded_up
 from .volume import share_of_limits
-
-METHODS = ("exact", "direct")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """How far a contractive certificate that rests on an estimated disturbance can be trusted."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -15,11 +16,16 @@ from ...model.problem import DisturbanceEstimate
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from ...sets.zonotope import Zonotope
+from ..base.diagnosis import HOLDS, Review
 from .certificate import Certificate
+from .check import check_against_logs
+from .description import Known, describe
 from .methods import exact_design
 from .worst_case import worst_cases
 
 LARGEST_MARGIN = 100.0
+_NEARLY = 0.99  # the search for the surviving margin stops just short of its upper end
+_SAME_MARGIN = 1e-4  # as a share: two solvers' least boxes differ by far less
 _ROOMIER = 1.25  # about what a longer or a rougher log adds to a bound
 _PRECISION = 1.005  # the surviving margin is shown with two decimals
 _MOST_WORK = 5 * SECOND  # on each of the two questions that need the model set built again
@@ -135,3 +141,80 @@ def _survives(certificate: Certificate, transitions: Transitions, factor: float)
     loop = replace(design.loop, model_set=model_set)
     shape = design.shape
     return worst_cases(loop, shape.rows, shape.vertices, design.gain, 1.0, 1.0).bound <= 1
+
+
+def review(certificate: Certificate, transitions: Transitions) -> Review:
+    """Put the review into words. Only this kind is issued although its estimate failed its test."""
+    if not certificate.estimated:
+        return Review()
+    found = review_estimate(certificate, transitions)
+    failure = _describe_failure(found.exceeded, found.held_back) if found.exceeded else ""
+    return Review(_describe_review(found), failure)
+
+
+def audit(certificate: Certificate, transitions: Transitions | None) -> list[str]:
+    """This kind's file states a method, a count and a margin on which its claim does not rest.
+
+    A learner that goes on leaves the last two behind, so a difference is shown and is no fault.
+    """
+    if transitions is None:
+        return [HOLDS, *describe(certificate, Known())]
+    count, overshoot = len(transitions), check_against_logs(certificate, transitions)
+    remarks = [f"Its model set holds every model that explains the {count} logged steps."]
+    if overshoot:
+        remarks = [
+            f"Warning: it takes the numbers of the {count} logged steps as exact. With their "
+            "rounding and timing the gain still keeps the machine inside, but a filtered command "
+            f"may pass the set's edge by {overshoot:.2g} of its size. Learn it again to mend that."
+        ]
+    verdict, estimate, margin_holds = HOLDS, certificate.problem.disturbance, False
+    if count > 1 and isinstance(estimate, DisturbanceEstimate):
+        ratios = held_back_ratios(certificate, transitions)
+        if exceeded := int((ratios > 1).sum()):
+            verdict = _describe_failure(exceeded, len(ratios))
+        margin = margin_over(certificate, transitions)
+        margin_holds = margin >= (1 - _SAME_MARGIN) * estimate.margin
+        if not margin_holds:
+            remarks.append(
+                "Warning: these logs do not bear out its margin. Over the least bound that fits "
+                f"them, the margin is {_rounded_down(margin):g}."
+            )
+    known = Known(samples=count == certificate.samples, margin=margin_holds)
+    return [verdict, *describe(certificate, known), *remarks]
+
+
+def _describe_failure(exceeded: int, held_back: int) -> str:
+    """Return the heading for a contractive certificate whose estimate failed its test."""
+    return (
+        f"The estimated disturbance bound failed its own test: {exceeded} of {held_back} held-back "
+        "steps passed it.\nThe claim below holds only while the machine keeps to the bound from "
+        "the whole log."
+    )
+
+
+def _describe_review(review: EstimateReview) -> list[str]:
+    lines = [
+        f"Held back: estimated without the last {review.held_back} steps, the bound is passed by "
+        f"{review.exceeded} of them; the worst reaches {review.worst_ratio:.0%} of it."
+    ]
+    reach = f"{_rounded_down(review.surviving_margin):g}"
+    if not review.settled:
+        reach += "; trying more would take too long"
+    elif review.surviving_margin > _NEARLY * LARGEST_MARGIN:
+        reach += " and perhaps beyond"
+    lines.append(f"This gain and set survive up to margin {reach}.")
+    if review.surviving_margin < review.roomier_margin and not math.isnan(review.roomier_share):
+        covered = f"a certificate for about {100 * review.roomier_share:.3g}% of the state limits"
+        outcome = covered if review.roomier_share else "no certificate"
+        lines.append(f"Learning again at margin {review.roomier_margin:.3g} gives {outcome}.")
+    if review.fragile:
+        lines.append(
+            "Warning: this result is fragile. Record a longer log under the hardest conditions, "
+            "and learn again with a larger margin."
+        )
+    return lines
+
+
+def _rounded_down(margin: float) -> float:
+    """Return a margin with two decimals, never more than it is."""
+    return math.floor(round(100 * margin, 6)) / 100

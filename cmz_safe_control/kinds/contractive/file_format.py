@@ -12,11 +12,11 @@ from ...model.scaling import Frame
 from ...sets.polytope import Polytope
 from ...sets.vertices import most_facets
 from ...sets.zonotope import Zonotope
-from .certificate import METHODS, Certificate
+from ..base.certificate import METHODS
+from .certificate import Certificate
 
 _LEAST_SCALE = 1e-30  # what is divided by it stays finite
 
-FORMAT = 1
 KEYS = (
     *("method", "gain", "contraction", "invariant_set", "operating_point"),
     *("samples", "disturbance", "model_set"),

@@ -10,13 +10,14 @@ from ...cancellation import spend
 from .aims import Aim
 from .loop import Loop
 from .promise import Promise
-from .riccati import lqr_gain
 
 # An LQR design is named by the logarithms of its weights: each measured state's, then each input's.
 _EFFORTS = np.arange(-6.0, 9, 2)  # from nearly deadbeat to nearly idle, for scaled inputs
 _TILTS = (0.0, -2.5, 2.5)  # slow states weigh the same as the rest, or 12 times less or more
 _SLOW = 0.3  # a state that the inputs move less than this share of the most is slow
 _LARGEST_LOG_WEIGHT = 14  # past e¹⁴ the Riccati equation is too ill-conditioned to solve
+_MOST_DOUBLINGS = 40  # a horizon of 2⁴⁰ steps; a cost that still grows then has no end
+_SETTLED = 1e-6  # what is left of the state at the horizon; the cost's error is about its square
 
 _WEIGHT_STEP, _WEIGHT_TRIALS = 1.0, 25  # half the grid's spacing; scores for each weight
 _ENTRY_STEP, _ENTRY_TRIALS = 0.2, 40  # as a share of an entry; scores for each entry
@@ -99,3 +100,27 @@ def _climb(score: Callable[[Array], float], start: Array, step: float, trials: i
         return -float(f"{score(point):.{_CLIMB_DIGITS}g}")
 
     return np.asarray(optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)
+
+
+def lqr_gain(a: Array, b: Array, state_costs: Array, input_costs: Array) -> Array | None:
+    """Return the K of `u = K x` with the least sum of weighted squares; None if none is stable.
+
+    Each round doubles the horizon. Over it, `value` is the cost from a state, `reach` is how
+    cheaply the inputs move the state, and `ahead` is what is left of the state. A search asks
+    for thousands of small gains, on which scipy's solver spends four fifths of its time in set-up.
+    """
+    ahead, reach, value = a, b / input_costs @ b.T, np.diag(state_costs)
+    identity = np.eye(len(a))
+    try:
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_DOUBLINGS):
+                eased = np.linalg.inv(identity + reach @ value)
+                closed = eased @ ahead
+                value = value + ahead.T @ value @ closed
+                reach = reach + ahead @ eased @ reach @ ahead.T
+                ahead = ahead @ closed
+                if np.vdot(ahead, ahead) < _SETTLED**2:
+                    return -np.linalg.solve(np.diag(input_costs) + b.T @ value @ b, b.T @ value @ a)
+    except np.linalg.LinAlgError:
+        pass
+    return None

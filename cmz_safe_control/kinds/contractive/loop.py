@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Cause, NoCertificateError
-from ...model.limit_names import limit_names
 from ...model.model_set import ModelSet
 from ...model.problem import Problem
+from ...model.wording import limit_names
 from ...sets.polytope import Polytope
 from ...sets.vertices import enclosing_vertices
 from .fewer_facets import fewer_facets

@@ -1,16 +1,16 @@
 """From a model set to the best design that a method can prove."""
 
 from ...cancellation import SECOND, OutOfWorkError, limited_to
-from ...errors import Cause, InputError, InvalidCertificateError, NoCertificateError, SolverError
+from ...errors import Cause, InvalidCertificateError, NoCertificateError, SolverError
 from ...model.model_set import ModelSet
 from ...model.transitions import Transitions
-from .certificate import METHODS, Certificate
+from .aims import aim_for, rounded_up
+from .certificate import Certificate
 from .check import check_limits
 from .direct import solve_direct
 from .exact import Design, least_contraction
 from .invariant_set import find_invariant_set
 from .loop import Loop
-from .rounding import aim_for, rounded_up
 from .worst_case import worst_cases
 
 # Up to so many states, with the commands in flight, a search for a set usually ends by itself.
@@ -18,14 +18,6 @@ _FEW_STATES = 6
 _MOST_WORK = 25 * SECOND  # leaves half of a minute's wait for the model set and the check
 _MOST_WORK_WITH_FEW_STATES = 120 * SECOND  # only a last resort
 _DIRECT_TOLERANCE = 1e-7  # by which Theorem 2's solver may pass the contraction that it was given
-
-
-def check_request(method: str, contraction: float | None) -> None:
-    """Refuse an unknown method or an impossible contraction."""
-    if method not in METHODS:
-        raise InputError(f"the method must be {' or '.join(METHODS)}, not {method!r}")
-    if contraction is not None and not 0 < contraction < 1:
-        raise InputError(f"the contraction must lie strictly between 0 and 1, not {contraction}")
 
 
 def reaches(design: Design, contraction: float | None) -> bool:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from ...errors import Cause, ContradictionError, InputError, NoCertificateError
 from ...model.identification import absorb
 from ...model.transitions import Transitions
+from ..base.certificate import check_request
 from ..base.online import BaseAdapter
+from .aims import rounded_up
 from .certificate import Certificate
 from .direct import offline_steps
 from .exact import Design, least_contraction
 from .loop import Loop
-from .methods import check_request, direct_design, exact_design, issue
-from .rounding import rounded_up
+from .methods import direct_design, exact_design, issue
 from .volume import volume
 from .worst_case import worst_cases
 
@@ -20,7 +21,7 @@ _WORTHWHILE_GROWTH = 1.0005  # less is within the search's own scatter
 _WORTHWHILE_FALL = 5e-7  # of the contraction; less is within its rounding
 
 
-class Adapter(BaseAdapter[Certificate]):
+class ContractiveAdapter(BaseAdapter[Certificate]):
     """The contraction never rises.
 
     Where the state limits are the invariant set it falls as the model set shrinks. Where the set
@@ -61,13 +62,6 @@ class Adapter(BaseAdapter[Certificate]):
         certificate = issue(better, self.certificate.method, self.samples)
         self._design = better
         return certificate
-
-    def can_take_over(self, candidate: Certificate) -> bool:
-        """This kind's steps need not be a run, so they say nothing of the present state.
-
-        The controller keeps a new set waiting until the state is inside it.
-        """
-        return True
 
     def snapshot(self) -> Certificate:
         model_set, proved_on = self.model_set, self.certificate.model_set

@@ -1,71 +1,32 @@
-"""The claim that a wheeled robot can always stop inside its fence."""
+"""The certificate that a wheeled robot can always stop inside its fence."""
 
 import math
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
-from ...model.fence import SPEED, Fence, X, Y
-from ...model.problem import DisturbanceEstimate, Problem
+from ...model.fence import SPEED, X, Y
 from ...model.transitions import Transitions
-from ..base.certificate import AnyCertificate
-from .bounds import HeldBack
 from .check import check_claim
 from .description import describe
-from .motion import pose_error
+from .guarantee import FenceGuarantee
 from .planner import Planner
 from .response import LEFT, RIGHT
-from .stopping import LEVER, Bounds, Stopping
+from .stopping import LEVER
 
 
-@dataclass(frozen=True, eq=False)
-class FenceCertificate(AnyCertificate):
-    """While the robot keeps to `stopping` within `bounds`, zero commands stop it inside the fence.
-
-    That holds after each command that its guard certifies. The geometry is exact or errs outwards;
-    how the robot stops is estimated from a log. A step whose place or yaw is further than `jump`
-    from what its rates say is a jump of the localisation, about which nothing is claimed.
-    """
-
-    fenced: Problem
-    stopping: Stopping
-    bounds: Bounds
-    jump: tuple[float, ...]
-    held_back: HeldBack
-    samples: int
+class FenceCertificate(FenceGuarantee):
+    """A fence's guarantee, with what it allows."""
 
     kind = "fence"
-    if not TYPE_CHECKING:  # constants here, and so no fields
-        method, gain, contraction = "fence", np.zeros((0, 0)), math.nan
-
-    @property
-    def problem(self) -> Problem:
-        return self.fenced
-
-    @property
-    def fence(self) -> Fence:
-        assert self.fenced.fence is not None
-        return self.fenced.fence
-
-    @property
-    def margin(self) -> float:
-        """The bounds are this many times the largest errors in the log."""
-        assert isinstance(self.fenced.disturbance, DisturbanceEstimate)
-        return self.fenced.disturbance.margin
+    method, gain, contraction = "fence", np.zeros((0, 0)), math.nan
 
     @property
     def retreats(self) -> bool:
         return True
-
-    @cached_property
-    def sensor_errors(self) -> list[float]:
-        """The stated errors of the pivot's place, the yaw and the speed."""
-        stated = self.fenced.estimation_error
-        return [*pose_error(stated, self.stopping.pivot).tolist(), float(stated[SPEED])]
 
     def stopping_distance(self, way: int, rate: float | None = None) -> float:
         """Return the worst travel after a last command at a steady speed; by default, the top."""
@@ -75,7 +36,7 @@ class FenceCertificate(AnyCertificate):
 
     def planner(self) -> Planner:
         """Return what judges commands against this claim."""
-        return Planner(self.stopping, self.bounds, self.fence, self.sensor_errors)
+        return Planner(self)
 
     def check(self, transitions: Transitions | None = None) -> None:
         check_claim(self, transitions)

@@ -1,7 +1,5 @@
 """Checking a fence certificate. No solver's word is taken: the fit is only a proposal."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,17 +15,15 @@ from .coverage import (
     top_rates,
 )
 from .evidence import motion_in, require_whole_stops
+from .guarantee import FenceGuarantee
 from .response import LEFT, LONGEST_DELAY, LONGEST_STOP, WAYS
 from .stopping import Bounds
-
-if TYPE_CHECKING:
-    from .certificate import FenceCertificate
 
 LEAST_STRETCHES = 30  # held back; fewer test nothing
 _ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
 
 
-def check_claim(certificate: "FenceCertificate", transitions: Transitions | None) -> None:
+def check_claim(certificate: FenceGuarantee, transitions: Transitions | None) -> None:
     """Confirm all that the guard relies on and, given steps, that the numbers follow from them."""
     _check_responses(certificate)
     _check_bounds(certificate)
@@ -48,7 +44,7 @@ def _same(stated: ArrayLike, found: ArrayLike) -> bool:
     return np.allclose(stated, found, rtol=_ROUNDING - 1, atol=_ROUNDING - 1)
 
 
-def _check_responses(certificate: "FenceCertificate") -> None:
+def _check_responses(certificate: FenceGuarantee) -> None:
     """The predictions must rise with the commands and end at rest, or they bound nothing."""
     stopping, problem = certificate.stopping, certificate.problem
     _require(
@@ -79,7 +75,7 @@ def _check_responses(certificate: "FenceCertificate") -> None:
     _require(stopping.horizon <= LONGEST_STOP, f"a stop takes more than {LONGEST_STOP} samples")
 
 
-def _check_bounds(certificate: "FenceCertificate") -> None:
+def _check_bounds(certificate: FenceGuarantee) -> None:
     for name, bound, least in zip(Bounds._fields, certificate.bounds, LEAST, strict=True):
         _require(
             bound.slack >= least.slack and bound.share >= least.share,
@@ -92,12 +88,12 @@ def _check_bounds(certificate: "FenceCertificate") -> None:
         "its bounds did not pass a held-back test",
     )
     _require(
-        certificate.fence.fits(certificate.fence.radius + certificate.planner().standoff),
+        certificate.fence.fits(certificate.fence.radius + certificate.standoff),
         "its error bounds leave the robot no room inside the fence",
     )
 
 
-def _check_against(certificate: "FenceCertificate", transitions: Transitions) -> None:
+def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> None:
     problem, stopping, margin = certificate.problem, certificate.stopping, certificate.margin
     remedy = "give the logs that it was learned from, or learn it again from these"
     motion = motion_in(problem, transitions)

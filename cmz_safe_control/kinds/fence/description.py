@@ -33,7 +33,7 @@ def describe(certificate: "FenceCertificate", logs_checked: bool) -> list[str]:
         f"  pose error     {place_error:.2g} m and {yaw_error:.2g} rad, as stated",
         "Estimated from the log" + ("" if logs_checked else " (not checked: give the logs)") + ":",
         f"  worst stopping distance  {stops}, with a command {late:.2g} s late",
-        f"  stops short    about {certificate.planner().standoff:.2f} m from the fence",
+        f"  stops short    about {certificate.standoff:.2f} m from the fence",
         f"  commands       {problem.inputs[0]} {0.0 - backward:.3g} to {forward:.3g}, "
         f"{problem.inputs[1]} {-right:.3g} to {left:.3g}",
         f"  error bounds   travel {travel.slack:.2g} m + {travel.share:.0%}, turn {turn.slack:.2g} "

@@ -9,7 +9,6 @@ from .certificate import FenceCertificate
 from .response import WAYS, Response
 from .stopping import Bound, Bounds, Stopping
 
-FORMAT = 2
 KEYS = (
     "samples",
     "held_back",

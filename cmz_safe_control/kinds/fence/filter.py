@@ -11,10 +11,9 @@ from ...model.fence import SPEED
 from ..base.filter import Answer, Keeper, Surprise
 from .certificate import FenceCertificate
 from .coverage import allowed_commands
-from .monitor import TravelWatch
+from .monitor import PoseWatch, TravelWatch
 from .motion import split_step
 from .planner import Plan
-from .pose import PoseWatch
 from .response import BACKWARD, FORWARD, LEFT
 from .stopping import effort
 
@@ -188,7 +187,7 @@ class FenceKeeper(Keeper):
                 self._braking_owed -= abs(before) - abs(now)
 
     def _promise_holds(self) -> bool:
-        return self._promised > 0 and self._planner.depth() >= self._planner.rim
+        return self._promised > 0 and self._planner.depth() >= self._certificate.rim
 
     def _doubt(self) -> str:
         """Return why nothing is certified in this sample, whatever the command, or nothing."""
@@ -204,11 +203,6 @@ class FenceKeeper(Keeper):
         if way := self._planner.too_fast():
             return f"the robot goes {way} faster than in the log"
         return ""
-
-
-def keeper_for(certificate: FenceCertificate) -> Keeper:
-    """Return a keeper that has seen nothing yet."""
-    return FenceKeeper(certificate)
 
 
 def _within(command: tuple[float, ...], most: Sequence[float]) -> tuple[float, float]:

@@ -49,7 +49,7 @@ def learn(
 def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
     """Refuse bounds that failed their test, or that leave the robot no room."""
     failed, tried = certificate.held_back
-    standoff = certificate.planner().standoff
+    standoff = certificate.standoff
     if tried < LEAST_STRETCHES:
         raise NoCertificateError(
             f"The log has too little driving to test the error bounds on. {ADVICE}",

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...model.usable_steps import usable_steps
-from ..base.refitting import RefittingAdapter
+from ..base.online import RefittingAdapter
 from .bounds import MOST_FAILING, try_bounds
 from .certificate import FenceCertificate
+from .learn import learn
 from .motion import Motion
 from .response import LEFT
 
@@ -13,8 +14,11 @@ _CLEARLY = 0.05  # a smaller gain, as a share, is the luck of the fit
 _LEAST_GROUND = 0.01  # m: and so is less ground than this
 
 
-class Adapter(RefittingAdapter[FenceCertificate]):
+class FenceAdapter(RefittingAdapter[FenceCertificate]):
     """Takes a new fit that is no worse and clearly better, or that the robot now keeps to."""
+
+    def refit(self) -> FenceCertificate:
+        return learn(self.certificate.problem, self.offline, "exact", None)
 
     def is_better(self, candidate: FenceCertificate) -> bool:
         held = self.certificate
@@ -37,6 +41,6 @@ class Adapter(RefittingAdapter[FenceCertificate]):
 
 def _costs(certificate: FenceCertificate, speeds: list[float]) -> list[float]:
     """Return the ground that a certificate gives up at rest, and at these speeds."""
-    standoff = certificate.planner().standoff
+    standoff = certificate.standoff
     stops = (certificate.stopping_distance(way, speed) for way, speed in enumerate(speeds))
     return [standoff, *(standoff + distance for distance in stops)]

@@ -11,19 +11,14 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...model.fence import SPEED, TURN_RATE, YAW, Fence
+from ...model.fence import SPEED, TURN_RATE, YAW
 from .clearance import Border, edge_names, ground_within
 from .coverage import NEARLY
+from .guarantee import HELD, LEAST_RESERVE, FenceGuarantee
 from .motion import place_of
 from .response import BACKWARD, FORWARD, LEFT, OPPOSITE, RIGHT, WAYS, travel_to_rest
-from .stopping import LEVER, VEER, Bounds, Stopping
+from .stopping import VEER
 
-# Driving at the fence ends short of what the claim needs, by what a turn on the spot would add,
-# so that turning and leaving are still certified there. That reserve keeps within these, or
-# within the errors at rest where they are larger.
-_LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
-# When states stop coming, a controller holds its command this many samples too long by default.
-_HELD = 2
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
 _LEVELS = 16  # of rate, in the table of travels
@@ -49,29 +44,18 @@ class Planner:
     `widening` multiplies every travel and error. `acting` and `aims` are as in `Way`.
     """
 
-    def __init__(
-        self, stopping: Stopping, bounds: Bounds, fence: Fence, sensor_errors: Sequence[float]
-    ) -> None:
+    def __init__(self, guarantee: FenceGuarantee) -> None:
+        stopping, bounds, fence = guarantee.stopping, guarantee.bounds, guarantee.fence
         self._stopping, self._bounds, self._ways = stopping, bounds, stopping.ways
-        place_error, self._yaw_error, speed_error = sensor_errors
-        self.rim = fence.radius + abs(stopping.pivot) + place_error
+        self._clearance, self._reserve = guarantee.required_clearance, guarantee.reserve
+        _, self._yaw_error, speed_error = guarantee.sensor_errors
         self.widening = 1.0
-        spin = (1 + bounds.turn.share) * max(
-            stopping.full_travel(way, held=_HELD) for way in (LEFT, RIGHT)
-        )
-        at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
-        turning = self._margin(0.0, spin, 0.0, spin / 2 + bounds.turn.slack + self._yaw_error)
-        jitter = max(place_error, bounds.drift.slack / 2)  # the slack holds both ends' noise
-        most = max(_MOST_RESERVE, at_rest - self.rim)
-        self._reserve = min(_LEAST_RESERVE + turning - at_rest, most) + jitter
-        #: The gap from the rim to the fence at which a slow robot is stopped.
-        self.standoff = at_rest + self._reserve - fence.radius
         # Less travel than this is what noise makes of a robot at rest.
         noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
-        self._resting_travel = max(_LEAST_RESERVE, noise, bounds.travel.slack)
+        self._resting_travel = max(LEAST_RESERVE, noise, bounds.travel.slack)
         self._border = Border(fence.region)
         self._names = edge_names(fence, self._border)
-        self._home = Border(ground_within(fence, fence.radius + self.standoff))
+        self._home = Border(ground_within(fence, fence.radius + guarantee.standoff))
         known = list(map(max, stopping.top_rates, stopping.fastest))
         self._fastest = [
             rate + (NEARLY - 1) * max(rate, known[OPPOSITE[way]]) for way, rate in enumerate(known)
@@ -79,7 +63,7 @@ class Planner:
         self._longest = [
             [
                 (1 + bounds[way // 2].share)
-                * stopping.full_travel(way, fastest * level / _LEVELS, _HELD)
+                * stopping.full_travel(way, fastest * level / _LEVELS, HELD)
                 for level in range(_LEVELS + 1)
             ]
             for way, fastest in enumerate(self._fastest)
@@ -136,8 +120,10 @@ class Planner:
         spread = (left + right) / 2 + astray
 
         depth = self.depth()
-        at_rest = self._margin(0.0, 0.0, 0.0, 0.0)
-        margin = self._margin(coasting + behind, left + right, min(ahead, behind), spread)
+        at_rest = self._clearance(self.widening)
+        margin = self._clearance(
+            self.widening, coasting + behind, left + right, min(ahead, behind), spread
+        )
         if depth > margin:  # drift grows with speed: let it have half of what is spare
             ahead = min(ahead, coasting + (depth - margin) / 2 / self._bounds.drift.share)
         margin += (ahead - coasting) * self._bounds.drift.share
@@ -168,19 +154,13 @@ class Planner:
             level = math.ceil(rate / self._fastest[way] * _LEVELS)
             longest.append(self.widening * self._longest[way][level])
         forward, backward, left, right = longest
-        margin = self._margin(forward + backward, left + right, min(forward, backward), math.pi)
+        margin = self._clearance(
+            self.widening, forward + backward, left + right, min(forward, backward), math.pi
+        )
         needed = max(forward, backward) + margin + self._reserve
         # The border is at most as much nearer as the robot has moved since it was measured.
         moved = abs(self._place - self._border.place)
         return self._border.depth - moved > needed or self.depth() > needed
-
-    def _margin(self, travel: float, turn: float, both_ways: float, spread: float) -> float:
-        """Return how far the sectors must be from the border."""
-        bounds, chord = self._bounds, 2 * math.sin(min(spread, math.pi / 2))
-        swing = LEVER * turn / (1 + bounds.turn.share)  # errors go by the bare prediction
-        along = self.widening * bounds.travel.slack + bounds.travel.share * swing
-        drift = self.widening * bounds.drift.slack + bounds.drift.share * (travel + swing)
-        return self.rim + along * max(1.0, chord) + drift + both_ways * chord
 
     def _room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
         """Return how far, up to `most`, the robot may go on these headings, and the edge there."""
@@ -202,7 +182,7 @@ class Planner:
         rate, aim = self.rates[way], self.aims[way]
         if not (command or rate or aim or any(self._sent[way])):
             return 0.0
-        acting = [command] * (1 + _HELD)
+        acting = [command] * (1 + HELD)
         for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
             acting.append(max(earlier, acting[-1]))
         travel = travel_to_rest(self._ways[way], rate, max(aim, rate), acting[::-1])

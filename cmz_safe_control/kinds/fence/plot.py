@@ -5,16 +5,32 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ...arrays import Array
 from ...common.disk import PathLike
-from ...common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture
-from ...model.fence import X, Y
+from ...common.pictures import (
+    BLUE,
+    CERTIFIED,
+    GREEN,
+    LIMIT,
+    ORANGE,
+    RED,
+    REGION,
+    draw_curves,
+    legend_below,
+    picture,
+)
+from ...model.fence import Fence, X, Y
+from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
+from ..base.certificate import AnyCertificate
+from ..base.plot import RunPlot
 from .bounds import stretches
 from .certificate import FenceCertificate
 from .motion import Motion
 from .response import BACKWARD, FORWARD, LEFT, WAYS
 
+_FORBIDDEN = "0.88"
 _MOST_POINTS = 5000
 
 
@@ -27,12 +43,55 @@ def draw(certificate: FenceCertificate, transitions: Transitions, path: PathLike
         _draw_errors(panels["c"], certificate, transitions)
 
 
+class FenceRunPlot(RunPlot):
+    """Shows a run by the gap between the robot's rim and the fence."""
+
+    def draw_plane(
+        self, axes: Any, first: AnyCertificate, last: AnyCertificate, states: Array, region: str
+    ) -> None:
+        """Draw the fence, and the robot's rim at its nearest approaches, which do not overlap."""
+        fence, places = _fence_of(last.problem), states[:, :2]
+        axes.set(title="Fence and trajectory", aspect="equal", facecolor=_FORBIDDEN)
+        axes.fill(*np.transpose(fence.inside), color="w")
+        for zone in fence.keep_out:
+            axes.fill(*np.transpose(zone), color=_FORBIDDEN)
+        draw_curves(axes, fence.rings(), "fence", color=LIMIT, lw=2)
+        gaps, nearest = fence.gaps(places), np.zeros((0, 2))
+        for place in places[np.argsort(gaps)[: np.count_nonzero(gaps < fence.radius)]]:
+            if (np.linalg.norm(nearest - place, axis=1) > 2 * fence.radius).all():
+                nearest = np.vstack([nearest, place])
+        turn = np.linspace(0, 2 * np.pi, 60)
+        rim = fence.radius * np.c_[np.cos(turn), np.sin(turn)]
+        draw_curves(
+            axes, [place + rim for place in nearest], "the robot's rim", color=REGION, lw=1.2
+        )
+
+    def panels(self, problem: Problem) -> int:
+        return 1
+
+    def draw_panel(
+        self, axes: Any, problem: Problem, times: Array, states: Array, index: int
+    ) -> None:
+        gaps = _fence_of(problem).gaps(states[:, :2])
+        axes.plot(times, gaps, color=CERTIFIED, lw=1.2)
+        axes.axhline(0, color=LIMIT, lw=1.5)
+        axes.set(ylabel="gap (m)", title=f"The rim came within {gaps.min():.3f} m of the fence")
+
+    def nearest_approach(self, problem: Problem, states: Array) -> str:
+        return f"least gap to the fence: {_fence_of(problem).gaps(states[:, :2]).min():.3f} m"
+
+
+def _fence_of(problem: Problem) -> Fence:
+    assert problem.fence is not None
+    return problem.fence
+
+
 def _draw_ground(axes: Any, certificate: FenceCertificate, transitions: Transitions) -> None:
     fence, names = certificate.fence, certificate.problem.states
     axes.fill(*fence.inside.T, fc=GREEN + "22", ec="black", lw=2, label="fence")
     for index, zone in enumerate(fence.keep_out):
         axes.fill(*zone.T, fc=RED + "55", ec=RED, label=None if index else "keep out")
-    ground = fence.region.buffer(-fence.radius - certificate.planner().standoff)
+    ground = fence.region.buffer(-fence.radius - certificate.standoff)
     for index, ring in enumerate(shapely.get_rings(shapely.get_parts(ground))):
         label = None if index else "where the centre may go"
         axes.plot(*shapely.get_coordinates(ring).T, "--", color=GREEN, label=label)

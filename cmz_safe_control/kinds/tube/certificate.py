@@ -1,6 +1,6 @@
 """The tube certificate: a model, a bound on its error, and a law that outlasts such errors."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,37 +10,23 @@ from numpy.typing import ArrayLike
 from ... import capacity
 from ...arrays import Array, checked_array
 from ...errors import InputError
-from ...model.problem import Problem
 from ...model.transitions import Transitions
-from ..base.certificate import AnyCertificate
 from .check import check_claim
-from .constraints import Backup, Loop, plan_rows
+from .constraints import Backup
 from .description import describe
-from .evidence import Coverage, Estimate, ModelBox
+from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .model import TubeModel
 from .planner import Planner
 from .program import Cost, Program
 from .region import resting_outline, resting_state, sampled_share
 
 
-@dataclass(frozen=True, eq=False)
-class TubeCertificate(AnyCertificate):
-    """The claim that a safe plan keeps every limit for ever, while errors keep to `model.error`.
-
-    `evidence` is what that bound rests on: a box of models, which makes it a proof, or an estimate.
-    The fields are scaled as `model.frame` says; the properties are in the user's units.
-    """
+class TubeCertificate(TubeGuarantee):
+    """A tube's guarantee, with what it allows. Its properties are in the user's units."""
 
     kind: ClassVar[str] = "tube"
     method = "exact"
     contraction = float("nan")
-
-    model: TubeModel
-    backup: Backup
-    horizon: int
-    evidence: ModelBox | Estimate
-    coverage: Coverage
-    samples: int
 
     @classmethod
     def with_least_horizon(
@@ -55,23 +41,14 @@ class TubeCertificate(AnyCertificate):
         open_ended = cls(model, backup, capacity.MAX_HORIZON, evidence, coverage, samples)
         open_ended.check()
         # Another machine's rounding may take a sample longer to settle.
-        horizon = min(open_ended.planner.rows.horizon + 1, capacity.MAX_HORIZON)
+        horizon = min(open_ended.rows.horizon + 1, capacity.MAX_HORIZON)
         certificate = replace(open_ended, horizon=horizon)
-        vars(certificate)["planner"] = open_ended.planner
+        vars(certificate).update(loop=open_ended.loop, rows=open_ended.rows)
         return certificate
-
-    @property
-    def problem(self) -> Problem:
-        return self.model.frame.problem
 
     @property
     def retreats(self) -> bool:
         return self.estimated
-
-    @property
-    def history(self) -> int:
-        """How many samples the model looks back."""
-        return self.model.history
 
     @property
     def error_bound(self) -> Array:
@@ -87,15 +64,14 @@ class TubeCertificate(AnyCertificate):
 
     @cached_property
     def planner(self) -> Planner:
-        """The safe plans, from rows that are rebuilt here and never read from a file."""
-        loop = Loop(self.model, self.backup)
-        return Planner(loop, plan_rows(loop, self.horizon))
+        """The search for safe plans."""
+        return Planner(self.loop, self.rows)
 
     @cached_property
     def error_shares(self) -> Array:
         """The share of each half-width in `model.limits` that errors can use."""
         limits = self.model.limits
-        return (self.planner.rows.tubes / limits.half)[: limits.hard]
+        return (self.rows.tubes / limits.half)[: limits.hard]
 
     @cached_property
     def share_of_limits(self) -> float:
@@ -104,13 +80,13 @@ class TubeCertificate(AnyCertificate):
 
     def plan_from(self, z: Array) -> Array | None:
         """Return ξ with a safe plan for a scaled z, or None."""
-        loop = self.planner.loop
+        loop = self.loop
         xi = np.r_[z, 1.0, np.zeros(loop.size - loop.known)]
         return self.planner.search(self._any_plan, xi, xi[loop.command])
 
     @cached_property
     def _any_plan(self) -> Program:
-        loop = self.planner.loop
+        loop = self.loop
         return self.planner.program(Cost(np.eye(loop.size)[loop.command], 1.0))
 
     def contains(self, state: ArrayLike) -> bool:

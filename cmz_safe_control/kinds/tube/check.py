@@ -1,7 +1,5 @@
 """Confirming a tube's claim. Alone this uses no solver; with logs, every LP bound is proved."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,14 +8,11 @@ from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .estimated import examine, least_error, require_passed
-from .evidence import Coverage, Estimate, ModelBox
 from .excitation import fit_uncertainty, require_own_motion
 from .gain import central_rest
+from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .regression import Windows
 from .stated import as_model_set, lifted_steps, proved_error
-
-if TYPE_CHECKING:
-    from .certificate import TubeCertificate
 
 # Another machine's least squares differs by rounding. This is far below the least error bound.
 _SAME = 1e-8
@@ -25,13 +20,13 @@ _SAME = 1e-8
 _CHANGE_ROOM = 1.1
 
 
-def check_claim(certificate: "TubeCertificate", transitions: Transitions | None) -> None:
+def check_claim(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
     """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps given."""
     _check_form(certificate)
     try:
         with np.errstate(all="ignore"):
             _check_error_bound(certificate)
-            _ = certificate.planner  # building the rows is the proof that safe plans stay safe
+            _ = certificate.rows  # building the rows is the proof that safe plans stay safe
         if transitions is not None:
             _check_logs(certificate, usable_steps(certificate.problem, transitions))
     except NoCertificateError as error:
@@ -43,7 +38,7 @@ def _require(holds: ArrayLike, otherwise: str) -> None:
         raise InvalidCertificateError(otherwise)
 
 
-def _check_form(certificate: "TubeCertificate") -> None:
+def _check_form(certificate: TubeGuarantee) -> None:
     """Enforce what the proof in `rows` takes for granted."""
     model, backup, problem = certificate.model, certificate.backup, certificate.problem
     layout = model.layout
@@ -78,7 +73,7 @@ def _check_form(certificate: "TubeCertificate") -> None:
         _require(np.isfinite(model.changes) & (model.changes > 0), "its changes must be positive")
 
 
-def _check_error_bound(certificate: "TubeCertificate") -> None:
+def _check_error_bound(certificate: TubeGuarantee) -> None:
     model, evidence = certificate.model, certificate.evidence
     if isinstance(evidence, ModelBox):
         _require(evidence.lower <= evidence.upper, "its box of models is empty")
@@ -98,7 +93,7 @@ def _check_error_bound(certificate: "TubeCertificate") -> None:
         raise InvalidCertificateError("its error bound failed its own held-back test") from None
 
 
-def _check_logs(certificate: "TubeCertificate", steps: Transitions) -> None:
+def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
     model, evidence = certificate.model, certificate.evidence
     windows = Windows.of(model.frame, steps, model.history)
     if isinstance(evidence, ModelBox):
@@ -124,7 +119,7 @@ def _check_logs(certificate: "TubeCertificate", steps: Transitions) -> None:
 
 
 def _check_estimate(
-    certificate: "TubeCertificate", stated: Estimate, steps: Transitions, windows: Windows
+    certificate: TubeGuarantee, stated: Estimate, steps: Transitions, windows: Windows
 ) -> None:
     model = certificate.model
     require_own_motion(model.frame, steps)
@@ -154,7 +149,7 @@ def _check_estimate(
         "its error bound leaves out how uncertain the fit is",
     )
     if model.changes is not None:
-        tubes = certificate.planner.rows.tubes[model.limits.hard :]
+        tubes = certificate.rows.tubes[model.limits.hard :]
         _require(
             model.changes <= (logged.limits.half[model.limits.hard :] + tubes) * _CHANGE_ROOM,
             "it allows faster changes than the logs show",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...model.limit_names import limit_names
+from ...model.wording import limit_names
 from .certificate import TubeCertificate
 
 # While errors are near their bound, wishes are slowed quickly, and then freed slowly.

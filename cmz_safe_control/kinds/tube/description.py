@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .estimated import margin_of
-from .evidence import Estimate
+from .guarantee import Estimate
 from .region import SAMPLED_POINTS
 
 if TYPE_CHECKING:

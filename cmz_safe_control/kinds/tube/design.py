@@ -6,24 +6,16 @@ import numpy as np
 
 from ... import capacity
 from ...arrays import Array
-from ...errors import Cause, InvalidCertificateError, NoCertificateError
+from ...errors import Cause, InvalidCertificateError, NoCertificateError, NoRoomError
 from .certificate import TubeCertificate
 from .constraints import Backup, TooLongError
-from .evidence import Coverage, Estimate, ModelBox
 from .gain import Tuning, central_rest, room_around, tune
+from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel
 
 DECAYS = (0.5, 0.8)
 SETTLING = 0.004
 _PLAN_ROOM = 4.0  # times the most that the gain and a command can ask for, so that it never binds
-
-
-class NoRoomError(NoCertificateError):
-    """Errors alone use up a limit. `share` says by how much, to compare refusals."""
-
-    def __init__(self, message: str, cause: Cause, share: float = np.inf) -> None:
-        super().__init__(message, cause)
-        self.share = share
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...errors import Cause, NoCertificateError
 from ...model.problem import DisturbanceEstimate
 from ...model.scaling import Frame
-from .evidence import Estimate
+from .guarantee import Estimate
 from .model import LEAST_ERROR
 from .regression import Fit, Windows, fit, require_windows
 

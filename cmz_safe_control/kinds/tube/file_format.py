@@ -5,10 +5,9 @@ from ...common.entries import Entry
 from ...model.problem import DisturbanceEstimate, Problem
 from .certificate import TubeCertificate
 from .constraints import Backup
-from .evidence import Coverage, Estimate, ModelBox
+from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, frame_of
 
-FORMAT = 2
 KEYS = (
     *("history", "samples", "error", "changes", "decays", "plan_bound", "settling", "horizon"),
     *("coverage", "gain", "model", "evidence"),

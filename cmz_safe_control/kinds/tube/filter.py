@@ -206,11 +206,6 @@ class TubeKeeper(Keeper):
         return Answer(command, False, bool(limit), limit, self._sight.lack)
 
 
-def keeper_for(certificate: TubeCertificate) -> Keeper:
-    """Return a keeper that has seen nothing yet."""
-    return TubeKeeper(certificate)
-
-
 def _reaches(plan: Array, wish: list[float]) -> bool:
     return max(map(abs, map(sub, plan.tolist(), wish))) <= REACHED
 

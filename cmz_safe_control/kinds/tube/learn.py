@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import capacity, progress
-from ...errors import Cause, ContradictionError, InputError, NoCertificateError
+from ...errors import Cause, ContradictionError, InputError, NoCertificateError, NoRoomError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.scaling import Frame
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
+from ..base.diagnosis import Diagnosis
 from .certificate import TubeCertificate
-from .design import Design, NoRoomError
+from .design import Design
 from .estimated import examine, least_error, require_passed, steps_needed
-from .evidence import Coverage, Estimate, ModelBox
 from .excitation import fit_uncertainty, require_own_motion
+from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, frame_of
 from .regression import Windows
 from .stated import central_model, identify_models
@@ -140,3 +141,9 @@ def _estimated(frame: Frame, steps: Transitions, coverage: Coverage, history: in
         changes = changes + _TUBE_ROOM * tubes
     model = replace(design.model, error=error, changes=changes)
     return _Candidate(replace(design, model=model), examined.estimate, share)
+
+
+class TubeDiagnosis(Diagnosis[TubeCertificate]):
+    """Tells the search for a remedy which histories `auto` tries by itself."""
+
+    histories = staticmethod(histories)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.layout import StateLayout
-from ...model.limit_names import limit_names
 from ...model.scaling import Frame
+from ...model.wording import limit_names
 from ...sets.polytope import Polytope
 
 # A polytope's bounding box comes from a solver. Its faces are moved out by this much, so that they

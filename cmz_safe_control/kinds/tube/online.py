@@ -9,12 +9,11 @@ from ...errors import ContradictionError, NoCertificateError
 from ...model.identification import absorb
 from ...model.transitions import Transitions
 from ...model.usable_steps import is_usable, usable_steps
-from ..base.online import BaseAdapter
-from ..base.refitting import RefittingAdapter
+from ..base.online import BaseAdapter, RefittingAdapter
 from .certificate import TubeCertificate
 from .design import Design
-from .evidence import Coverage, ModelBox
 from .gain import tuning_for
+from .guarantee import Coverage, ModelBox
 from .learn import learn_with
 from .regression import Windows
 from .stated import as_model_set, central_model, lifted_steps
@@ -23,7 +22,7 @@ _WORTHWHILE = 0.95  # of an error bound, or of a share that errors use
 _SAME_SHARE = 1.02  # estimated bounds are widened to one share, which the check finds a little off
 
 
-def Adapter(
+def adapter_for(
     certificate: TubeCertificate,
     offline: Transitions | None,
     contraction: float | None,

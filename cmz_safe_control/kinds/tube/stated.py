@@ -11,7 +11,7 @@ from ...model.problem import Problem
 from ...model.scaling import Frame
 from ...model.transitions import Transitions
 from ...sets.zonotope import Zonotope
-from .evidence import ModelBox
+from .guarantee import ModelBox
 from .model import LEAST_ERROR, TubeModel
 from .regression import Windows, require_windows
 

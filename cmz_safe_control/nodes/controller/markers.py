@@ -34,10 +34,10 @@ class MarkerView:
         size = float((upper - lower)[list(self.axes)].min())
         self._width, diameter = _LINE_SHARE * size, _BALL_SHARE * size
         self._ball = Vector3(x=diameter, y=diameter, z=diameter)
-        if problem.fence is not None:
+        if problem.traits.has_pose:
             if self.axes != _POSITION:
                 raise InputError("a fence is drawn on the robot's x and y; remove marker_states")
-            diameter = 2 * problem.fence.radius or diameter
+            diameter = 2 * problem.radius or diameter
             self._ball = Vector3(x=diameter, y=diameter, z=self._width)
         self._outlines: list[Array] | None = None
         self._lines: list[Marker] = []

@@ -36,7 +36,6 @@ from .wiring import Wiring
 _CHORE_PERIOD = 0.02
 _PAUSE = 0.0005  # seconds after a command
 _SHORTEST_PAUSED_SAMPLE = 0.01  # seconds; in a faster loop, waking again costs more than it saves
-_WHEELED_FIELDS = ("linear.x", "angular.z")
 _UNSTOPPABLE = (
     "twist_constants are sent whatever the nominal command says, so Twists cannot stop the robot: "
     "it drives on at zero, in reverse and in silence. Set stop_unless_commanded to change that"
@@ -60,7 +59,7 @@ class Controller(LifecycleNode):
         # The same time as the node's clock gives, without building an object for it.
         self._now = self._simulated_now if settings.simulated_clock else time.time_ns
         inputs = problem.inputs
-        fields = values.command_fields or (() if problem.fence is None else _WHEELED_FIELDS)
+        fields = values.command_fields or problem.traits.twist_fields
         self._format = CommandFormat(
             values.command_type, inputs, fields, values.twist_constants, values.command_frame
         )

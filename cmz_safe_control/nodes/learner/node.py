@@ -1,6 +1,5 @@
 """The learner: serves the action learn_safe_gain, as the coordinator decides."""
 
-import math
 import os
 import time
 
@@ -13,11 +12,11 @@ from rclpy.task import Future
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...learning.announcer import Offer
+from ...kinds.base.certificate import METHODS
 from ...learning.coordinator import NO_STEPS, Coordinator
-from ...learning.goals import MAX_LOOP_SAMPLES, METHODS, GoalResult, LearnerSettings, Progress
+from ...learning.goals import MAX_LOOP_SAMPLES, GoalResult, LearnerSettings, Progress
 from ...learning.jobs import Job, JobRunner, Outcome, Start
-from ...learning.learner_state import LearnerMemory
+from ...learning.learner_state import LearnerMemory, Offer
 from ...learning.saved_state import StateFile, problem_digest
 from ...logs.log_file import load_log
 from .. import messages, qos
@@ -266,9 +265,8 @@ class Learner(Node):
 
 def _headline(offer: Offer) -> str:
     certificate = offer.certificate
-    if math.isnan(certificate.contraction):
-        line = f"certified a {certificate.kind} from {certificate.samples} steps"
-    else:
+    line = f"certified a {certificate.kind} from {certificate.samples} steps"
+    if certificate.problem.traits.has_contraction:
         line = f"certified with contraction {certificate.contraction:.4f}"
     return line + ", on an estimated bound" * certificate.estimated
 

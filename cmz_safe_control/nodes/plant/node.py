@@ -20,10 +20,9 @@ from ..diagnostics import ERROR, OK, WARN, Report, publish_diagnostics
 from ..messages import nanoseconds_of, stamp_of
 from ..parameters import declare_parameters
 from ..running import run_node, steady_timer
-from .operator import Operator
 from .parameters import PARAMETERS, make_dynamics, make_plant
-from .recording_goal import RecordingGoal
 from .simulated_sensors import SimulatedSensors
+from .simulated_user import Operator, RecordingGoal
 
 # Seconds of real time after which an unanswered sample is published again.
 _REPEAT = 0.5

@@ -23,7 +23,7 @@ class SimulatedSensors:
         self, node: Node, problem: Problem, fields: Sequence[str], topic_types: Sequence[str]
     ) -> None:
         self._fields = StateSampler(problem, fields).fields
-        self._frame = problem.fence.frame if problem.fence else ""
+        self._frame = problem.frame
         types = message_types(topic_types)
         self._publishers = {}
         for topic in dict.fromkeys(field.topic for field in self._fields):

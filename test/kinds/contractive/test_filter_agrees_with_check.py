@@ -15,7 +15,7 @@ from cmz_safe_control import (
     SafetyFilter,
     check_certificate,
 )
-from cmz_safe_control.kinds.learn import synthesise
+from cmz_safe_control.kinds.registry import synthesise
 
 
 def assert_safe_on_the_edge(certificate, plant):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
 
-from cmz_safe_control.kinds.contractive.riccati import lqr_gain
+from cmz_safe_control.kinds.contractive.gain_search import lqr_gain
 
 
 def test_gains_are_those_of_scipy():

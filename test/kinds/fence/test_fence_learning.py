@@ -31,7 +31,7 @@ from cmz_safe_control.errors import Cause
 from cmz_safe_control.kinds.fence.bounds import HeldBack, estimate_bounds
 from cmz_safe_control.kinds.fence.motion import Motion
 from cmz_safe_control.kinds.fence.stopping import Bound
-from cmz_safe_control.reports.plots import plot_certificate
+from cmz_safe_control.kinds.registry import kind_of
 
 SLOW = Build(sample_time=0.1)
 
@@ -165,7 +165,7 @@ def test_it_is_stored_checked_and_drawn(tmp_path):
     assert sorted(map(len, certificate.outline((0, 1)))) == [4, 6]
     assert certificate.contains([2.5, -1, 0, 0, 0])
     assert not certificate.contains([2.5, -1, 0, 0.8, 0])
-    plot_certificate(certificate, usual_log(), tmp_path / "fence.svg")
+    kind_of(certificate.problem).draw(certificate, usual_log(), tmp_path / "fence.svg")
     assert "Worst stopping distance" in (tmp_path / "fence.svg").read_text()
 
 

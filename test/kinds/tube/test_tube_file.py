@@ -15,7 +15,7 @@ from cmz_safe_control import (
     save_certificate,
 )
 from cmz_safe_control.files import certificate_file
-from cmz_safe_control.reports.plots import plot_certificate
+from cmz_safe_control.kinds.registry import kind_of
 
 TUBES = {
     "stated": lambda: learned(cart),
@@ -47,7 +47,7 @@ def test_a_tube_reads_back_bit_for_bit_checks_with_its_log_and_draws(name, tmp_p
     again = load_certificate(tmp_path / "tube.json")
     assert again.to_dict() == certificate.to_dict()
     check_certificate(again, built.problem, log)
-    plot_certificate(again, log, tmp_path / "tube.svg")
+    kind_of(again.problem).draw(again, log, tmp_path / "tube.svg")
     assert "errors can use" in (tmp_path / "tube.svg").read_text()
 
 

@@ -19,7 +19,7 @@ from support.linear_machines import (
 from benchmarks.springs import springs
 from cmz_safe_control import Guard, InputError, NoCertificateError, Transitions, learn
 from cmz_safe_control.errors import Cause
-from cmz_safe_control.kinds.learn import synthesise
+from cmz_safe_control.kinds.registry import synthesise
 from cmz_safe_control.model.problem import DisturbanceEstimate
 from cmz_safe_control.sets.polytope import Polytope
 from cmz_safe_control.sets.zonotope import Zonotope

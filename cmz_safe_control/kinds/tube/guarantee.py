@@ -1,12 +1,17 @@
-"""What a tube's error bound rests on, and what its log covered."""
+"""What a tube states: its model and backup law, and the evidence for its error bound."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
+from ...model.problem import Problem
 from ...model.scaling import Frame
 from ...model.transitions import Transitions
+from ..base.certificate import AnyCertificate
+from .constraints import Backup, Loop, PlanRows, plan_rows
+from .model import TubeModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +63,38 @@ class Coverage:
             np.maximum(self.upper, other.upper),
             np.maximum(self.changes, other.changes),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class TubeGuarantee(AnyCertificate):
+    """The claim that a safe plan keeps every limit for ever, while errors keep to `model.error`.
+
+    `evidence` is what that bound rests on: a box of models, which makes it a proof, or an estimate.
+    The fields are scaled as `model.frame` says.
+    """
+
+    model: TubeModel
+    backup: Backup
+    horizon: int
+    evidence: ModelBox | Estimate
+    coverage: Coverage
+    samples: int
+
+    @property
+    def problem(self) -> Problem:
+        return self.model.frame.problem
+
+    @property
+    def history(self) -> int:
+        """How many samples the model looks back."""
+        return self.model.history
+
+    @cached_property
+    def loop(self) -> Loop:
+        """The model under its backup law."""
+        return Loop(self.model, self.backup)
+
+    @cached_property
+    def rows(self) -> PlanRows:
+        """What a safe plan must keep to. They are rebuilt here, and never read from a file."""
+        return plan_rows(self.loop, self.horizon)

@@ -1,0 +1,39 @@
+"""What code that is shared by all kinds of certificate needs to know about each."""
+
+from dataclasses import dataclass
+
+from .fence import SPEED, TURN_RATE
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The properties of a kind. Shared code reads these, and never tests for the kind itself."""
+
+    #: It has a contraction to claim and a method to choose.
+    has_contraction: bool = False
+    #: Its model looks back over unbroken runs of samples, and does not take steps singly.
+    has_history: bool = True
+    #: Its states are a robot's pose and rates in the plane, which a fence limits.
+    has_pose: bool = False
+    #: It learns lags and delays itself, and its bounds cover jitter, latency, and the motion
+    #: between two samples.
+    covers_timing: bool = False
+    #: It only scales nominal commands down, and never moves the machine by itself.
+    only_scales: bool = False
+    #: The states whose dynamics it learns, from the first up to the second.
+    modelled_states: tuple[int, int | None] = (0, None)
+    #: The fields of a Twist that its inputs are, unless the user names others.
+    twist_fields: tuple[str, ...] = ()
+
+
+TRAITS = {
+    "contractive": Traits(has_contraction=True, has_history=False),
+    "tube": Traits(),
+    "fence": Traits(
+        has_pose=True,
+        covers_timing=True,
+        only_scales=True,
+        modelled_states=(SPEED, TURN_RATE + 1),
+        twist_fields=("linear.x", "angular.z"),
+    ),
+}
