@@ -73,7 +73,11 @@ def _reckless(machine: Any, guard: Any) -> Iterator[tuple[float, Array, Array, A
 
 def _in_cvxpy(certificate: TubeCertificate, run: list[tuple[Array, ...]]) -> float:
     """Return the median time of one QP, for the command nearest a wish, on the solver's rows."""
-    planner, frame, layout = certificate.planner, certificate.model.frame, certificate.model.layout
+    planner, scaling, layout = (
+        certificate.planner,
+        certificate.model.scaling,
+        certificate.model.layout,
+    )
     loop = planner.loop
     ours = planner.program(Cost(np.eye(loop.size)[loop.command], 1e-5), planner.bounds)
     known, wish = cp.Parameter(loop.known), cp.Parameter(layout.inputs)
@@ -89,11 +93,11 @@ def _in_cvxpy(certificate: TubeCertificate, run: list[tuple[Array, ...]]) -> flo
     z, times = np.zeros(layout.size), []
     sent = np.zeros(layout.inputs)
     for step, (state, wished, command) in enumerate(run):
-        z = layout.advance(z, sent, frame.states(state))
-        sent = (command - frame.input_origin) / frame.input_scale
+        z = layout.advance(z, sent, scaling.states(state))
+        sent = (command - scaling.input_origin) / scaling.input_scale
         if step < layout.history or step % max(len(run) // _CVXPY_SOLVES, 1):
             continue
-        target, start = (wished - frame.input_origin) / frame.input_scale, time.perf_counter()
+        target, start = (wished - scaling.input_origin) / scaling.input_scale, time.perf_counter()
         known.value, wish.value = np.r_[z, 1.0], target
         program.solve(solver=cp.CLARABEL)
         times.append(time.perf_counter() - start)

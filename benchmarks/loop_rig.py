@@ -17,7 +17,7 @@ from cmz_safe_control.arrays import Array
 from cmz_safe_control.nodes import qos
 from cmz_safe_control.nodes.commands import CommandFormat
 from cmz_safe_control.nodes.messages import stamp_of
-from cmz_safe_control.nodes.plant.parameters import make_wishes
+from cmz_safe_control.nodes.plant.parameters import make_nominal_commands
 from cmz_safe_control.nodes.processes import (
     Process,
     keep_discovery_local,
@@ -162,7 +162,7 @@ def running_cart(rate: float) -> Iterator[Rig]:
 def running_stored(name: str) -> Iterator[Rig]:
     """Yield an example under the certificate of its recording."""
     stored = example(name)
-    wishes = make_wishes(stored.problem, stored.values)
+    wishes = make_nominal_commands(stored.problem, stored.values)
     assert wishes is not None
     with _running(stored, wishes, learning=False) as rig:
         yield rig

@@ -12,7 +12,7 @@ from ..files.certificate_file import certificate_from_json, save_certificate
 from ..kinds.registry import kind_of
 from ..logs.log_file import write_log
 from ..model.problem import Problem
-from ..nodes.plant.parameters import make_recording, make_set_point, make_wishes
+from ..nodes.plant.parameters import make_nominal_commands, make_recording, make_set_point
 from ..nodes.recorder import Recorder
 from ..reports.guard_report import plot_guard
 from ..reports.run import Run
@@ -96,7 +96,9 @@ def _run_of(problem: Problem, plant: SimpleNamespace, steps: list[Any]) -> Run:
         modes=[step.mode for step in steps],
         contractions=np.array([step.contraction for step in steps]),
         intervened=np.array([step.intervened for step in steps]),
-        wishes=np.array(list(islice(make_wishes(problem, plant) or (), piloted))),
+        nominal_commands=np.array(
+            list(islice(make_nominal_commands(problem, plant) or (), piloted))
+        ),
         set_point=set_point,
     )
 

@@ -14,11 +14,11 @@ from .certify import Request
 from .problem_text import ProblemText, flow
 from .suggest.between_samples import BetweenSamples
 from .suggest.candidates import Change
-from .suggest.relaxations import concession
+from .suggest.relaxations import relaxation
 from .suggest.search import search
 from .suggest.trials import Trial, Trials, allowance, settings_of, share_in
 
-_MOST_STRETCHES_TOLD = 12
+_MOST_SEGMENTS_TOLD = 12
 _NEED_A_REASON = ("log.commands_hold", "log.commands_late", "log.clock")
 
 
@@ -68,7 +68,7 @@ def verdict_on(
     granted: Change | None = tuple(edit for f in findings if f.is_final for edit in f.edits)
     if is_open and not remedies:
         lines += _failures(trials.made, trials.is_cut_short)
-        granted = concession(trials, told.cause, share_in(error))
+        granted = relaxation(trials, told.cause, share_in(error))
     if granted and trials.run(granted).certifies:
         lines.append(
             f"They would certify with {_told(granted)}. That changes the claim, and only you can "
@@ -109,7 +109,7 @@ def _failures(made: Sequence[Trial], is_cut_short: bool) -> list[str]:
 
 def _told(edits: Change) -> str:
     others = [edit for edit in edits if edit.key != "log.skip"]
-    if len(edits) - len(others) <= _MOST_STRETCHES_TOLD:
+    if len(edits) - len(others) <= _MOST_SEGMENTS_TOLD:
         return settings_of(edits)
     skipping = f"skipping {len(edits) - len(others)} faults"
     return " and ".join(filter(None, [settings_of(others), skipping]))

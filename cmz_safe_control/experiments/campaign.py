@@ -129,14 +129,14 @@ def _run_machine(
     patience = loop.machine.offline_samples + _GIVE_UP
     while loop.tally["steps"] < steps and uncertified < patience and not _run_away(loop):
         if random.random() < 0.1:
-            _change_wish(loop, random)
+            _change_nominal(loop, random)
         loop.sample()
         certified = loop.supervisor.mode is Mode.CERTIFIED
         calm, uncertified = (calm + 1, 0) if certified else (0, uncertified + 1)
-        if loop.supervisor.custody.halted and uncertified > 5:  # the user steps in
+        if loop.supervisor.store.halted and uncertified > 5:  # the user steps in
             loop.learner.submit(Goal())
         loop.learner.take_result()
-        ready = loop.learner.goal is None and loop.supervisor.custody.in_use is not None
+        ready = loop.learner.goal is None and loop.supervisor.store.in_use is not None
         if calm >= 10 and ready and loop.assumptions_hold and random.random() < 0.05:
             fault = FAULTS[random.choice(len(FAULTS), p=_WEIGHTS)]
             answers = list(fault.inject(loop, random))
@@ -146,7 +146,7 @@ def _run_machine(
                 return
 
 
-def _change_wish(loop: ClosedLoop, random: np.random.Generator) -> None:
+def _change_nominal(loop: ClosedLoop, random: np.random.Generator) -> None:
     """Mostly command past the input limits; else aim in or past the state limits, or at nothing."""
     problem, draw = loop.problem, random.random()
     assert problem.input_limits is not None

@@ -86,11 +86,11 @@ def _nominal_fails(value: float | None, loop: ClosedLoop, random: Random) -> Ite
 
 
 def _bad_set_point(loop: ClosedLoop, random: Random) -> Iterator[bool]:
-    wishes = loop.supervisor.wishes
-    refused = wishes.refused
+    nominal_commands = loop.supervisor.nominal_commands
+    refused = nominal_commands.refused
     loop.supervisor.set_point(loop.problem.states[:1], [np.nan], loop.now)
     loop.sample()
-    yield wishes.refused > refused and not wishes.set_point
+    yield nominal_commands.refused > refused and not nominal_commands.set_point
 
 
 def _late_command(loop: ClosedLoop, random: Random) -> Iterator[bool]:
@@ -120,11 +120,11 @@ def _carried_outside(loop: ClosedLoop, random: Random) -> Iterator[bool]:
 
 
 def _until_caught(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bool]:
-    epoch = loop.supervisor.custody.epoch
+    epoch = loop.supervisor.store.epoch
     for _ in range(_PATIENCE):
         loop.sample(sensor)
         sensor = None
-        caught = loop.supervisor.custody.epoch > epoch or loop.supervisor.mode is Mode.RETREATING
+        caught = loop.supervisor.store.epoch > epoch or loop.supervisor.mode is Mode.RETREATING
         yield caught
         if caught:
             return
@@ -132,7 +132,7 @@ def _until_caught(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bo
 
 def _excess(loop: ClosedLoop, random: Random) -> Array:
     """Return a push of 2 to 10 times the bound, in one state."""
-    held = loop.supervisor.custody.in_use
+    held = loop.supervisor.store.in_use
     assert held is not None
     certificate: Any = held.certificate
     if isinstance(certificate, TubeCertificate):
@@ -161,7 +161,7 @@ def _outlier(loop: ClosedLoop, random: Random) -> Iterator[bool]:
 
 
 def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
-    held = loop.supervisor.custody.in_use
+    held = loop.supervisor.store.in_use
     with tempfile.TemporaryDirectory() as folder:
         file = StateFile(Path(folder, "learner.json"), loop.problem)
         file.save_learner(loop.learner.memory)
@@ -170,31 +170,31 @@ def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
             loop.sample()
         loop.start_learner(file.load_learner())
     loop.linked = True
-    kept = held is None or loop.supervisor.custody.in_use is not None or not loop.assumptions_hold
+    kept = held is None or loop.supervisor.store.in_use is not None or not loop.assumptions_hold
     yield kept and loop.learner.certificate is not None
 
 
 def _controller_restarts(loop: ClosedLoop, random: Random) -> Iterator[bool]:
-    custody = loop.supervisor.custody
+    store = loop.supervisor.store
     loop.sample(_silence)
     loop.start_controller()
-    newest = custody.waiting or custody.in_use
-    loop.supervisor.custody.restore(newest, custody.epoch, custody.revision, custody.withdrawal)
+    newest = store.waiting or store.in_use
+    loop.supervisor.store.restore(newest, store.epoch, store.revision, store.withdrawal)
     for _ in range(4 + (newest.looks_back if newest else 0)):
         loop.sample()
         yield loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE, Mode.RETREATING)
 
 
 def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bool]:
-    custody = loop.supervisor.custody
-    assert custody.in_use is not None
-    good, before = custody.in_use.certificate, (custody.in_use, custody.waiting, custody.rejected)
+    store = loop.supervisor.store
+    assert store.in_use is not None
+    good, before = store.in_use.certificate, (store.in_use, store.waiting, store.rejected)
     if kind == "stale":
-        loop.offer(Offer(good, custody.epoch, custody.revision - 1))
+        loop.offer(Offer(good, store.epoch, store.revision - 1))
     else:
         bad = _altered(good) if kind == "altered" else _foreign()
-        loop.offer(Offer(bad, custody.epoch, custody.revision + 1))
-    yield (custody.in_use, custody.waiting, custody.rejected - 1) == before
+        loop.offer(Offer(bad, store.epoch, store.revision + 1))
+    yield (store.in_use, store.waiting, store.rejected - 1) == before
 
 
 def _altered(good: Any) -> AnyCertificate:

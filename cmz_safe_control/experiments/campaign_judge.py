@@ -70,7 +70,7 @@ class Judge:
         plant.step(command)
         tally[BAD_INPUT] += plant.input_violations - bad_inputs
         crossed = plant.state_violations - crossings
-        erred = isinstance(claim, TubeCertificate) and self._error_passed(claim)
+        erred = isinstance(claim, TubeCertificate) and self._error_exceeded(claim)
         unlucky = erred and claim is not None and claim.estimated
         self._promised = claim is not None and not unlucky
         tally[UNLUCKY] += unlucky
@@ -90,16 +90,22 @@ class Judge:
         elif isinstance(certificate, TubeCertificate) and isinstance(
             certificate.evidence, ModelBox
         ):
-            frame, history, box = certificate.model.frame, certificate.history, certificate.evidence
-            units = np.r_[np.tile(frame.state_scale, history), np.tile(frame.input_scale, history)]
-            scaled = self._machine.true_model(truth, history) * units / frame.state_scale[:, None]
+            scaling, history, box = (
+                certificate.model.scaling,
+                certificate.history,
+                certificate.evidence,
+            )
+            units = np.r_[
+                np.tile(scaling.state_scale, history), np.tile(scaling.input_scale, history)
+            ]
+            scaled = self._machine.true_model(truth, history) * units / scaling.state_scale[:, None]
             outside = np.maximum(box.lower[:, :-1] - scaled, scaled - box.upper[:, :-1])
             self._tally[CUT] += bool(outside.max() > _ROUNDING)
 
-    def _error_passed(self, tube: TubeCertificate) -> bool:
-        frame = tube.model.frame
+    def _error_exceeded(self, tube: TubeCertificate) -> bool:
+        scaling = tube.model.scaling
         states, inputs = map(np.array, zip(*list(self._past)[-tube.history :], strict=True))
-        commands = (inputs - frame.input_origin) / frame.input_scale
-        regressor = np.r_[frame.states(states)[::-1].ravel(), commands.ravel(), 1.0]
-        error = frame.states(self._plant.measurement) - tube.model.theta @ regressor
+        commands = (inputs - scaling.input_origin) / scaling.input_scale
+        regressor = np.r_[scaling.states(states)[::-1].ravel(), commands.ravel(), 1.0]
+        error = scaling.states(self._plant.measurement) - tube.model.theta @ regressor
         return bool((np.abs(error) > tube.model.error).any())

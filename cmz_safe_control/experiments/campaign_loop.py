@@ -71,7 +71,7 @@ class ClosedLoop:
     @property
     def assumptions_hold(self) -> bool:
         """Whether every sample since the last withdrawal came from the plant as it is now."""
-        return self.supervisor.custody.epoch > self._broken_epoch
+        return self.supervisor.store.epoch > self._broken_epoch
 
     @property
     def estimated(self) -> bool:
@@ -90,7 +90,7 @@ class ClosedLoop:
 
     def break_assumptions(self) -> None:
         """Note that the plant or its sensor is about to do what the problem rules out."""
-        self._broken_epoch = self.supervisor.custody.epoch
+        self._broken_epoch = self.supervisor.store.epoch
 
     def change_payload(self) -> None:
         """Load the machine, or unload it."""
@@ -126,11 +126,11 @@ class ClosedLoop:
         self._judge_step(step, before if late else self._held, sensor is None, late)
         if self.linked and self.tally["steps"] % self._learner_period == 0:
             self.serve_learner()
-        if self.supervisor.custody.epoch > self._epoch:
+        if self.supervisor.store.epoch > self._epoch:
             self.tally[GIVEN_UP if self.estimated else FALSE_ALARM] += (
                 self._epoch > self._broken_epoch
             )
-            self._epoch = self.supervisor.custody.epoch
+            self._epoch = self.supervisor.store.epoch
 
     def publish(self, step: Step | None) -> None:
         """Send a step's command to the plant, and the step to the learner if they are linked."""
@@ -151,7 +151,7 @@ class ClosedLoop:
             if news.epoch > self._broken_epoch:
                 self._judge.check_models(news.certificate, self._truth)
         elif news is not None:
-            self.supervisor.custody.hear(news)
+            self.supervisor.store.hear(news)
 
     def offer(self, offer: Offer) -> bool:
         """Offer the controller a certificate, and say whether it passed its check."""
@@ -160,15 +160,15 @@ class ClosedLoop:
                 offer.certificate, self.problem, self.settings.on_contradiction
             )
         except CmzError as error:
-            self.supervisor.custody.reject(str(error))
+            self.supervisor.store.reject(str(error))
             return False
-        self.supervisor.custody.offer(checked, offer.epoch, offer.revision)
+        self.supervisor.store.offer(checked, offer.epoch, offer.revision)
         return True
 
     def _judge_step(self, step: Step | None, acting: Array, sensed: bool, late: bool) -> None:
-        mode, held = step and step.mode, self.supervisor.custody.in_use
+        mode, held = step and step.mode, self.supervisor.store.in_use
         self.tally[FALSE_MODE] += mode is Mode.CERTIFIED and late
-        faultless = self.assumptions_hold and self._epoch == self.supervisor.custody.epoch
+        faultless = self.assumptions_hold and self._epoch == self.supervisor.store.epoch
         self._judge.check_promise(step, sensed and not late and faultless)
         claimed = mode is Mode.CERTIFIED and self.assumptions_hold
         claim = held.certificate if held is not None and claimed else None

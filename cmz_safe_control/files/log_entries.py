@@ -9,7 +9,7 @@ from typing import Any
 from .. import capacity
 from ..common.entries import Entry
 from ..errors import InputError
-from ..model.log_settings import CLOCKS, SECONDS_IN, LogSettings, Stretch
+from ..model.log_settings import CLOCKS, SECONDS_IN, LogSettings, Segment
 from ..model.problem import Problem
 
 KEYS = ("columns", "log")
@@ -136,7 +136,7 @@ def _hold(entry: Entry) -> float:
     return math.inf if _truth(entry) else _seconds(entry, "true, false or ")
 
 
-def _skip(entry: Entry) -> tuple[tuple[str, Stretch], ...]:
+def _skip(entry: Entry) -> tuple[tuple[str, Segment], ...]:
     items = _listed(entry, f"a list of stretches, each {_STRETCH}")
     if len(items) > capacity.MAX_SKIPS:
         raise InputError(f"{entry.key} passes the limit of {capacity.MAX_SKIPS:,} stretches")
@@ -152,7 +152,7 @@ def _skip(entry: Entry) -> tuple[tuple[str, Stretch], ...]:
     return tuple(skip)
 
 
-def _stretch(entry: Entry) -> Stretch:
+def _stretch(entry: Entry) -> Segment:
     first, last = (item.number() for item in entry.items(_STRETCH, 2))
     if first > last:
         raise entry.wrong("in order, the earlier time first")

@@ -12,7 +12,7 @@ from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.filter import Answer, Surprise
+from ..kinds.base.filter import Answer, BoundViolation
 from ..kinds.registry import kind_of
 
 # An estimated bound is accepted when 1 in 20 steps passes it, and rough handling brings bursts of
@@ -22,7 +22,7 @@ PERSISTENT = 50
 POLICIES = ("retreat", "fallback", "relearn")
 
 
-class ErrorWatch:
+class ViolationMonitor:
     """Withdraws at the first surprise or, if `patient`, at a gross one or when they persist."""
 
     def __init__(self, patient: bool) -> None:
@@ -31,7 +31,7 @@ class ErrorWatch:
         self._recent: deque[bool] = deque([False] * WINDOW, maxlen=WINDOW)
         self._count = 0
 
-    def record(self, surprise: Surprise | None) -> None:
+    def record(self, surprise: BoundViolation | None) -> None:
         """Take the verdict on one step."""
         self._count += (surprise is not None) - self._recent[0]
         self._recent.append(surprise is not None)
@@ -64,10 +64,10 @@ class Guard:
             raise InputError(f"on_contradiction must be one of {', '.join(POLICIES)}")
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
-        self._keeper = kind_of(certificate.problem).filter(certificate)
+        self._filter = kind_of(certificate.problem).filter(certificate)
         patient = on_contradiction == "retreat" if on_contradiction else certificate.retreats
-        self._watch = ErrorWatch(patient)
-        self._excuses = 0
+        self._watch = ViolationMonitor(patient)
+        self._exempt_steps = 0
         self._doubt = ""
         self.surprise = ""
 
@@ -79,7 +79,7 @@ class Guard:
     @property
     def memory(self) -> int:
         """How many later predictions one bad measurement spoils."""
-        return self._keeper.memory
+        return self._filter.memory
 
     def observe(self, state: ArrayLike, command: ArrayLike) -> None:
         """Take a sample in which another controller had the machine.
@@ -90,31 +90,33 @@ class Guard:
         if acted is None:
             raise InputError("an observed command must be finite; call reset() if it is not known")
         measured = self._state(state)
-        self._keeper.excuse()
-        self._keeper.see(measured)
-        self._keeper.sent(acted)
+        self._filter.exempt()
+        self._filter.see(measured)
+        self._filter.sent(acted)
 
     def step(self, state: ArrayLike, command: ArrayLike) -> Answer:
         """Return the command if it is safe, and otherwise a safe one near it."""
         wish = self._command(command)
         self.see(state)
-        answer = self._filter(wish) if wish is None or self._doubt else self._keeper.filter(wish)
-        self._keeper.sent(answer.command.copy())
+        answer = (
+            self._filter_nominal(wish) if wish is None or self._doubt else self._filter.filter(wish)
+        )
+        self._filter.sent(answer.command.copy())
         return answer
 
     def track(self, state: ArrayLike, set_point: Mapping[str, float]) -> Answer:
         """Steer the named states to their values, or as near as is safe."""
         aim = self._aim(set_point)
         self.see(state)
-        answer = self._decide(None, self._keeper.track, *aim)
+        answer = self._decide(None, self._filter.track, *aim)
         self.sent(answer.command)
         return answer
 
     def reset(self) -> None:
         """Forget the past, as after a gap, and any withdrawal with it."""
-        self._keeper.reset()
-        self._excuses = 0
-        self._watch = ErrorWatch(self._watch.patient)
+        self._filter.reset()
+        self._exempt_steps = 0
+        self._watch = ViolationMonitor(self._watch.patient)
 
     # A caller that sends commands itself takes the same sample in three parts: `see`, one of the
     # decisions, and `sent`.
@@ -126,12 +128,12 @@ class Guard:
         """
         measured = self._state(state)
         if excused:
-            self._keeper.excuse()
-        surprise = self._keeper.see(measured)
+            self._filter.exempt()
+        surprise = self._filter.see(measured)
         self.surprise = "" if surprise is None else surprise.text
-        if excused or self._excuses:
-            self._excuses = self._keeper.memory + 1 if excused else self._excuses - 1
-        if not self._excuses:
+        if excused or self._exempt_steps:
+            self._exempt_steps = self._filter.memory + 1 if excused else self._exempt_steps - 1
+        if not self._exempt_steps:
             self._watch.record(surprise)
         self._doubt = self.surprise
         if self._watch.withdrawal:
@@ -139,42 +141,42 @@ class Guard:
 
     def filter(self, command: ArrayLike) -> Answer:
         """Decide on a wish. One that is not finite counts as none."""
-        return self._filter(self._command(command))
+        return self._filter_nominal(self._command(command))
 
     def steer(self, set_point: Mapping[str, float]) -> Answer:
         """Decide on a set-point."""
-        return self._decide(None, self._keeper.track, *self._aim(set_point))
+        return self._decide(None, self._filter.track, *self._aim(set_point))
 
     def hold(self, dither: Array | None = None) -> Answer:
         """Decide with no wish, adding as much of a dither as is safe."""
         noise = np.zeros(len(self._inputs)) if dither is None else dither
-        return self._decide(None, self._keeper.hold, noise)
+        return self._decide(None, self._filter.hold, noise)
 
     def covers(self) -> bool:
         """Say whether a certified command exists for the state just seen."""
-        return not self._doubt and self._keeper.covers()
+        return not self._doubt and self._filter.covers()
 
     def sent(self, command: Array) -> None:
         """Take the command that really went out."""
-        self._keeper.sent(np.array(command, dtype=float))
+        self._filter.sent(np.array(command, dtype=float))
 
     def gap(self) -> None:
         """Forget the past samples. A withdrawal stands."""
-        self._keeper.forget()
-        self._excuses = 0
+        self._filter.forget()
+        self._exempt_steps = 0
 
-    def _filter(self, wish: Array | None) -> Answer:
+    def _filter_nominal(self, wish: Array | None) -> Answer:
         if wish is None:
             return self.hold()._replace(intervened=True, limit="the command is not finite")
-        return self._decide(wish, self._keeper.filter, wish)
+        return self._decide(wish, self._filter.filter, wish)
 
     def _decide(self, wish: Array | None, decide: Callable[..., Answer], *given: Any) -> Answer:
         if not self._doubt:
             return decide(*given)
         if self.withdrawal:
-            answer = self._keeper.retreat(None)
+            answer = self._filter.retreat(None)
         else:
-            answer = decide(*given) if self._excuses else self._keeper.retreat(wish)
+            answer = decide(*given) if self._exempt_steps else self._filter.retreat(wish)
         changed = answer.intervened if wish is None else not np.array_equal(answer.command, wish)
         limit = (answer.limit or "error bound") if changed else ""
         return Answer(answer.command, False, changed, limit, self._doubt)

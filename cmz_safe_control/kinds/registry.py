@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from .base.certificate import AnyCertificate, CertificateT, check_request
 from .base.diagnosis import Diagnosis
-from .base.filter import Keeper
+from .base.filter import Filter
 from .base.online import BaseAdapter
 from .base.plot import RunPlot
 
@@ -24,7 +24,7 @@ class Kind(Generic[CertificateT]):
     """The parts of one kind. `read` takes a file of this `format`, with these `keys` of its own."""
 
     learn: Callable[[Problem, Transitions, str, float | None], CertificateT]
-    filter: Callable[[CertificateT], Keeper]
+    filter: Callable[[CertificateT], Filter]
     adapter: Callable[
         [CertificateT, Transitions | None, float | None, int], BaseAdapter[CertificateT]
     ]
@@ -41,10 +41,10 @@ def _contractive() -> Kind[Any]:
     from .contractive import diagnosis, file_format, learn, online, plot
     from .contractive.certificate import Certificate
 
-    def make_filter(certificate: Certificate) -> Keeper:
-        from .contractive.filter import ContractiveKeeper  # only it needs the slow scipy.optimize
+    def make_filter(certificate: Certificate) -> Filter:
+        from .contractive.filter import ContractiveFilter  # only it needs the slow scipy.optimize
 
-        return ContractiveKeeper(certificate)
+        return ContractiveFilter(certificate)
 
     return Kind[Certificate](
         learn=learn.learn,
@@ -64,7 +64,7 @@ def _tube() -> Kind[Any]:
 
     return Kind[certificate.TubeCertificate](
         learn=learn.learn,
-        filter=filter.TubeKeeper,
+        filter=filter.TubeFilter,
         adapter=online.adapter_for,
         format=2,
         keys=file_format.KEYS,
@@ -80,7 +80,7 @@ def _fence() -> Kind[Any]:
 
     return Kind[certificate.FenceCertificate](
         learn=learn.learn,
-        filter=filter.FenceKeeper,
+        filter=filter.FenceFilter,
         adapter=online.FenceAdapter,
         format=2,
         keys=file_format.KEYS,

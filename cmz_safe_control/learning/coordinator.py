@@ -22,7 +22,7 @@ from ..model.problem import Problem
 from ..supervisor.steps import Step, Withdrawal
 from .goals import Goal, GoalResult, LearnerSettings, OfflinePlan, Planner, Progress
 from .jobs import Job, Outcome, Start, Update, summary_of
-from .learner_state import Announcer, ControllerView, LearnerMemory, Ledger, Offer
+from .learner_state import Announcer, ControllerView, LearnerMemory, LearnerState, Offer
 from .sample_store import Backlog, SampleStore
 
 NO_STEPS = "no step has come from the controller"
@@ -97,7 +97,7 @@ class Coordinator:
         self.samples = SampleStore(problem, settings.offline_samples)
         self._settings = settings
         self._comparable = problem.traits.has_contraction
-        self._ledger = Ledger(memory)
+        self._state = LearnerState(memory)
         self._controller = ControllerView(memory.position)
         self._planner = Planner(settings, self.samples)
         self._backlog = Backlog(self.samples)
@@ -124,19 +124,23 @@ class Coordinator:
     @property
     def certificate(self) -> AnyCertificate | None:
         """The certificate that stands."""
-        return self._ledger.certificate
+        return self._state.certificate
 
     @property
     def memory(self) -> LearnerMemory:
         """What to save."""
-        ledger, revision = self._ledger, self._announcer.revision
+        learner_state, revision = self._state, self._announcer.revision
         return LearnerMemory(
-            ledger.epoch, revision, ledger.withdrawal, ledger.stored, self._controller.position
+            learner_state.epoch,
+            revision,
+            learner_state.withdrawal,
+            learner_state.stored,
+            self._controller.position,
         )
 
     def progress(self) -> Progress:
         """Return what the learner is doing, for feedback and diagnostics."""
-        known, trouble, phase = self._ledger.in_force, self._ledger.trouble, self._phase()
+        known, trouble, phase = self._state.in_force, self._state.trouble, self._phase()
         if self.certificate is None:
             unheard = phase == "collecting" and not self._controller.heard
             message = trouble or (NO_STEPS if unheard else "")
@@ -153,16 +157,16 @@ class Coordinator:
     def on_step(self, step: Step) -> None:
         """Take the controller's next step."""
         controller = self._controller
-        if step.epoch > self._ledger.epoch:
+        if step.epoch > self._state.epoch:
             self._withdraw(step.epoch, step.withdrawal or "the controller withdrew it")
-        if step.epoch < self._ledger.epoch:  # the controller has yet to hear of a withdrawal
+        if step.epoch < self._state.epoch:  # the controller has yet to hear of a withdrawal
             return
         self._announcer.stay_above(step.revision)
         if step.halted and not controller.heard:
-            self._end_goal("withdrawn", f"the certificate is withdrawn: {self._ledger.withdrawal}")
+            self._end_goal("withdrawn", f"the certificate is withdrawn: {self._state.withdrawal}")
         controller.hear(step)
         if not step.withdrawal:
-            self._ledger.note_overruled()
+            self._state.note_overruled()
         if self.certificate is not None and controller.has_taken(step):
             return
         controller.position = (step.session, step.sequence)
@@ -176,15 +180,15 @@ class Coordinator:
         if self._order is not None:
             return self.refusal("busy", "another goal is running; cancel it first")
         try:
-            plan = self._planner.plan_for(goal, self._ledger)
+            plan = self._planner.plan_for(goal, self._state)
         except InputError as error:
             return self.refusal("bad_goal", str(error))
         if plan is not None:
             self._interrupt(Collecting(plan))
         elif goal.source == "stored":
             self._interrupt(Resting())
-            if self.certificate is None and self._ledger.stored is not None:
-                self._start_from(summary_of(self._ledger.stored), self.samples.total)
+            if self.certificate is None and self._state.stored is not None:
+                self._start_from(summary_of(self._state.stored), self.samples.total)
         self._order = _Order(goal, due=self.samples.total)
         return None
 
@@ -202,12 +206,12 @@ class Coordinator:
         if self._order is None and not self._settings.autostart:
             return None
         if isinstance(self.state, Resting) and self.certificate is None:
-            plan = self._planner.plan_for(self.goal or self._planner.standing_goal, self._ledger)
+            plan = self._planner.plan_for(self.goal or self._planner.standing_goal, self._state)
             self.state = Resting() if plan is None else Collecting(plan)
         if isinstance(self.state, Resting):
             self._begin_update(now)
         elif self._would_displace(self.state.plan):
-            self._ledger.trouble = UNKNOWN_CERTIFICATE
+            self._state.trouble = UNKNOWN_CERTIFICATE
             self._end_goal("bad_goal", UNKNOWN_CERTIFICATE)
         elif (job := self.state.plan.job(self.samples)) is not None:
             self.state = Solving(self.state.plan, job, now)
@@ -219,16 +223,16 @@ class Coordinator:
         self._backlog.solver_is_current = not outcome.cause
         from_loop = not isinstance(ended, Solving) or ended.plan.data is None
         if outcome.cause == "contradiction" and from_loop and self.certificate is not None:
-            self._withdraw(self._ledger.epoch + 1, outcome.message)
+            self._withdraw(self._state.epoch + 1, outcome.message)
         elif isinstance(ended, Solving) and outcome.cause:
             self._retry_or_give_up(ended.plan, outcome)
         elif isinstance(ended, Solving):
             self._start_from(outcome, ended.plan.used)
         elif outcome.cause:
-            self._ledger.trouble = outcome.message
+            self._state.trouble = outcome.message
             self._end_goal(outcome.cause, outcome.message)
         else:
-            self._ledger.update(outcome)
+            self._state.update(outcome)
             self._announcer.has_news |= outcome.improved
 
     # What it has to say.
@@ -240,15 +244,19 @@ class Coordinator:
 
     def take_announcement(self, now: float) -> Offer | Withdrawal | None:
         """Return what to publish. Certificates are coalesced; a withdrawal never waits."""
-        ledger = self._ledger
-        if ledger.certificate is not None:
+        learner_state = self._state
+        if learner_state.certificate is not None:
             urgent = self._result is not None  # the result must not overtake its certificate
-            return self._announcer.offer(ledger.certificate, ledger.epoch, now, urgent)
-        if not ledger.withdrawal:
+            return self._announcer.offer(
+                learner_state.certificate, learner_state.epoch, now, urgent
+            )
+        if not learner_state.withdrawal:
             return None
         from_loop = isinstance(self.state, Collecting | Solving) and self.state.plan.data is None
         collect = self._order is not None and from_loop and self._controller.heard
-        return self._announcer.notify(Withdrawal(ledger.epoch, ledger.withdrawal, collect))
+        return self._announcer.notify(
+            Withdrawal(learner_state.epoch, learner_state.withdrawal, collect)
+        )
 
     def _phase(self) -> str:
         if isinstance(self.state, Solving):
@@ -273,19 +281,19 @@ class Coordinator:
         once = order is not None and not order.goal.adapt
         if order is not None and once and self._backlog.taken >= order.due:
             self._end_goal("", "certified")
-        elif (job := self._backlog.next_update(self._ledger.stored, now, once)) is not None:
+        elif (job := self._backlog.next_update(self._state.stored, now, once)) is not None:
             self.state = Updating(job, now)
 
     def _start_from(self, outcome: Outcome, taken: int) -> None:
         """Put new knowledge in force, which accounts for the loop's first `taken` transitions."""
-        self._ledger.start_from(outcome)
+        self._state.start_from(outcome)
         self._announcer.has_news, self._planner.loop_failed = True, False
         self._backlog.taken = taken
         if self._order is not None:
             self._order.due, self._order.notes = 0, outcome.message
 
     def _retry_or_give_up(self, plan: OfflinePlan, failure: Outcome) -> None:
-        self._ledger.trouble = failure.message
+        self._state.trouble = failure.message
         retry = self._planner.after_failure(plan, failure.cause, for_user=self._order is not None)
         if retry is not None:
             self.state = Collecting(retry)
@@ -296,7 +304,7 @@ class Coordinator:
             self._end_goal(failure.cause, failure.message)
 
     def _withdraw(self, epoch: int, reason: str) -> None:
-        self._ledger.withdraw(epoch, reason)
+        self._state.withdraw(epoch, reason)
         self._controller.begin_epoch()
         self._announcer.has_news = False
         self._interrupt(Resting())

@@ -12,7 +12,7 @@ from ..kinds.base.certificate import METHODS, AnyCertificate
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from .jobs import Start
-from .learner_state import Ledger
+from .learner_state import LearnerState
 from .sample_store import SampleStore
 
 SOURCES = ("loop", "log", "stored")
@@ -149,11 +149,11 @@ class Planner:
         self.loop_failed = False
         self._settings, self._samples = settings, samples
 
-    def plan_for(self, goal: Goal, ledger: Ledger) -> OfflinePlan | None:
+    def plan_for(self, goal: Goal, learner_state: LearnerState) -> OfflinePlan | None:
         """Return the offline phase that a goal needs, or None if what is known serves it."""
-        settings, known = self._settings, ledger.in_force.knowledge
+        settings, known = self._settings, learner_state.in_force.knowledge
         if goal.source == "stored":
-            if ledger.stored is None:
+            if learner_state.stored is None:
                 raise InputError("no model set is stored; learn from the loop, a log or data")
             return None
         if goal.source == "log" and settings.log is None:
@@ -162,7 +162,7 @@ class Planner:
         if known is not None and not names_data and known.serves(goal.method, goal.contraction):
             return None
         # After a withdrawal the log describes a machine that may no longer exist.
-        use_log = goal.source == "log" or not (names_data or ledger.epoch)
+        use_log = goal.source == "log" or not (names_data or learner_state.epoch)
         # The first samples have had their turn, so a later goal takes all that there is.
         tried = self.loop_failed or known is not None
         due = max(settings.offline_samples, self._samples.total if tried else 0)

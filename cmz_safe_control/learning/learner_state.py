@@ -22,7 +22,7 @@ class LearnerMemory:
     position: tuple[int, int] = (0, -1)
 
 
-class Ledger:
+class LearnerState:
     """`stored` is the latest knowledge. It is in force unless a withdrawal has set it aside.
 
     `in_force` describes it while it is, and is otherwise blank. `trouble` says why the last

@@ -16,7 +16,7 @@ from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
 from .problem import Problem
-from .scaling import Frame
+from .scaling import Scaling
 from .transitions import Transitions
 
 _MOST_STEPS = 500
@@ -78,10 +78,10 @@ def _matrices(problem: Problem, transitions: Transitions) -> tuple[Array, Array]
     """Return D⁰ and X¹."""
     if len(transitions) > _MOST_STEPS:
         raise InputError(f"Theorem 1's sets are limited to {_MOST_STEPS} steps; pass fewer")
-    frame = Frame.fitted(problem, transitions)
-    regressors, targets = frame.data(transitions)
+    scaling = Scaling.fitted(problem, transitions)
+    regressors, targets = scaling.data(transitions)
     require_excitation(problem, regressors)
-    return (regressors * frame.regressor_scale).T, (targets * frame.state_scale).T
+    return (regressors * scaling.regressor_scale).T, (targets * scaling.state_scale).T
 
 
 def _sparse_kernel(data: Array) -> Array:

@@ -7,12 +7,12 @@ from ..errors import Cause, NoCertificateError
 from ..sets.zonotope import Zonotope
 from .excitation import require_excitation
 from .model_set import total_noise
-from .scaling import Frame, largest_size
+from .scaling import Scaling, largest_size
 from .widening import LeastSquares, ReadingErrors
 
 
 def first_box(
-    frame: Frame,
+    scaling: Scaling,
     noise: Zonotope,
     regressors: Array,
     targets: Array,
@@ -20,14 +20,14 @@ def first_box(
     slack: float,
 ) -> tuple[Array, Array]:
     """Return the centre and radius of a finite box around every model that can fit (outer)."""
-    problem = frame.problem
+    problem = scaling.problem
     size = 1 + largest_size(regressors, targets)
     # Twice the noise, so that this box never decides anything that the slabs would not.
     reach = 2 * np.abs(noise.generators).sum(axis=1) + 100 * slack * size
     if problem.prior is None:
         require_excitation(problem, regressors)
-        return LeastSquares.of(frame, regressors, errors).box(targets - noise.center, reach)
-    centre, radius = frame.prior_box()
+        return LeastSquares.of(scaling, regressors, errors).box(targets - noise.center, reach)
+    centre, radius = scaling.prior_box()
     radius += slack * (1 + np.abs(centre))
     if problem.learn_trim:
         if not len(regressors):
@@ -43,7 +43,7 @@ def first_box(
 
 
 def first_error_spread(
-    frame: Frame,
+    scaling: Scaling,
     disturbance: Zonotope,
     regressors: Array,
     targets: Array,
@@ -55,19 +55,19 @@ def first_error_spread(
     Least squares misses each entry of A by at most the noise, which includes this very bound,
     times a factor from the data. Solving that inequality for the bound needs the factor below 1.
     """
-    n = frame.shape[0]
-    error = frame.problem.estimation_error / frame.state_scale
-    noise = total_noise(frame, disturbance, np.zeros(n))
-    centre, radius = first_box(frame, noise, regressors, targets, errors, slack)
+    n = scaling.shape[0]
+    error = scaling.problem.estimation_error / scaling.state_scale
+    noise = total_noise(scaling, disturbance, np.zeros(n))
+    centre, radius = first_box(scaling, noise, regressors, targets, errors, slack)
     spread = (np.abs(centre) + radius)[:, :n] @ error
-    if frame.problem.prior is not None:
+    if scaling.problem.prior is not None:
         return spread
-    feedback = LeastSquares.of(frame, regressors, errors).sensitivity[:n] * error
+    feedback = LeastSquares.of(scaling, regressors, errors).sensitivity[:n] * error
     if feedback.sum() >= 0.95:
         raise NoCertificateError(
-            f"Too little excitation: {frame.problem.states[int(feedback.argmax())]} moved too "
+            f"Too little excitation: {scaling.problem.states[int(feedback.argmax())]} moved too "
             "little to stand out from its estimation error. Record a log with larger changes of "
-            f"{' and '.join(frame.problem.inputs)}, or give a prior.",
+            f"{' and '.join(scaling.problem.inputs)}, or give a prior.",
             Cause.EXCITATION,
         )
     return spread / (1 - feedback.sum())

@@ -16,7 +16,7 @@ from .first_box import first_box, first_error_spread
 from .least_bound import least_bound
 from .model_set import ModelSet, Part, total_noise
 from .problem import Problem
-from .scaling import Frame, require_fit
+from .scaling import Scaling, require_fit
 from .transitions import Transitions
 from .usable_steps import is_usable, usable_steps, why_left_out
 from .widening import ReadingErrors
@@ -41,46 +41,46 @@ def identify(problem: Problem, transitions: Transitions) -> ModelSet:
             f"Too little excitation: no step is left to learn from. {why_left_out(transitions)}.",
             Cause.EXCITATION,
         )
-    frame = Frame.fitted(problem, transitions)
-    return identify_under(frame, disturbance_in_force(frame, transitions), transitions)
+    scaling = Scaling.fitted(problem, transitions)
+    return identify_under(scaling, disturbance_in_force(scaling, transitions), transitions)
 
 
-def disturbance_in_force(frame: Frame, transitions: Transitions) -> Zonotope:
+def disturbance_in_force(scaling: Scaling, transitions: Transitions) -> Zonotope:
     """Return the problem's disturbance, or its estimate from the data."""
-    problem = frame.problem
+    problem = scaling.problem
     if isinstance(problem.disturbance, Zonotope):
         return problem.disturbance
     transitions = usable_steps(problem, transitions)
-    regressors, targets = frame.data(transitions)
+    regressors, targets = scaling.data(transitions)
     if problem.prior is None:
         require_excitation(problem, regressors)
-    needed = STEPS_FOR_EACH_UNKNOWN * frame.shape[1]
+    needed = STEPS_FOR_EACH_UNKNOWN * scaling.shape[1]
     if len(transitions) < needed:
         raise NoCertificateError(
             f"Too little excitation: {len(transitions)} steps are too few to estimate the "
             f"disturbance. Record at least {needed}, or state its bound.",
             Cause.EXCITATION,
         )
-    least = least_bound(frame, regressors, targets)[0] * frame.state_scale
+    least = least_bound(scaling, regressors, targets)[0] * scaling.state_scale
     return Zonotope.from_box(
         -problem.disturbance.margin * least, problem.disturbance.margin * least
     )
 
 
 def identify_under(
-    frame: Frame, disturbance: Zonotope, transitions: Transitions, slack: float = SLACK
+    scaling: Scaling, disturbance: Zonotope, transitions: Transitions, slack: float = SLACK
 ) -> ModelSet:
     """Return the models that explain every step with this disturbance."""
-    transitions = usable_steps(frame.problem, transitions)
-    regressors, targets = frame.data(transitions)
-    errors = reading_errors(frame, transitions)
-    n = frame.shape[0]
-    error = frame.problem.estimation_error / frame.state_scale
+    transitions = usable_steps(scaling.problem, transitions)
+    regressors, targets = scaling.data(transitions)
+    errors = reading_errors(scaling, transitions)
+    n = scaling.shape[0]
+    error = scaling.problem.estimation_error / scaling.state_scale
 
     def explaining(spread: Array) -> ModelSet:
-        noise = total_noise(frame, disturbance, spread)
-        centre, radius = first_box(frame, noise, regressors, targets, errors, slack)
-        start = ModelSet.from_box(frame, disturbance, spread, centre - radius, centre + radius)
+        noise = total_noise(scaling, disturbance, spread)
+        centre, radius = first_box(scaling, noise, regressors, targets, errors, slack)
+        start = ModelSet.from_box(scaling, disturbance, spread, centre - radius, centre + radius)
         found = absorb(start, transitions, slack)
         # A smaller set bounds |θ| better, which narrows the slabs again.
         for _ in range(round(_MOST_ROUNDS * SLACK / slack)):
@@ -91,7 +91,7 @@ def identify_under(
 
     if not error.any():
         return explaining(np.zeros(n))
-    spread = first_error_spread(frame, disturbance, regressors, targets, errors, 2 * SLACK)
+    spread = first_error_spread(scaling, disturbance, regressors, targets, errors, 2 * SLACK)
     # The true A is in each of these sets, so each one bounds A e for the next.
     for _ in range(2):
         spread = np.minimum(spread, 1.001 * error_spread_of(explaining(spread)))
@@ -100,10 +100,10 @@ def identify_under(
 
 def error_spread_of(model_set: ModelSet) -> Array:
     """Return a bound of `|A e|` over the set, scaled (outer)."""
-    frame = model_set.frame
+    scaling = model_set.scaling
     lower, upper = model_set.scaled_box
-    largest = np.maximum(-lower, upper)[:, : frame.shape[0]]
-    return largest @ (frame.problem.estimation_error / frame.state_scale)
+    largest = np.maximum(-lower, upper)[:, : scaling.shape[0]]
+    return largest @ (scaling.problem.estimation_error / scaling.state_scale)
 
 
 def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) -> ModelSet:
@@ -114,9 +114,9 @@ def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) 
     """
     if _plainly_cuts_nothing(model_set, transitions):
         return model_set
-    usable = np.flatnonzero(is_usable(model_set.frame.problem, transitions))
+    usable = np.flatnonzero(is_usable(model_set.scaling.problem, transitions))
     steps = transitions if len(usable) == len(transitions) else transitions[usable]
-    regressors, targets = model_set.frame.data(steps)
+    regressors, targets = model_set.scaling.data(steps)
     targets -= model_set.noise.center
     widening = widening_in(model_set, steps, slack)
 
@@ -145,10 +145,10 @@ def _plainly_cuts_nothing(model_set: ModelSet, step: Transitions) -> bool:
     """Say quickly that a lone step, even with no slack, leaves the set as it is. Most steps do."""
     if len(step) != 1:
         return False
-    frame = model_set.frame
-    require_fit(frame.problem, step)
-    regressor = frame.regressors(step.states, step.inputs)[0]
-    target = frame.states(step.next_states[0]) - model_set.noise.center
+    scaling = model_set.scaling
+    require_fit(scaling.problem, step)
+    regressor = scaling.regressors(step.states, step.inputs)[0]
+    target = scaling.states(step.next_states[0]) - model_set.noise.center
     for part in model_set.parts:
         rows = np.multiply.outer(part.normals, regressor).reshape(len(part.normals), -1)
         middles = part.normals @ target[part.states]
@@ -157,14 +157,14 @@ def _plainly_cuts_nothing(model_set: ModelSet, step: Transitions) -> bool:
     return True
 
 
-def reading_errors(frame: Frame, transitions: Transitions) -> ReadingErrors | None:
+def reading_errors(scaling: Scaling, transitions: Transitions) -> ReadingErrors | None:
     """Return the errors of reading, unless they are far inside the slack."""
-    return ReadingErrors.of(frame, transitions, _COVERED / 100)
+    return ReadingErrors.of(scaling, transitions, _COVERED / 100)
 
 
 def widening_in(model_set: ModelSet, transitions: Transitions, slack: float) -> Array:
     """Return how far reading may have moved each step from any model of the set (outer)."""
-    errors = reading_errors(model_set.frame, transitions)
+    errors = reading_errors(model_set.scaling, transitions)
     if errors is None:
         return np.broadcast_to(0.0, transitions.states.shape)
     return errors.widening((1 + _SPARE_SIZE * slack / SLACK) * _largest(model_set))

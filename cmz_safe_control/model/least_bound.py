@@ -5,19 +5,19 @@ import numpy as np
 from ..arrays import Array
 from ..errors import SolverError
 from ..sets.linear_program import LinearProgram
-from .scaling import Frame
+from .scaling import Scaling
 
 _ADDED_EACH_ROUND = 20
 
 
-def least_bound(frame: Frame, regressors: Array, targets: Array) -> tuple[Array, Array]:
+def least_bound(scaling: Scaling, regressors: Array, targets: Array) -> tuple[Array, Array]:
     """Return the box's scaled half-widths, least in sum, and a model of the prior that fits it.
 
     The true disturbance is at least this large and usually larger, so this errs on the *unsafe*
     side: it is the reason that an estimated bound needs a margin, and is no guarantee.
     """
-    n, size = frame.shape
-    program, unknowns = _program_over_prior(frame)
+    n, size = scaling.shape
+    program, unknowns = _program_over_prior(scaling)
     cost = np.zeros(unknowns)
     cost[n * size : n * size + n] = -1.0
     loaded = np.zeros(targets.shape, dtype=bool)
@@ -42,11 +42,11 @@ def least_bound(frame: Frame, regressors: Array, targets: Array) -> tuple[Array,
         model, bound = point[: n * size].reshape(n, size), point[n * size : n * size + n]
 
 
-def _program_over_prior(frame: Frame) -> tuple[LinearProgram, int]:
+def _program_over_prior(scaling: Scaling) -> tuple[LinearProgram, int]:
     """Return an LP in θ, the half-widths and the prior's factors, and its number of unknowns."""
-    n = frame.shape[0]
-    centre, radius = (matrix.ravel() for matrix in frame.prior_box())
-    prior = None if frame.prior_is_box else frame.prior
+    n = scaling.shape[0]
+    centre, radius = (matrix.ravel() for matrix in scaling.prior_box())
+    prior = None if scaling.prior_is_box else scaling.prior
     factors = 0 if prior is None else prior.generators.shape[1]
     lower = np.r_[centre - radius, np.zeros(n), -np.ones(factors)]
     program = LinearProgram(lower, np.r_[centre + radius, np.full(n, np.inf), np.ones(factors)])

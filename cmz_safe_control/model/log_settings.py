@@ -7,7 +7,7 @@ from typing import Any
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 CLOCKS = ("receipt", "stamp")
 
-Stretch = tuple[float, float]
+Segment = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class LogSettings:
     """
 
     row_spacing: float | None = None
-    skip: tuple[tuple[str, Stretch], ...] = ()
+    skip: tuple[tuple[str, Segment], ...] = ()
     commands_hold: float = 0.0
     clock: str = ""
     inside_limits_only: bool = False

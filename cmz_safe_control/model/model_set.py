@@ -12,7 +12,7 @@ from ..sets.anchors import conic_anchors
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.slabs import SlabSet
 from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
-from .scaling import Frame
+from .scaling import Scaling
 
 _MOST_COUPLED = 54  # unknowns, as with six states and three inputs
 
@@ -48,14 +48,14 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class ModelSet:
-    """Θ as a product of parts, in the scaled coordinates of `frame`.
+    """Θ as a product of parts, in the scaled coordinates of `scaling`.
 
     `disturbance` is in the user's units. `error_spread` bounds `|A e|` for the estimation error e.
     `noise` is all that θ does not explain in a step of the measured state.
     `losses` counts the times that the cap on its size has made the set larger.
     """
 
-    frame: Frame
+    scaling: Scaling
     disturbance: Zonotope
     error_spread: Array
     noise: Zonotope
@@ -64,18 +64,23 @@ class ModelSet:
 
     @classmethod
     def from_box(
-        cls, frame: Frame, disturbance: Zonotope, error_spread: Array, lower: Array, upper: Array
+        cls,
+        scaling: Scaling,
+        disturbance: Zonotope,
+        error_spread: Array,
+        lower: Array,
+        upper: Array,
     ) -> "ModelSet":
         """Return the models of the prior that lie in a box, split as finely as is exact.
 
         Where the noise couples too many unknowns, the data are read with its bounding box (outer).
         """
-        noise = total_noise(frame, disturbance, error_spread)
+        noise = total_noise(scaling, disturbance, error_spread)
         generators = noise.generators
-        parent = None if frame.prior_is_box else _parent(frame, lower, upper)
+        parent = None if scaling.prior_is_box else _parent(scaling, lower, upper)
         parts = []
         for states in (
-            _groups(generators, frame.shape[1]) if parent is None else [np.arange(len(lower))]
+            _groups(generators, scaling.shape[1]) if parent is None else [np.arange(len(lower))]
         ):
             few = lower[states].size <= _MOST_COUPLED
             normals = facet_normals(generators[states]) if few else np.eye(len(states))
@@ -83,7 +88,7 @@ class ModelSet:
             models = SlabSet(low, high, np.zeros((0, len(low))), none, none, parent)
             reach = np.abs(normals @ generators[states]).sum(axis=1)
             parts.append(Part(states, normals, reach, models))
-        return cls(frame, disturbance, error_spread, noise, tuple(parts))
+        return cls(scaling, disturbance, error_spread, noise, tuple(parts))
 
     def with_models(self, models: list[SlabSet], losses: int = 0) -> "ModelSet":
         """Return this set with other models in each part."""
@@ -97,7 +102,7 @@ class ModelSet:
     def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
         """Bound each `normal·θ·regressor` from above, with proof; also return the worst models."""
         bounds = np.zeros(len(normals))
-        worst = np.empty((len(normals), *self.frame.shape))
+        worst = np.empty((len(normals), *self.scaling.shape))
         for part in self.parts:
             values, models = part.support(normals, regressors)
             bounds += values
@@ -106,7 +111,7 @@ class ModelSet:
 
     def quick_support(self, normals: Array, regressors: Array) -> Array:
         """Bound `normal·θ·regressor` from above for every pair, loosely and with few LPs."""
-        above, below = np.zeros((2, self.frame.shape[0], len(regressors)))
+        above, below = np.zeros((2, self.scaling.shape[0], len(regressors)))
         for part in self.parts:
             if len(part.states) == 1:
                 above[part.states] = part.models.quick_support(regressors)
@@ -130,7 +135,7 @@ class ModelSet:
 
     def assemble(self, pieces: tuple[Array, ...]) -> Array:
         """Return the matrix made of one vector from each part."""
-        matrix = np.empty(self.frame.shape)
+        matrix = np.empty(self.scaling.shape)
         for part, piece in zip(self.parts, pieces, strict=True):
             matrix[part.states] = piece.reshape(len(part.states), -1)
         return matrix
@@ -138,9 +143,9 @@ class ModelSet:
     @cached_property
     def boxes_noise(self) -> bool:
         """Whether the data are read with a box around a noise that is not one."""
-        rows, columns = self.frame.shape
+        rows, columns = self.scaling.shape
         tied = _linked(self.noise.generators).sum(axis=1)
-        sizes = tied if self.frame.prior_is_box else rows
+        sizes = tied if self.scaling.prior_is_box else rows
         return bool(((tied > 1) & (sizes * columns > _MOST_COUPLED)).any())
 
     @property
@@ -159,24 +164,24 @@ class ModelSet:
 
         A learned trim adds a last column: the step's constant term at `problem.operating_input`.
         """
-        frame = self.frame
+        scaling = self.scaling
         lower, upper = (corner.copy() for corner in self.scaled_box)
-        if frame.problem.learn_trim:
+        if scaling.problem.learn_trim:
             axes, at_rest = np.eye(len(lower)), np.tile(self._unscale[:, -1], (len(lower), 1))
             lower[:, -1] = -self.support(-axes, at_rest)[0]
             upper[:, -1] = self.support(axes, at_rest)[0]
-        units = frame.state_scale[:, None] / frame.regressor_scale
+        units = scaling.state_scale[:, None] / scaling.regressor_scale
         return lower * units, upper * units
 
     def contains(self, model: ArrayLike, tol: float = 1e-10) -> bool:
         """Say whether a model, laid out as `bounding_box` lays it out, is in the set."""
-        given = checked_array(model, "the model", self.frame.shape)
-        scaled = given / self.frame.state_scale[:, None] @ np.linalg.inv(self._unscale)
+        given = checked_array(model, "the model", self.scaling.shape)
+        scaled = given / self.scaling.state_scale[:, None] @ np.linalg.inv(self._unscale)
         return all(part.models.contains(scaled[part.states].ravel(), tol) for part in self.parts)
 
     def as_cmz(self) -> ConstrainedMatrixZonotope:
         """Return the same set as a CMZ in the user's units (Lemma 5, mended)."""
-        shape = self.frame.shape
+        shape = self.scaling.shape
         entries = np.arange(shape[0] * shape[1]).reshape(shape)
         whole: ConstrainedZonotope = Zonotope(np.zeros((entries.size, 0)), np.zeros(entries.size))
         for part in self.parts:
@@ -196,23 +201,23 @@ class ModelSet:
             place = np.eye(entries.size)[:, entries[part.states].ravel()]
             whole = whole.minkowski_sum(piece.linear_map(place))
         scaled = ConstrainedMatrixZonotope.from_vectorised(whole, shape)
-        return scaled.linear_map(np.diag(self.frame.state_scale)).times(self._unscale)
+        return scaled.linear_map(np.diag(self.scaling.state_scale)).times(self._unscale)
 
     @property
     def _unscale(self) -> Array:
         """The matrix that turns a regressor in the user's units into a scaled one."""
-        frame = self.frame
-        matrix = np.diag(1 / frame.regressor_scale)
-        if frame.problem.learn_trim:
-            shift = (frame.problem.operating_input - frame.input_origin) / frame.input_scale
-            matrix[frame.shape[0] : -1, -1] = shift
+        scaling = self.scaling
+        matrix = np.diag(1 / scaling.regressor_scale)
+        if scaling.problem.learn_trim:
+            shift = (scaling.problem.operating_input - scaling.input_origin) / scaling.input_scale
+            matrix[scaling.shape[0] : -1, -1] = shift
         return matrix
 
 
-def total_noise(frame: Frame, disturbance: Zonotope, error_spread: Array) -> Zonotope:
+def total_noise(scaling: Scaling, disturbance: Zonotope, error_spread: Array) -> Zonotope:
     """Return the scaled set of `w + e+ - A e`, which disturbs the measured state (outer)."""
-    scaled = frame.disturbance(disturbance)
-    extra = frame.problem.estimation_error / frame.state_scale + error_spread
+    scaled = scaling.disturbance(disturbance)
+    extra = scaling.problem.estimation_error / scaling.state_scale + error_spread
     if not extra.any():
         return scaled
     return Zonotope(np.hstack([scaled.generators, np.diag(extra)]), scaled.center)
@@ -235,12 +240,12 @@ def _groups(generators: Array, columns: int) -> list[Indices]:
     return [np.flatnonzero(row) for k, row in enumerate(linked) if row.argmax() == k]
 
 
-def _parent(frame: Frame, lower: Array, upper: Array) -> ConstrainedZonotope | None:
+def _parent(scaling: Scaling, lower: Array, upper: Array) -> ConstrainedZonotope | None:
     """Return the prior, with a learned constant term free to range over the box."""
-    prior = frame.prior
-    if prior is None or not frame.problem.learn_trim:
+    prior = scaling.prior
+    if prior is None or not scaling.problem.learn_trim:
         return prior
-    n, size = frame.shape
+    n, size = scaling.shape
     free = np.eye(n * size)[:, size - 1 :: size] * (1 + np.maximum(-lower, upper)[:, -1])
     unconstrained = sparse.csr_matrix((len(prior.constraint_vector), n))
     return ConstrainedZonotope(

@@ -30,8 +30,8 @@ def unsupported_by(claimed: ModelSet, transitions: Transitions) -> str | None:
     The logs' own set is built with half the usual slack, which leaves room for the proof.
     A disturbance has to cover jitter and latency anyway, so a set need not be widened for them.
     """
-    frame = claimed.frame
-    steps = usable_steps(frame.problem, transitions)
+    scaling = claimed.scaling
+    steps = usable_steps(scaling.problem, transitions)
     fault = _fault(claimed, steps)
     if fault is None or (steps.jitter is not None and _fault(claimed, _on_beat(steps)) is None):
         return None
@@ -53,12 +53,12 @@ def miss_of_reading(claimed: ModelSet, transitions: Transitions) -> Array | None
     much more than some model of `claimed` does (outer). A claim with that much room still holds.
     The proof stretches `claimed` about its centre until it holds the logs' own set.
     """
-    frame, problem = claimed.frame, claimed.frame.problem
+    scaling, problem = claimed.scaling, claimed.scaling.problem
     steps = _on_beat(usable_steps(problem, transitions))
     if problem.input_limits is None or not _fits_if_exact(claimed, steps):
         return None
     try:
-        found = identify_under(frame, claimed.disturbance, steps, SLACK / 2)
+        found = identify_under(scaling, claimed.disturbance, steps, SLACK / 2)
     except NoCertificateError:
         return None
     excess = []
@@ -73,7 +73,7 @@ def miss_of_reading(claimed: ModelSet, transitions: Transitions) -> Array | None
     # The true state is within its estimation error of the measured one.
     corners = np.array(problem.state_limits.bounding_box())
     corners += np.outer([-1, 1], problem.estimation_error)
-    regressors = frame.regressors(corners, np.array(problem.input_limits.bounding_box()))
+    regressors = scaling.regressors(corners, np.array(problem.input_limits.bounding_box()))
     return claimed.assemble(tuple(excess)) @ np.abs(regressors).max(axis=0)
 
 
@@ -88,7 +88,7 @@ def _as_exact(steps: Transitions) -> Transitions:
 
 
 def _fits_if_exact(claimed: ModelSet, steps: Transitions) -> bool:
-    has_errors = reading_errors(claimed.frame, steps) is not None
+    has_errors = reading_errors(claimed.scaling, steps) is not None
     return has_errors and _fault(claimed, _as_exact(steps)) is None
 
 
@@ -97,7 +97,7 @@ def _fits_with_left_out(claimed: ModelSet, steps: Transitions) -> bool:
     if steps.left_out is None:
         return False
     everything = Transitions.concatenate([steps, steps.left_out])
-    limits = claimed.frame.problem.input_limits
+    limits = claimed.scaling.problem.input_limits
     return any(
         _fault(_trusting(claimed, input_limits), data) is None
         for input_limits, data in ((limits, everything), (None, _as_exact(everything)))
@@ -116,24 +116,24 @@ def _inequalities(models: SlabSet) -> tuple[Array, Array]:
 
 def _trusting(claimed: ModelSet, input_limits: Polytope | None) -> ModelSet:
     """Return the same set, under a problem that can use every step within these input limits."""
-    problem = claimed.frame.problem
+    problem = claimed.scaling.problem
     log = replace(problem.log, inside_limits_only=False)
     trusting = copy(problem)  # With `history`, a new one would refuse to have no input limits.
     vars(trusting).update(input_limits=input_limits, log=log)
-    return replace(claimed, frame=replace(claimed.frame, problem=trusting))
+    return replace(claimed, scaling=replace(claimed.scaling, problem=trusting))
 
 
 def _fault(claimed: ModelSet, steps: Transitions) -> str | None:
-    frame = claimed.frame
+    scaling = claimed.scaling
     try:
-        found = identify_under(frame, claimed.disturbance, steps, SLACK / 2)
+        found = identify_under(scaling, claimed.disturbance, steps, SLACK / 2)
     except NoCertificateError as error:
         return f"the logs do not support the certificate. {error}"
-    regressors, targets = frame.data(steps)
+    regressors, targets = scaling.data(steps)
     data = regressors, targets - found.noise.center, widening_in(found, steps, SLACK / 2)
     for part, own in zip(claimed.parts, found.parts, strict=True):
         if not _is_within(own, part.models, *data):
-            names = ", ".join(frame.problem.states[state] for state in part.states)
+            names = ", ".join(scaling.problem.states[state] for state in part.states)
             return (
                 f"the logs allow models of {names} that the certificate leaves out; give every "
                 "log that it was learned from, or learn it again from these"

@@ -15,7 +15,7 @@ _FARTHEST = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Scaling:
     """States count from the operating point, in half-widths of their limits; inputs likewise.
 
     A regressor is `[state; input]` in these coordinates, followed by 1 when the trim is learned.
@@ -26,7 +26,7 @@ class Frame:
     input_scale: Array
 
     @classmethod
-    def fitted(cls, problem: Problem, transitions: Transitions) -> "Frame":
+    def fitted(cls, problem: Problem, transitions: Transitions) -> "Scaling":
         """Return the frame of a problem. Inputs with no limits take their scale from the data."""
         require_fit(problem, transitions)
         origin = problem.operating_input

@@ -13,7 +13,7 @@ from ..arrays import Array, Indices, as_slice
 from ..errors import Cause, NoCertificateError
 from .problem import DisturbanceEstimate
 from .rounding import Digits, spread_over
-from .scaling import Frame
+from .scaling import Scaling
 from .transitions import Transitions
 
 _FEWEST_DIGITS = 10  # that steps from no log are taken to have
@@ -31,20 +31,22 @@ class ReadingErrors:
     targets: Array
 
     @classmethod
-    def of(cls, frame: Frame, transitions: Transitions, ignored: float) -> "ReadingErrors | None":
+    def of(
+        cls, scaling: Scaling, transitions: Transitions, ignored: float
+    ) -> "ReadingErrors | None":
         """Return the steps' errors, or None if none is over `ignored`.
 
         An estimated disturbance was fitted to these very steps with their errors, and proves
         nothing either way, so it gets none.
         """
-        if isinstance(frame.problem.disturbance, DisturbanceEstimate) or not len(transitions):
+        if isinstance(scaling.problem.disturbance, DisturbanceEstimate) or not len(transitions):
             return None
-        scales = np.concatenate([frame.state_scale, frame.input_scale, frame.state_scale])
+        scales = np.concatenate([scaling.state_scale, scaling.input_scale, scaling.state_scale])
         errors = transitions.errors
         errors = _rounding(transitions, scales) if errors is None else errors
         if errors is None or (errors.max(axis=0) / scales).max() <= ignored:
             return None
-        n, size = frame.shape
+        n, size = scaling.shape
         of_regressors = np.zeros((len(errors), size))  # the constant has none
         np.divide(errors[:, :-n], scales[:-n], out=of_regressors[:, : len(scales) - n])
         return cls(of_regressors, errors[:, -n:] / scales[-n:])
@@ -68,7 +70,9 @@ class LeastSquares:
     errors: ReadingErrors | None
 
     @classmethod
-    def of(cls, frame: Frame, regressors: Array, errors: ReadingErrors | None) -> "LeastSquares":
+    def of(
+        cls, scaling: Scaling, regressors: Array, errors: ReadingErrors | None
+    ) -> "LeastSquares":
         """Fit all steps or, where that bounds nothing, those that were read best."""
         count, size = regressors.shape
         if errors is None:
@@ -84,7 +88,7 @@ class LeastSquares:
             best = fit if best is None or fit.gain < best.gain else best
         assert best is not None
         if best.gain >= _SETTLES:
-            names = (*frame.problem.states, *frame.problem.inputs)
+            names = (*scaling.problem.states, *scaling.problem.inputs)
             worst = names[int(np.diag(best.feedback)[: len(names)].argmax())]
             raise NoCertificateError(
                 f"Too little excitation: {worst} moved too little to stand out from the log's own "

@@ -9,7 +9,7 @@ from ..kinds.registry import kind_of
 from ..model.problem import Problem
 from .run import Run, draw_plane, shade_uncertified
 
-_WISH = "0.72"
+_NOMINAL = "0.72"
 
 
 def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike) -> None:
@@ -34,15 +34,15 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
 
 def _draw_set_point(axes: Any, run: Run, name: str) -> None:
     if name in run.set_point:
-        during, aim = run.times[len(run.wishes) :], run.set_point[name]
+        during, aim = run.times[len(run.nominal_commands) :], run.set_point[name]
         axes.hlines(aim, during[0], during[-1], color=REGION, ls="--", lw=1.5, label="set-point")
         _legend_above(axes)
 
 
 def _draw_command(axes: Any, run: Run, problem: Problem, index: int) -> None:
-    if len(run.wishes):
-        asked = run.times[: len(run.wishes)], run.wishes[:, index]
-        axes.step(*asked, where="post", color=_WISH, lw=2.5, label="the pilot asked")
+    if len(run.nominal_commands):
+        asked = run.times[: len(run.nominal_commands)], run.nominal_commands[:, index]
+        axes.step(*asked, where="post", color=_NOMINAL, lw=2.5, label="the pilot asked")
     sent = run.times, run.commands[:, index]
     axes.step(*sent, where="post", color=CERTIFIED, lw=1, label="the guard sent")
     axes.set_ylabel(problem.inputs[index])

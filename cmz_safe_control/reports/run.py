@@ -21,7 +21,7 @@ from ..kinds.registry import kind_of
 class Run:
     """One row for each sample. `contractions` is NaN where none was claimed.
 
-    `wishes` holds the pilot's commands for as long as there was one, and `set_point` what was
+    `nominal_commands` holds the pilot's for as long as there was one, and `set_point` what was
     asked for after that.
     """
 
@@ -31,7 +31,7 @@ class Run:
     modes: list[str]
     contractions: Array
     intervened: NDArray[np.bool_]
-    wishes: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    nominal_commands: Array = field(default_factory=lambda: np.zeros((0, 0)))
     set_point: dict[str, float] = field(default_factory=dict)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..model.problem import DisturbanceEstimate, Problem
 from .recording import Mask, Signal
-from .sample_period import JITTER, SAME_TIME, Pace
+from .sample_period import JITTER, SAME_TIME, SamplePeriod
 
 _STEADY = 0.7  # the length of the mean of the changes' phases, as unit vectors, that shows a beat
 _FEWEST_CHANGES = 5
@@ -26,7 +26,7 @@ class Beat:
     doubt: float | None = None
 
 
-def beat_of(commands: list[Signal], leader: Signal, pace: Pace, problem: Problem) -> Beat:
+def beat_of(commands: list[Signal], leader: Signal, pace: SamplePeriod, problem: Problem) -> Beat:
     """Return where to put the grid among records that are faster than the samples."""
     period, start = pace.sample_time, Beat(float(leader.times[0]))
     is_estimated = isinstance(problem.disturbance, DisturbanceEstimate)
@@ -53,7 +53,7 @@ def beat_of(commands: list[Signal], leader: Signal, pace: Pace, problem: Problem
     return Beat(float(phase))
 
 
-def instants_of(leader: Signal, pace: Pace, beat: Beat) -> tuple[Array, Mask]:
+def instants_of(leader: Signal, pace: SamplePeriod, beat: Beat) -> tuple[Array, Mask]:
     """Return the sample instants, and which neighbours among them are one sample apart."""
     times, period = leader.times, pace.sample_time
     if pace.at_sample_rate:
@@ -68,7 +68,7 @@ def instants_of(leader: Signal, pace: Pace, beat: Beat) -> tuple[Array, Mask]:
     return instants, np.diff(ticks[kept]) == 1
 
 
-def sending_times(signal: Signal, pace: Pace, beat: Beat) -> tuple[Array, Array]:
+def sending_times(signal: Signal, pace: SamplePeriod, beat: Beat) -> tuple[Array, Array]:
     """Return the earliest and the latest time at which each record's command was sent."""
     if not signal.is_polled or pace.at_sample_rate:
         return signal.times, signal.times

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
 from .recording import Mask, Signal
-from .sample_period import GAP, SAME_TIME, Pace
+from .sample_period import GAP, SAME_TIME, SamplePeriod
 
 # A command's effect on the next state is taken to rise or fall steadily through the sample, and
 # to peak at no more than this many times its mean: true of three integrators in a row, and of a
@@ -85,7 +85,7 @@ class _Pieces:
         return means, self.combined(np.maximum, ahead) * (counts > 1)[:, None]
 
 
-def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
+def sample_state(signal: Signal, pace: SamplePeriod, instants: Array) -> Sampled:
     """Return a state signal, interpolated where no record belongs to an instant."""
     present = signal.present
     sound = present[:-1] & present[1:] & (np.diff(signal.times) <= pace.longest_between_states)
@@ -106,7 +106,7 @@ def sample_state(signal: Signal, pace: Pace, instants: Array) -> Sampled:
 
 
 def average_command(
-    signal: Signal, sending: tuple[Array, Array], pace: Pace, instants: Array, hold: float
+    signal: Signal, sending: tuple[Array, Array], pace: SamplePeriod, instants: Array, hold: float
 ) -> SampledCommand:
     """Return a held command's mean from each instant on.
 
@@ -176,7 +176,7 @@ def jitter_errors(values: Array, instants: Array, whole: Mask, jitter: Array) ->
     return _HIDDEN_MOTION * jitter * _largest_nearby(speeds, whole)
 
 
-def chords_at(signal: Signal, pace: Pace, instants: Array) -> Array:
+def chords_at(signal: Signal, pace: SamplePeriod, instants: Array) -> Array:
     """Return what interpolating misses at each instant, for each unit of a kink in the slope."""
     if len(signal.times) < 2 or np.array_equal(signal.times, instants):
         return np.zeros(len(instants))
@@ -186,7 +186,7 @@ def chords_at(signal: Signal, pace: Pace, instants: Array) -> Array:
     return before * after / (times[at + 1] - times[at])
 
 
-def _expiries(signal: Signal, sent: Array, pace: Pace, hold: float) -> Array:
+def _expiries(signal: Signal, sent: Array, pace: SamplePeriod, hold: float) -> Array:
     """Return the time up to which each command is known to have acted."""
     if hold:
         return sent + hold + SAME_TIME

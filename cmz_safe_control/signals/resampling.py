@@ -12,7 +12,14 @@ from .losses import LogFacts
 from .reading_errors import with_phase_errors
 from .recording import Mask, Recording
 from .run_sampler import RunSampler
-from .sample_period import Pace, check_pace, delayed, runs, usual_step, without_repeats
+from .sample_period import (
+    SamplePeriod,
+    check_sample_period,
+    delayed,
+    runs,
+    usual_step,
+    without_repeats,
+)
 
 _FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, and no habit of silence
 
@@ -41,13 +48,13 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
     late = problem.log.commands_late
     signals = [*recording.states, *(delayed(signal, -late) for signal in recording.commands)]
     signals = [without_repeats(converted(s, recording, problem), notes) for s in signals]
-    paces = [Pace.of(signal, problem) for signal in signals]
-    for signal, pace in zip(signals[:count], paces, strict=False):
-        check_pace(signal, pace, notes)
-    leader = max(range(count), key=lambda i: (paces[i].at_sample_rate, paces[i].step))
+    periods = [SamplePeriod.of(signal, problem) for signal in signals]
+    for signal, pace in zip(signals[:count], periods, strict=False):
+        check_sample_period(signal, pace, notes)
+    leader = max(range(count), key=lambda i: (periods[i].at_sample_rate, periods[i].step))
     spacing = usual_step(signals[leader].times) or problem.sample_time
     facts = LogFacts(recording.paths[0], spacing, recording.untimed, recording.stamp_lead)
-    sampler = RunSampler(recording, problem, paces, leader, facts)
+    sampler = RunSampler(recording, problem, periods, leader, facts)
     parts = [part for run in runs(signals, notes) if (part := sampler.steps_of(*run)) is not None]
     if facts.lost_to_silence < _FEW_STEPS * facts.possible_steps:
         facts.lost_to_silence = 0
@@ -63,7 +70,7 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
         notes=tuple(f"{recording.name}: {note}" for note in notes),
         frames=recording.frames,
     )
-    commands = zip(signals[count:], paces[count:], strict=True)
+    commands = zip(signals[count:], periods[count:], strict=True)
     # Rows that are faster than the samples show by themselves when a command may have changed.
     if not any(signal.is_polled and not pace.at_sample_rate for signal, pace in commands):
         transitions = with_phase_errors(problem, transitions, recording.name)

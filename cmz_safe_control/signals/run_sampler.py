@@ -15,7 +15,7 @@ from .instants import Beat, beat_of, instants_of, sending_times
 from .losses import LogFacts
 from .on_instants import as_rate, average_command, chords_at, sample_state
 from .recording import Mask, Recording, Signal
-from .sample_period import ROUNDING, SAME_TIME, Pace
+from .sample_period import ROUNDING, SAME_TIME, SamplePeriod
 
 
 def is_called(path: str, name: str) -> bool:
@@ -30,7 +30,7 @@ class RunSampler:
 
     recording: Recording
     problem: Problem
-    paces: list[Pace]
+    periods: list[SamplePeriod]
     leader: int
     facts: LogFacts
 
@@ -39,16 +39,16 @@ class RunSampler:
         count, lead, pace = (
             len(self.recording.states),
             signals[self.leader],
-            self.paces[self.leader],
+            self.periods[self.leader],
         )
         beat = beat_of(signals[count:], lead, pace, self.problem)
         instants, even = instants_of(lead, pace, beat)
         if len(instants) < 2:
             return None
         grid = Grid(instants, self.problem)
-        for signal, own in zip(signals[:count], self.paces[:count], strict=True):
+        for signal, own in zip(signals[:count], self.periods[:count], strict=True):
             self._add_state(grid, signal, own, shift)
-        for signal, own in zip(signals[count:], self.paces[count:], strict=True):
+        for signal, own in zip(signals[count:], self.periods[count:], strict=True):
             self._add_command(grid, signal, own, beat)
         possible = grid.is_within(capacity.MAX_MAGNITUDE)
         grid.known.insert(0, (lead.name, even & possible[:-1] & possible[1:]))
@@ -57,7 +57,7 @@ class RunSampler:
         self.facts.seconds = shift + float(instants[-1])
         return self._paired(grid, whole, lead, shift)
 
-    def _add_state(self, grid: Grid, signal: Signal, pace: Pace, shift: float) -> None:
+    def _add_state(self, grid: Grid, signal: Signal, pace: SamplePeriod, shift: float) -> None:
         instants = grid.instants
         columns = [self.recording.columns[place] for place in signal.places]
         rates = np.array([column.is_rate for column in columns])
@@ -71,7 +71,7 @@ class RunSampler:
         grid.if_held &= sampled.known
         grid.known.append((signal.name, sampled.known))
 
-    def _add_command(self, grid: Grid, signal: Signal, pace: Pace, beat: Beat) -> None:
+    def _add_command(self, grid: Grid, signal: Signal, pace: SamplePeriod, beat: Beat) -> None:
         command = (signal, sending_times(signal, pace, beat), pace, grid.instants)
         sampled = average_command(*command, self.problem.log.commands_hold)
         grid.add_command(signal.places, sampled)
@@ -131,7 +131,7 @@ class RunSampler:
 
     def _records_at(self, lead: Signal, instants: Array) -> Indices:
         """Return the first record at or after each instant, by which messages name a step."""
-        found = np.searchsorted(lead.times, instants - ROUNDING * self.paces[self.leader].step)
+        found = np.searchsorted(lead.times, instants - ROUNDING * self.periods[self.leader].step)
         return np.minimum(found, len(lead.times) - 1)
 
 

@@ -20,7 +20,7 @@ _OFTEN = 0.1  # the share of uneven steps from which long unbroken runs become r
 
 
 @dataclass(frozen=True)
-class Pace:
+class SamplePeriod:
     """A signal's usual step, and whether it has one record for each sample.
 
     With `bridges`, short dropouts and uneven records are interpolated over. Models that look back
@@ -33,7 +33,7 @@ class Pace:
     bridges: bool
 
     @classmethod
-    def of(cls, signal: Signal, problem: Problem) -> "Pace":
+    def of(cls, signal: Signal, problem: Problem) -> "SamplePeriod":
         period, steps = problem.sample_time, _forward_steps(signal)
         bridges = problem.traits.has_history
         near = steps[np.abs(steps - period) <= JITTER * period] / period
@@ -77,7 +77,7 @@ def usual_step(times: Array) -> float | None:
     return float(steps[steps <= 2 * GAP * np.quantile(steps, 0.9)].mean())
 
 
-def check_pace(signal: Signal, pace: Pace, notes: list[str]) -> None:
+def check_sample_period(signal: Signal, pace: SamplePeriod, notes: list[str]) -> None:
     """Refuse states that are slower than the samples, and note what is done to the others."""
     steps, period = _forward_steps(signal), pace.sample_time
     median = np.median(steps)

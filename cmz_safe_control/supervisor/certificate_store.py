@@ -42,7 +42,7 @@ class CheckedCertificate:
         return self.guard.memory == 1 and not self.looks_back
 
 
-class Custody:
+class CertificateStore:
     """The certificate in use, the one that waits to replace it, and the record of withdrawals.
 
     The epoch rises at each withdrawal, so whatever was learned before one is known by its lower

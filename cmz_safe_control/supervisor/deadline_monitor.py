@@ -3,7 +3,7 @@
 from .settings import SupervisorSettings
 
 
-class Punctuality:
+class DeadlineMonitor:
     """Counts the samples since the timing last failed, and notices when failures last.
 
     `timely_samples` is the length of the latest run of states that came one sample apart and were
@@ -23,7 +23,7 @@ class Punctuality:
         """Whether the command that acted up to this sample is known to have been on time."""
         return self.timely_samples > self._delay
 
-    def excuses(self, memory: int = 0) -> bool:
+    def exempts(self, memory: int = 0) -> bool:
         """Say whether an upset bears on this step, or on one of the `memory` before it."""
         return self._upset and self.timely_samples <= self._delay + memory
 

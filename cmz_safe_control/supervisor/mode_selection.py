@@ -5,39 +5,39 @@ import math
 from ..arrays import Array
 from ..errors import CmzError, InputError
 from ..kinds.base.filter import Answer
-from .certificate_store import CheckedCertificate, Custody
-from .deadline_monitor import Punctuality
+from .certificate_store import CertificateStore, CheckedCertificate
+from .deadline_monitor import DeadlineMonitor
 from .dither import Dither
-from .nominal_commands import Wishes
+from .nominal_commands import NominalCommands
 from .settings import SupervisorSettings
 from .steps import Decision, Mode
 
 
-class Chooser:
+class ModeSelector:
     """Decides once the guards have seen the state. It holds the table of modes in safety.md."""
 
     def __init__(
         self,
         settings: SupervisorSettings,
-        custody: Custody,
-        wishes: Wishes,
-        punctuality: Punctuality,
+        store: CertificateStore,
+        nominal_commands: NominalCommands,
+        deadlines: DeadlineMonitor,
         dither: Dither,
     ) -> None:
-        self._settings, self._custody, self._wishes = settings, custody, wishes
-        self._punctuality, self._dither = punctuality, dither
+        self._settings, self._store, self._nominal_commands = settings, store, nominal_commands
+        self._deadlines, self._dither = deadlines, dither
         self._retreating = False  # from an error past its bound until the next certified answer
 
     def choose(self, state: Array, sample: int, lateness: str, now: int) -> Decision:
         """Return the decision for the state that was accepted as number `sample`."""
-        held = self._custody.in_use
-        if held is None and (self._custody.halted or not self._settings.excites):
-            mode = Mode.FALLBACK if self._custody.withdrawal else Mode.WAITING
+        held = self._store.in_use
+        if held is None and (self._store.halted or not self._settings.excites):
+            mode = Mode.FALLBACK if self._store.withdrawal else Mode.WAITING
             return self._rest(mode, self._why_uncertified())
-        if reason := self._wishes.reason_to_rest(now):
+        if reason := self._nominal_commands.reason_to_rest(now):
             return self._rest(Mode.WAITING, reason)
-        if self._punctuality.lasting and self._settings.sends_twist:
-            return self._rest(Mode.FALLBACK, f"lateness lasts: {self._punctuality.lasting}")
+        if self._deadlines.lasting and self._settings.sends_twist:
+            return self._rest(Mode.FALLBACK, f"lateness lasts: {self._deadlines.lasting}")
         if held is None:
             command = self._dither.collecting(state, sample)
             return Decision(command, Mode.COLLECTING, self._why_uncertified())
@@ -45,7 +45,9 @@ class Chooser:
             answer, source, limit = self._ask(held, sample, lateness, now)
         except CmzError as error:
             return self._rest(Mode.FALLBACK, f"the guard failed: {error}")
-        if reason := self._wishes.reason_to_rest(now):  # the set-point has just been dropped
+        if reason := self._nominal_commands.reason_to_rest(
+            now
+        ):  # the set-point has just been dropped
             return self._rest(Mode.WAITING, reason)
         if not all(map(math.isfinite, answer.command.tolist())):
             return self._rest(Mode.FALLBACK, "the guard failed: its command is not finite")
@@ -56,22 +58,22 @@ class Chooser:
         self, held: CheckedCertificate, sample: int, lateness: str, now: int
     ) -> tuple[Answer, str, str]:
         """Return the guard's answer, what it was asked for, and the limit if it intervened."""
-        guard, wishes = held.guard, self._wishes
-        nominal = wishes.nominal(now)
-        if lateness and self._punctuality.lasting:
+        guard, nominal_commands = held.guard, self._nominal_commands
+        nominal = nominal_commands.nominal(now)
+        if lateness and self._deadlines.lasting:
             # A guard lets the state ride its limits, which is safe only while the timing holds.
-            overruled = nominal is not None or bool(wishes.set_point)
+            overruled = nominal is not None or bool(nominal_commands.set_point)
             return guard.hold(), "", "timing" if overruled else ""
         if nominal is not None:
             answer = guard.filter(nominal)
             return answer, "the nominal command, filtered", _limit(answer)
-        if wishes.set_point:
+        if nominal_commands.set_point:
             try:
-                answer = guard.steer(wishes.set_point)
+                answer = guard.steer(nominal_commands.set_point)
             except InputError as error:  # this kind of certificate takes none
-                wishes.drop_set_point(str(error))
+                nominal_commands.drop_set_point(str(error))
             else:
-                wishes.set_point_taken()
+                nominal_commands.set_point_taken()
                 return answer, "the set-point", _limit(answer)
         dither = None if lateness else self._dither.exploring(sample)
         answer = guard.hold(dither)
@@ -83,12 +85,12 @@ class Chooser:
         self, held: CheckedCertificate, answer: Answer, lateness: str
     ) -> tuple[Mode, str]:
         """Return the mode of a guard's answer, and its cause unless it is certified."""
-        guard, punctuality = held.guard, self._punctuality
-        excused = not held.needs_no_past and punctuality.excuses(guard.memory)
+        guard, deadlines = held.guard, self._deadlines
+        excused = not held.needs_no_past and deadlines.exempts(guard.memory)
         self._retreating |= bool(guard.surprise) and not excused
         self._retreating &= not answer.certified
-        if punctuality.timely_samples < held.looks_back:
-            had = f"{punctuality.timely_samples} of the {held.looks_back}"
+        if deadlines.timely_samples < held.looks_back:
+            had = f"{deadlines.timely_samples} of the {held.looks_back}"
             return Mode.LATE, lateness or f"the guard has had {had} timely samples that it needs"
         if guard.surprise and excused:
             return Mode.LATE, lateness or f"after a sample that was off time, {guard.surprise}"
@@ -97,9 +99,9 @@ class Chooser:
         return Mode.LATE if lateness else Mode.CERTIFIED, lateness
 
     def _why_uncertified(self) -> str:
-        if self._custody.withdrawal:
-            return f"the certificate is withdrawn: {self._custody.withdrawal}"
-        if self._custody.waiting is not None:
+        if self._store.withdrawal:
+            return f"the certificate is withdrawn: {self._store.withdrawal}"
+        if self._store.waiting is not None:
             return "a certificate is waiting for a state that it covers"
         return "there is no certificate yet"
 

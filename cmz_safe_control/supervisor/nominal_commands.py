@@ -11,7 +11,7 @@ from ..model.problem import Problem
 from .settings import SupervisorSettings
 
 
-class Wishes:
+class NominalCommands:
     """A nominal command rules while it is fresh. A set-point stands, and rules in between.
 
     A bad one of either also ends the last of its sort.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from .certificate_store import Custody
-from .deadline_monitor import Punctuality
+from .certificate_store import CertificateStore
+from .deadline_monitor import DeadlineMonitor
 from .state_gate import Arrival
 from .steps import Decision
 
@@ -13,33 +13,33 @@ from .steps import Decision
 _MOST_BRIDGED = 3
 
 
-class SampleWatch:
+class SampleMonitor:
     """Feeds the custody, and withdraws its certificate when a step contradicts it.
 
     A step that was off time is excused: the guards see it, and it is not held against them.
     With `cruises`, the model describes the robot only at the speed of `twist_constants`.
     """
 
-    def __init__(self, custody: Custody, punctuality: Punctuality, cruises: bool) -> None:
-        self._custody, self._punctuality, self._cruises = custody, punctuality, cruises
+    def __init__(self, store: CertificateStore, deadlines: DeadlineMonitor, cruises: bool) -> None:
+        self._store, self._deadlines, self._cruises = store, deadlines, cruises
         self._state: Array = np.zeros(0)
         self._command: Array = np.zeros(0)
         self._suspect = self._off_speed = self._idle = False
 
     def see(self, state: Array, arrival: Arrival, sequence: int, stamp: int) -> bool:
         """Take a state, and say whether the learner may pair it with the one before."""
-        custody, punctuality = self._custody, self._punctuality
+        store, deadlines = self._store, self._deadlines
         if arrival.off_rate and arrival.lost <= _MOST_BRIDGED:
             self._bridge(state, arrival.lost)
         elif not arrival.follows:
-            custody.gap()
-            punctuality.restart()
+            store.gap()
+            deadlines.restart()
         self._state = state
-        contradiction = custody.see(state, self._idle or punctuality.excuses())
+        contradiction = store.see(state, self._idle or deadlines.exempts())
         if contradiction:
-            custody.withdraw(f"at step {sequence} ({stamp / 1e9:.3f} s), {contradiction}")
-            custody.gap()
-            punctuality.restart()
+            store.withdraw(f"at step {sequence} ({stamp / 1e9:.3f} s), {contradiction}")
+            store.gap()
+            deadlines.restart()
         # An outlier ends one step and starts the next, so the learner gets neither.
         was_suspect, self._suspect = self._suspect, bool(contradiction) or self._doubts_a_proof()
         return arrival.follows and not (was_suspect or self._suspect or self._off_speed)
@@ -50,27 +50,27 @@ class SampleWatch:
         A `starting` robot is still gathering speed.
         """
         self._command = decision.command
-        self._custody.sent(acted)
+        self._store.sent(acted)
         # A machine that waits to be commanded may be carried about, which says nothing of a model.
-        self._idle = decision.at_rest and self._custody.in_use is not None
+        self._idle = decision.at_rest and self._store.in_use is not None
         self._off_speed = self._cruises and (decision.at_rest or starting)
         if timely and not self._off_speed:
-            self._punctuality.timely_samples += 1
+            self._deadlines.timely_samples += 1
         else:
-            self._punctuality.upset()
+            self._deadlines.upset()
 
     def rearmed(self) -> None:
         """Excuse the step that is under way, as the machine has been waiting for this."""
         self._idle = True
 
     def _bridge(self, state: Array, lost: int) -> None:
-        self._punctuality.upset()
+        self._deadlines.upset()
         for count in range(1, lost + 1):
             share = count / (lost + 1)
-            self._custody.see(self._state + share * (state - self._state), excused=True)
-            self._custody.sent(self._command)
+            self._store.see(self._state + share * (state - self._state), excused=True)
+            self._store.sent(self._command)
 
     def _doubts_a_proof(self) -> bool:
         """An estimated bound must be learned from its worst steps too; a model set must not."""
-        held = self._custody.in_use
+        held = self._store.in_use
         return held is not None and bool(held.guard.surprise) and not held.certificate.retreats

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError
 from ..model.problem import Problem
-from .certificate_store import Custody
-from .deadline_monitor import Punctuality
+from .certificate_store import CertificateStore
+from .deadline_monitor import DeadlineMonitor
 from .dither import Dither
-from .mode_selection import Chooser
-from .nominal_commands import Wishes
-from .sample_monitor import SampleWatch
+from .mode_selection import ModeSelector
+from .nominal_commands import NominalCommands
+from .sample_monitor import SampleMonitor
 from .settings import SupervisorSettings
 from .state_gate import StateGate
 from .steps import Decision, Mode, Step
@@ -47,22 +47,24 @@ class Supervisor:
     """Answers states with commands, and says truthfully what stands behind each.
 
     For each state call `decide`, send the command, then call `sent`. Call `poll` often, and send
-    the input of any step that it or `deactivate` returns. Certificates go to `custody`.
+    the input of any step that it or `deactivate` returns. Certificates go to `store`.
     """
 
     def __init__(self, problem: Problem, settings: SupervisorSettings, session: int = 0) -> None:
-        self.custody = Custody(settings.on_contradiction == "relearn")
-        self.wishes = Wishes(problem, settings)
-        self.punctuality = Punctuality(settings, problem.input_delay)
+        self.store = CertificateStore(settings.on_contradiction == "relearn")
+        self.nominal_commands = NominalCommands(problem, settings)
+        self.deadlines = DeadlineMonitor(settings, problem.input_delay)
         self.counts = Counts()
         self.mode, self.cause = Mode.WAITING, "the controller is not active"
         self.state_refusal = ""
         self.active = False
         self._settings, self._session = settings, session
         self._gate = StateGate(problem, settings)
-        self._watch = SampleWatch(self.custody, self.punctuality, settings.cruises)
+        self._watch = SampleMonitor(self.store, self.deadlines, settings.cruises)
         self._dither = Dither(problem, settings)
-        self._chooser = Chooser(settings, self.custody, self.wishes, self.punctuality, self._dither)
+        self._selector = ModeSelector(
+            settings, self.store, self.nominal_commands, self.deadlines, self._dither
+        )
         self._sequence = 0
         self._answering = _Sample(0)
         self._last_fallback: int | None = None  # of those sent with no state, since the last state
@@ -72,7 +74,7 @@ class Supervisor:
     @property
     def contraction(self) -> float:
         """The contraction of the certificate in use, or NaN."""
-        held = self.custody.in_use
+        held = self.store.in_use
         return math.nan if held is None else float(held.certificate.contraction)
 
     @property
@@ -82,14 +84,14 @@ class Supervisor:
 
     def standing(self) -> tuple[Mode, str]:
         """Return the mode and its cause now. A withdrawal does not wait for the next state."""
-        if self.mode is Mode.CERTIFIED and self.custody.in_use is None:
+        if self.mode is Mode.CERTIFIED and self.store.in_use is None:
             return Mode.WAITING, "the certificate has just been withdrawn"
         return self.mode, self.cause
 
     def activate(self, now: int) -> None:
         """Start answering states."""
         self.active, self._last_fallback = True, None
-        self.wishes.forget()
+        self.nominal_commands.forget()
         self._gate.reset()
         self._read_clock(now)
         self.mode, self.cause = Mode.WAITING, "no state has come yet"
@@ -103,26 +105,26 @@ class Supervisor:
 
     def rearm(self) -> None:
         """Take the withdrawn certificate back, and rest until commanded; or raise InputError."""
-        if not self.custody.withdrawal:
+        if not self.store.withdrawal:
             raise InputError("no certificate is withdrawn, so nothing has changed")
-        if self.custody.withdrawn is None:
+        if self.store.withdrawn is None:
             raise InputError("there is no certificate to take back; send the learner a goal")
-        self.custody.reinstate()
-        self.wishes.await_command()
+        self.store.reinstate()
+        self.nominal_commands.await_command()
         self._watch.rearmed()
-        self.mode, self.cause = Mode.WAITING, self.wishes.reason_to_rest(0)
+        self.mode, self.cause = Mode.WAITING, self.nominal_commands.reason_to_rest(0)
 
     def set_nominal(
         self, command: ArrayLike, now: int, stamp: int = 0, moving: bool = True
     ) -> None:
-        """Take the command that another controller wants; see `Wishes`."""
+        """Take the command that another controller wants; see `NominalCommands`."""
         self._read_clock(now)
-        self.wishes.take_nominal(command, now, stamp, moving)
+        self.nominal_commands.take_nominal(command, now, stamp, moving)
 
     def set_point(self, names: Sequence[str], values: Sequence[float], now: int) -> None:
-        """Take the values to steer the named states to; see `Wishes`."""
+        """Take the values to steer the named states to; see `NominalCommands`."""
         self._read_clock(now)
-        self.wishes.take_set_point(names, values)
+        self.nominal_commands.take_set_point(names, values)
 
     def decide(self, values: ArrayLike, stamp: int, now: int, frame: str = "") -> Decision | None:
         """Return the answer to a state, or None if the state must not be acted on."""
@@ -139,12 +141,12 @@ class Supervisor:
         if self._last_fallback is not None:  # that command acted, whatever the stamps say
             arrival, self._last_fallback = arrival._replace(follows=False, off_rate=""), None
         follows = self._watch.see(state, arrival, self._sequence, stamp)
-        if self.counts.states_accepted and not self.punctuality.knows_input:
+        if self.counts.states_accepted and not self.deadlines.knows_input:
             self.counts.skipped_transitions += 1
-        self.custody.switch_if_covered(self.punctuality.timely_samples)
+        self.store.switch_if_covered(self.deadlines.timely_samples)
         self._answering = _Sample(stamp, state, follows, lateness)
-        decision = self._chooser.choose(state, self.counts.states_accepted, lateness, now)
-        if self._samples_to_speed and not decision.at_rest and self.custody.in_use is not None:
+        decision = self._selector.choose(state, self.counts.states_accepted, lateness, now)
+        if self._samples_to_speed and not decision.at_rest and self.store.in_use is not None:
             cause = "the robot is given start_time to reach twist_constants"
             return decision._replace(mode=Mode.STARTING, cause=cause)
         return decision
@@ -161,7 +163,7 @@ class Supervisor:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
         acted = self._acted(decision.command, now - sample.stamp) if late else decision.command
         self._watch.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
-        self.punctuality.record(late or sample.lateness)
+        self.deadlines.record(late or sample.lateness)
         return self._step(decision, sample, timely=not late)
 
     def poll(self, now: int) -> Step | None:
@@ -195,7 +197,7 @@ class Supervisor:
 
     def _read_clock(self, now: int) -> None:
         if self._gate.clock_went_back(now):
-            self.wishes.forget()
+            self.nominal_commands.forget()
 
     def _fall_back(self, now: int, mode: Mode, cause: str) -> Step:
         self._last_fallback = now
@@ -224,8 +226,8 @@ class Supervisor:
             limit=decision.limit,
             timely=timely,
             follows=sample.follows,
-            epoch=self.custody.epoch,
-            revision=self.custody.revision,
-            withdrawal=self.custody.withdrawal,
-            halted=self.custody.halted,
+            epoch=self.store.epoch,
+            revision=self.store.revision,
+            withdrawal=self.store.withdrawal,
+            halted=self.store.halted,
         )

@@ -15,7 +15,7 @@ from cmz_safe_control.files.certificate_file import _digest, certificate_to_json
 from cmz_safe_control.kinds.contractive.methods import exact_design, issue
 from cmz_safe_control.model.identification import identify_under
 from cmz_safe_control.model.problem import DisturbanceEstimate
-from cmz_safe_control.model.scaling import Frame
+from cmz_safe_control.model.scaling import Scaling
 from cmz_safe_control.sets.polytope import Polytope
 
 CART = case("cart")
@@ -88,9 +88,9 @@ def test_a_margin_is_confirmed_by_the_logs_or_marked(verify):
     certificate = estimated()
     assert "not checked" in line_with("with margin", verify(certificate)[1])
     assert "not checked" not in line_with("with margin", verify(certificate, LOG)[1])
-    frame = certificate.model_set.frame
-    boast = replace(frame, problem=replace(frame.problem, disturbance=DisturbanceEstimate(10)))
-    boasting = replace(certificate, model_set=replace(certificate.model_set, frame=boast))
+    scaling = certificate.model_set.scaling
+    boast = replace(scaling, problem=replace(scaling.problem, disturbance=DisturbanceEstimate(10)))
+    boasting = replace(certificate, model_set=replace(certificate.model_set, scaling=boast))
     output = verify(boasting, LOG)[1]
     assert "not checked" in line_with("with margin 10", output)
     assert "the margin is 1.2." in output
@@ -121,9 +121,9 @@ def test_it_is_held_against_the_users_problem(verify, tmp_path):
 def test_one_that_rests_on_clipped_commands_says_so(verify):
     """It is learned from every step, whatever its command."""
     narrow = replace(CART.problem, input_limits=Polytope.from_box([-0.6], [0.6]))
-    frame = Frame.fitted(narrow, CART.data)
-    trusting = replace(frame, problem=replace(narrow, input_limits=None))
-    found = replace(identify_under(trusting, narrow.disturbance, CART.data), frame=frame)
+    scaling = Scaling.fitted(narrow, CART.data)
+    trusting = replace(scaling, problem=replace(narrow, input_limits=None))
+    found = replace(identify_under(trusting, narrow.disturbance, CART.data), scaling=scaling)
     released = issue(exact_design(found, None), "exact", len(CART.data))
     assert verify(released)[0] == 0
     status, output = verify(released, LOG)

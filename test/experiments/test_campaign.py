@@ -12,8 +12,8 @@ from cmz_safe_control.experiments.campaign_judge import CUT, ERROR, EXIT, FAILUR
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
 from cmz_safe_control.kinds.base.filter import Answer
 from cmz_safe_control.kinds.contractive.safety_filter import SafetyFilter
-from cmz_safe_control.kinds.tube.filter import TubeKeeper
-from cmz_safe_control.supervisor.certificate_store import Custody
+from cmz_safe_control.kinds.tube.filter import TubeFilter
+from cmz_safe_control.supervisor.certificate_store import CertificateStore
 
 
 def certified_loop(history=None):
@@ -65,14 +65,14 @@ def test_the_campaign_would_catch_a_filter_that_lets_everything_through(monkeypa
 
 def test_the_campaign_would_catch_a_tube_guard_that_lets_everything_through(monkeypatch):
     loop = certified_loop(history=1)
-    monkeypatch.setattr(TubeKeeper, "filter", lambda self, command: Answer(command, True, False))
+    monkeypatch.setattr(TubeFilter, "filter", lambda self, command: Answer(command, True, False))
     drive_recklessly(loop, 10)
     assert loop.tally[VIOLATION]
 
 
 def test_the_campaign_would_catch_a_tube_guard_that_loses_its_plan(monkeypatch):
     loop = certified_loop(history=1)
-    monkeypatch.setattr(TubeKeeper, "filter", TubeKeeper.retreat)
+    monkeypatch.setattr(TubeFilter, "filter", TubeFilter.retreat)
     drive_recklessly(loop, 1)
     assert loop.tally[EXIT]
 
@@ -97,7 +97,7 @@ def test_the_campaign_would_catch_a_box_of_models_without_the_true_plant():
 
 
 def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch):
-    monkeypatch.setattr(Custody, "see", lambda self, state, excused: 1 / 0)
+    monkeypatch.setattr(CertificateStore, "see", lambda self, state, excused: 1 / 0)
     findings = run_round(3, 7, 10)
     assert not findings.passed
     assert "run_round(3, 7, 10, 'contractive')" in findings.report()
@@ -106,6 +106,6 @@ def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch)
 
 def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):
     loop = certified_loop()
-    monkeypatch.setattr(Custody, "see", lambda self, state, excused: "no cause")
+    monkeypatch.setattr(CertificateStore, "see", lambda self, state, excused: "no cause")
     loop.sample()
     assert not Findings(loop.tally).passed

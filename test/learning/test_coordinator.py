@@ -191,7 +191,7 @@ def test_a_goal_is_served_from_what_autostart_has_learned_which_then_goes_on():
 
 def test_certificates_are_coalesced_and_numbered_above_the_controllers():
     learner = Learner(autostart=True, offline_samples=6, publish_period=1.0)
-    learner.rig.custody.revision = 70
+    learner.rig.store.revision = 70
     offers = []
     for tick in range(40):
         learner.feed(3)
@@ -330,7 +330,7 @@ def test_relearning_starts_from_the_prior_with_samples_after_the_fault():
     loop.learner.submit(Goal(adapt=True))
     loop.change_payload()
     run(loop, 80)
-    model_set = loop.supervisor.custody.in_use.certificate.model_set
+    model_set = loop.supervisor.store.in_use.certificate.model_set
     assert (loop.last.mode, loop.last.epoch) == (Mode.CERTIFIED, 1)
     assert model_set.contains(LOADED) and not model_set.contains(PLANT)
     assert loop.learner.take_result() is None
@@ -433,8 +433,8 @@ def test_a_goal_whose_commands_were_all_clipped_is_told_so():
 @pytest.mark.parametrize("autostart", [False, True])
 def test_a_tube_that_only_the_controller_knows_is_replaced_on_a_users_word_alone(autostart):
     loop = ClosedLoop(rigs.machine(history=1), exploration=[1.0], learner_period=5)
-    custody, stored = loop.supervisor.custody, rigs.checked(rigs.certificate(400, history=1))
-    custody.restore(stored, 0, 0, "")
+    store, stored = loop.supervisor.store, rigs.checked(rigs.certificate(400, history=1))
+    store.restore(stored, 0, 0, "")
     settings = LearnerSettings(offline_samples=30, autostart=autostart)
     loop.learner = learner = Coordinator(loop.problem, settings)
     run(loop, 60)
@@ -442,7 +442,7 @@ def test_a_tube_that_only_the_controller_knows_is_replaced_on_a_users_word_alone
     run(loop, 10)
     result = learner.take_result()
     assert result.cause == "bad_goal" and "{source: loop}" in result.message
-    assert learner.progress().message == result.message and custody.in_use is stored
+    assert learner.progress().message == result.message and store.in_use is stored
     learner.submit(Goal(source="loop"))
     run(loop, 10)
-    assert not learner.take_result().cause and custody.in_use is not stored
+    assert not learner.take_result().cause and store.in_use is not stored

@@ -11,7 +11,7 @@ from cmz_safe_control.errors import Cause, ContradictionError, InputError
 from cmz_safe_control.model.identification import absorb, identify, most_slabs
 from cmz_safe_control.model.least_bound import least_bound
 from cmz_safe_control.model.provenance import unsupported_by
-from cmz_safe_control.model.scaling import Frame
+from cmz_safe_control.model.scaling import Scaling
 from cmz_safe_control.model.widening import LeastSquares
 from cmz_safe_control.sets.matrix_zonotope import ConstrainedMatrixZonotope, MatrixZonotope
 from cmz_safe_control.sets.polytope import Polytope
@@ -106,12 +106,12 @@ def test_a_long_log_keeps_few_slabs_and_the_true_plant(at_vertices):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_least_bound_matches_a_plain_statement(seed):
     problem, data, plant = random_problem(seed)
-    frame = Frame.fitted(problem, data)
+    scaling = Scaling.fitted(problem, data)
     model, bound = cp.Variable(plant.shape), cp.Variable((len(plant), 1))
     errors = data.next_states.T - model @ np.hstack([data.states, data.inputs]).T
     constraints = [errors <= bound, -errors <= bound, *within_prior(problem, model)]
-    truth = cp.Problem(cp.Minimize((1 / frame.state_scale) @ bound), constraints).solve(cp.HIGHS)
-    assert least_bound(frame, *frame.data(data))[0].sum() == pytest.approx(truth, abs=1e-7)
+    truth = cp.Problem(cp.Minimize((1 / scaling.state_scale) @ bound), constraints).solve(cp.HIGHS)
+    assert least_bound(scaling, *scaling.data(data))[0].sum() == pytest.approx(truth, abs=1e-7)
 
 
 def test_data_of_another_size_or_absurd_magnitude_are_refused():

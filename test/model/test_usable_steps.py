@@ -70,7 +70,7 @@ def test_steps_from_outside_the_limits_are_counted_and_left_out_on_request():
 def test_a_set_that_rests_on_steps_now_left_out_is_told_so():
     data = steps_of(1, 3, clips=False)
     trusting = identify(replace(PROBLEM, input_limits=None), data)
-    stored = replace(trusting, frame=replace(trusting.frame, problem=PROBLEM))
+    stored = replace(trusting, scaling=replace(trusting.scaling, problem=PROBLEM))
     for given in (data, usable_steps(PROBLEM, data)):
         assert "rests on steps that are now left out" in unsupported_by(stored, given)
     assert "give every log" in unsupported_by(stored, data[:20])

@@ -65,7 +65,7 @@ def run_loop(example, seed, disturbance, steps):
         plant.step(taken[-1].input)
         if count == example.offline_samples + 1:
             log = Transitions.from_run([s.state for s in taken], [s.input for s in taken])
-            supervisor.custody.offer(CheckedCertificate.check(learn(problem, log), problem), 0, 1)
+            supervisor.store.offer(CheckedCertificate.check(learn(problem, log), problem), 0, 1)
     assert taken[-1].mode.value == "certified"
     return plant
 

@@ -101,7 +101,7 @@ def test_certified_is_not_shown_between_steps_once_it_is_untrue():
     assert overdue.step().mode is withdrawn.step().mode is Mode.CERTIFIED
     assert overdue.idle(1) == [] and overdue.supervisor.standing()[0] is Mode.CERTIFIED
     assert overdue.idle(1) == [] and overdue.supervisor.standing()[0] is Mode.LATE
-    withdrawn.custody.hear(Withdrawal(1, "step 0"))
+    withdrawn.store.hear(Withdrawal(1, "step 0"))
     assert withdrawn.supervisor.standing()[0] is Mode.WAITING
 
 
@@ -133,8 +133,8 @@ def test_the_gain_takes_over_at_once_from_a_bad_nominal_command(nominal):
     rig = Rig()
     rig.step(nominal=[0.3])
     step = rig.step(nominal=nominal)
-    assert step.input == pytest.approx(rig.custody.in_use.certificate.command(step.state))
-    assert step.mode is Mode.CERTIFIED and rig.supervisor.wishes.refused == 1
+    assert step.input == pytest.approx(rig.store.in_use.certificate.command(step.state))
+    assert step.mode is Mode.CERTIFIED and rig.supervisor.nominal_commands.refused == 1
 
 
 def test_the_gain_takes_over_when_the_nominal_command_stops_or_is_old():
@@ -206,39 +206,39 @@ def test_the_policy_chooses_what_follows_an_outlier_and_no_transition_touches_it
 
 def test_only_a_users_goal_ends_the_halt():
     rig = Rig(**COLLECTING)
-    rig.custody.hear(Withdrawal(1, "step 9"))
+    rig.store.hear(Withdrawal(1, "step 9"))
     assert rig.step().mode is Mode.FALLBACK
-    rig.custody.hear(Withdrawal(1, "step 9", collect=True))
+    rig.store.hear(Withdrawal(1, "step 9", collect=True))
     assert rig.step().mode is Mode.COLLECTING
-    rig.custody.hear(Withdrawal(1, "step 9"))
-    assert rig.step().mode is Mode.FALLBACK and rig.custody.withdrawals == 1
+    rig.store.hear(Withdrawal(1, "step 9"))
+    assert rig.step().mode is Mode.FALLBACK and rig.store.withdrawals == 1
 
 
 def test_a_certificate_from_before_a_withdrawal_or_before_the_present_one_is_rejected():
     rig, other = Rig(), rigs.checked(rigs.certificate(400))
-    present = rig.custody.in_use
-    assert not rig.custody.offer(other, 0, 5) and "stale" in rig.custody.rejection
+    present = rig.store.in_use
+    assert not rig.store.offer(other, 0, 5) and "stale" in rig.store.rejection
     assert rig.step().contraction == present.certificate.contraction
-    rig.custody.withdraw("a fault")
-    assert not rig.custody.offer(other, 0, 99) and rig.step().mode is Mode.FALLBACK
-    assert rig.custody.offer(other, 1, 1) and rig.step().mode is Mode.CERTIFIED
-    rig.custody.hear(Withdrawal(1, "old news"))
+    rig.store.withdraw("a fault")
+    assert not rig.store.offer(other, 0, 99) and rig.step().mode is Mode.FALLBACK
+    assert rig.store.offer(other, 1, 1) and rig.step().mode is Mode.CERTIFIED
+    rig.store.hear(Withdrawal(1, "old news"))
     assert rig.step().mode is Mode.CERTIFIED
 
 
 def test_a_certificate_from_a_later_epoch_ends_the_present_one_at_once():
     rig = Rig()
-    rig.custody.offer(rigs.checked(rigs.certificate(limit=0.1)), 1, 1)
+    rig.store.offer(rigs.checked(rigs.certificate(limit=0.1)), 1, 1)
     assert rig.step().mode is Mode.WAITING
 
 
 def test_a_new_certificate_waits_for_the_state_to_enter_its_set():
     rig, small = Rig(), rigs.certificate(limit=0.1)
-    rig.custody.offer(rigs.checked(small), 0, 6)
+    rig.store.offer(rigs.checked(small), 0, 6)
     steps = rig.run(25)
     assert set(modes(steps)) == {"certified"} and steps[0].contraction != small.contraction
     assert all((s.contraction == small.contraction) == small.contains(s.state) for s in steps)
-    assert rig.custody.adopted == 1
+    assert rig.store.adopted == 1
 
 
 @pytest.mark.parametrize("fails", [True, False])
@@ -250,7 +250,7 @@ def test_a_failing_filter_never_lets_the_nominal_command_through(fails):
             raise SolverError("no answer")
         return Answer(command * np.nan, True, False)
 
-    rig.custody.in_use.guard.filter = broken
+    rig.store.in_use.guard.filter = broken
     step = rig.step(nominal=[2.0])
     assert (step.mode, step.input.tolist()) == (Mode.FALLBACK, FALLBACK)
 

@@ -72,7 +72,7 @@ def test_after_rearming_only_a_new_command_moves_the_machine_and_it_is_watched_a
 
 def test_after_rearming_an_all_zero_twist_does_not_start_a_cruising_robot():
     rig = Rig(sends_twist=True, cruises=True)
-    rig.custody.withdraw("a fault")
+    rig.store.withdraw("a fault")
     rig.supervisor.rearm()
     for turn, mode in ((0.0, Mode.WAITING), (0.1, Mode.CERTIFIED)):
         rig.supervisor.set_nominal([turn], rig.now, moving=False)
@@ -83,7 +83,7 @@ def test_rearming_needs_a_withdrawn_certificate():
     rig = Rig(certified=False)
     with pytest.raises(InputError, match="no certificate is withdrawn"):
         rig.supervisor.rearm()
-    rig.custody.withdraw("a fault")
+    rig.store.withdraw("a fault")
     with pytest.raises(InputError, match="send the learner a goal"):
         rig.supervisor.rearm()
 
@@ -99,16 +99,19 @@ def test_rearming_needs_a_withdrawn_certificate():
 )
 def test_a_set_point_that_cannot_be_followed_is_refused_and_rearms_nothing(names, values, why):
     rig = Rig()
-    rig.custody.withdraw("a fault")
+    rig.store.withdraw("a fault")
     rig.supervisor.rearm()
     rig.supervisor.set_point(names, values, rig.now)
     assert modes(rig.run(2)) == ["waiting"] * 2
-    assert why in rig.supervisor.wishes.refusal and rig.supervisor.wishes.refused == 1
+    assert (
+        why in rig.supervisor.nominal_commands.refusal
+        and rig.supervisor.nominal_commands.refused == 1
+    )
 
 
 def test_a_set_point_ends_the_rest_after_rearming_and_yields_to_a_nominal_command():
     rig = Rig()
-    rig.custody.withdraw("a fault")
+    rig.store.withdraw("a fault")
     rig.supervisor.rearm()
     rig.supervisor.set_point(["level"], [0.3], rig.now)
     assert rig.run(100)[-1].state[0] == pytest.approx(0.3, abs=0.01)
@@ -128,6 +131,6 @@ def test_under_a_delay_a_new_certificate_takes_over_at_once_with_the_commands_in
     rig, better = Rig(input_delay=2), rigs.certificate(400, input_delay=2)
     rig.state = np.zeros(2)
     rig.run(9, nominal=[0.1])
-    rig.custody.offer(rigs.checked(better), 0, 6)
+    rig.store.offer(rigs.checked(better), 0, 6)
     step = rig.step(nominal=[0.1])
     assert (step.mode, step.contraction) == (Mode.CERTIFIED, better.contraction)

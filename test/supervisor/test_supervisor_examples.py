@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.recorded_examples import example, learned
-from cmz_safe_control.nodes.plant.parameters import make_wishes
+from cmz_safe_control.nodes.plant.parameters import make_nominal_commands
 from cmz_safe_control.supervisor.certificate_store import CheckedCertificate
 from cmz_safe_control.supervisor.settings import SupervisorSettings
 from cmz_safe_control.supervisor.steps import Mode
@@ -21,8 +21,8 @@ class Loop:
         self.problem, self.plant = self.example.problem, self.example.plant()
         self.settings = SupervisorSettings.for_problem(self.problem, **options)
         self.supervisor = Supervisor(self.problem, self.settings)
-        self.custody = self.supervisor.custody
-        self.custody.restore(self.checked(learned(self.example)), 0, 0, "")
+        self.store = self.supervisor.store
+        self.store.restore(self.checked(learned(self.example)), 0, 0, "")
         self.supervisor.activate(0)
         self.now, self.acting = 0, self.problem.operating_input
 
@@ -51,16 +51,16 @@ class Loop:
 def test_lost_states_and_late_commands_neither_mislead_the_guard_nor_cost_the_certificate(name):
     loop, modes = Loop(name), Counter()
     loop.run(30)
-    wishes = make_wishes(loop.problem, loop.example.values)
-    for count, wish in zip(range(1200), wishes, strict=False):
+    nominal_commands = make_nominal_commands(loop.problem, loop.example.values)
+    for count, wish in zip(range(1200), nominal_commands, strict=False):
         if count % 200 == 50:
             loop.lose_a_state()
         else:
             modes[loop.step(wish, late=count % 200 == 150).mode] += 1
         if count % 200 >= 150:
-            assert not loop.custody.in_use.guard.surprise
+            assert not loop.store.in_use.guard.surprise
     assert modes[Mode.LATE] >= 12 and modes[Mode.CERTIFIED] > 800
-    assert not loop.custody.withdrawals
+    assert not loop.store.withdrawals
 
 
 @pytest.mark.parametrize(
@@ -81,23 +81,23 @@ def test_an_estimated_tube_retreats_unless_told_not_to_or_the_error_is_gross(cho
 
 def test_a_new_tube_waits_while_it_has_no_plan_for_the_present_state():
     loop = Loop("pendulum")
-    old, tube = loop.custody.in_use, learned(loop.example)
+    old, tube = loop.store.in_use, learned(loop.example)
     rougher = replace(tube.model, error=3 * tube.model.error)
     rest = (tube.backup, tube.evidence, tube.coverage, tube.samples)
     narrower = loop.checked(tube.with_least_horizon(rougher, *rest))
     loop.run(30)
     loop.run(20, wish=[12.0])
-    loop.custody.offer(narrower, 0, 1)
+    loop.store.offer(narrower, 0, 1)
     steps = loop.run(20, wish=[12.0])
-    assert loop.custody.in_use is old
+    assert loop.store.in_use is old
     steps += loop.run(300)
-    assert loop.custody.in_use is narrower and {step.mode for step in steps} == {Mode.CERTIFIED}
+    assert loop.store.in_use is narrower and {step.mode for step in steps} == {Mode.CERTIFIED}
 
 
 def test_a_fence_refuses_a_set_point_and_stays_at_rest_after_rearming():
     loop = Loop("rover")
-    loop.custody.withdraw("a fault")
+    loop.store.withdraw("a fault")
     loop.supervisor.rearm()
     loop.supervisor.set_point(["x"], [1.0], 0)
     assert {(step.mode, *step.input) for step in loop.run(5)} == {(Mode.WAITING, 0, 0)}
-    assert "takes no set-point" in loop.supervisor.wishes.refusal
+    assert "takes no set-point" in loop.supervisor.nominal_commands.refusal

@@ -73,10 +73,10 @@ class Rig:
         options = {"fallback_command": FALLBACK, **options}
         settings = SupervisorSettings.for_problem(self.problem, **options)
         self.supervisor = Supervisor(self.problem, settings)
-        self.custody, self.counts = self.supervisor.custody, self.supervisor.counts
+        self.store, self.counts = self.supervisor.store, self.supervisor.counts
         if certified:
             held = checked(certificate(input_delay=input_delay), settings.on_contradiction)
-            self.custody.restore(held, 0, 5, "")
+            self.store.restore(held, 0, 5, "")
         self.now, self.state, self.plant = 1000 * PERIOD, np.array([0.5, -0.4]), PLANT
         self.in_flight = [np.zeros(1)] * input_delay
         self.supervisor.activate(self.now)

@@ -31,7 +31,7 @@ _LONGEST_DELAY = 40  # samples after which a command may still cause a jump
 _LONG = 4  # samples: a shorter stretch counts only if its value recurs
 _RECURS = 3
 _MOST_DROPPED = 0.3  # of the steps
-_SHORTEST_STRETCH = 10  # samples
+_SHORTEST_SEGMENT = 10  # samples
 _STILL = 0.04  # of half a signal's range
 _MOVED = 0.2  # likewise
 _STRONG = 0.5  # a command's distance from the middle, in halves of its range
@@ -254,12 +254,12 @@ def _off_or_handled(steps: Steps, shape: Shape, trusted: Mask) -> list[Fault]:
 
 
 def _steady_runs(steps: Steps, values: Array) -> list[range]:
-    if len(steps) < _SHORTEST_STRETCH:
+    if len(steps) < _SHORTEST_SEGMENT:
         return []
-    steady = np.ptp(sliding_window_view(values, _SHORTEST_STRETCH, axis=0), axis=2).max(axis=1)
-    starts = np.r_[steady < _STILL, np.zeros(_SHORTEST_STRETCH - 1, dtype=bool)]
-    runs = runs_of(starts & (steps.later >= _SHORTEST_STRETCH - 1), steps)
-    whole = (range(run.start, run.stop + _SHORTEST_STRETCH - 1) for run in runs)
+    steady = np.ptp(sliding_window_view(values, _SHORTEST_SEGMENT, axis=0), axis=2).max(axis=1)
+    starts = np.r_[steady < _STILL, np.zeros(_SHORTEST_SEGMENT - 1, dtype=bool)]
+    runs = runs_of(starts & (steps.later >= _SHORTEST_SEGMENT - 1), steps)
+    whole = (range(run.start, run.stop + _SHORTEST_SEGMENT - 1) for run in runs)
     return [run for run in whole if np.ptp(values[run], axis=0).max() < 2 * _STILL]
 
 
@@ -270,7 +270,7 @@ def _at_an_end(steps: Steps, run: range) -> bool:
 def _ignored_commands(errors: Array, usual: Array, motion: Array) -> Mask:
     """Say for each state of a still stretch whether the commands should have moved it far."""
     # A slow machine shows it only in the sum of many steps.
-    by_chance = _HANDLED_ERROR * usual * np.sqrt(len(errors) / _SHORTEST_STRETCH)
+    by_chance = _HANDLED_ERROR * usual * np.sqrt(len(errors) / _SHORTEST_SEGMENT)
     far = np.ptp(np.cumsum(errors[1:], axis=0), axis=0) > np.maximum(_MOVED, by_chance)
     return far & (spread_of(errors[1:]) > _OFF_ERROR * motion)
 
@@ -281,7 +281,7 @@ def _ignored_both_ways(steps: Steps, run: range, errors: Array, motion: Array) -
     strong = np.minimum(commands.max(axis=0), -commands.min(axis=0)) > _STRONG
     both = np.minimum(missed.max(axis=0), -missed.min(axis=0)) > _OFF_ERROR * motion
     # Commands that come and go within a dead time show later, so the stretch must outlast one.
-    return bool(strong.any() and both.any() and len(run) > 2 * _SHORTEST_STRETCH)
+    return bool(strong.any() and both.any() and len(run) > 2 * _SHORTEST_SEGMENT)
 
 
 def _answers_elsewhere(steps: Steps, run: range) -> bool:
@@ -294,7 +294,7 @@ def _answers_elsewhere(steps: Steps, run: range) -> bool:
     stands = np.abs(steps.following[alike & outside] - place).max(axis=1) < 2 * _STILL
     # With one step in the log, the wait for its effect is all that shows the dead time.
     travel = np.abs(np.diff(steps.inputs[outside], axis=0)).sum(axis=0).max()
-    is_tested = travel > _WELL_TRIED and alike[run].sum() >= _SHORTEST_STRETCH
+    is_tested = travel > _WELL_TRIED and alike[run].sum() >= _SHORTEST_SEGMENT
     return bool(is_tested and len(stands) and stands.mean() < _SELDOM)
 
 

@@ -16,7 +16,7 @@ _WIDER = (1.2, 1.5, 2, 3, 5, 10)
 _ABOUT_THE_LIMITS = (Cause.ACTUATOR, Cause.DISTURBANCE, Cause.SAMPLE_TIME, Cause.MISSING_STATE)
 
 
-def concession(trials: Trials, cause: Cause, share: float) -> Change | None:
+def relaxation(trials: Trials, cause: Cause, share: float) -> Change | None:
     """Return edits of the limits or the disturbance that were tried and certify, if there are any.
 
     They build on the setting that came nearest. `share` is that of the user's own problem.

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple
 from ...arrays import Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from .certificate import CertificateT
 
@@ -57,7 +57,7 @@ class Review(NamedTuple):
 
 #: Returns the steps that a fit misses by far more than the rest, worst first, and the factor to
 #: which leaving them out brings a bound.
-OutlierSearch = Callable[[Frame, Transitions], tuple[Indices, float]]
+OutlierSearch = Callable[[Scaling, Transitions], tuple[Indices, float]]
 
 
 class Diagnosis(Generic[CertificateT]):

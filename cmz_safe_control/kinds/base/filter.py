@@ -20,14 +20,14 @@ class Answer(NamedTuple):
     cause: str = ""
 
 
-class Surprise(NamedTuple):
+class BoundViolation(NamedTuple):
     """A step whose error passed its bound. A `gross` one cannot be an unlucky estimate."""
 
     text: str
     gross: bool = False
 
 
-class Keeper(ABC):
+class Filter(ABC):
     """Decides commands for one certificate. Arguments are finite, and of the right size.
 
     Each sample brings one `see`, then any of the decisions, then one `sent`. A keeper must pickle,
@@ -38,7 +38,7 @@ class Keeper(ABC):
     memory: int = 1
 
     @abstractmethod
-    def see(self, state: Array) -> Surprise | None:
+    def see(self, state: Array) -> BoundViolation | None:
         """Take the next measurement, and test the step that led to it, if that is known."""
 
     @abstractmethod
@@ -49,7 +49,7 @@ class Keeper(ABC):
     def forget(self) -> None:
         """Let no step span this point."""
 
-    def excuse(self) -> None:  # noqa: B027
+    def exempt(self) -> None:  # noqa: B027
         """Hold the coming measurement against nothing: it was off time, or another had control."""
 
     def reset(self) -> None:

@@ -17,7 +17,7 @@ from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..base.certificate import AnyCertificate
 from .aims import rounded_up
-from .check import check_against_logs, check_claim
+from .check import check_against_logs, check_guarantee
 from .description import Known, describe
 from .exact import Design
 from .loop import Loop, Shape
@@ -53,7 +53,7 @@ class Certificate(AnyCertificate):
             invariant_set = loop.measured_limits
         return cls(
             method,
-            design.gain * loop.model_set.frame.input_scale[:, None] / loop.scale,
+            design.gain * loop.model_set.scaling.input_scale[:, None] / loop.scale,
             rounded_up(design.contraction),
             invariant_set,
             design.shape.limits,
@@ -64,15 +64,17 @@ class Certificate(AnyCertificate):
 
     def design(self) -> Design:
         """Return the claim in scaled coordinates, where it is still only a claim."""
-        frame = self.model_set.frame
-        loop = Loop(self.model_set, (self.operating_input - frame.input_origin) / frame.input_scale)
+        scaling = self.model_set.scaling
+        loop = Loop(
+            self.model_set, (self.operating_input - scaling.input_origin) / scaling.input_scale
+        )
         rows = self.invariant_set.H * loop.scale / self.invariant_set.h[:, None]
-        gain = self.gain * loop.scale / frame.input_scale[:, None]
+        gain = self.gain * loop.scale / scaling.input_scale[:, None]
         return Design(loop, Shape(rows, self.limits), gain, self.contraction)
 
     @property
     def problem(self) -> Problem:
-        return self.model_set.frame.problem
+        return self.model_set.scaling.problem
 
     @property
     def disturbance(self) -> Zonotope:
@@ -89,7 +91,7 @@ class Certificate(AnyCertificate):
         """The share of the state limits' volume that the set covers, with the trim in flight."""
         n, limits = len(self.problem.states), self.problem.state_limits
         room = limits.h - limits.H @ self.problem.operating_state
-        scale = self.model_set.frame.state_scale
+        scale = self.model_set.scaling.state_scale
         inner = self.invariant_set.H[:, :n] * scale / self.invariant_set.h[:, None]
         return share_of_limits(inner, limits.H * scale / room[:, None])
 
@@ -118,7 +120,7 @@ class Certificate(AnyCertificate):
         return self.invariant_set.contains(self.deviation(state), 0.0)
 
     def check(self, transitions: Transitions | None = None) -> None:
-        check_claim(self)
+        check_guarantee(self)
         if transitions is not None:
             check_against_logs(self, transitions)
 
@@ -153,8 +155,8 @@ class Certificate(AnyCertificate):
                 "center": self.disturbance.center.tolist(),
             },
             "model_set": {
-                "input_origin": model_set.frame.input_origin.tolist(),
-                "input_scale": model_set.frame.input_scale.tolist(),
+                "input_origin": model_set.scaling.input_origin.tolist(),
+                "input_scale": model_set.scaling.input_scale.tolist(),
                 "error_spread": model_set.error_spread.tolist(),
                 "parts": [
                     {

@@ -16,7 +16,7 @@ _UNCHANGED = 0.01  # of a swing
 _CALM_FOR = 50  # steps with no intervention, after which the nearest command goes out again
 
 
-class Steadier:
+class ChatterSuppressor:
     """Once an input has chattered, lets it approach the edge of the safe commands slowly."""
 
     def __init__(self, half_widths: Array) -> None:
@@ -27,7 +27,7 @@ class Steadier:
         """Start afresh."""
         self._sent: Array | None = None
         nothing: Array = np.zeros(len(self._swing))
-        self._wish = self._last_wish = self._move = nothing
+        self._wish = self._last_nominal = self._move = nothing
         self._held_back = False
         self._calm_left = 0
 
@@ -55,8 +55,8 @@ class Steadier:
             self._move = self._unasked(command - self._sent)
         if self._calm_left:
             self._calm_left = _CALM_FOR if self._held_back else self._calm_left - 1
-        self._sent, self._last_wish, self._held_back = command, self._wish, False
+        self._sent, self._last_nominal, self._held_back = command, self._wish, False
 
     def _unasked(self, move: Array) -> Array:
         """Return a move, but for the inputs whose wish jumped too."""
-        return move * (np.abs(self._wish - self._last_wish) < self._swing)
+        return move * (np.abs(self._wish - self._last_nominal) < self._swing)

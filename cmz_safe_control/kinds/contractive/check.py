@@ -29,7 +29,7 @@ _ROUNDING = 1e-13  # of a sum of a few dozen products, with a wide allowance
 _THINNEST = 1e-12  # of the limits; that allowance says nothing about a thinner set
 
 
-def check_claim(certificate: "Certificate") -> None:
+def check_guarantee(certificate: "Certificate") -> None:
     """Confirm the claim, taking the model set as given."""
     check_form(certificate)
     with _failing_if_unsolved(), np.errstate(all="ignore"):
@@ -109,11 +109,11 @@ def _failing_if_unsolved() -> Iterator[None]:
 
 
 def _check_model_set_form(model_set: ModelSet) -> None:
-    frame = model_set.frame
-    if not ((frame.input_scale > 0).all() and (model_set.error_spread >= 0).all()):
+    scaling = model_set.scaling
+    if not ((scaling.input_scale > 0).all() and (model_set.error_spread >= 0).all()):
         raise InvalidCertificateError("the model set has a scale or a bound below zero")
     covered = sorted(state for part in model_set.parts for state in part.states.tolist())
-    if covered != list(range(frame.shape[0])):
+    if covered != list(range(scaling.shape[0])):
         raise InvalidCertificateError("the model set must have each state in exactly one part")
     for models in (part.models for part in model_set.parts):
         if not ((models.lower <= models.upper).all() and (models.radii >= 0).all()):
@@ -122,7 +122,7 @@ def _check_model_set_form(model_set: ModelSet) -> None:
 
 def _check_assumptions(certificate: "Certificate") -> None:
     problem, model_set = certificate.problem, certificate.model_set
-    trims = (certificate.operating_input, model_set.frame.input_origin)
+    trims = (certificate.operating_input, model_set.scaling.input_origin)
     if not problem.learn_trim and any((trim != problem.operating_input).any() for trim in trims):
         raise InvalidCertificateError("the operating point's input is not the problem's")
     stated, used = problem.disturbance, certificate.disturbance
@@ -131,7 +131,7 @@ def _check_assumptions(certificate: "Certificate") -> None:
     needed = error_spread_of(model_set)  # this also refuses an empty set, of which anything is true
     if not (needed <= model_set.error_spread).all():
         raise InvalidCertificateError("the noise does not cover the estimation error")
-    if not _are_same(model_set.noise, total_noise(model_set.frame, used, model_set.error_spread)):
+    if not _are_same(model_set.noise, total_noise(model_set.scaling, used, model_set.error_spread)):
         raise InvalidCertificateError("the noise is not the disturbance and the estimation error")
 
 

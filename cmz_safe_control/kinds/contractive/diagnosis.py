@@ -12,7 +12,7 @@ from ...model.identification import identify
 from ...model.least_bound import least_bound
 from ...model.model_set import ModelSet
 from ...model.problem import DisturbanceEstimate, Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...progress import report
 from ...sets.polytope import Polytope
@@ -87,17 +87,17 @@ def _to_fit(
     problem: Problem, transitions: Transitions, outliers: OutlierSearch | None
 ) -> list[str]:
     """Say what would have to change for the data to fit a stated bound, and name any outliers."""
-    frame = Frame.fitted(replace(problem, prior=None), transitions)
-    regressors, targets = frame.data(transitions)
+    scaling = Scaling.fitted(replace(problem, prior=None), transitions)
+    regressors, targets = scaling.data(transitions)
     stated = problem.disturbance
     if not isinstance(stated, Zonotope):
         return []
     lower, upper = stated.bounding_box()
-    needed = least_bound(frame, regressors, targets - stated.center / frame.state_scale)[0]
-    needed = needed * frame.state_scale
+    needed = least_bound(scaling, regressors, targets - stated.center / scaling.state_scale)[0]
+    needed = needed * scaling.state_scale
     allowed = (upper - lower) / 2
-    state = int(((needed - allowed) / frame.state_scale).argmax())
-    if needed[state] > allowed[state] + _ROUNDING * frame.state_scale[state]:
+    state = int(((needed - allowed) / scaling.state_scale).argmax())
+    if needed[state] > allowed[state] + _ROUNDING * scaling.state_scale[state]:
         advice = (
             f"The log needs a disturbance bound of at least {needed[state]:.3g} for "
             f"{problem.states[state]}, and the problem states {allowed[state]:.3g}. A wrong "
@@ -106,7 +106,7 @@ def _to_fit(
     else:
         suspects = "the prior" if problem.prior is not None else "the disturbance's shape"
         advice = f"Widen {suspects} or the disturbance, or check the operating point."
-    if outliers and len(found := outliers(frame, transitions)[0]):
+    if outliers and len(found := outliers(scaling, transitions)[0]):
         return [advice, f"Certain rows stand out; check them first: {_listed(transitions, found)}."]
     return [advice]
 
@@ -115,8 +115,8 @@ def _shortfall(model_set: ModelSet) -> str:
     """Say which limit fails, and by how much."""
     loop = Loop.around_trim(model_set)
     if loop.problem.input_delay:  # measure without it, as the set of the limits needs none
-        frame = replace(model_set.frame, problem=replace(loop.problem, input_delay=0))
-        loop = Loop(replace(model_set, frame=frame), loop.trim)
+        scaling = replace(model_set.scaling, problem=replace(loop.problem, input_delay=0))
+        loop = Loop(replace(model_set, scaling=scaling), loop.trim)
     design = least_contraction(loop, loop.limits(), gap=1e-4)
     if design.contraction < 1:
         return f"With no input_delay the contraction would be {design.contraction:.3f}."
@@ -150,10 +150,10 @@ def _reachable_contraction(model_set: ModelSet, contraction: float) -> str:
 def _certain_rows(
     model_set: ModelSet, transitions: Transitions, level: float | None, outliers: OutlierSearch
 ) -> Finding | None:
-    problem = model_set.frame.problem
+    problem = model_set.scaling.problem
     if not isinstance(problem.disturbance, DisturbanceEstimate):
         return None
-    found, factor = outliers(model_set.frame, transitions)
+    found, factor = outliers(model_set.scaling, transitions)
     rest = np.delete(np.arange(len(transitions)), found)
     if not len(found) or not _certifies(problem, transitions[rest], level):
         return None
@@ -169,27 +169,27 @@ def _certain_rows(
 def _too_little_excitation(
     model_set: ModelSet, transitions: Transitions, level: float | None
 ) -> Finding | None:
-    frame, n = model_set.frame, model_set.frame.shape[0]
+    scaling, n = model_set.scaling, model_set.scaling.shape[0]
     lower, upper = model_set.scaled_box
-    effect = slice(n, n + len(frame.problem.inputs))
+    effect = slice(n, n + len(scaling.problem.inputs))
     sign_unknown = ((lower[:, effect] < -_FAINT) & (upper[:, effect] > _FAINT)).any(axis=0)
     sign_unknown &= ((lower[:, effect] < 0) & (upper[:, effect] > 0)).all(axis=0)
-    regressors = frame.data(transitions)[0]
+    regressors = scaling.data(transitions)[0]
     weakest = np.linalg.eigvalsh(regressors.T @ regressors)[0]
-    is_long = len(regressors) > _STEPS_FOR_A_LONG_LOG * frame.shape[1]
+    is_long = len(regressors) > _STEPS_FOR_A_LONG_LOG * scaling.shape[1]
     well_shaken = is_long and weakest > _FAINT * len(regressors)
     if not (_would_work_if_known(model_set, level) or (sign_unknown.any() and not well_shaken)):
         return None
     return Finding(
         Cause.EXCITATION,
         "too little excitation; the models that fit differ too much for one gain. "
-        f"In the data, {least_excited(frame.problem, regressors)}, or narrow the prior and the "
+        f"In the data, {least_excited(scaling.problem, regressors)}, or narrow the prior and the "
         "disturbance bound.",
     )
 
 
 def _actuator_or_disturbance(model_set: ModelSet, level: float | None) -> Finding:
-    problem = model_set.frame.problem
+    problem = model_set.scaling.problem
     inputs = " and ".join(problem.inputs)
     shares = (s for s in _DISTURBANCE_SHARES if _would_work_if_known(model_set, level, noise=s))
     share = next(shares, None)
@@ -227,7 +227,7 @@ def _would_work_if_known(
     model_set: ModelSet, contraction: float | None, noise: float = 1.0, actuator: float = 1.0
 ) -> bool:
     """Guess whether the central model has a certificate, with the noise and actuator scaled."""
-    frame, problem = model_set.frame, model_set.frame.problem
+    scaling, problem = model_set.scaling, model_set.scaling.problem
     limits = problem.input_limits
     if limits is not None and actuator != 1:
         middle = limits.H @ np.mean(limits.bounding_box(), axis=0)
@@ -241,7 +241,7 @@ def _would_work_if_known(
     absent = (lower <= 0) & (upper >= 0) & (upper - lower < 0.01)
     model = np.where(absent, 0.0, model_set.centre)
     point = ModelSet.from_box(
-        Frame(known, frame.input_origin, frame.input_scale),
+        Scaling(known, scaling.input_origin, scaling.input_scale),
         Zonotope(noise * disturbance.generators, noise * disturbance.center),
         noise * model_set.error_spread,
         model,

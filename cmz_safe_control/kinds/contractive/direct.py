@@ -44,7 +44,7 @@ def solve_direct(
     """
     import cvxpy as cp
 
-    problem = model_set.frame.problem
+    problem = model_set.scaling.problem
     if problem.learn_trim or problem.input_delay:
         raise NoCertificateError(
             "The direct method covers neither a learned trim nor an input delay. "
@@ -52,7 +52,7 @@ def solve_direct(
             Cause.METHOD,
         )
     loop = Loop.around_trim(model_set)
-    regressors, targets = model_set.frame.data(offline)
+    regressors, targets = model_set.scaling.data(offline)
     require_excitation(problem, regressors)
     shape, n = loop.limits(), len(problem.states)
     rows, targets = shape.rows, targets - model_set.noise.center

@@ -61,7 +61,7 @@ def review_estimate(certificate: Certificate, transitions: Transitions) -> Estim
     """Review a certificate against the data from which it was learned."""
     margin = _stated_margin(certificate)
     transitions = usable_steps(certificate.problem, transitions)
-    ratios = held_back_ratios(certificate, transitions)
+    ratios = hold_out_ratios(certificate, transitions)
     surviving, settled = _surviving_margin(certificate, transitions, margin)
     roomier = _ROOMIER * margin
     share = certificate.share_of_limits
@@ -73,12 +73,12 @@ def review_estimate(certificate: Certificate, transitions: Transitions) -> Estim
     )
 
 
-def held_back_ratios(certificate: Certificate, transitions: Transitions) -> Array:
+def hold_out_ratios(certificate: Certificate, transitions: Transitions) -> Array:
     """Return each error of the last quarter as a multiple of the bound estimated without it."""
-    frame = certificate.model_set.frame
-    regressors, targets = frame.data(usable_steps(certificate.problem, transitions))
+    scaling = certificate.model_set.scaling
+    regressors, targets = scaling.data(usable_steps(certificate.problem, transitions))
     split = 3 * len(targets) // 4
-    bound, model = least_bound(frame, regressors[:split], targets[:split])
+    bound, model = least_bound(scaling, regressors[:split], targets[:split])
     errors = np.abs(targets[split:] - regressors[split:] @ model.T)
     return (errors / (_stated_margin(certificate) * bound + NEGLIGIBLE)).max(axis=1)
 
@@ -88,11 +88,11 @@ def margin_over(certificate: Certificate, transitions: Transitions) -> float:
 
     It is 0 for a disturbance that is no box around zero, as an estimate never has another shape.
     """
-    frame, used = certificate.model_set.frame, certificate.disturbance
+    scaling, used = certificate.model_set.scaling, certificate.disturbance
     if used.center.any() or (np.count_nonzero(used.generators, axis=0) > 1).any():
         return 0.0
-    least = least_bound(frame, *frame.data(transitions))[0]
-    half_widths = np.abs(used.generators).sum(axis=1) / frame.state_scale
+    least = least_bound(scaling, *scaling.data(transitions))[0]
+    half_widths = np.abs(used.generators).sum(axis=1) / scaling.state_scale
     disturbed = least > NEGLIGIBLE
     return float((half_widths[disturbed] / least[disturbed]).min(initial=np.inf))
 
@@ -135,7 +135,7 @@ def _survives(certificate: Certificate, transitions: Transitions, factor: float)
     design, estimated = certificate.design(), certificate.disturbance
     wider = Zonotope(factor * estimated.generators, estimated.center)
     try:
-        model_set = identify_under(certificate.model_set.frame, wider, transitions)
+        model_set = identify_under(certificate.model_set.scaling, wider, transitions)
     except NoCertificateError:
         return False
     loop = replace(design.loop, model_set=model_set)
@@ -169,7 +169,7 @@ def audit(certificate: Certificate, transitions: Transitions | None) -> list[str
         ]
     verdict, estimate, margin_holds = HOLDS, certificate.problem.disturbance, False
     if count > 1 and isinstance(estimate, DisturbanceEstimate):
-        ratios = held_back_ratios(certificate, transitions)
+        ratios = hold_out_ratios(certificate, transitions)
         if exceeded := int((ratios > 1).sum()):
             verdict = _describe_failure(exceeded, len(ratios))
         margin = margin_over(certificate, transitions)

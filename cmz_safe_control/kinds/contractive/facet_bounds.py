@@ -32,7 +32,7 @@ class FacetBounds:
         check_form(certificate)
         design, contraction = certificate.design(), certificate.contraction
         loop, rows = design.loop, design.shape.rows
-        input_scale = loop.model_set.frame.input_scale
+        input_scale = loop.model_set.scaling.input_scale
         of_state, of_change, of_constant = _ranges(design)
 
         self._origin, self._trim = certificate.operating_state, certificate.operating_input

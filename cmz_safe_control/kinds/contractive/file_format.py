@@ -8,7 +8,7 @@ from ...common.entries import Entry
 from ...errors import InputError, InvalidCertificateError
 from ...model.model_set import ModelSet
 from ...model.problem import Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...sets.polytope import Polytope
 from ...sets.vertices import most_facets
 from ...sets.zonotope import Zonotope
@@ -61,12 +61,12 @@ def _disturbance(entry: Entry, problem: Problem) -> Zonotope:
 def _model_set(entry: Entry, problem: Problem, disturbance: Zonotope) -> ModelSet:
     entry.check_keys(("input_origin", "input_scale", "error_spread", "parts"))
     n, m = len(problem.states), len(problem.inputs)
-    frame = Frame(
+    scaling = Scaling(
         problem, entry["input_origin"].vector(m), _at_least(entry["input_scale"], m, _LEAST_SCALE)
     )
     spread = _at_least(entry["error_spread"], n, 0.0)
-    lower, upper = np.zeros((2, *frame.shape))
-    layout = ModelSet.from_box(frame, disturbance, spread, lower, upper).parts
+    lower, upper = np.zeros((2, *scaling.shape))
+    layout = ModelSet.from_box(scaling, disturbance, spread, lower, upper).parts
     pieces = entry["parts"].items(f"a list of {len(layout)} parts", len(layout))
     slabs, constraints = [], 0
     for part, piece in zip(layout, pieces, strict=True):
@@ -85,7 +85,7 @@ def _model_set(entry: Entry, problem: Problem, disturbance: Zonotope) -> ModelSe
             )
         rows = piece["rows"].matrix(count, size)
         slabs.append((rows, piece["middles"].vector(count), _at_least(piece["radii"], count, 0.0)))
-    boxed = ModelSet.from_box(frame, disturbance, spread, lower, upper)
+    boxed = ModelSet.from_box(scaling, disturbance, spread, lower, upper)
     return boxed.with_models(
         [part.models.cut(*cuts) for part, cuts in zip(boxed.parts, slabs, strict=True)]
     )

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...model.layout import Recollection
-from ..base.filter import Answer, Keeper, Surprise
+from ..base.filter import Answer, BoundViolation, Filter
 from .certificate import Certificate
-from .chatter_suppression import Steadier
+from .chatter_suppression import ChatterSuppressor
 from .input_limits import InputLimits
 from .monitor import ModelMonitor
 from .safety_filter import Filtered, SafetyFilter
@@ -17,7 +17,7 @@ _SAME = 1e-6  # half-widths of the input limits: two projections of one wish dif
 _AHEAD = np.unique(np.geomspace(1, 4096, 48).astype(int)) - 1
 
 
-class ContractiveKeeper(Keeper):
+class ContractiveFilter(Filter):
     """Keeps the state in a certificate's invariant set."""
 
     def __init__(self, certificate: Certificate) -> None:
@@ -25,14 +25,14 @@ class ContractiveKeeper(Keeper):
         self._layout = certificate.problem.layout()
         self._filter, self._monitor = SafetyFilter(certificate), ModelMonitor(certificate)
         self._inputs, self._reasons = InputLimits(certificate), Reasons(certificate)
-        half_widths = certificate.model_set.frame.input_scale
+        half_widths = certificate.model_set.scaling.input_scale
         self._same: list[float] = (_SAME * half_widths).tolist()
-        self._tracker, self._steadier = Tracker(certificate), Steadier(half_widths)
+        self._tracker, self._suppressor = Tracker(certificate), ChatterSuppressor(half_widths)
         self._past = Recollection(self._layout, certificate.operating_input)
         self._answered: tuple[Array, Array] | None = None  # the last z, and the command sent at it
         self._tracking = False
 
-    def see(self, state: Array) -> Surprise | None:
+    def see(self, state: Array) -> BoundViolation | None:
         answered, self._answered = self._answered, None
         tracking, self._tracking = self._tracking, False
         self._past.see(state)
@@ -41,7 +41,7 @@ class ContractiveKeeper(Keeper):
         regressor = np.concatenate(answered)[: self._layout.regressors]
         before, acted = regressor[: len(state)], regressor[len(state) :]
         if not self._monitor.explains(before, acted, state):
-            return Surprise(
+            return BoundViolation(
                 f"no model explains the step from {_short(before)} to {_short(state)} "
                 f"under input {_short(acted)}"
             )
@@ -53,11 +53,11 @@ class ContractiveKeeper(Keeper):
         if self._past.complete:
             self._answered = self._past.z, command
         self._past.sent(command)
-        self._steadier.sent(command)
+        self._suppressor.sent(command)
 
     def forget(self) -> None:
         self._past.forget()
-        self._steadier.forget()
+        self._suppressor.forget()
         self._tracker.forget()
         self._answered = None
 
@@ -70,17 +70,17 @@ class ContractiveKeeper(Keeper):
         if not nearest.certified:
             return self._answer(nearest._replace(limit=self._reasons.nearest(z)))
         if not nearest.intervened:
-            self._steadier.passed(command)
+            self._suppressor.passed(command)
             return self._answer(nearest)
         wish = self._inputs.nearest(command)
         each = zip(nearest.command.tolist(), wish.tolist(), self._same, strict=False)
         if all(abs(got - wanted) <= same for got, wanted, same in each):
-            self._steadier.passed(wish)  # only the input limits held it back
+            self._suppressor.passed(wish)  # only the input limits held it back
             return self._answer(nearest)
         limit = nearest.limit
         if limit not in self._reasons.state_names:
             limit = self._reasons.against(z, wish, nearest.command)
-        calmer = self._steadier.propose(wish, nearest.command)
+        calmer = self._suppressor.propose(wish, nearest.command)
         chosen = nearest if calmer is None else self._filter(z, calmer)
         return self._answer(Filtered(chosen.command, True, True, limit))
 
@@ -125,7 +125,7 @@ class Reasons:
         self._origin, self._trim = certificate.operating_state, certificate.operating_input
         self._now = loop.state_rows / loop.scale
         self._by_state = ahead @ transition / loop.scale
-        self._by_command = ahead @ effect / loop.model_set.frame.input_scale
+        self._by_command = ahead @ effect / loop.model_set.scaling.input_scale
 
     def against(self, z: Array, wish: Array, allowed: Array) -> str:
         """Of the limits that the wish brings nearer, return the one with the least room left."""

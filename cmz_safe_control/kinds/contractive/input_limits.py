@@ -20,7 +20,9 @@ class InputLimits:
         self.names = certificate.design().loop.input_names
         self.rows: Array = np.zeros((0, inputs)) if limits is None else limits.H
         self.sides: Array = np.zeros(0) if limits is None else limits.h
-        self.units = np.ones(inputs) if limits is None else certificate.model_set.frame.input_scale
+        self.units = (
+            np.ones(inputs) if limits is None else certificate.model_set.scaling.input_scale
+        )
         self.margins = _MARGIN * np.abs(self.rows) @ self.units
         self._ends = (-self.end(-1.0)[0], self.end(1.0)[0]) if inputs == 1 else None
 

@@ -49,7 +49,7 @@ class Loop:
     @classmethod
     def around_trim(cls, model_set: ModelSet) -> "Loop":
         """Return the loop at the known trim, or at the one that holds the central model still."""
-        problem = model_set.frame.problem
+        problem = model_set.scaling.problem
         n, m = len(problem.states), len(problem.inputs)
         loop = cls(model_set, np.zeros(m))
         if not problem.learn_trim:
@@ -65,19 +65,21 @@ class Loop:
 
     @property
     def problem(self) -> Problem:
-        return self.model_set.frame.problem
+        return self.model_set.scaling.problem
 
     @cached_property
     def scale(self) -> Array:
         """The unit of each entry of s."""
-        frame = self.model_set.frame
-        return np.concatenate([frame.state_scale, *[frame.input_scale] * self.problem.input_delay])
+        scaling = self.model_set.scaling
+        return np.concatenate(
+            [scaling.state_scale, *[scaling.input_scale] * self.problem.input_delay]
+        )
 
     @property
     def operating_input(self) -> Array:
         """The trim in the user's units."""
-        frame = self.model_set.frame
-        return frame.input_origin + frame.input_scale * self.trim
+        scaling = self.model_set.scaling
+        return scaling.input_origin + scaling.input_scale * self.trim
 
     def regressors(self, states: Array, commands: Array) -> Array:
         """Return θ's argument for each row of s and v."""
@@ -116,7 +118,7 @@ class Loop:
         limits = self.problem.input_limits
         if limits is None:
             return np.zeros((0, len(self.trim))), np.zeros(0)
-        rows = limits.H * self.model_set.frame.input_scale
+        rows = limits.H * self.model_set.scaling.input_scale
         sizes = np.abs(rows).sum(axis=1)
         return rows / sizes[:, None], (limits.h - limits.H @ self.operating_input) / sizes
 
@@ -134,7 +136,7 @@ class Loop:
         limits = self.measured_limits
         rows = np.zeros((len(limits.h), len(self.scale)))
         rows[:, : limits.dimension] = (
-            limits.H * self.model_set.frame.state_scale / limits.h[:, None]
+            limits.H * self.model_set.scaling.state_scale / limits.h[:, None]
         )
         return rows
 

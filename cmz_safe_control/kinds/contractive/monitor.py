@@ -16,17 +16,17 @@ class ModelMonitor:
 
     def __init__(self, certificate: Certificate) -> None:
         self._model_set = model_set = certificate.model_set
-        frame, noise = model_set.frame, model_set.noise
-        n = frame.shape[0]
+        scaling, noise = model_set.scaling, model_set.noise
+        n = scaling.shape[0]
         # The noise's own facets come first, as a large model set knows only its bounding box.
         self._facets = facet_normals(noise.generators)
         normals = np.concatenate(
             [self._facets, *(part.normals @ np.eye(n)[part.states] for part in model_set.parts)]
         )
         # The central model's error, as one affine map of [x, u, x+] in the user's units.
-        basis = np.eye(2 * n + len(frame.input_scale) + 1)[:, :-1]
-        regressors = frame.regressors(basis[:, :n], basis[:, n:-n])
-        errors = frame.states(basis[:, -n:]) - noise.center - regressors @ model_set.centre.T
+        basis = np.eye(2 * n + len(scaling.input_scale) + 1)[:, :-1]
+        regressors = scaling.regressors(basis[:, :n], basis[:, n:-n])
+        errors = scaling.states(basis[:, -n:]) - noise.center - regressors @ model_set.centre.T
         self._offset = normals @ errors[-1]
         self._slope = normals @ (errors[:-1] - errors[-1]).T
         self._reach = np.abs(normals @ noise.generators).sum(axis=1) + NEGLIGIBLE
@@ -38,9 +38,9 @@ class ModelMonitor:
             return False
         if (np.abs(self._slope.dot(step) + self._offset) <= self._reach).all():
             return True
-        model_set, n = self._model_set, self._model_set.frame.shape[0]
-        regressors = model_set.frame.regressors(step[None, :n], step[None, n:-n])
-        targets = model_set.frame.states(step[None, -n:]) - model_set.noise.center
+        model_set, n = self._model_set, self._model_set.scaling.shape[0]
+        regressors = model_set.scaling.regressors(step[None, :n], step[None, n:-n])
+        targets = model_set.scaling.states(step[None, -n:]) - model_set.noise.center
         try:
             for part in model_set.parts:
                 rows, middles, radii = step_slabs(part, regressors, targets, NEGLIGIBLE)

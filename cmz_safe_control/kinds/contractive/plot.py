@@ -83,10 +83,10 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
 
 def _draw_intervals(figure: Any, certificate: Certificate, lower: Array, upper: Array) -> None:
     """Entries have unlike units, so each bar shows what its doubt does to the next state."""
-    problem, frame = certificate.problem, certificate.model_set.frame
+    problem, scaling = certificate.problem, certificate.model_set.scaling
     names = [*map(short_name, (*problem.states, *problem.inputs)), "constant"][: lower.shape[1]]
     middles, radii = (upper + lower) / 2, (upper - lower) / 2
-    doubts = 100 * radii * frame.regressor_scale / frame.state_scale[:, None]
+    doubts = 100 * radii * scaling.regressor_scale / scaling.state_scale[:, None]
     reach = 1.1 * doubts.max() or 1.0
     figure.suptitle("The models that fit: the interval of each entry of [A B]", fontsize=13)
     figure.supxlabel(

@@ -97,7 +97,7 @@ class Promise:
 
 def _extreme_errors(model_set: ModelSet) -> Array:
     """Return how far some extreme models lie from the centre, as rows of θ × models × columns."""
-    n, size = model_set.frame.shape
+    n, size = model_set.scaling.shape
     errors = np.zeros((n, 2 * size * max(len(part.states) for part in model_set.parts), size))
     for part in model_set.parts:
         models = part.models.extremes[2].reshape(-1, len(part.states), size)

@@ -49,7 +49,7 @@ class SafetyFilter:
         self._inputs, self._size = certificate.gain.shape
         self._limits = InputLimits(certificate)
         self._names = certificate.limits + self._limits.names
-        self._farthest = _FARTHEST * certificate.model_set.frame.input_scale
+        self._farthest = _FARTHEST * certificate.model_set.scaling.input_scale
         if self._inputs == 1:
             self._up, self._down = self._way(1.0), self._way(-1.0)
 

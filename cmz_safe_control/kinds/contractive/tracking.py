@@ -28,7 +28,7 @@ class Tracker:
         loop, model_set = design.loop, design.loop.model_set
         self._measured = n = len(loop.problem.states)
         self._origin, self._scale = certificate.operating_state, loop.scale
-        self._trim, self._input_scale = certificate.operating_input, model_set.frame.input_scale
+        self._trim, self._input_scale = certificate.operating_input, model_set.scaling.input_scale
         self._gain = gain = design.gain
         self._transition, self._effect, self._drift = loop.linear(model_set.centre)
         self._drift = self._drift + np.pad(model_set.noise.center, (0, len(loop.scale) - n))

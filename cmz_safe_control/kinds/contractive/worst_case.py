@@ -62,7 +62,7 @@ class _Search:
         self._floor, self._enough, self._hasty = floor, enough, hasty
         self._values = np.full(facets, -np.inf)
         self._states = np.zeros((facets, len(loop.scale)))
-        self._models = np.zeros((facets, *loop.model_set.frame.shape))
+        self._models = np.zeros((facets, *loop.model_set.scaling.shape))
         self._every_case: tuple[Indices, Array, Array, Array] | None = None
 
     def cases(self) -> tuple[Indices, Array, Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import progress
 from ...arrays import Array
-from .motion import Mask, Motion, by_way
+from .motion import Mask, Motion, by_direction
 from .response import BACKWARD, CHANNEL, FORWARD, LEFT, RIGHT, SIGN, advance, stacked
 from .stopping import SIZES, Bound, Bounds, Stopping
 
@@ -19,14 +19,14 @@ from .stopping import SIZES, Bound, Bounds, Stopping
 LEAST = Bounds(travel=Bound(0.005, 0.05), turn=Bound(0.01, 0.05), drift=Bound(0.005, 0.01))
 LEAST_JUMP = (0.003, 0.006)  # m and rad
 MOST_FAILING = 0.05  # of the held-back stretches
-_HELD_BACK = 0.25  # of the steps in which the robot is commanded to move
+_HOLD_OUT = 0.25  # of the steps in which the robot is commanded to move
 _SHARES = np.geomspace(1, 100, 21)  # times the least share: those that are tried
 # The watch cannot tell a jump under its threshold from travel, so the slack has room for one.
 _SLACK_OVER_JUMP = 1.5
 _ROWS = ([FORWARD, BACKWARD], [LEFT, RIGHT], [4])  # of a stretch's arrays, for each of `Bounds`
 
 
-class HeldBack(NamedTuple):
+class HoldOut(NamedTuple):
     """Of `stretches` that the bounds were not set on, so many `failed` to keep to them."""
 
     failed: int
@@ -71,10 +71,10 @@ def jump_thresholds(motion: Motion, margin: float, steps: slice = slice(None)) -
     return tuple(np.maximum(margin * ordinary.max(axis=1, initial=0.0), LEAST_JUMP).tolist())
 
 
-def hold_back(stopping: Stopping, motion: Motion, margin: float) -> HeldBack:
+def hold_out_test(stopping: Stopping, motion: Motion, margin: float) -> HoldOut:
     """Set the bounds on the first of the driving, and try them on the rest."""
     moving = np.flatnonzero(np.abs(motion.commands).max(axis=0) > 0)
-    split = int(moving[int(len(moving) * (1 - _HELD_BACK))])
+    split = int(moving[int(len(moving) * (1 - _HOLD_OUT))])
     bounds = estimate_bounds(stopping, motion, margin, slice(max(split - stopping.horizon, 0)))
     # A parked robot would flatter the result.
     return try_bounds(stopping, bounds, motion, slice(split, moving[-1] + stopping.horizon))
@@ -82,14 +82,14 @@ def hold_back(stopping: Stopping, motion: Motion, margin: float) -> HeldBack:
 
 def try_bounds(
     stopping: Stopping, bounds: Bounds, motion: Motion, steps: slice = slice(None)
-) -> HeldBack:
+) -> HoldOut:
     """Count the stretches that start in these steps, and those that the watch would fault."""
     failed, tried = np.zeros((2, len(motion)), dtype=bool)
     for whole, sizes, errors in stretches(stopping, motion, stopping.late_samples):
         tried |= whole
         for rows, bound in zip(_ROWS, bounds, strict=True):
             failed |= whole & (errors[rows] > bound.slack + bound.share * sizes[rows]).any(axis=0)
-    return HeldBack(int(failed[steps].sum()), int(tried[steps].sum()))
+    return HoldOut(int(failed[steps].sum()), int(tried[steps].sum()))
 
 
 def worst_step(stopping: Stopping, motion: Motion) -> int:
@@ -115,7 +115,7 @@ def stretches(
     """
     ways, count = stacked(stopping.ways), len(motion)
     acting = _acting(stopping, motion, late)
-    rates = by_way(motion.rates, motion.rate_errors)
+    rates = by_direction(motion.rates, motion.rate_errors)
     aims = np.maximum(_aims(stopping, motion, acting), rates)
     signed = SIGN[:, None] * motion.moved[CHANNEL]
     predicted, moved = np.zeros((2, len(SIGN), count))
@@ -147,7 +147,7 @@ def _slacks(stopping: Stopping, motion: Motion, shares: list[Array], steps: slic
 
 def _acting(stopping: Stopping, motion: Motion, late: int) -> Array:
     """Return the largest command along each way that may be acting in each step."""
-    commands = by_way(motion.commands, motion.command_errors)
+    commands = by_direction(motion.commands, motion.command_errors)
     acting, index = commands.copy(), np.arange(len(motion))
     for way, delay in enumerate(stopping.logged_delays):
         for back in range(1, delay + late + 1):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Array
 from ...model.fence import SPEED, X, Y
 from ...model.transitions import Transitions
-from .check import check_claim
+from .check import check_guarantee
 from .description import describe
 from .guarantee import FenceGuarantee
 from .planner import Planner
@@ -39,7 +39,7 @@ class FenceCertificate(FenceGuarantee):
         return Planner(self)
 
     def check(self, transitions: Transitions | None = None) -> None:
-        check_claim(self, transitions)
+        check_guarantee(self, transitions)
 
     def contains(self, state: ArrayLike) -> bool:
         """Say whether a robot that has been going steadily like this can stop inside the fence."""

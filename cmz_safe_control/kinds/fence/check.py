@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.transitions import Transitions
-from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_back, jump_thresholds, needed_slacks
+from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_out_test, jump_thresholds, needed_slacks
 from .coverage import (
     NEARLY,
     allowed_commands,
@@ -16,14 +16,14 @@ from .coverage import (
 )
 from .evidence import motion_in, require_whole_stops
 from .guarantee import FenceGuarantee
-from .response import LEFT, LONGEST_DELAY, LONGEST_STOP, WAYS
+from .response import DIRECTIONS, LEFT, LONGEST_DELAY, LONGEST_STOP
 from .stopping import Bounds
 
-LEAST_STRETCHES = 30  # held back; fewer test nothing
+LEAST_WINDOWS = 30  # held back; fewer test nothing
 _ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
 
 
-def check_claim(certificate: FenceGuarantee, transitions: Transitions | None) -> None:
+def check_guarantee(certificate: FenceGuarantee, transitions: Transitions | None) -> None:
     """Confirm all that the guard relies on and, given steps, that the numbers follow from them."""
     _check_responses(certificate)
     _check_bounds(certificate)
@@ -84,7 +84,7 @@ def _check_bounds(certificate: FenceGuarantee) -> None:
     _require((np.array(certificate.jump) >= LEAST_JUMP).all(), "the jump thresholds are too small")
     failed, tried = certificate.held_back
     _require(
-        LEAST_STRETCHES <= tried <= certificate.samples and 0 <= failed <= MOST_FAILING * tried,
+        LEAST_WINDOWS <= tried <= certificate.samples and 0 <= failed <= MOST_FAILING * tried,
         "its bounds did not pass a held-back test",
     )
     _require(
@@ -102,7 +102,7 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
     hardest = hardest_braking(motion) * _ROUNDING
     fastest = top_rates(motion)
     braking = [value for response in stopping.responses for value in response.braking]
-    for way, name in enumerate(WAYS):
+    for way, name in enumerate(DIRECTIONS):
         _require(
             _same([stopping.covered[way], stopping.fastest[way]], [shown[way], fastest[way]]),
             f"going {name}, the logs' top speed is not the certificate's; {remedy}",
@@ -133,6 +133,6 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
         f"the jump thresholds are not those of the logs; {remedy}",
     )
     _require(
-        certificate.held_back == hold_back(stopping, motion, margin),
+        certificate.held_back == hold_out_test(stopping, motion, margin),
         f"the held-back test has another result on these logs; {remedy}",
     )

@@ -7,16 +7,16 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import Problem
-from .motion import Mask, Motion, by_way
+from .motion import Mask, Motion, by_direction
 from .response import (
     BACKWARD,
     CHANNEL,
+    DIRECTIONS,
     FORWARD,
     LEFT,
     LONGEST_STOP,
     OPPOSITE,
     RIGHT,
-    WAYS,
     Response,
 )
 from .stopping import effort
@@ -34,7 +34,7 @@ ADVICE = (
 
 def top_rates(motion: Motion) -> Array:
     """Return the fastest rate along each way that lasted for two samples, so is no spike."""
-    return np.minimum(by_way(motion.rates), by_way(motion.next_rates)).max(axis=1)
+    return np.minimum(by_direction(motion.rates), by_direction(motion.next_rates)).max(axis=1)
 
 
 def hardest_braking(motion: Motion) -> Array:
@@ -46,18 +46,18 @@ def hardest_braking(motion: Motion) -> Array:
     index = np.arange(len(motion))
     unhelped = np.minimum(index - _last(_reversing(motion)) - 1, motion.age)
     alone = _hardest_falls(motion, unhelped)
-    helped = _hardest_falls(motion, np.tile(motion.age, (len(WAYS), 1)))
+    helped = _hardest_falls(motion, np.tile(motion.age, (len(DIRECTIONS), 1)))
     return np.where(alone > 0, alone, np.minimum(helped, alone[list(OPPOSITE)]))
 
 
 def _hardest_falls(motion: Motion, ages: Indices) -> Array:
     """For each way and step, `ages` says how many earlier steps a fall that ends there may span."""
-    rates = np.minimum(by_way(motion.rates), top_rates(motion)[:, None])
+    rates = np.minimum(by_direction(motion.rates), top_rates(motion)[:, None])
     # Going by the lower of two samples before and the higher of two after passes over spikes.
     linked = motion.age > 0
     before = np.where(linked, np.minimum(rates, np.roll(rates, 1, axis=1)), 0.0)
-    after = np.maximum(rates, by_way(motion.next_rates))
-    hardest = np.zeros(len(WAYS))
+    after = np.maximum(rates, by_direction(motion.next_rates))
+    hardest = np.zeros(len(DIRECTIONS))
     for way in np.flatnonzero(_driven(motion)):
         for span in range(1, min(LONGEST_STOP, int(ages[way].max())) + 1):
             drops = (before[way, :-span] - after[way, span:])[ages[way, span:] >= span]
@@ -70,7 +70,9 @@ def _hardest_falls(motion: Motion, ages: Indices) -> Array:
 def covered_commands(problem: Problem, motion: Motion, responses: tuple[Response, ...]) -> Array:
     """Return the largest command along each way whose speed the log reached, and braked from."""
     gains = np.array([response.gain for response in responses])[CHANNEL]
-    reached = np.minimum(by_way(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains)
+    reached = np.minimum(
+        by_direction(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains
+    )
     return np.minimum(reached, allowed_commands(problem)) * (hardest_braking(motion) > 0)
 
 
@@ -96,14 +98,14 @@ def require_driving(problem: Problem, motion: Motion) -> None:
         if not commanded[list(ways)].any():
             name = problem.inputs[CHANNEL[ways[0]]]
             raise NoCertificateError(
-                f"In the log, {name} never sends the robot {WAYS[ways[0]]}. {ADVICE}",
+                f"In the log, {name} never sends the robot {DIRECTIONS[ways[0]]}. {ADVICE}",
                 Cause.EXCITATION,
             )
 
 
 def require_stops(problem: Problem, motion: Motion) -> None:
     """Refuse a log in which zero never brought the robot to rest: it may coast much further."""
-    rates, tops = by_way(motion.rates), top_rates(motion)[:, None]
+    rates, tops = by_direction(motion.rates), top_rates(motion)[:, None]
     reversing, braked = _reversing(motion), hardest_braking(motion) > 0
     resting = ~reversing[list(OPPOSITE)] & (rates <= _SLOW * tops)
     unhelped = _last(rates >= _REAL_DROP * tops) > _last(reversing | (motion.age == 0))
@@ -120,7 +122,9 @@ def require_stops(problem: Problem, motion: Motion) -> None:
 
 def _commanding(motion: Motion) -> Mask:
     """Say for each way and step whether a command goes that way."""
-    return by_way(motion.commands) > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL, None]
+    return (
+        by_direction(motion.commands) > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL, None]
+    )
 
 
 def _commanded(motion: Motion) -> Mask:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .coverage import allowed_commands
-from .response import BACKWARD, CHANNEL, FORWARD, SIGN, WAYS, Response
+from .response import BACKWARD, CHANNEL, DIRECTIONS, FORWARD, SIGN, Response
 
 if TYPE_CHECKING:
     from .certificate import FenceCertificate
@@ -18,7 +18,7 @@ def describe(certificate: "FenceCertificate", logs_checked: bool) -> list[str]:
     (travel, turn, drift), (failed, tried) = certificate.bounds, certificate.held_back
     frame = f"frame {fence.frame}" if fence.frame else "no stated frame"
     stops = ", ".join(
-        f"{certificate.stopping_distance(way):.2f} m {WAYS[way]} from "
+        f"{certificate.stopping_distance(way):.2f} m {DIRECTIONS[way]} from "
         f"{stopping.top_rates[way]:.2f} m/s"
         for way in (FORWARD, BACKWARD)
         if stopping.covered[way]
@@ -55,7 +55,7 @@ def describe(certificate: "FenceCertificate", logs_checked: bool) -> list[str]:
     for way, allowed in enumerate(allowed_commands(problem)):
         if stopping.covered[way] < _WORTH_SAYING * allowed:
             lines.append(
-                f"  slowed         {WAYS[way]}, to {problem.inputs[CHANNEL[way]]} = "
+                f"  slowed         {DIRECTIONS[way]}, to {problem.inputs[CHANNEL[way]]} = "
                 f"{SIGN[way] * stopping.covered[way] + 0.0:.3g}: the log goes no faster"
             )
     return [

@@ -41,7 +41,7 @@ def require_whole_stops(stopping: Stopping, motion: Motion) -> None:
             "longer sample_time, or record harder stops.",
             Cause.SAMPLE_TIME,
         )
-    if motion.whole_stretches(stopping.horizon, usable_starts(stopping, motion)) < (
+    if motion.whole_windows(stopping.horizon, usable_starts(stopping, motion)) < (
         _LEAST_WHOLE * len(motion)
     ):
         raise NoCertificateError(

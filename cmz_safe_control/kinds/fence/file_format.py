@@ -4,9 +4,9 @@ from dataclasses import fields
 
 from ...common.entries import Entry
 from ...model.problem import Problem
-from .bounds import HeldBack
+from .bounds import HoldOut
 from .certificate import FenceCertificate
-from .response import WAYS, Response
+from .response import DIRECTIONS, Response
 from .stopping import Bound, Bounds, Stopping
 
 KEYS = (
@@ -27,13 +27,13 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
     """Return the certificate in a file whose keys are known to be the right ones."""
     root["responses"].check_keys(_CHANNELS)
     root["bounds"].check_keys(Bounds._fields)
-    root["held_back"].check_keys(HeldBack._fields)
+    root["held_back"].check_keys(HoldOut._fields)
     stopping = Stopping(
         problem.sample_time,
         problem.input_delay,
         tuple(_response(root["responses"][name]) for name in _CHANNELS),
-        tuple(root["covered"].vector(len(WAYS)).tolist()),
-        tuple(root["fastest"].vector(len(WAYS)).tolist()),
+        tuple(root["covered"].vector(len(DIRECTIONS)).tolist()),
+        tuple(root["fastest"].vector(len(DIRECTIONS)).tolist()),
         root["together"].number(),
         complex(*_pair(root["pivot"])),
     )
@@ -42,7 +42,7 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         stopping,
         Bounds(*(_bound(root["bounds"][name]) for name in Bounds._fields)),
         _pair(root["jump"]),
-        HeldBack(*(root["held_back"][name].integer() for name in HeldBack._fields)),
+        HoldOut(*(root["held_back"][name].integer() for name in HoldOut._fields)),
         root["samples"].integer(),
     )
 

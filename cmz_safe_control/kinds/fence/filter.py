@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...errors import InputError
 from ...model.fence import SPEED
-from ..base.filter import Answer, Keeper, Surprise
+from ..base.filter import Answer, BoundViolation, Filter
 from .certificate import FenceCertificate
 from .coverage import allowed_commands
-from .monitor import PoseWatch, TravelWatch
+from .monitor import PoseMonitor, TravelMonitor
 from .motion import split_step
 from .planner import Plan
 from .response import BACKWARD, FORWARD, LEFT
@@ -32,7 +32,7 @@ _GENTLER = 0.5  # of a turn for which there is no room
 _STOP = (0.0, 0.0)
 
 
-class FenceKeeper(Keeper):
+class FenceFilter(Filter):
     """Passes a command if zeros after it would stop the robot inside the fence."""
 
     def __init__(self, certificate: FenceCertificate) -> None:
@@ -41,37 +41,37 @@ class FenceKeeper(Keeper):
         self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
-        self._watch = TravelWatch(self._stopping, certificate.bounds)
+        self._watch = TravelMonitor(self._stopping, certificate.bounds)
         self.reset()
 
     def reset(self) -> None:
         self._planner = self._certificate.planner()
         self._overshoot, self._braking_owed = "", 0.0
-        self._pose = PoseWatch(self._certificate)
+        self._pose = PoseMonitor(self._certificate)
         self._unproved_from: float | None = None  # the depth at which the stop ceased to fit
         self._pause = 0  # samples of zeros that must pass before another unproved command
         self.forget()
 
     def forget(self) -> None:
         self._state: list[float] = []
-        self._answered = self._excused = self._pose.jumped = self._grazing = False
+        self._answered = self._exempted = self._pose.jumped = self._grazing = False
         self._known_commands = 0
         self._fitting: tuple[float, float] | None = None  # a command whose stop fits, this sample
         self._promised = 0  # samples for which zeros are still the stop of a certified command
         self._watch.forget()
 
-    def excuse(self) -> None:
-        self._excused = True
+    def exempt(self) -> None:
+        self._exempted = True
 
-    def see(self, state: Array) -> Surprise | None:
-        before, now, excused = self._state, state.tolist(), self._excused
+    def see(self, state: Array) -> BoundViolation | None:
+        before, now, excused = self._state, state.tolist(), self._exempted
         surprise = None
         if self._answered:
             surprise = self._judge(before, now, excused)
         else:
             self.forget()
             self._planner.assume_steady(now)
-        self._state, self._answered, self._excused, self._fitting = now, False, False, None
+        self._state, self._answered, self._exempted, self._fitting = now, False, False, None
         self._planner.see(now)
         if not excused:
             self._watch.open(self._planner.rates, self._planner.aims)
@@ -155,7 +155,7 @@ class FenceKeeper(Keeper):
         elif 0 < depth < self._unproved_from - bounds.travel.slack - bounds.drift.slack:
             self._pause = self._stopping.horizon
 
-    def _judge(self, before: list[float], now: list[float], excused: bool) -> Surprise | None:
+    def _judge(self, before: list[float], now: list[float], excused: bool) -> BoundViolation | None:
         """Hold a step against the bounds, and widen them if it went further."""
         stopping, pose = self._stopping, self._pose
         travel, drift, turn, off_place, off_yaw = split_step(
@@ -178,7 +178,7 @@ class FenceKeeper(Keeper):
         self._overshoot, self._grazing = overshoot.text, True
         if overshoot.ratio > _GRAZE:
             self._braking_owed = _STOPS_TO_TRUST * self._top_speed
-        return Surprise(overshoot.text) if overshoot.begins else None
+        return BoundViolation(overshoot.text) if overshoot.begins else None
 
     def _credit_braking(self, before: float, now: float) -> None:
         if self._braking_owed > 0 and abs(before) > _FAST * self._top_speed:

@@ -7,7 +7,7 @@ from functools import cached_property
 from ...model.fence import SPEED, Fence
 from ...model.problem import DisturbanceEstimate, Problem
 from ..base.certificate import AnyCertificate
-from .bounds import HeldBack
+from .bounds import HoldOut
 from .motion import pose_error
 from .response import LEFT, RIGHT
 from .stopping import LEVER, Bounds, Stopping
@@ -33,7 +33,7 @@ class FenceGuarantee(AnyCertificate):
     stopping: Stopping
     bounds: Bounds
     jump: tuple[float, ...]
-    held_back: HeldBack
+    held_back: HoldOut
     samples: int
 
     @property

@@ -3,9 +3,9 @@
 from ...errors import Cause, InputError, NoCertificateError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
-from .bounds import MOST_FAILING, estimate_bounds, hold_back, jump_thresholds, worst_step
+from .bounds import MOST_FAILING, estimate_bounds, hold_out_test, jump_thresholds, worst_step
 from .certificate import FenceCertificate
-from .check import LEAST_STRETCHES
+from .check import LEAST_WINDOWS
 from .coverage import ADVICE, covered_commands, covered_effort, top_rates
 from .evidence import motion_in, require_whole_stops
 from .fitting import fit_responses
@@ -39,7 +39,7 @@ def learn(
         stopping,
         estimate_bounds(stopping, motion, margin),
         jump_thresholds(motion, margin),
-        hold_back(stopping, motion, margin),
+        hold_out_test(stopping, motion, margin),
         len(motion),
     )
     _require_use(certificate, motion)
@@ -50,7 +50,7 @@ def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
     """Refuse bounds that failed their test, or that leave the robot no room."""
     failed, tried = certificate.held_back
     standoff = certificate.standoff
-    if tried < LEAST_STRETCHES:
+    if tried < LEAST_WINDOWS:
         raise NoCertificateError(
             f"The log has too little driving to test the error bounds on. {ADVICE}",
             Cause.EXCITATION,

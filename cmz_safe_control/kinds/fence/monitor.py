@@ -9,10 +9,10 @@ import numpy as np
 from ...arrays import Array
 from ...model.fence import SPEED, X, Y
 from .certificate import FenceCertificate
-from .response import FORWARD, LEFT, WAYS, advance, stacked
+from .response import DIRECTIONS, FORWARD, LEFT, advance, stacked
 from .stopping import SIZES, Bounds, Stopping
 
-_DRIFT = len(WAYS)  # its row, after those of the ways
+_DRIFT = len(DIRECTIONS)  # its row, after those of the ways
 _LONGEST_OVERSHOOT = 8  # horizons for which one is followed, to learn how large it gets
 _CLOSED = 1e100  # the prediction of a stretch that is not open, which nothing passes
 _AT_REST = 0.05  # of the top rate
@@ -33,7 +33,7 @@ class Overshoot(NamedTuple):
     begins: bool
 
 
-class TravelWatch:
+class TravelMonitor:
     """Starts a prediction in each sample, and follows it for as long as a stop takes.
 
     These are the stretches on which `synthesis.fence.bounds` set the bounds. Arrays have a column
@@ -50,7 +50,7 @@ class TravelWatch:
         travel, turn = (max(map(stopping.full_travel, (way, way + 1))) for way in (FORWARD, LEFT))
         self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
         self._slow = _AT_REST * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)
-        self._rates: Array = np.zeros((len(WAYS), self._horizon))
+        self._rates: Array = np.zeros((len(DIRECTIONS), self._horizon))
         self._aims: Array = self._rates.copy()
         self._predicted = self._rates.copy()
         self._moved = np.zeros((len(SIZES), self._horizon))
@@ -106,7 +106,7 @@ class TravelWatch:
         # A nudge at rest is many times its bound, and says little about stops from speed.
         ratios = 1 + np.maximum(moved - bounds, 0.0) / np.maximum(bounds, self._half_stop)
         row, column = np.unravel_index(ratios.argmax(), ratios.shape)
-        way, unit = (*WAYS, "sideways")[row], "rad" if LEFT <= row < _DRIFT else "m"
+        way, unit = (*DIRECTIONS, "sideways")[row], "rad" if LEFT <= row < _DRIFT else "m"
         text = (
             f"the robot went {moved[row, column]:.3f} {unit} {way}, further than its bound of "
             f"{bounds[row, column]:.3f} {unit}"
@@ -119,7 +119,7 @@ class TravelWatch:
         np.abs(self._drift, out=self._moved[_DRIFT])
 
 
-class PoseWatch:
+class PoseMonitor:
     """Takes each step. `jumped` is about the last.
 
     `stalled` is 1 or -1 while the speed has gone forward or backward and the pose has not.

@@ -101,7 +101,7 @@ class Motion:
     def __len__(self) -> int:
         return len(self.age)
 
-    def whole_stretches(self, length: int, starts: Mask) -> int:
+    def whole_windows(self, length: int, starts: Mask) -> int:
         """Count the starts that this many steps follow, with no gap and no jump."""
         first = np.flatnonzero(starts[: max(len(self) - length + 1, 0)])
         jumps = np.r_[0, np.cumsum(self.jumps)]
@@ -127,7 +127,7 @@ def find_pivot(motion: Motion) -> complex:
     return motion.pivot + complex(1j * swing @ slow_turn / weight)
 
 
-def by_way(values: Array, less: Array | None = None) -> Array:
+def by_direction(values: Array, less: Array | None = None) -> Array:
     """Return the part of two signed rows that goes each of the four ways, `less` an error."""
     signed = SIGN[:, None] * values[CHANNEL]
     return np.maximum(signed if less is None else signed - less[CHANNEL], 0.0)

@@ -16,7 +16,7 @@ from .clearance import Border, edge_names, ground_within
 from .coverage import NEARLY
 from .guarantee import HELD, LEAST_RESERVE, FenceGuarantee
 from .motion import place_of
-from .response import BACKWARD, FORWARD, LEFT, OPPOSITE, RIGHT, WAYS, travel_to_rest
+from .response import BACKWARD, DIRECTIONS, FORWARD, LEFT, OPPOSITE, RIGHT, travel_to_rest
 from .stopping import VEER
 
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 class Planner:
     """Follows the commands sent, and judges the next from the last state seen.
 
-    `widening` multiplies every travel and error. `acting` and `aims` are as in `Way`.
+    `widening` multiplies every travel and error. `acting` and `aims` are as in `Direction`.
     """
 
     def __init__(self, guarantee: FenceGuarantee) -> None:
@@ -69,23 +69,23 @@ class Planner:
             for way, fastest in enumerate(self._fastest)
         ]
         self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
-        self.aims, self.acting, self.rates = ([0.0] * len(WAYS) for _ in range(3))
+        self.aims, self.acting, self.rates = ([0.0] * len(DIRECTIONS) for _ in range(3))
         self._place, self._yaw = 0j, 0.0
 
     def assume_steady(self, state: Sequence[float]) -> None:
         """Allow that the commands which are not known asked for these rates."""
-        for way, rate in enumerate(_by_way(state[SPEED], state[TURN_RATE])):
+        for way, rate in enumerate(_by_direction(state[SPEED], state[TURN_RATE])):
             sent, command = self._sent[way], rate / self._ways[way].gain
             sent.extend([max(command, earlier) for earlier in sent])
 
     def see(self, state: Sequence[float]) -> None:
         """Take the next measurement."""
         self._place, self._yaw = place_of(state, self._stopping.pivot), state[YAW]
-        self.rates = _by_way(state[SPEED], state[TURN_RATE])
+        self.rates = _by_direction(state[SPEED], state[TURN_RATE])
 
     def sent(self, speed: float, turn: float) -> None:
         """Take the command that went out."""
-        for index, command in enumerate(_by_way(speed, turn)):
+        for index, command in enumerate(_by_direction(speed, turn)):
             way, sent = self._ways[index], self._sent[index]
             self.acting[index] = acting = max(command, *sent)
             self.aims[index] = max(way.gain * acting, self.aims[index] - way.ramp)
@@ -93,7 +93,9 @@ class Planner:
 
     def too_fast(self) -> str:
         """Return a way along which the robot may be going faster than the log covered, if any."""
-        for name, rate, aim, most in zip(WAYS, self.rates, self.aims, self._fastest, strict=True):
+        for name, rate, aim, most in zip(
+            DIRECTIONS, self.rates, self.aims, self._fastest, strict=True
+        ):
             if rate > most or aim > most:
                 return name
         return ""
@@ -146,7 +148,7 @@ class Planner:
         A table gives each way's travel as if the largest of its rates and commands were steady.
         """
         longest = []
-        for way, command in enumerate(_by_way(speed, turn)):
+        for way, command in enumerate(_by_direction(speed, turn)):
             wanted = self._ways[way].gain * max(command, *self._sent[way])
             rate = max(wanted, self.rates[way], self.aims[way])
             if rate > self._fastest[way]:
@@ -200,6 +202,6 @@ class Planner:
         return low
 
 
-def _by_way(speed: float, turn: float) -> list[float]:
+def _by_direction(speed: float, turn: float) -> list[float]:
     forward, left = speed * (speed > 0), turn * (turn > 0)
     return [forward, forward - speed, left, left - turn]

@@ -28,7 +28,7 @@ from ..base.plot import RunPlot
 from .bounds import stretches
 from .certificate import FenceCertificate
 from .motion import Motion
-from .response import BACKWARD, FORWARD, LEFT, WAYS
+from .response import BACKWARD, DIRECTIONS, FORWARD, LEFT
 
 _FORBIDDEN = "0.88"
 _MOST_POINTS = 5000
@@ -112,7 +112,7 @@ def _draw_distances(axes: Any, certificate: FenceCertificate) -> None:
         if top := certificate.stopping.top_rates[way]:
             speeds = np.linspace(0, top, 40)
             distances = [certificate.stopping_distance(way, speed) for speed in speeds]
-            axes.plot(speeds, distances, color=colour, label=WAYS[way])
+            axes.plot(speeds, distances, color=colour, label=DIRECTIONS[way])
     axes.set(xlabel="speed (m/s)", ylabel="m", title="Worst stopping distance (estimated)")
     axes.set(xlim=0, ylim=0)
     axes.legend()

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 
-WAYS = ("forward", "backward", "left", "right")
+DIRECTIONS = ("forward", "backward", "left", "right")
 FORWARD, BACKWARD, LEFT, RIGHT = range(4)
 OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
 CHANNEL = np.array([0, 0, 1, 1])  # the input, and the rate, that each way belongs to
@@ -44,7 +44,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Way(Generic[Number]):
+class Direction(Generic[Number]):
     """A response along one way, for each sample; or, with columns for numbers, along all four.
 
     With a the largest command that may be acting, the driver's aim r and the rate v obey
@@ -59,10 +59,10 @@ class Way(Generic[Number]):
     braking: Number
 
 
-def ways_of(responses: Sequence[Response], sample_time: float) -> list[Way[float]]:
+def directions_of(responses: Sequence[Response], sample_time: float) -> list[Direction[float]]:
     """Return the four ways of the responses of speed and turn rate."""
     return [
-        Way(
+        Direction(
             sample_time,
             response.gain,
             -math.expm1(-sample_time / response.lag),
@@ -74,20 +74,22 @@ def ways_of(responses: Sequence[Response], sample_time: float) -> list[Way[float
     ]
 
 
-def stacked(ways: Sequence[Way[float]]) -> Way[Array]:
+def stacked(ways: Sequence[Direction[float]]) -> Direction[Array]:
     """Return the ways as one, for `advance`."""
     numbers = np.array([[way.gain, way.closing, way.ramp, way.braking] for way in ways])
-    return Way(ways[0].sample_time, *numbers.T[:, :, None])
+    return Direction(ways[0].sample_time, *numbers.T[:, :, None])
 
 
-def advance(ways: Way[Array], rates: Array, aims: Array, acting: Array) -> tuple[Array, ...]:
+def advance(ways: Direction[Array], rates: Array, aims: Array, acting: Array) -> tuple[Array, ...]:
     """Return the rates and aims one sample on, and the travel. Each has a row for each way."""
     aims = np.maximum(ways.gain * acting, aims - ways.ramp)
     after = rates + np.maximum(ways.closing * (aims - rates), -ways.braking)
     return after, aims, (rates + after) * (ways.sample_time / 2)
 
 
-def travel_to_rest(way: Way[float], rate: float, aim: float, acting: Sequence[float]) -> float:
+def travel_to_rest(
+    way: Direction[float], rate: float, aim: float, acting: Sequence[float]
+) -> float:
     """Return all the travel that `advance` gives under these commands and then zeros for ever."""
     # This is the guard's inner loop, where `max` would cost more than all the rest.
     closing, ramp, braking = way.closing, way.ramp, way.braking
@@ -108,7 +110,7 @@ def travel_to_rest(way: Way[float], rate: float, aim: float, acting: Sequence[fl
     return math.inf
 
 
-def samples_to_rest(way: Way[float], rate: float) -> int:
+def samples_to_rest(way: Direction[float], rate: float) -> int:
     """Return how long a stop from a steady rate takes once zero acts; past the limit, one more."""
     aim, slow = rate, _AT_REST * rate
     for count in range(LONGEST_STOP + 1):

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .response import CHANNEL, LEFT, Number, Response, Way, samples_to_rest, travel_to_rest, ways_of
+from .response import (
+    CHANNEL,
+    LEFT,
+    Direction,
+    Number,
+    Response,
+    directions_of,
+    samples_to_rest,
+    travel_to_rest,
+)
 
 # Every command is allowed to act this much longer than the log showed, and at least one sample:
 # the guard's own path adds latency, and a late sample leaves the last command in force.
@@ -70,8 +79,8 @@ class Stopping:
     pivot: complex
 
     @cached_property
-    def ways(self) -> list[Way[float]]:
-        return ways_of(self.responses, self.sample_time)
+    def ways(self) -> list[Direction[float]]:
+        return directions_of(self.responses, self.sample_time)
 
     @cached_property
     def top_rates(self) -> list[float]:

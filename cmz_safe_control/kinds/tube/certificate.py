@@ -11,7 +11,7 @@ from ... import capacity
 from ...arrays import Array, checked_array
 from ...errors import InputError
 from ...model.transitions import Transitions
-from .check import check_claim
+from .check import check_guarantee
 from .constraints import Backup
 from .description import describe
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
@@ -53,14 +53,14 @@ class TubeCertificate(TubeGuarantee):
     @property
     def error_bound(self) -> Array:
         """The bound on each state's prediction error in one sample."""
-        return self.model.error * self.model.frame.state_scale
+        return self.model.error * self.model.scaling.state_scale
 
     @property
     def gain(self) -> Array:  # type: ignore[override]
         """The backup law's gain on z."""
-        frame = self.model.frame
-        units = self.model.layout.steady(frame.state_scale, frame.input_scale)
-        return self.backup.gain * frame.input_scale[:, None] / units
+        scaling = self.model.scaling
+        units = self.model.layout.steady(scaling.state_scale, scaling.input_scale)
+        return self.backup.gain * scaling.input_scale[:, None] / units
 
     @cached_property
     def planner(self) -> Planner:
@@ -76,7 +76,7 @@ class TubeCertificate(TubeGuarantee):
     @cached_property
     def share_of_limits(self) -> float:
         """The share of the state limits that `contains` accepts, estimated from random points."""
-        return sampled_share(self.model.frame, self.contains)
+        return sampled_share(self.model.scaling, self.contains)
 
     def plan_from(self, z: Array) -> Array | None:
         """Return ξ with a safe plan for a scaled z, or None."""
@@ -91,20 +91,20 @@ class TubeCertificate(TubeGuarantee):
 
     def contains(self, state: ArrayLike) -> bool:
         """Say whether a safe plan exists, for a whole z or for a machine resting at a state."""
-        frame, layout = self.model.frame, self.model.layout
+        scaling, layout = self.model.scaling, self.model.layout
         if np.size(state) not in (layout.measured, layout.size):
             raise InputError(
                 f"the state must have {layout.measured} entries, or {layout.size} with its history"
             )
         given = checked_array(np.ravel(state), "the state", (None,))
         if len(given) < layout.size:
-            return self.plan_from(resting_state(self.model, frame.states(given))) is not None
-        origin = layout.steady(self.problem.operating_state, frame.input_origin)
-        units = layout.steady(frame.state_scale, frame.input_scale)
+            return self.plan_from(resting_state(self.model, scaling.states(given))) is not None
+        origin = layout.steady(self.problem.operating_state, scaling.input_origin)
+        units = layout.steady(scaling.state_scale, scaling.input_scale)
         return self.plan_from((given - origin) / units) is not None
 
     def check(self, transitions: Transitions | None = None) -> None:
-        check_claim(self, transitions)
+        check_guarantee(self, transitions)
 
     def describe(self, logs_checked: bool = True) -> list[str]:
         return describe(self, logs_checked)

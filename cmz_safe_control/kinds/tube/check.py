@@ -7,7 +7,7 @@ from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
-from .estimated import examine, least_error, require_passed
+from .estimated import examine, least_error, require_hold_out
 from .excitation import fit_uncertainty, require_own_motion
 from .gain import central_rest
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
@@ -20,7 +20,7 @@ _SAME = 1e-8
 _CHANGE_ROOM = 1.1
 
 
-def check_claim(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
+def check_guarantee(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
     """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps given."""
     _check_form(certificate)
     try:
@@ -83,26 +83,26 @@ def _check_error_bound(certificate: TubeGuarantee) -> None:
         )
         return
     _require(
-        (evidence.largest >= 0) & (model.error >= least_error(model.frame, evidence.largest)),
+        (evidence.largest >= 0) & (model.error >= least_error(model.scaling, evidence.largest)),
         "its error bound is less than the margin times the largest error",
     )
     _require(0 <= evidence.passed <= evidence.held_back > 0, "its held-back test is impossible")
     try:
-        require_passed(evidence)
+        require_hold_out(evidence)
     except NoCertificateError:
         raise InvalidCertificateError("its error bound failed its own held-back test") from None
 
 
 def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
     model, evidence = certificate.model, certificate.evidence
-    windows = Windows.of(model.frame, steps, model.history)
+    windows = Windows.of(model.scaling, steps, model.history)
     if isinstance(evidence, ModelBox):
-        claimed = as_model_set(model.frame, model.history, evidence)
+        claimed = as_model_set(model.scaling, model.history, evidence)
         if reason := unsupported_by(claimed, lifted_steps(steps, windows)):
             raise InvalidCertificateError(reason)
     else:
         _check_estimate(certificate, evidence, steps, windows)
-    stated, found = certificate.coverage, Coverage.of(model.frame, steps)
+    stated, found = certificate.coverage, Coverage.of(model.scaling, steps)
     _require(
         certificate.samples <= len(steps)
         and (stated.lower >= found.lower - _SAME).all()
@@ -122,17 +122,17 @@ def _check_estimate(
     certificate: TubeGuarantee, stated: Estimate, steps: Transitions, windows: Windows
 ) -> None:
     model = certificate.model
-    require_own_motion(model.frame, steps)
-    examined = examine(model.frame, windows)
+    require_own_motion(model.scaling, steps)
+    examined = examine(model.scaling, windows)
     largest = np.abs(windows.errors(model.theta)).max(axis=0)
     worst = int((largest / model.error).argmax())
     _require(
-        least_error(model.frame, largest) <= model.error + _SAME,
+        least_error(model.scaling, largest) <= model.error + _SAME,
         f"the logs' errors in {certificate.problem.states[worst]}, with the margin, reach "
-        f"{(least_error(model.frame, largest) / model.error)[worst]:.0%} of its error bound",
+        f"{(least_error(model.scaling, largest) / model.error)[worst]:.0%} of its error bound",
     )
     found, rest = examined.estimate, central_rest(model)
-    require_passed(found)
+    require_hold_out(found)
     _require(
         np.allclose(model.theta, examined.fit.theta, rtol=1e-4, atol=1e-4)
         and np.allclose(stated.largest, largest, rtol=1e-6, atol=_SAME)
@@ -145,7 +145,7 @@ def _check_estimate(
     logged = model if model.changes is None else model.within(certificate.coverage.changes)
     widening = fit_uncertainty(logged, certificate.backup.gain, rest, examined)
     _require(
-        least_error(model.frame, largest) + widening <= model.error * (1 + 1e-4),
+        least_error(model.scaling, largest) + widening <= model.error * (1 + 1e-4),
         "its error bound leaves out how uncertain the fit is",
     )
     if model.changes is not None:

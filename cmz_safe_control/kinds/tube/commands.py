@@ -26,7 +26,7 @@ class Commands:
         self._names = limit_names(limits, problem.inputs, "input_limits")
         self._is_box = bool((np.count_nonzero(limits.H, axis=1) == 1).all())
         self._middle = limits.middle()
-        ends = model.frame.input_origin, model.frame.input_scale, *limits.bounding_box()
+        ends = model.scaling.input_origin, model.scaling.input_scale, *limits.bounding_box()
         self._each = list(zip(*(values.tolist() for values in ends), strict=True))
         self._strides: list[float] = []
         if model.changes is not None:

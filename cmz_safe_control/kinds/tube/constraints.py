@@ -130,7 +130,7 @@ class Loop:
 
 
 @dataclass(frozen=True, eq=False)
-class PlanRows:
+class PlanConstraints:
     """Conditions (2) and (3) as `|matrix·ξ| ≤ 1`. If that holds as computed, they hold exactly.
 
     Row j is about `quantity[j]`, `step[j]` samples ahead; steady rows have step -1. `kept[j]` is
@@ -146,7 +146,7 @@ class PlanRows:
     horizon: int
 
 
-def plan_rows(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanRows:
+def plan_constraints(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanConstraints:
     """Return the rows, or raise `InvalidCertificateError` if there are none within the horizon."""
     limits, box = loop.model.limits, loop.box
     seen = limits.rows @ loop.present  # C, one row for each quantity
@@ -191,4 +191,6 @@ def plan_rows(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanRows:
     is_past = (quantity >= limits.hard) & (quantity < limits.hard + loop.model.layout.measured)
     used = (steps != 0) | ~(is_input | is_past)
     matrix /= room[:, None]
-    return PlanRows(matrix[used], quantity[used], steps[used], (room / half)[used], tubes, step)
+    return PlanConstraints(
+        matrix[used], quantity[used], steps[used], (room / half)[used], tubes, step
+    )

@@ -29,7 +29,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         _line("error bound", _named(problem.states, certificate.error_bound) + " in a sample"),
     ]
     if isinstance(evidence, Estimate):
-        margin = margin_of(certificate.model.frame)
+        margin = margin_of(certificate.model.scaling)
         test = f"{evidence.passed} of {evidence.held_back} held-back steps passed the bound"
         lines += [
             _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
@@ -41,12 +41,12 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         share = f"{certificate.share_of_limits:.0%} of the state limits"
         lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
     lines.append("  share of each limit that errors can use")
-    lines += [f"    {name}: {share:.0%}" for name, share in limit_shares(certificate)]
+    lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
     warnings = [*_slow_commands(certificate), *_distant_limits(certificate)]
     return [*lines, *(text + unchecked + "." for text in warnings), *_footing(certificate, chosen)]
 
 
-def limit_shares(certificate: "TubeCertificate") -> list[tuple[str, float]]:
+def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     """Return the name of each limited quantity, and the share of its limits that errors can use."""
     problem, limits = certificate.problem, certificate.model.limits
     names = [" and ".join(dict.fromkeys(pair)) for pair in limits.names[: limits.hard]]
@@ -57,7 +57,7 @@ def limit_shares(certificate: "TubeCertificate") -> list[tuple[str, float]]:
 
 def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
     model, n = certificate.model, len(certificate.problem.states)
-    logged, units = certificate.coverage.changes[n:], model.frame.input_scale
+    logged, units = certificate.coverage.changes[n:], model.scaling.input_scale
     for place in np.flatnonzero((logged < _SLOW) & certificate.estimated):
         text = (
             f"Slow commands: in the log, {certificate.problem.inputs[place]} changed by at most "
@@ -71,14 +71,18 @@ def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
 
 
 def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
-    problem, frame, coverage = certificate.problem, certificate.model.frame, certificate.coverage
+    problem, scaling, coverage = (
+        certificate.problem,
+        certificate.model.scaling,
+        certificate.coverage,
+    )
     assert problem.input_limits is not None
     boxes = zip(
         problem.state_limits.bounding_box(), problem.input_limits.bounding_box(), strict=True
     )
     lower, upper = (np.concatenate(corners) for corners in boxes)
-    origin = np.r_[problem.operating_state, frame.input_origin]
-    units = np.r_[frame.state_scale, frame.input_scale]
+    origin = np.r_[problem.operating_state, scaling.input_origin]
+    units = np.r_[scaling.state_scale, scaling.input_scale]
     least, most = origin + units * coverage.lower, origin + units * coverage.upper
     distant = []
     for k, name in enumerate(problem.states + problem.inputs):

@@ -79,14 +79,14 @@ class Design:
 
     def _no_room(self) -> NoRoomError:
         model, shares = self.model, self.shares(self.model.error)
-        frame, limits, worst = model.frame, model.limits, int(shares.argmax())
+        scaling, limits, worst = model.scaling, model.limits, int(shares.argmax())
         above = (limits.rows @ model.standing @ self.rest - limits.middle)[worst] >= 0
         state = int((self.tuning.spread[worst] * model.error).argmax())
         return NoRoomError(
             f"No certificate: errors alone can use {shares[worst]:.0%} of the room under the "
             f"limit {limits.names[worst][int(above)]}, with a history of {model.history}. "
-            f"Most of that is the error in predicting {frame.problem.states[state]}, up to "
-            f"{model.error[state] * frame.state_scale[state]:.3g} in a sample.",
+            f"Most of that is the error in predicting {scaling.problem.states[state]}, up to "
+            f"{model.error[state] * scaling.state_scale[state]:.3g} in a sample.",
             Cause.DISTURBANCE,
             float(shares[worst]),
         )

@@ -8,13 +8,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import Cause, NoCertificateError
 from ...model.problem import DisturbanceEstimate
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from .guarantee import Estimate
 from .model import LEAST_ERROR
 from .regression import Fit, Windows, fit, require_windows
 
-HELD_BACK = 0.2  # the share of a log, at its end, that tests the bound
-MOST_PASSED = 0.05  # of the held-back steps
+HOLD_OUT = 0.2  # the share of a log, at its end, that tests the bound
+MOST_EXCEEDED = 0.05  # of the held-back steps
 _STEPS_FOR_EACH_UNKNOWN = 5
 _FEWEST_STEPS = 50
 
@@ -33,15 +33,15 @@ class Examined:
     unseen: Array
 
 
-def margin_of(frame: Frame) -> float:
+def margin_of(scaling: Scaling) -> float:
     """Return the factor between the largest error and the estimated bound."""
-    assert isinstance(frame.problem.disturbance, DisturbanceEstimate)
-    return frame.problem.disturbance.margin
+    assert isinstance(scaling.problem.disturbance, DisturbanceEstimate)
+    return scaling.problem.disturbance.margin
 
 
-def least_error(frame: Frame, largest: Array) -> Array:
+def least_error(scaling: Scaling, largest: Array) -> Array:
     """Return the least bound that a log with these largest errors may be given."""
-    return margin_of(frame) * largest + LEAST_ERROR
+    return margin_of(scaling) * largest + LEAST_ERROR
 
 
 def steps_needed(windows: Windows) -> int:
@@ -49,12 +49,12 @@ def steps_needed(windows: Windows) -> int:
     return max(_STEPS_FOR_EACH_UNKNOWN * windows.unknowns, _FEWEST_STEPS)
 
 
-def examine(frame: Frame, windows: Windows) -> Examined:
+def examine(scaling: Scaling, windows: Windows) -> Examined:
     """Fit a log, and test the bound of its first part on the rest."""
     require_windows(windows, steps_needed(windows))
-    first = len(windows) - math.ceil(HELD_BACK * len(windows))
+    first = len(windows) - math.ceil(HOLD_OUT * len(windows))
     early = np.abs(windows.errors(fit(windows[:first]).theta))
-    passed = np.any(early[first:] > least_error(frame, early[:first].max(axis=0)), axis=1)
+    passed = np.any(early[first:] > least_error(scaling, early[:first].max(axis=0)), axis=1)
     whole = fit(windows)
     errors = windows.errors(whole.theta)
     return Examined(
@@ -65,13 +65,13 @@ def examine(frame: Frame, windows: Windows) -> Examined:
     )
 
 
-def require_passed(estimate: Estimate) -> None:
+def require_hold_out(estimate: Estimate) -> None:
     """Refuse a bound that failed its test."""
-    if estimate.passed > MOST_PASSED * estimate.held_back:
+    if estimate.passed > MOST_EXCEEDED * estimate.held_back:
         raise NoCertificateError(
             f"The estimated error bound failed its own test: {estimate.passed} of the last "
             f"{estimate.held_back} steps pass the bound of those before them, and at most "
-            f"{MOST_PASSED:.0%} may. The machine, or how it was driven, changed along the log. "
+            f"{MOST_EXCEEDED:.0%} may. The machine, or how it was driven, changed along the log. "
             "Record a longer log that mixes all its ways of working.",
             Cause.ESTIMATE,
         )

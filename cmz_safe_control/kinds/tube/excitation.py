@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import Cause, NoCertificateError
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from .estimated import Examined, steps_needed
 from .model import TubeModel
@@ -23,10 +23,10 @@ _SURE = 5.0  # standard errors, by which a command's effect must stand out
 _WIDENING = 3.0  # standard errors
 
 
-def require_own_motion(frame: Frame, transitions: Transitions) -> None:
+def require_own_motion(scaling: Scaling, transitions: Transitions) -> None:
     """Refuse a log in which an input is constant, or only answers the measurements."""
-    windows = Windows.of(frame, transitions, _FRESH + _OLDER).thinned()
-    names = frame.problem.inputs
+    windows = Windows.of(scaling, transitions, _FRESH + _OLDER).thinned()
+    names = scaling.problem.inputs
     for name, values in zip(names, windows.inputs.T, strict=True):
         if len(values) and np.ptp(values) <= FAINTEST:
             raise NoCertificateError(
@@ -61,7 +61,7 @@ def fit_uncertainty(model: TubeModel, gain: Array, rest: Array, examined: Examin
     layout, whitening = model.layout, examined.fit.whitening
     at_rest = np.r_[(model.standing @ rest)[: layout.regressors], 1.0]
     worst = float(np.linalg.norm(whitening @ at_rest))
-    for place, name in enumerate(model.frame.problem.inputs):
+    for place, name in enumerate(model.scaling.problem.inputs):
         pulse, push, settled = _probes(model, gain, np.eye(layout.inputs)[place])
         leverages = [
             np.linalg.norm(path[:, : layout.regressors] @ whitening[:, :-1].T, axis=1).max()

@@ -6,7 +6,7 @@ from ...model.problem import DisturbanceEstimate, Problem
 from .certificate import TubeCertificate
 from .constraints import Backup
 from .guarantee import Coverage, Estimate, ModelBox
-from .model import TubeModel, frame_of
+from .model import TubeModel, scaling_of
 
 KEYS = (
     *("history", "samples", "error", "changes", "decays", "plan_bound", "settling", "horizon"),
@@ -22,7 +22,7 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
     layout = problem.layout(history)
     shape = n, layout.regressors + 1
     model = TubeModel(
-        frame_of(problem),
+        scaling_of(problem),
         history,
         root["model"].matrix(*shape),
         root["error"].vector(n),

@@ -5,11 +5,11 @@ from operator import sub
 import numpy as np
 
 from ...arrays import Array, Indices
-from ..base.filter import Answer, Keeper, Surprise
+from ..base.filter import Answer, BoundViolation, Filter
 from .certificate import TubeCertificate
 from .commands import Commands
-from .history_buffer import Sight
-from .nominal_programs import REACHED, Wishes
+from .history_buffer import HistoryBuffer
+from .nominal_programs import REACHED, NominalPrograms
 from .program import Program
 from .reasons import Reasons
 from .steering import Retreat, SetPoints
@@ -18,7 +18,7 @@ _NO_PLAN = "no plan keeps every limit from this state"
 _SHORT_OF_THE_AIM = 0.01  # of a half-width
 
 
-class TubeKeeper(Keeper):
+class TubeFilter(Filter):
     """Tries a new plan, then the last one, then any safe one, and otherwise retreats."""
 
     def __init__(self, certificate: TubeCertificate) -> None:
@@ -26,48 +26,48 @@ class TubeKeeper(Keeper):
         self._loop = loop = planner.loop
         self.memory = loop.model.history
         bounds = _preferred_bounds(certificate)
-        self._sight, self._commands = Sight(loop), Commands(certificate)
+        self._buffer, self._commands = HistoryBuffer(loop), Commands(certificate)
         self._reasons = Reasons(planner)
-        self._wishes = Wishes(planner, bounds, self._reasons)
+        self._programs = NominalPrograms(planner, bounds, self._reasons)
         self._set_points, self._retreat = SetPoints(planner, bounds), Retreat(planner)
         self._known, self._command = loop.known, loop.command
         self._chosen: Array | None = None  # ξ with the plan of the last answer
         self._last: list[float] | None = None
         self._steered = False
 
-    def see(self, state: Array) -> Surprise | None:
-        sight = self._sight
-        if not sight.answered:
+    def see(self, state: Array) -> BoundViolation | None:
+        buffer = self._buffer
+        if not buffer.answered:
             self._last = None
-        surprise = sight.see(state)
-        self._commands.feel(sight.strain)
+        surprise = buffer.see(state)
+        self._commands.feel(buffer.strain)
         if self._steered:
-            self._set_points.learn(sight.errors)
+            self._set_points.learn(buffer.errors)
         self._chosen, self._steered = None, False
         return surprise
 
     def sent(self, command: Array) -> None:
         self._last = self._commands.scaled(command)
-        self._sight.sent(self._last, self._chosen)
+        self._buffer.sent(self._last, self._chosen)
 
     def forget(self) -> None:
-        self._sight.forget()
+        self._buffer.forget()
 
     def reset(self) -> None:
-        for part in (self._sight, self._commands, self._set_points, self._retreat, self._wishes):
+        for part in (self._buffer, self._commands, self._set_points, self._retreat, self._programs):
             part.reset()
         self._last, self._steered = None, False
 
     def covers(self) -> bool:
-        return self._sight.complete and self._any_safe() is not None
+        return self._buffer.complete and self._any_safe() is not None
 
     def filter(self, command: Array) -> Answer:
-        sight, commands, wishes, last = self._sight, self._commands, self._wishes, self._last
-        xi = sight.xi
+        buffer, commands, wishes, last = self._buffer, self._commands, self._programs, self._last
+        xi = buffer.xi
         exact, wish, limit = commands.limited(command)
         slowed = ""
-        if sight.blind:
-            wish, slowed = commands.wary(wish, sight.newest_command)
+        if buffer.blind:
+            wish, slowed = commands.wary(wish, buffer.newest_command)
         elif last is not None:
             wish, slowed = commands.paced(wish, last)
         if last is None or not wishes.is_clearly_unsafe(xi, wish):
@@ -91,8 +91,8 @@ class TubeKeeper(Keeper):
         return self._following(wishes.smooth, target, found.plan, wishes.reason)
 
     def track(self, which: Indices, aim: Array) -> Answer:
-        frame = self._loop.model.frame
-        scaled = (aim - frame.problem.operating_state[which]) / frame.state_scale[which]
+        scaling = self._loop.model.scaling
+        scaled = (aim - scaling.problem.operating_state[which]) / scaling.state_scale[which]
         return self._steer(which, scaled)
 
     def hold(self, dither: Array) -> Answer:
@@ -103,13 +103,13 @@ class TubeKeeper(Keeper):
         return answer._replace(intervened=False, limit="")
 
     def retreat(self, command: Array | None) -> Answer:
-        self._chosen = chosen = self._sight.xi.copy()
+        self._chosen = chosen = self._buffer.xi.copy()
         chosen[self._known :] = self._retreat.plan(chosen)
         sent = self._commands.unscaled(np.nan_to_num(chosen[self._command]).tolist())
         return Answer(sent, False, True, "", _NO_PLAN)
 
     def _steer(self, which: Indices, aim: Array) -> Answer:
-        xi, set_points = self._sight.xi, self._set_points
+        xi, set_points = self._buffer.xi, self._set_points
         program, target = set_points.program(which), set_points.target(which, aim.clip(-9.0, 9.0))
         self._steered = True
         found = program.solve(xi, target)
@@ -122,9 +122,9 @@ class TubeKeeper(Keeper):
             limit = self._reasons.binding(multipliers, planned)
         if stretch is not None:
             wish = (planned[self._command] + stretch).tolist()
-            nearer, pull = self._wishes.approach(xi, wish)
+            nearer, pull = self._programs.approach(xi, wish)
             if nearer is not None and _reaches(nearer.plan, wish):
-                return self._following(self._wishes.nearest, pull, nearer.plan, limit)
+                return self._following(self._programs.nearest, pull, nearer.plan, limit)
             set_points.ease_off()
         return self._following(program, target, found.plan, limit)
 
@@ -132,12 +132,12 @@ class TubeKeeper(Keeper):
         self, plan: Array, target: list[float], wished: Array, command: Array, limit: str
     ) -> Answer:
         """Send the wish itself, if a plan that starts with it keeps every row."""
-        program, after = self._wishes.nearest, self._command.stop
+        program, after = self._programs.nearest, self._command.stop
         wished[after:] = plan[len(target) :]
         if self._planner.is_safe(wished):
             return self._certified(wished, command, limit)
         wish = wished[self._command].tolist()
-        for each in self._planner.repairs(program, self._sight.xi, target, plan):
+        for each in self._planner.repairs(program, self._buffer.xi, target, plan):
             if not _reaches(each, wish):
                 return self._following(program, target, each, self._reasons.first_crossed(wished))
             wished[after:] = each[len(wish) :]
@@ -149,7 +149,7 @@ class TubeKeeper(Keeper):
         self, program: Program, target: Array | list[float], plan: Array, limit: str
     ) -> Answer:
         """Send a QP's plan, repaired if it broke a row that the QP did not have."""
-        xi = self._sight.xi
+        xi = self._buffer.xi
         candidate = xi.copy()
         candidate[self._known :] = plan
         command = self._safe_command(candidate)
@@ -164,7 +164,7 @@ class TubeKeeper(Keeper):
 
     def _without_new_plan(self, wished: Array, command: Array, limit: str) -> Answer:
         """No plan is within the preferred bounds, on the wish's near side; some other may be."""
-        program, xi = self._retreat.program, self._sight.xi
+        program, xi = self._retreat.program, self._buffer.xi
         sides = program.lower.copy(), program.upper.copy()
         wish = wished[self._command]
         program.lower[: len(wish)] = program.upper[: len(wish)] = wish
@@ -184,7 +184,7 @@ class TubeKeeper(Keeper):
 
     def _any_safe(self) -> tuple[Array, Array] | None:
         """Return ξ and its command for the last plan if that is still safe, or else for any."""
-        xi = self._sight.xi
+        xi = self._buffer.xi
         kept = xi.copy()
         command = self._safe_command(kept)
         if command is not None:
@@ -201,9 +201,9 @@ class TubeKeeper(Keeper):
     def _certified(self, xi: Array, command: Array, limit: str) -> Answer:
         self._chosen = xi
         self._retreat.reset()
-        if self._sight.complete:
+        if self._buffer.complete:
             return Answer(command, True, bool(limit), limit)
-        return Answer(command, False, bool(limit), limit, self._sight.lack)
+        return Answer(command, False, bool(limit), limit, self._buffer.lack)
 
 
 def _reaches(plan: Array, wish: list[float]) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.problem import Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ..base.certificate import AnyCertificate
-from .constraints import Backup, Loop, PlanRows, plan_rows
+from .constraints import Backup, Loop, PlanConstraints, plan_constraints
 from .model import TubeModel
 
 
@@ -43,9 +43,9 @@ class Coverage:
     changes: Array
 
     @classmethod
-    def of(cls, frame: Frame, transitions: Transitions) -> "Coverage":
+    def of(cls, scaling: Scaling, transitions: Transitions) -> "Coverage":
         """Return what some steps cover. With no steps, that is the middle alone."""
-        regressors, targets = frame.data(transitions)
+        regressors, targets = scaling.data(transitions)
         values, n = regressors[:, :-1], targets.shape[1]
         if not len(values):
             return cls(*np.zeros((3, values.shape[1])))
@@ -70,7 +70,7 @@ class TubeGuarantee(AnyCertificate):
     """The claim that a safe plan keeps every limit for ever, while errors keep to `model.error`.
 
     `evidence` is what that bound rests on: a box of models, which makes it a proof, or an estimate.
-    The fields are scaled as `model.frame` says.
+    The fields are scaled as `model.scaling` says.
     """
 
     model: TubeModel
@@ -82,7 +82,7 @@ class TubeGuarantee(AnyCertificate):
 
     @property
     def problem(self) -> Problem:
-        return self.model.frame.problem
+        return self.model.scaling.problem
 
     @property
     def history(self) -> int:
@@ -95,6 +95,6 @@ class TubeGuarantee(AnyCertificate):
         return Loop(self.model, self.backup)
 
     @cached_property
-    def rows(self) -> PlanRows:
+    def rows(self) -> PlanConstraints:
         """What a safe plan must keep to. They are rebuilt here, and never read from a file."""
-        return plan_rows(self.loop, self.horizon)
+        return plan_constraints(self.loop, self.horizon)

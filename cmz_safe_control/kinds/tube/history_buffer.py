@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ..base.filter import Surprise
+from ..base.filter import BoundViolation
 from .constraints import Loop
 from .region import resting_state
 
@@ -19,7 +19,7 @@ _DOUBLINGS = 14
 _RIDGE = 1e-12
 
 
-class Sight:
+class HistoryBuffer:
     """Carries ξ from sample to sample. Its plan is the last one, a sample on.
 
     Callers must copy `xi` to change it. While some of z has not been seen, it is guessed, and
@@ -29,8 +29,8 @@ class Sight:
 
     def __init__(self, loop: Loop) -> None:
         self._loop, model = loop, loop.model
-        frame, n = model.frame, model.layout.measured
-        self._origin, self._scale = frame.problem.operating_state, frame.state_scale
+        scaling, n = model.scaling, model.layout.measured
+        self._origin, self._scale = scaling.problem.operating_state, scaling.state_scale
         # One product takes [ξ; y+] to [ξ+; e / ē], with the entries of z copied exactly.
         advance = np.zeros((loop.size + n, loop.size + n))
         advance[n : loop.size, : loop.size] = loop.motion[n:]
@@ -78,7 +78,7 @@ class Sight:
         self.answered = self.complete = self._seen = False
         self._steps, self.blind = 0, self._blind_for > 0
 
-    def see(self, state: Array) -> Surprise | None:
+    def see(self, state: Array) -> BoundViolation | None:
         """Take the next measurement, and test the step that led to it, if its z was all seen."""
         before, size = self._work, self._size
         before[size:] = (state - self._origin) / self._scale
@@ -111,7 +111,7 @@ class Sight:
         self._steps, self.strain, self.complete = 0, 0.0, not self._commands
         self.errors = np.zeros(len(measurement))
 
-    def _surprise(self, before: Array) -> Surprise | None:
+    def _surprise(self, before: Array) -> BoundViolation | None:
         """Outside the limits nothing is claimed, and a model's error grows with the distance."""
         model, present = self._loop.model, self._loop.present
         beyond = max(1.0, float((np.abs(present @ before) / model.limits.reach).max()))
@@ -119,8 +119,8 @@ class Sight:
             return None
         worst = int(np.abs(self.errors).argmax())
         bound = model.error[worst] * self._scale[worst]
-        return Surprise(
-            f"{model.frame.problem.states[worst]} was {self.strain * bound:.3g} from its "
+        return BoundViolation(
+            f"{model.scaling.problem.states[worst]} was {self.strain * bound:.3g} from its "
             f"prediction, past the bound of {bound:.3g}",
             self.strain > _GROSS * beyond,
         )

@@ -8,16 +8,16 @@ import numpy as np
 from ... import capacity, progress
 from ...errors import Cause, ContradictionError, InputError, NoCertificateError, NoRoomError
 from ...model.problem import DisturbanceEstimate, Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from ..base.diagnosis import Diagnosis
 from .certificate import TubeCertificate
 from .design import Design
-from .estimated import examine, least_error, require_passed, steps_needed
+from .estimated import examine, least_error, require_hold_out, steps_needed
 from .excitation import fit_uncertainty, require_own_motion
 from .guarantee import Coverage, Estimate, ModelBox
-from .model import TubeModel, frame_of
+from .model import TubeModel, scaling_of
 from .regression import Windows
 from .stated import central_model, identify_models
 
@@ -63,15 +63,15 @@ def histories(problem: Problem) -> list[int]:
 
 def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> TubeCertificate:
     """Return the best tube among those of some histories, which are in rising order."""
-    frame, steps = frame_of(problem), usable_steps(problem, transitions)
-    coverage = Coverage.of(frame, steps)
+    scaling, steps = scaling_of(problem), usable_steps(problem, transitions)
+    coverage = Coverage.of(scaling, steps)
     refusals: list[NoCertificateError] = []
     if isinstance(problem.disturbance, DisturbanceEstimate):
-        require_own_motion(frame, steps)
-        tried = tried[:1] + [history for history in tried[1:] if _has_data(frame, steps, history)]
-        found = _ranked(_each(tried, lambda p: _estimated(frame, steps, coverage, p), refusals))
+        require_own_motion(scaling, steps)
+        tried = tried[:1] + [history for history in tried[1:] if _has_data(scaling, steps, history)]
+        found = _ranked(_each(tried, lambda p: _estimated(scaling, steps, coverage, p), refusals))
     else:
-        found = _each(tried, lambda p: _stated(frame, steps, p), refusals)
+        found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
     for candidate in found:
         progress.report("checking the tube")
         try:
@@ -114,25 +114,27 @@ def _remoteness(refusal: NoCertificateError) -> tuple[int, float]:
     return {Cause.SIZE: 0, Cause.ESTIMATE: 1}.get(refusal.cause, 3), 0.0
 
 
-def _has_data(frame: Frame, steps: Transitions, history: int) -> bool:
-    windows = Windows.of(frame, steps, history)
+def _has_data(scaling: Scaling, steps: Transitions, history: int) -> bool:
+    windows = Windows.of(scaling, steps, history)
     return len(windows) >= steps_needed(windows)
 
 
-def _stated(frame: Frame, steps: Transitions, history: int) -> _Candidate:
-    box = ModelBox(*identify_models(frame, steps, history).scaled_box)
-    design = Design.of(central_model(frame, history, box))
+def _stated(scaling: Scaling, steps: Transitions, history: int) -> _Candidate:
+    box = ModelBox(*identify_models(scaling, steps, history).scaled_box)
+    design = Design.of(central_model(scaling, history, box))
     return _Candidate(design, box, design.shares(design.model.error).max())
 
 
-def _estimated(frame: Frame, steps: Transitions, coverage: Coverage, history: int) -> _Candidate:
-    examined = examine(frame, Windows.of(frame, steps, history))
-    error = least_error(frame, examined.estimate.largest)
-    model = TubeModel(frame, history, examined.fit.theta, error)
+def _estimated(
+    scaling: Scaling, steps: Transitions, coverage: Coverage, history: int
+) -> _Candidate:
+    examined = examine(scaling, Windows.of(scaling, steps, history))
+    error = least_error(scaling, examined.estimate.largest)
+    model = TubeModel(scaling, history, examined.fit.theta, error)
     design = Design.of(model.within(coverage.changes) if history > 1 else model)
     error = error + fit_uncertainty(design.model, design.tuning.gain, design.rest, examined)
     if design.shares(error).max() < 1:  # otherwise the lack of room is the first thing to mend
-        require_passed(examined.estimate)
+        require_hold_out(examined.estimate)
     share = design.shares(np.maximum(error, examined.unseen)).max()
     error = error * max(1.0, _USUAL_SHARE / design.shares(error).max())
     changes = design.model.changes

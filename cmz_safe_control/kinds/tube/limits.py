@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.layout import StateLayout
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.wording import limit_names
 from ...sets.polytope import Polytope
 
@@ -46,32 +46,32 @@ class Quantities:
         return self.states + self.inputs
 
 
-def quantities(frame: Frame, layout: StateLayout, changes: Array | None) -> Quantities:
+def quantities(scaling: Scaling, layout: StateLayout, changes: Array | None) -> Quantities:
     """Return a problem's limits, with the states' shrunk by the estimation error.
 
     `changes` bounds the scaled change in one sample of each state, and then of each input.
     """
-    problem, n, m = frame.problem, layout.measured, layout.inputs
+    problem, n, m = scaling.problem, layout.measured, layout.inputs
     assert problem.input_limits is not None
     entries = np.eye(layout.size + m)
     state_rows, state_sides = _two_sided(
         problem.state_limits,
         limit_names(problem.state_limits, problem.states, "state_limits"),
         problem.operating_state,
-        frame.state_scale,
+        scaling.state_scale,
         problem.estimation_error,
     )
     input_rows, input_sides = _two_sided(
         problem.input_limits,
         limit_names(problem.input_limits, problem.inputs, "input_limits"),
-        frame.input_origin,
-        frame.input_scale,
+        scaling.input_origin,
+        scaling.input_scale,
         np.zeros(m),
     )
     rows, sides = [state_rows @ entries[:n], input_rows @ entries[-m:]], state_sides + input_sides
     if changes is not None:
         rows += [entries[:n] - entries[n : 2 * n], entries[-m:] - entries[-2 * m : -m]]
-        units = np.r_[frame.state_scale, frame.input_scale]
+        units = np.r_[scaling.state_scale, scaling.input_scale]
         for name, most, unit in zip(problem.states + problem.inputs, changes, units, strict=True):
             text = f"change of {name} in a sample"
             down, up = f"{text} >= {-most * unit:.3g}", f"{text} <= {most * unit:.3g}"

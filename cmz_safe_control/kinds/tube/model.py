@@ -8,29 +8,29 @@ import numpy as np
 from ...arrays import Array
 from ...model.layout import StateLayout
 from ...model.problem import Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from .limits import Quantities, quantities
 
 # Added to every error bound, so that rounding in a machine's own numbers is no surprise.
 LEAST_ERROR = 1e-7
 
 
-def frame_of(problem: Problem) -> Frame:
+def scaling_of(problem: Problem) -> Scaling:
     """Return the coordinates of a problem with a `history`, which owe nothing to data."""
     assert problem.input_limits is not None
     lower, upper = problem.input_limits.bounding_box()
-    return Frame(problem, (upper + lower) / 2, (upper - lower) / 2)
+    return Scaling(problem, (upper + lower) / 2, (upper - lower) / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class TubeModel:
-    """`y+ = theta·[r; 1] + e` with `|e| ≤ error`, in the scaled coordinates of `frame`.
+    """`y+ = theta·[r; 1] + e` with `|e| ≤ error`, in the scaled coordinates of `scaling`.
 
     The regressor r is the leading part of `[z; u]` that `layout` names. `changes`, if given, bounds
     the change in one sample of each state and input; the error's bound is claimed only within it.
     """
 
-    frame: Frame
+    scaling: Scaling
     history: int
     theta: Array
     error: Array
@@ -43,12 +43,12 @@ class TubeModel:
     @cached_property
     def layout(self) -> StateLayout:
         """How samples make z."""
-        return self.frame.problem.layout(self.history)
+        return self.scaling.problem.layout(self.history)
 
     @cached_property
     def limits(self) -> Quantities:
         """All that must stay inside bounds."""
-        return quantities(self.frame, self.layout, self.changes)
+        return quantities(self.scaling, self.layout, self.changes)
 
     @cached_property
     def motion(self) -> Array:

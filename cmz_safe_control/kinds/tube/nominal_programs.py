@@ -26,7 +26,7 @@ _CUSHION = 4e-3  # under thinned rows, so that its plan seldom needs a repair
 _CLEARLY = 0.05  # in half-widths of the input: a wish so far past a known edge is not tried
 
 
-class Wishes:
+class NominalPrograms:
     """Proposes plans for scaled wishes. `reason` names the limit that last refused one."""
 
     def __init__(self, planner: Planner, bounds: Array, reasons: Reasons) -> None:

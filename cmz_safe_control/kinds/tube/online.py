@@ -52,21 +52,21 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
     ) -> None:
         super().__init__(certificate, offline, contraction, batch_size)
         assert isinstance(certificate.evidence, ModelBox)
-        self._frame, self._history = certificate.model.frame, certificate.history
-        self.model_set = as_model_set(self._frame, self._history, certificate.evidence)
+        self._scaling, self._history = certificate.model.scaling, certificate.history
+        self.model_set = as_model_set(self._scaling, self._history, certificate.evidence)
         self._coverage, self._used = certificate.coverage, certificate.samples
         self._tried_at = certificate.model.error
         if offline is not None:  # the certificate holds only a box around what they showed
             steps = usable_steps(certificate.problem, offline)
-            windows = Windows.of(self._frame, steps, self._history)
+            windows = Windows.of(self._scaling, steps, self._history)
             self.model_set = absorb(self.model_set, lifted_steps(steps, windows))
         self._tried_on = self.model_set
 
     def absorb(self, steps: Transitions) -> None:
         joined = steps if self.recent is None else Transitions.concatenate([self.recent, steps])
-        places = np.flatnonzero(is_usable(self._frame.problem, joined))
+        places = np.flatnonzero(is_usable(self._scaling.problem, joined))
         usable, earlier = joined[places], len(joined) - len(steps)
-        windows = Windows.of(self._frame, usable, self._history)
+        windows = Windows.of(self._scaling, usable, self._history)
         windows = replace(windows, ends=windows.ends[places[windows.ends] >= earlier])
         try:
             self.model_set = absorb(self.model_set, lifted_steps(usable, windows))
@@ -76,13 +76,13 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
             raise ContradictionError(str(error), sample) from None
         self._used += int((places >= earlier).sum())
         if len(usable):
-            self._coverage = self._coverage.union(Coverage.of(self._frame, usable))
+            self._coverage = self._coverage.union(Coverage.of(self._scaling, usable))
 
     def improved(self) -> TubeCertificate | None:
         if self.model_set is self._tried_on:
             return None
         self._tried_on, box = self.model_set, self._box()
-        model = central_model(self._frame, self._history, box)
+        model = central_model(self._scaling, self._history, box)
         if not (model.error < _WORTHWHILE * self._tried_at).any():
             return None
         self._tried_at = model.error
@@ -121,8 +121,8 @@ class EstimatedAdapter(RefittingAdapter[TubeCertificate]):
 
     def is_better(self, candidate: TubeCertificate) -> bool:
         old = self.certificate
-        frame = old.model.frame
-        windows = Windows.of(frame, usable_steps(old.problem, self.offline), old.history)
+        scaling = old.model.scaling
+        windows = Windows.of(scaling, usable_steps(old.problem, self.offline), old.history)
 
         def needed_share(tube: TubeCertificate) -> float:
             """About the share that errors would use with a bound just around the kept steps."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array, Indices
-from .constraints import Loop, PlanRows
+from .constraints import Loop, PlanConstraints
 from .program import MARGIN, Cost, Program
 from .screen import Screen
 from .screen_layout import layout_for
@@ -22,7 +22,7 @@ _ADDED_EACH_ROUND = 200
 class Planner:
     """The safe plans of one certificate. `working` indexes the rows that a QP starts with."""
 
-    def __init__(self, loop: Loop, rows: PlanRows) -> None:
+    def __init__(self, loop: Loop, rows: PlanConstraints) -> None:
         self.loop, self.rows = loop, rows
         self._screen = Screen(rows.matrix, loop.box, layout_for(rows, loop))
         near = _EVERY_STEP + loop.model.layout.delay

@@ -10,7 +10,7 @@ from ...common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture, 
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .certificate import TubeCertificate
-from .description import limit_shares
+from .description import tightenings
 from .regression import Windows
 
 _COLUMNS = 3
@@ -23,7 +23,7 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
     n = len(certificate.problem.states)
     pairs = [tuple(range(k, k + 2)) if k + 1 < n else (k - 1, k) for k in range(0, n, 2)]
     pairs = pairs if n > 1 else [(0,)]
-    columns, shares = min(len(pairs), _COLUMNS), limit_shares(certificate)[:_MOST_BARS]
+    columns, shares = min(len(pairs), _COLUMNS), tightenings(certificate)[:_MOST_BARS]
     heights = 0.8 + 3.4 * math.ceil(len(pairs) / columns), max(3.0, 1.0 + 0.25 * len(shares))
     with picture(path, max(10.0, 4.6 * columns), sum(heights) + 0.5) as figure:
         figure.suptitle(
@@ -80,7 +80,7 @@ def _draw_shares(panel: Any, shares: list[tuple[str, float]]) -> None:
 
 def _draw_errors(panel: Any, certificate: TubeCertificate, steps: Transitions) -> None:
     model = certificate.model
-    windows = Windows.of(model.frame, steps, model.history)
+    windows = Windows.of(model.scaling, steps, model.history)
     worst = (np.abs(windows.errors(model.theta)) / model.error).max(axis=1, initial=0.0)
     shown = np.argsort(-worst)[: 4 * _MOST_POINTS]
     panel.plot(windows.ends[shown], 100 * worst[shown], ".", color=BLUE, ms=2.5)

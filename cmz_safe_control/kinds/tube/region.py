@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...sets.linear_program import LinearProgram
 from ...sets.outline import outline
 from .model import TubeModel
@@ -28,9 +28,9 @@ def resting_state(model: TubeModel, measurement: Array) -> Array:
     return model.layout.steady(measurement, command.clip(middle - half, middle + half))
 
 
-def sampled_share(frame: Frame, contains: Callable[[Array], bool]) -> float:
+def sampled_share(scaling: Scaling, contains: Callable[[Array], bool]) -> float:
     """Return the share of some points of the state limits, always the same, that are accepted."""
-    limits, random = frame.problem.state_limits, np.random.default_rng(0)
+    limits, random = scaling.problem.state_limits, np.random.default_rng(0)
     points = np.zeros((0, limits.dimension))
     for _ in range(_MOST_DRAWS // SAMPLED_POINTS):
         drawn = random.uniform(*limits.bounding_box(), (SAMPLED_POINTS, limits.dimension))
@@ -58,7 +58,7 @@ def resting_outline(planner: Planner, axes: tuple[int, ...]) -> Array:
     points = np.array([point[list(axes)] for point in found if len(point)])
     if not len(points):
         return np.zeros((0, len(axes)))
-    frame = model.frame
+    scaling = model.scaling
     return outline(
-        points * frame.state_scale[list(axes)] + frame.problem.operating_state[list(axes)]
+        points * scaling.state_scale[list(axes)] + scaling.problem.operating_state[list(axes)]
     )

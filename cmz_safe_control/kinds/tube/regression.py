@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 
 # More windows barely change a fit. Errors are always taken over all of them.
@@ -29,9 +29,9 @@ class Windows:
     next_states: Array
 
     @classmethod
-    def of(cls, frame: Frame, transitions: Transitions, history: int) -> "Windows":
+    def of(cls, scaling: Scaling, transitions: Transitions, history: int) -> "Windows":
         """Return the windows of a log."""
-        regressors, targets = frame.data(transitions)
+        regressors, targets = scaling.data(transitions)
         steps, n = np.arange(len(transitions)), targets.shape[1]
         starts = np.maximum.accumulate(np.where(transitions.follows(), 0, steps))
         ends = steps[steps - starts >= history - 1]

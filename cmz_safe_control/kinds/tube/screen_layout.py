@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Indices
-from .constraints import Loop, PlanRows
+from .constraints import Loop, PlanConstraints
 
 _FEW_ENTRIES = 60_000  # multiplying these out costs no more than screening them
 _NEAR_STEPS = 16  # before this, a row differs too much from its neighbours
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     onto_axes: Array
 
 
-def layout_for(rows: PlanRows, loop: Loop) -> Layout:
+def layout_for(rows: PlanConstraints, loop: Loop) -> Layout:
     """Return a layout, which has no rows if screening would not pay."""
     far = np.flatnonzero(rows.step >= _NEAR_STEPS)
     if rows.matrix.size <= _FEW_ENTRIES or len(far) < 2:

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...model.identification import identify_under
 from ...model.model_set import ModelSet, total_noise
 from ...model.problem import Problem
-from ...model.scaling import Frame
+from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...sets.zonotope import Zonotope
 from .guarantee import ModelBox
@@ -24,14 +24,14 @@ class _LiftedProblem(Problem):
         """The problem that it was lifted from is within the limits on size."""
 
 
-def lifted_frame(frame: Frame, history: int) -> Frame:
+def lifted_scaling(scaling: Scaling, history: int) -> Scaling:
     """Return the frame in which a model with a history is one without, so that Θ is found as ever.
 
     The stated bound is then on the error in measured values, which holds the estimation error.
     """
-    problem = frame.problem
+    problem = scaling.problem
     if history == 1:
-        return frame
+        return scaling
 
     def stacked(of_states: Array, of_inputs: Array) -> Array:
         return np.concatenate([*[of_states] * (history - 1), *[of_inputs] * history])
@@ -51,8 +51,8 @@ def lifted_frame(frame: Frame, history: int) -> Frame:
         operating_state=problem.operating_state,
         learn_trim=True,
     )
-    origin = stacked(problem.operating_state, frame.input_origin)
-    return Frame(lifted, origin, stacked(frame.state_scale, frame.input_scale))
+    origin = stacked(problem.operating_state, scaling.input_origin)
+    return Scaling(lifted, origin, stacked(scaling.state_scale, scaling.input_scale))
 
 
 def lifted_steps(transitions: Transitions, windows: Windows) -> Transitions:
@@ -74,27 +74,27 @@ def lifted_steps(transitions: Transitions, windows: Windows) -> Transitions:
     return replace(transitions[ends], inputs=inputs, errors=errors, left_out=None)
 
 
-def identify_models(frame: Frame, transitions: Transitions, history: int) -> ModelSet:
+def identify_models(scaling: Scaling, transitions: Transitions, history: int) -> ModelSet:
     """Return the models of this history that explain every step within the stated bound."""
-    windows = Windows.of(frame, transitions, history)
-    if frame.problem.prior is None:
+    windows = Windows.of(scaling, transitions, history)
+    if scaling.problem.prior is None:
         require_windows(windows, windows.unknowns)
     steps = lifted_steps(transitions, windows)
-    return identify_under(lifted_frame(frame, history), _disturbance(frame), steps)
+    return identify_under(lifted_scaling(scaling, history), _disturbance(scaling), steps)
 
 
-def as_model_set(frame: Frame, history: int, box: ModelBox) -> ModelSet:
+def as_model_set(scaling: Scaling, history: int, box: ModelBox) -> ModelSet:
     """Return the models of the prior that lie in a box."""
-    lifted = lifted_frame(frame, history)
+    lifted = lifted_scaling(scaling, history)
     spread = _error_spread(lifted, box)
-    return ModelSet.from_box(lifted, _disturbance(frame), spread, box.lower, box.upper)
+    return ModelSet.from_box(lifted, _disturbance(scaling), spread, box.lower, box.upper)
 
 
-def central_model(frame: Frame, history: int, box: ModelBox) -> TubeModel:
+def central_model(scaling: Scaling, history: int, box: ModelBox) -> TubeModel:
     """Return the model in the middle of a box, with an error bound that holds for all in it."""
     theta = (box.lower + box.upper) / 2
-    theta[:, -1] += frame.disturbance(_disturbance(frame)).center
-    unbounded = TubeModel(frame, history, theta, np.zeros(len(theta)))
+    theta[:, -1] += scaling.disturbance(_disturbance(scaling)).center
+    unbounded = TubeModel(scaling, history, theta, np.zeros(len(theta)))
     return replace(unbounded, error=proved_error(unbounded, box) + LEAST_ERROR)
 
 
@@ -103,8 +103,8 @@ def proved_error(model: TubeModel, box: ModelBox) -> Array:
 
     It is the noise, `w + e+ - A e` with the estimation error e, plus the most of `|(θ - θ̂)·r|`.
     """
-    lifted = lifted_frame(model.frame, model.history)
-    noise = total_noise(lifted, _disturbance(model.frame), _error_spread(lifted, box))
+    lifted = lifted_scaling(model.scaling, model.history)
+    noise = total_noise(lifted, _disturbance(model.scaling), _error_spread(lifted, box))
     theta = model.theta.copy()
     theta[:, -1] -= noise.center
     farthest = np.maximum(box.upper - theta, theta - box.lower)
@@ -113,12 +113,12 @@ def proved_error(model: TubeModel, box: ModelBox) -> Array:
     return (np.abs(noise.generators).sum(axis=1) + farthest @ reach) * (1 + 1e-12) + rounding
 
 
-def _error_spread(frame: Frame, box: ModelBox) -> Array:
+def _error_spread(scaling: Scaling, box: ModelBox) -> Array:
     """Bound `|A e|` for the estimation error e (outer)."""
     largest = np.maximum(-box.lower, box.upper)[:, : len(box.lower)]
-    return largest @ (frame.problem.estimation_error / frame.state_scale)
+    return largest @ (scaling.problem.estimation_error / scaling.state_scale)
 
 
-def _disturbance(frame: Frame) -> Zonotope:
-    assert isinstance(frame.problem.disturbance, Zonotope)
-    return frame.problem.disturbance
+def _disturbance(scaling: Scaling) -> Zonotope:
+    assert isinstance(scaling.problem.disturbance, Zonotope)
+    return scaling.problem.disturbance

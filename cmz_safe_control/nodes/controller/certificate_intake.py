@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...errors import CmzError
 from ...files.certificate_file import certificate_from_json
 from ...model.problem import Problem
-from ...supervisor.certificate_store import CheckedCertificate, Custody
+from ...supervisor.certificate_store import CertificateStore, CheckedCertificate
 from ..worker import Worker, WorkerFailure
 
 # A few wait, not one, so that a bad certificate cannot push out the good one before it.
@@ -51,23 +51,23 @@ class Preparer:
 class CertificateIntake:
     """Offers the newest certificate that passes its check to the custody, and rejects the rest."""
 
-    def __init__(self, preparer: Preparer, custody: Custody, held_text: str) -> None:
-        self._custody = custody
+    def __init__(self, preparer: Preparer, store: CertificateStore, held_text: str) -> None:
+        self._store = store
         # With a certificate in hand, the worker's imports would only delay the first command.
         self._worker = Worker(preparer.prepare_or_say_why, eager=not held_text)
-        self._accepted = (held_text, custody.epoch, custody.revision)
+        self._accepted = (held_text, store.epoch, store.revision)
         self._waiting: deque[tuple[str, int, int]] = deque(maxlen=_WAITING)
         self._checking = ("", 0, 0)
         self._deadline = 0.0
 
     def receive(self, text: str, epoch: int, revision: int) -> None:
         """Take a certificate from the topic."""
-        if (text, epoch, revision) == self._accepted and epoch == self._custody.epoch:
+        if (text, epoch, revision) == self._accepted and epoch == self._store.epoch:
             return  # the latched message again, after a restart or a cut link
         if len(text) > capacity.MAX_CERTIFICATE_BYTES:
-            self._custody.reject("it is past the limit on a certificate's size")
-        elif stale := self._custody.staleness(epoch, revision):
-            self._custody.reject(stale)
+            self._store.reject("it is past the limit on a certificate's size")
+        elif stale := self._store.staleness(epoch, revision):
+            self._store.reject(stale)
         else:
             self._waiting.append((text, epoch, revision))
 
@@ -76,17 +76,17 @@ class CertificateIntake:
         accepted = None
         reply = self._worker.take_reply()
         if isinstance(reply, Prepared):
-            if self._custody.offer(reply.checked, *self._checking[1:]):
+            if self._store.offer(reply.checked, *self._checking[1:]):
                 accepted, self._accepted = reply, self._checking
         elif isinstance(reply, WorkerFailure):
-            self._custody.reject(f"it could not be checked: {reply.reason}")
+            self._store.reject(f"it could not be checked: {reply.reason}")
         elif reply is not None:
-            self._custody.reject(reply)
+            self._store.reject(reply)
         if self._worker.busy and time.monotonic() > self._deadline:
             self._worker.stop()
         while self._waiting and not self._worker.busy:
             self._checking = self._waiting.pop()
-            if not self._custody.staleness(*self._checking[1:]):  # else a newer one has won
+            if not self._store.staleness(*self._checking[1:]):  # else a newer one has won
                 self._worker.submit(self._checking[0])
                 self._deadline = time.monotonic() + _CHECK_SECONDS
         return accepted

@@ -67,16 +67,16 @@ class Controller(LifecycleNode):
         self._nominal = CommandFormat(values.nominal_type or values.command_type, inputs, fields)
         view = MarkerView(problem, values.marker_states, values.frame_id)
         self._supervisor = Supervisor(problem, settings, session=secrets.randbits(63))
-        self._custody = self._supervisor.custody
+        self._store = self._supervisor.store
         self._problem_digest = problem_digest(problem)
         preparer = Preparer(problem, settings.on_contradiction, view.axes)
-        self._record = SavedRecord(self._custody, preparer, values.state_file, values.certificate)
+        self._record = SavedRecord(self._store, preparer, values.state_file, values.certificate)
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
         self._pauses = problem.sample_time >= _SHORTEST_PAUSED_SAMPLE
         self._connect(settings.poll_period)
-        self._intake = CertificateIntake(preparer, self._custody, held.text if held else "")
+        self._intake = CertificateIntake(preparer, self._store, held.text if held else "")
         if settings.cruises and not settings.stop_unless_commanded:
             self.get_logger().warning(_UNSTOPPABLE)
         if values.autostart:
@@ -181,13 +181,13 @@ class Controller(LifecycleNode):
 
     def _on_certificate(self, message: msg.Certificate) -> None:
         if max(message.epoch, message.revision) > HIGHEST_NUMBER:
-            self._custody.reject("its epoch or revision is absurdly large")
+            self._store.reject("its epoch or revision is absurdly large")
         elif message.json or not message.withdrawal:
             self._intake.receive(message.json, message.epoch, message.revision)
         elif message.problem_digest == self._problem_digest:
-            self._custody.hear(Withdrawal(message.epoch, message.withdrawal, message.collect))
+            self._store.hear(Withdrawal(message.epoch, message.withdrawal, message.collect))
         else:
-            self._custody.reject("it is a withdrawal for another problem")
+            self._store.reject("it is a withdrawal for another problem")
 
     def _on_watchdog(self) -> None:
         self._send_fallback(self._supervisor.poll(self._now()))

@@ -57,11 +57,11 @@ class ControllerReports:
 
     def update(self) -> None:
         """Publish whatever has changed and is due. This is cheap when nothing is."""
-        supervisor, custody = self._supervisor, self._supervisor.custody
+        supervisor, store = self._supervisor, self._supervisor.store
         mode, cause = supervisor.standing()
         if mode is Mode.RETREATING:
             self._retreat = cause
-        headline = (mode, custody.adopted, custody.epoch, custody.in_use is None, supervisor.frame)
+        headline = (mode, store.adopted, store.epoch, store.in_use is None, supervisor.frame)
         if headline == self._headline and time.monotonic() < self._due:
             return
         values = self._values()
@@ -89,7 +89,7 @@ class ControllerReports:
         mode, cause = self._supervisor.standing()
         values = {"contraction": self._supervisor.contraction, **self._values()}
         level, message = _LEVELS.get(mode, WARN), f"{mode.value}: {cause}"
-        lasting = self._supervisor.punctuality.lasting
+        lasting = self._supervisor.deadlines.lasting
         if lasting and mode is not Mode.FALLBACK:
             level, message = max(level, WARN), f"{mode.value}, but lateness lasts: {lasting}"
         if mode in (Mode.WAITING, Mode.FALLBACK) and values["states_refused"] != self._refused:
@@ -102,32 +102,32 @@ class ControllerReports:
         return level, message, values
 
     def _find_in_use(self) -> None:
-        held = self._supervisor.custody.in_use
+        held = self._supervisor.store.in_use
         known = (each for each in (self._newest, self._in_use) if each and each.checked is held)
         self._in_use = next(known, None)
 
     def _values(self) -> dict[str, object]:
-        supervisor, custody = self._supervisor, self._supervisor.custody
+        supervisor, store = self._supervisor, self._supervisor.store
         mode, cause = supervisor.standing()
         return {
             "mode": mode.value,
             "cause": cause,
-            "has_certificate": custody.in_use is not None,
-            "epoch": custody.epoch,
-            "revision": custody.revision,
-            "withdrawal": custody.withdrawal,
+            "has_certificate": store.in_use is not None,
+            "epoch": store.epoch,
+            "revision": store.revision,
+            "withdrawal": store.withdrawal,
             "state_refusal": supervisor.state_refusal,
-            "certificate_rejection": custody.rejection,
+            "certificate_rejection": store.rejection,
             **vars(supervisor.counts),
-            "nominal_refused": supervisor.wishes.refused,
-            "certificates_adopted": custody.adopted,
-            "certificates_rejected": custody.rejected,
-            "withdrawals": custody.withdrawals,
+            "nominal_refused": supervisor.nominal_commands.refused,
+            "certificates_adopted": store.adopted,
+            "certificates_rejected": store.rejected,
+            "withdrawals": store.withdrawals,
         }
 
     def _way_back(self) -> str:
-        custody = self._supervisor.custody
-        if not custody.halted or custody.withdrawn is None:
+        store = self._supervisor.store
+        if not store.halted or store.withdrawn is None:
             return ""
         return f". Remove the cause, then call {self._node.get_fully_qualified_name()}/rearm"
 
@@ -141,10 +141,10 @@ class ControllerReports:
         if "states_refused" in changed:
             logger.warning(f"refused a state: {values['state_refusal']}")
         if "nominal_refused" in changed:
-            logger.warning(self._supervisor.wishes.refusal)
+            logger.warning(self._supervisor.nominal_commands.refusal)
         if "certificates_rejected" in changed:
             logger.warning(f"rejected a certificate: {values['certificate_rejection']}")
-        lasting = self._supervisor.punctuality.lasting
+        lasting = self._supervisor.deadlines.lasting
         if lasting and not self._warned_of_lateness:
             logger.warning(f"lateness lasts: {lasting}. {_AGAINST_LATENESS}")
         self._warned_of_lateness = bool(lasting)

@@ -8,7 +8,7 @@ from ... import capacity
 from ...common.disk import read_text
 from ...errors import InvalidCertificateError
 from ...learning.saved_state import ControllerMemory, StateFile
-from ...supervisor.certificate_store import Custody
+from ...supervisor.certificate_store import CertificateStore
 from ..background_saver import BackgroundSaver
 from .certificate_intake import Prepared, Preparer
 
@@ -20,9 +20,9 @@ class SavedRecord:
     """
 
     def __init__(
-        self, custody: Custody, preparer: Preparer, state_file: str, certificate_file: str
+        self, store: CertificateStore, preparer: Preparer, state_file: str, certificate_file: str
     ) -> None:
-        self._custody = custody
+        self._store = store
         file = StateFile(state_file, preparer.problem) if state_file else None
         memory = saved = file.load_controller() if file else ControllerMemory()
         path = os.path.expanduser(certificate_file)
@@ -40,7 +40,7 @@ class SavedRecord:
                 raise InvalidCertificateError(f"{path} is rejected: {error}") from None
         self._memory = replace(memory, certificate=self.held.text if self.held else "")
         checked = self.held.checked if self.held else None
-        custody.restore(checked, memory.epoch, memory.revision, memory.withdrawal)
+        store.restore(checked, memory.epoch, memory.revision, memory.withdrawal)
         self._saver = BackgroundSaver(file.save_controller, self._memory) if file else None
 
     @property
@@ -50,15 +50,15 @@ class SavedRecord:
 
     def update(self, accepted: Prepared | None) -> None:
         """Save if a certificate has just been accepted, withdrawn or taken back."""
-        custody, memory = self._custody, self._memory
-        unchanged = (custody.epoch, custody.withdrawal) == (memory.epoch, memory.withdrawal)
+        store, memory = self._store, self._memory
+        unchanged = (store.epoch, store.withdrawal) == (memory.epoch, memory.withdrawal)
         if unchanged and accepted is None:
             return
         self._memory = replace(
             memory,
-            epoch=custody.epoch,
-            revision=custody.revision,
-            withdrawal=custody.withdrawal,
+            epoch=store.epoch,
+            revision=store.revision,
+            withdrawal=store.withdrawal,
             certificate=memory.certificate if accepted is None else accepted.text,
         )
         if self._saver is not None:

@@ -202,7 +202,7 @@ def make_recording(problem: Problem, values: SimpleNamespace) -> tuple[Array, Ar
     return record(twin, own_pilot(problem, dynamics, values.seed), values.recording)
 
 
-def make_wishes(problem: Problem, values: SimpleNamespace) -> Iterator[Array] | None:
+def make_nominal_commands(problem: Problem, values: SimpleNamespace) -> Iterator[Array] | None:
     """Return the reckless operator's command for each sample, if there is such an operator."""
     if values.joystick_hold and values.nominal_amplitude:
         raise InputError("give joystick_hold or nominal_amplitude, not both")

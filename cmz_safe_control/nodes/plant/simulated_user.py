@@ -14,7 +14,7 @@ from ..commands import CommandFormat
 from ..messages import stamp_of
 from ..qos import STREAM
 from ..running import steady_timer
-from .parameters import make_recording, make_set_point, make_wishes
+from .parameters import make_nominal_commands, make_recording, make_set_point
 
 _LOOK_PERIOD = 0.2  # seconds between looks for the learner
 
@@ -23,13 +23,13 @@ class Operator:
     """Publishes a nominal command with each sample, until a set-point takes over."""
 
     def __init__(self, node: Node, problem: Problem, values: SimpleNamespace) -> None:
-        self._wishes, self._set_point = (
-            make_wishes(problem, values),
+        self._nominal_commands, self._set_point = (
+            make_nominal_commands(problem, values),
             make_set_point(problem, values),
         )
         self._set_point_after = values.set_point_after
         self._sample = -1
-        if self._wishes is not None:
+        if self._nominal_commands is not None:
             kind = values.nominal_type or values.command_type
             fields, constants = values.command_fields, values.twist_constants
             self._format = CommandFormat(kind, problem.inputs, fields, constants)
@@ -45,9 +45,9 @@ class Operator:
             aim = JointState(name=list(self._set_point), position=list(self._set_point.values()))
             aim.header.stamp = stamp_of(stamp)
             self._aims.publish(aim)
-        elif self._wishes is not None:
+        elif self._nominal_commands is not None:
             if sample != self._sample:
-                self._sample, self._wish = sample, next(self._wishes)
+                self._sample, self._wish = sample, next(self._nominal_commands)
             self._nominal.publish(self._format.write(self._wish, stamp))
 
 

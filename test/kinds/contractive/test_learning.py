@@ -77,8 +77,8 @@ def test_theorem_2_holds_on_random_plants_with_and_without_input_limits():
 def test_the_spread_is_the_papers_program_over_disturbance_sequences():
     paper = case("paper_t5")
     model_set, limits = paper.certificate.model_set, paper.problem.state_limits.H
-    rows = limits * model_set.frame.state_scale
-    ours = disturbance_spread(model_set, rows, *model_set.frame.data(paper.data), True)
+    rows = limits * model_set.scaling.state_scale
+    ours = disturbance_spread(model_set, rows, *model_set.scaling.data(paper.data), True)
     lower, upper = (
         disturbance_sequences(paper.problem, paper.data).linear_map(limits).bounding_box()
     )

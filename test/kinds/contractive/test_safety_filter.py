@@ -42,13 +42,13 @@ def test_a_hundred_thousand_reckless_steps_break_no_limit(name):
 def test_answers_are_safe_for_every_model_and_pass_a_second_time(name):
     certificate, rng = case(name).certificate, np.random.default_rng(1)
     guard, design = SafetyFilter(certificate), certificate.design()
-    loop, rows, frame = design.loop, design.shape.rows, certificate.model_set.frame
+    loop, rows, scaling = design.loop, design.shape.rows, certificate.model_set.scaling
     for state in states_near_the_edge(certificate, 25, rng):
         own = certificate.command(state)
         assert not guard(state, own).intervened
         answer = guard(state, own + 30 * rng.normal(size=len(own)))
         assert bool(answer.limit) == answer.intervened
-        regressors = np.tile(frame.regressors(state[None], answer.command[None]), (len(rows), 1))
+        regressors = np.tile(scaling.regressors(state[None], answer.command[None]), (len(rows), 1))
         assert (loop.model_set.support(rows, regressors)[0] + loop.model_set.push(rows) <= 1).all()
         again = guard(state, answer.command)
         assert not again.intervened

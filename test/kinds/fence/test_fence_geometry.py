@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from cmz_safe_control.kinds.fence.clearance import Border
-from cmz_safe_control.kinds.fence.response import Way, advance, stacked, travel_to_rest
+from cmz_safe_control.kinds.fence.response import Direction, advance, stacked, travel_to_rest
 from cmz_safe_control.model.fence import Fence
 
 
@@ -70,7 +70,9 @@ def test_a_point_that_is_too_near_may_leave_but_not_approach():
 @pytest.mark.parametrize("seed", range(20))
 def test_the_travel_to_rest_is_the_sum_of_the_steps_and_rises_with_its_arguments(seed):
     random = np.random.default_rng(seed)
-    way = Way(0.05, *random.uniform([0.5, 0.05], [1.5, 1]), *random.choice([0.02, 0.3, 1e9], 2))
+    way = Direction(
+        0.05, *random.uniform([0.5, 0.05], [1.5, 1]), *random.choice([0.02, 0.3, 1e9], 2)
+    )
     given = random.uniform(0, 1, 6)
     rates, aims, total = given[0], given[1], 0.0
     for command in np.r_[given[2:], np.zeros(600)]:

@@ -28,7 +28,7 @@ from cmz_safe_control import (
     save_certificate,
 )
 from cmz_safe_control.errors import Cause
-from cmz_safe_control.kinds.fence.bounds import HeldBack, estimate_bounds
+from cmz_safe_control.kinds.fence.bounds import HoldOut, estimate_bounds
 from cmz_safe_control.kinds.fence.motion import Motion
 from cmz_safe_control.kinds.fence.stopping import Bound
 from cmz_safe_control.kinds.registry import kind_of
@@ -212,7 +212,7 @@ def with_speed(certificate, **changes):
         (lambda c: with_stopping(c, pivot=0.05j), "another point"),
         (lambda c: replace(c, jump=(1.0, 1.0)), "jump thresholds"),
         (lambda c: replace(c, samples=10**6), "learned from 1000000 steps"),
-        (lambda c: replace(c, held_back=HeldBack(0, 1000)), "held-back test"),
+        (lambda c: replace(c, held_back=HoldOut(0, 1000)), "held-back test"),
     ],
 )
 def test_the_logs_expose_numbers_that_do_not_follow_from_them(forge, message):
@@ -226,7 +226,7 @@ def test_bounds_that_learn_would_not_give_are_rejected_with_no_logs():
     certificate = usual_certificate()
     for forged in (
         replace(certificate, bounds=certificate.bounds._replace(travel=Bound(0.01, -0.5))),
-        replace(certificate, held_back=HeldBack(100, 400)),
+        replace(certificate, held_back=HoldOut(100, 400)),
         with_speed(certificate, braking=(-1.0, 1.0)),
     ):
         with pytest.raises(InvalidCertificateError):

@@ -54,14 +54,14 @@ def test_a_wish_passes_if_and_only_if_cvxpy_finds_a_plan_for_it():
     import cvxpy as cp
 
     certificate, random = learned(cart)[2], np.random.default_rng(0)
-    frame, rows = certificate.model.frame, certificate.planner.rows.matrix
+    scaling, rows = certificate.model.scaling, certificate.planner.rows.matrix
     given, plan = cp.Parameter(4), cp.Variable(3)
     deepest = cp.Problem(cp.Minimize(cp.norm(rows @ cp.hstack([given, plan]), "inf")))
     verdicts = []
     for state, wish in zip(
         random.uniform(0.3, 1, (60, 2)), random.uniform(-2, 2, (60, 1)), strict=True
     ):
-        given.value = np.r_[frame.states(state), 1.0, wish / frame.input_scale]
+        given.value = np.r_[scaling.states(state), 1.0, wish / scaling.input_scale]
         depth, answer = deepest.solve(cp.HIGHS), Guard(certificate).step(state, wish)
         if abs(depth - 1) > 3e-3:
             verdicts.append(depth < 1)
