@@ -1,6 +1,6 @@
 """The stated limits on input. Past them the answer is a quick refusal."""
 
-MAX_STATES = 12  # with the inputs that a delay holds back
+MAX_STATES = 12  # with the inputs that are still in flight
 MAX_INPUTS = 6
 MAX_INPUT_DELAY = 4
 MAX_FACETS = 600

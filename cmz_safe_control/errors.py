@@ -50,7 +50,7 @@ class ContradictionError(NoCertificateError):
 
 
 class NoRoomError(NoCertificateError):
-    """Errors alone use up a limit. `share` says by how much, to compare refusals."""
+    """Constraint tightening leaves no room. `share` is its size, as a share of the limit."""
 
     def __init__(self, message: str, cause: Cause, share: float = math.inf) -> None:
         super().__init__(message, cause)
@@ -58,11 +58,11 @@ class NoRoomError(NoCertificateError):
 
 
 class SolverError(NoCertificateError):
-    """A numerical routine failed, so nothing is claimed."""
+    """A numerical routine failed, so nothing is guaranteed."""
 
 
 class InvalidCertificateError(CmzError):
-    """A certificate reads well, but its claim could not be confirmed."""
+    """A certificate reads well, but its guarantee could not be confirmed."""
 
 
 class StoppedError(CmzError):

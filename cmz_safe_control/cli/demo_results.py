@@ -63,10 +63,10 @@ class DemoResults:
         )
 
     def _contraction_figures(self) -> list[str]:
-        claimed = self._run.contractions[self._run.certified.argmax() :]
+        certified = self._run.contractions[self._run.certified.argmax() :]
         return [
-            f"first contraction: {claimed[0]:.4f}",
-            f"last contraction: {claimed[-1]:.4f}",
+            f"first contraction: {certified[0]:.4f}",
+            f"last contraction: {certified[-1]:.4f}",
             f"invariant set: {self._first.share_of_limits:.1%} of the limits at first, "
             f"{self._last.share_of_limits:.1%} at the end",
         ]

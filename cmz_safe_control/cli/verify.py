@@ -8,7 +8,7 @@ from ..errors import InvalidCertificateError
 if TYPE_CHECKING:
     from ..model.problem import Problem
 
-_READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of a claim
+_READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of a guarantee
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--problem",
         metavar="FILE",
-        help="your own problem file: the claim must be about it, and it says how to read the logs",
+        help="your problem file: the certificate must be for it, and it says how to read the logs",
     )
 
 
@@ -39,15 +39,15 @@ def run(arguments: argparse.Namespace) -> int:
         for note in transitions.notes:
             print(f"Note: {note}")
         transitions = usable_steps(certificate.problem, transitions)
-    claim = kind_of(certificate.problem).diagnosis.audit(certificate, transitions)
+    lines = kind_of(certificate.problem).diagnosis.audit(certificate, transitions)
     if transitions is None:
-        claim.append("What it learned was taken as given; add the logs to check that too.")
+        lines.append("What it learned was taken as given; add the logs to check that too.")
     elif len(transitions) != certificate.samples:
-        claim.append("The number of steps that it states is another, and so is not checked.")
+        lines.append("The number of steps that it states is another, and so is not checked.")
     about = f"It is about the problem in {arguments.problem}:"
     if own is None:
         about = "It is about this problem (add --problem FILE to hold it against your own):"
-    print(*claim, about, *describe_problem(certificate.problem), sep="\n")
+    print(*lines, about, *describe_problem(certificate.problem), sep="\n")
     return 0
 
 

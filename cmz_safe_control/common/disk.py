@@ -132,7 +132,7 @@ def _check_file(path: PathLike, max_bytes: int) -> None:
         raise InputError(f"{path}: this is a folder, a pipe or a device; name a file")
     if status.st_size > max_bytes:
         raise InputError(
-            f"{path}: its {status.st_size:,} bytes pass the limit of {max_bytes / 2**20:g} MiB; "
+            f"{path}: its {status.st_size:,} bytes exceed the limit of {max_bytes / 2**20:g} MiB; "
             "check that it is the right file, or shorten it"
         )
 
@@ -142,7 +142,7 @@ def _check_unpacked(raw: io.BufferedIOBase, path: PathLike, max_bytes: int) -> N
         while raw.read(2**20):
             if raw.tell() > max_bytes:
                 raise InputError(
-                    f"{path}: unpacked, it passes the limit of {max_bytes / 2**20:g} MiB; "
+                    f"{path}: unpacked, it exceeds the limit of {max_bytes / 2**20:g} MiB; "
                     "shorten it"
                 )
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:

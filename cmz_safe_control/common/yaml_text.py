@@ -69,7 +69,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         if depth > capacity.MAX_NESTING:
-            raise _error(event, f"nesting passes the limit of {capacity.MAX_NESTING} levels")
+            raise _error(event, f"nesting exceeds the limit of {capacity.MAX_NESTING} levels")
         if event.tag not in _TAGS:
             raise _error(event, f"the tag {event.tag[:60]!r} is not supported; remove it")
         values_before = self._values
@@ -107,7 +107,7 @@ class _Builder:
         if self._aliases > capacity.MAX_YAML_ALIASES or self._values > _MAX_VALUES:
             raise _error(
                 event,
-                f"aliases pass the limit of {capacity.MAX_YAML_ALIASES}, or expand to more than "
+                f"aliases exceed the limit of {capacity.MAX_YAML_ALIASES}, or expand to more than "
                 f"{_MAX_VALUES:,} values; write the values out",
             )
         return value

@@ -13,7 +13,7 @@ from .checks.units import far_too_small
 from .examination import examine
 
 # Commands in the wrong unit are left out, and late ones look like feedback.
-_PASS_FOR_NO_EXCITATION = (Cause.UNITS, Cause.CLOCK)
+_LOOK_LIKE_NO_EXCITATION = (Cause.UNITS, Cause.CLOCK)
 
 
 def learn(
@@ -67,7 +67,7 @@ def explained(
         return NoCertificateError("\n".join(lines), cause)
     findings = [f for f in (*findings, far_too_small(problem, transitions)) if f]
     if error.cause is Cause.EXCITATION:
-        findings = [finding for finding in findings if finding.cause in _PASS_FOR_NO_EXCITATION]
+        findings = [finding for finding in findings if finding.cause in _LOOK_LIKE_NO_EXCITATION]
     if len(lines) == 1 and not findings:
         return error
     lines += [f"{'Also' if k else 'Cause'}: {finding.text}" for k, finding in enumerate(findings)]

@@ -129,7 +129,7 @@ def _faulty(
 
 
 def skipped_seconds(problem: Problem, transitions: Transitions, fault: Fault) -> list[float]:
-    """Return the stretch of `log.skip` that holds a fault's values and no others."""
+    """Return the segment of `log.skip` that holds a fault's values and no others."""
     assert transitions.times is not None
     first, last = transitions.times[[fault.steps[0], fault.steps[-1]]]
     half = problem.sample_time / 2

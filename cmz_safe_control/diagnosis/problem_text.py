@@ -95,9 +95,9 @@ class ProblemText:
                 lines.append(f"  {edit.key.removeprefix('log.')}: {flow(edit.value)}")
         if "skip" in changed:
             lines.append("  skip:")
-            for name, stretch in self.problem().log.skip:
+            for name, segment in self.problem().log.skip:
                 lines.append(
-                    f"    - {flow({'log': name, 'seconds': stretch} if name else stretch)}"
+                    f"    - {flow({'log': name, 'seconds': segment} if name else segment)}"
                 )
             for edit in own:
                 if edit.key == "log.skip":

@@ -71,8 +71,8 @@ def verdict_on(
         granted = relaxation(trials, told.cause, share_in(error))
     if granted and trials.run(granted).certifies:
         lines.append(
-            f"They would certify with {_told(granted)}. That changes the claim, and only you can "
-            "say whether it suits the machine."
+            f"They would certify with {_told(granted)}. That changes the guarantee, and only you "
+            "can say whether it suits the machine."
         )
     refusal = NoCertificateError("\n".join(lines), told.cause)
     return Verdict(refusal, [trials.text(edits) for edits in remedies])

@@ -72,7 +72,7 @@ class Findings:
             f"{tally['steps']:,} steps on {tally['machines']:,} random machines, "
             f"with {tally['certificates']:,} certificates",
             f"{tally['covered steps']:,} steps certified while the assumptions held",
-            f"{tally['other violations']:,} violations in the other steps, which claim nothing",
+            f"{tally['other violations']:,} violations in the other steps, which have no guarantee",
             "",
             *(f"{name}: {tally[name]}" for name in FAILURES),
             *(f"(allowed) {name}: {tally[name]}" for name in MISHAPS if tally[name]),

@@ -1,4 +1,4 @@
-"""Holding a closed loop's claims against the true plant."""
+"""Holding a closed loop's guarantees against the true plant."""
 
 from collections import Counter, deque
 
@@ -31,9 +31,9 @@ FAILURES = (
     FAILURES
 )
 
-# These may happen to an estimated bound, which claims nothing once an error has passed it.
+# These may happen to an estimated bound, which guarantees nothing once an error has exceeded it.
 MISHAPS = (
-    "certified steps whose error passed an estimated bound",
+    "certified steps whose error exceeded an estimated bound",
     "violations in such a step, or while retreating",
     "withdrawals of an estimate with no fault injected",
 )
@@ -43,7 +43,7 @@ _ROUNDING = 1e-9  # in units of the limits
 
 
 class Judge:
-    """Moves the plant, and counts what the controller claimed beside what happened.
+    """Moves the plant, and counts what the controller guaranteed beside what happened.
 
     It predicts with a tube's numbers by itself, so that it does not rely on the guard's own watch.
     """
@@ -54,15 +54,15 @@ class Judge:
         self._in_flight = [problem.operating_input] * problem.input_delay
         # Each sample's measurement, and the command that acted from it on.
         self._past: deque[tuple[Array, Array]] = deque(maxlen=capacity.MAX_HISTORY)
-        self._promised = False  # that the next sample has a certified command
+        self._guaranteed = False  # that the next sample has a certified command
 
     def check_promise(self, step: Step | None, undisturbed: bool) -> None:
         """Take this sample's step. An `undisturbed` sample had no fault of any sort."""
-        if self._promised and undisturbed and step is not None:
+        if self._guaranteed and undisturbed and step is not None:
             self._tally[EXIT] += step.mode is not Mode.CERTIFIED
 
-    def advance(self, command: Array, claim: AnyCertificate | None, retreating: bool) -> None:
-        """Run one sample. `claim` is the certificate behind the command, if one is to be held."""
+    def advance(self, command: Array, certificate: AnyCertificate | None, retreating: bool) -> None:
+        """Run one sample. `certificate` is the one behind the command, if one is to be judged."""
         plant, tally = self._plant, self._tally
         crossings, bad_inputs = plant.state_violations, plant.input_violations
         acting, *self._in_flight = [*self._in_flight, command]
@@ -70,18 +70,20 @@ class Judge:
         plant.step(command)
         tally[BAD_INPUT] += plant.input_violations - bad_inputs
         crossed = plant.state_violations - crossings
-        erred = isinstance(claim, TubeCertificate) and self._error_exceeded(claim)
-        unlucky = erred and claim is not None and claim.estimated
-        self._promised = claim is not None and not unlucky
+        erred = isinstance(certificate, TubeCertificate) and self._error_exceeded(certificate)
+        unlucky = erred and certificate is not None and certificate.estimated
+        self._guaranteed = certificate is not None and not unlucky
         tally[UNLUCKY] += unlucky
-        if not self._promised:
+        if not self._guaranteed:
             tally[UNLUCKY_VIOLATION if unlucky or retreating else "other violations"] += crossed
             return
         tally["covered steps"] += 1
         tally[VIOLATION] += crossed
         tally[ERROR] += erred
-        if isinstance(claim, Certificate):
-            tally[EXIT] += not claim.contains(np.concatenate([plant.measurement, *self._in_flight]))
+        if isinstance(certificate, Certificate):
+            tally[EXIT] += not certificate.contains(
+                np.concatenate([plant.measurement, *self._in_flight])
+            )
 
     def check_models(self, certificate: AnyCertificate, truth: Array) -> None:
         """Count a certificate whose models leave out the true [A B]. An estimate has none."""

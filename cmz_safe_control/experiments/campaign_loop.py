@@ -55,7 +55,11 @@ class ClosedLoop:
         self._truth = machine.plant
         self._dynamics = self._dynamics_of(machine.plant)
         self.plant = SimulatedPlant(
-            self.problem, self._move, machine.disturbance, seed, disturbance_set=machine.pushes
+            self.problem,
+            self._move,
+            machine.disturbance,
+            seed,
+            disturbance_set=machine.disturbances,
         )
         self._judge = Judge(machine, self.plant, self.tally)
         self._learner_period = learner_period
@@ -75,7 +79,7 @@ class ClosedLoop:
 
     @property
     def estimated(self) -> bool:
-        """Whether the bound is estimated, so that errors may pass it with no fault."""
+        """Whether the bound is estimated, so that errors may exceed it with no fault."""
         return isinstance(self.problem.disturbance, DisturbanceEstimate)
 
     def start_controller(self) -> None:
@@ -170,9 +174,9 @@ class ClosedLoop:
         self.tally[FALSE_MODE] += mode is Mode.CERTIFIED and late
         faultless = self.assumptions_hold and self._epoch == self.supervisor.store.epoch
         self._judge.check_promise(step, sensed and not late and faultless)
-        claimed = mode is Mode.CERTIFIED and self.assumptions_hold
-        claim = held.certificate if held is not None and claimed else None
-        self._judge.advance(acting, claim, faultless and mode is Mode.RETREATING)
+        guaranteed = mode is Mode.CERTIFIED and self.assumptions_hold
+        certificate = held.certificate if held is not None and guaranteed else None
+        self._judge.advance(acting, certificate, faultless and mode is Mode.RETREATING)
 
     def _move(self, state: Array, acting: Array) -> Array:
         """The true dynamics, through an actuator that may lag."""

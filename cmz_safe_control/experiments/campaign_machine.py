@@ -23,7 +23,7 @@ class Machine:
 
     `plant` is the true [A B]. `loaded_plant` is what a payload makes of it, within the prior.
     With a `lag`, B multiplies a hidden actuator, which keeps that share of its last value in each
-    sample. `pushes` is the true disturbance, where the problem's is not.
+    sample. `disturbances` is the true disturbance, where the problem's is not.
     """
 
     problem: Problem
@@ -34,7 +34,7 @@ class Machine:
     offline_samples: int
     disturbance: str = "uniform"
     lag: float = 0.0
-    pushes: Zonotope | None = None
+    disturbances: Zonotope | None = None
 
     def true_model(self, plant: Array, history: int) -> Array:
         """Return the weights of the measurements, newest first, and the commands, oldest first.
@@ -68,11 +68,11 @@ def random_tube_machine(random: np.random.Generator, estimated: bool) -> Machine
     n = int(random.choice([1, 2, 3, 4, 6, 8], p=[0.2, 0.3, 0.2, 0.15, 0.1, 0.05]))
     m = int(random.integers(-(-n // 4), min(n, 3) + 1))
     machine = _drawn(random, n, m, quiet=_QUIET)
-    problem, pushes = machine.problem, machine.problem.disturbance
-    assert isinstance(pushes, Zonotope)
+    problem, disturbances = machine.problem, machine.problem.disturbance
+    assert isinstance(disturbances, Zonotope)
     lag = random.uniform(0.2, 0.6) if n <= 4 and random.random() < 0.5 else 0.0
-    machine = replace(machine, lag=lag, pushes=pushes)
-    push = pushes.bounding_box()[1]
+    machine = replace(machine, lag=lag, disturbances=disturbances)
+    push = disturbances.bounding_box()[1]
     noise = push / 5 * (random.random() < 0.5)
     if estimated:
         known: dict[str, Any] = {

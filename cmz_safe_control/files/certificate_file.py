@@ -25,7 +25,7 @@ def save_certificate(certificate: AnyCertificate, path: PathLike) -> None:
 
 
 def load_certificate(path: PathLike) -> Any:
-    """Read a certificate and check its claim.
+    """Read a certificate and check its guarantee.
 
     Raises `InputError` if it is malformed, and `InvalidCertificateError` if it is false or altered.
     """
@@ -42,19 +42,19 @@ def load_certificate(path: PathLike) -> Any:
 def certificate_to_json(certificate: AnyCertificate) -> str:
     """Return the text of a certificate, one line for each key, which reads back bit for bit."""
     version = kind_of(certificate.problem).format
-    *claim, evidence = certificate.to_dict().items()
+    *guarantee, evidence = certificate.to_dict().items()
     document: dict[str, Any] = {"format": version}
     if version > 1:
         document["kind"] = certificate.kind
     # The bulky last key goes below all that a person may want to read.
-    document.update([*claim, ("problem", problem_to_dict(certificate.problem)), evidence])
+    document.update([*guarantee, ("problem", problem_to_dict(certificate.problem)), evidence])
     document["digest"] = _digest(json.loads(json.dumps(document), parse_int=float))
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def certificate_from_json(text: str, source: str = "the certificate") -> Any:
-    """Read a text that is well formed and unaltered. The claim is still to be checked."""
+    """Read a text that is well formed and unaltered. The guarantee is still to be checked."""
     return _require_intact(*_parse(text, source), source)
 
 

@@ -144,7 +144,7 @@ def _problem(file: Entry, folder: str) -> Problem:
 
 
 def _refuse_beside_fence(file: Entry) -> None:
-    """A key that was read and then not honoured would pass for a part of the claim."""
+    """A key that was read and then not honoured would pass for a part of the guarantee."""
     for key in ("state_limits", "operating_point", "prior"):
         if file[key].given:
             raise InputError(
@@ -214,7 +214,7 @@ def _prior(entry: Entry, n: int, m: int) -> ConstrainedMatrixZonotope:
     listed = entry["generators"].items("a list of matrices") if entry["generators"].given else []
     if len(listed) > capacity.MAX_PRIOR_GENERATORS:
         raise InputError(
-            f"prior.generators pass the limit of {capacity.MAX_PRIOR_GENERATORS}; "
+            f"prior.generators exceed the limit of {capacity.MAX_PRIOR_GENERATORS}; "
             "use A_radius and B_radius"
         )
     radius = np.hstack(
@@ -237,7 +237,7 @@ def _prior(entry: Entry, n: int, m: int) -> ConstrainedMatrixZonotope:
     constraints.check_keys(["matrix", "vector"])
     matrix = constraints["matrix"].matrix(None, len(listed))
     if len(matrix) > capacity.MAX_PRIOR_GENERATORS:
-        raise InputError(f"prior.constraints pass the limit of {capacity.MAX_PRIOR_GENERATORS}")
+        raise InputError(f"prior.constraints exceed the limit of {capacity.MAX_PRIOR_GENERATORS}")
     padded = np.pad(matrix, ((0, 0), (0, len(generators) - len(listed))))
     vector = constraints["vector"].vector(len(matrix))
     return ConstrainedMatrixZonotope(generators, center, padded, vector)
@@ -247,7 +247,7 @@ def _radius(entry: Entry, rows: int, columns: int, required: bool) -> Array:
     if required and not entry.given:
         raise InputError(
             f"{entry.key} is missing; say how far each entry may be from the truth, as a number "
-            "or a matrix (0 claims that it is known exactly), or give prior.generators"
+            "or a matrix (0 states that it is known exactly), or give prior.generators"
         )
     if isinstance(entry.value, list | tuple):
         return _not_negative(entry, entry.matrix(rows, columns))

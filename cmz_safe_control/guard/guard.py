@@ -15,7 +15,7 @@ from ..kinds.base.certificate import AnyCertificate
 from ..kinds.base.filter import Answer, BoundViolation
 from ..kinds.registry import kind_of
 
-# An estimated bound is accepted when 1 in 20 steps passes it, and rough handling brings bursts of
+# An estimated bound is accepted when 1 in 20 steps exceeds it, and rough handling brings bursts of
 # them. Half of a window this long is neither.
 WINDOW = 100
 PERSISTENT = 50
@@ -23,26 +23,26 @@ POLICIES = ("retreat", "fallback", "relearn")
 
 
 class ViolationMonitor:
-    """Withdraws at the first surprise or, if `patient`, at a gross one or when they persist."""
+    """Withdraws at the first bound violation or, if `tolerant`, at a gross or persistent one."""
 
-    def __init__(self, patient: bool) -> None:
-        self.patient = patient
+    def __init__(self, tolerant: bool) -> None:
+        self.tolerant = tolerant
         self.withdrawal = ""
         self._recent: deque[bool] = deque([False] * WINDOW, maxlen=WINDOW)
         self._count = 0
 
-    def record(self, surprise: BoundViolation | None) -> None:
+    def record(self, violation: BoundViolation | None) -> None:
         """Take the verdict on one step."""
-        self._count += (surprise is not None) - self._recent[0]
-        self._recent.append(surprise is not None)
-        if surprise is None or self.withdrawal:
+        self._count += (violation is not None) - self._recent[0]
+        self._recent.append(violation is not None)
+        if violation is None or self.withdrawal:
             return
-        if surprise.gross or not self.patient:
-            self.withdrawal = surprise.text
+        if violation.gross or not self.tolerant:
+            self.withdrawal = violation.text
         elif self._count >= PERSISTENT:
             self.withdrawal = (
-                f"errors passed their bound in {self._count} of the last {WINDOW} steps; "
-                f"in the last, {surprise.text}"
+                f"errors exceeded their bound in {self._count} of the last {WINDOW} steps; "
+                f"in the last, {violation.text}"
             )
 
 
@@ -50,8 +50,9 @@ class Guard:
     """Passes safe commands unchanged and replaces the rest. Call it once in every sample.
 
     It remembers past samples and the commands in flight, and assumes that each answer is sent. A
-    step whose error passed its bound is not certified. With `on_contradiction="retreat"` the guard
-    then goes on, unless errors persist or are gross; otherwise the first withdraws the certificate.
+    step whose error exceeded its bound is not certified. With `on_contradiction="retreat"` the
+    guard then goes on, unless errors persist or are gross; otherwise the first withdraws the
+    certificate.
     The default is the certificate's own. After a withdrawal it still does its best, uncertified.
 
     It trusts its certificate: check one from elsewhere with `check_certificate` first.
@@ -65,8 +66,8 @@ class Guard:
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
         self._filter = kind_of(certificate.problem).filter(certificate)
-        patient = on_contradiction == "retreat" if on_contradiction else certificate.retreats
-        self._watch = ViolationMonitor(patient)
+        tolerant = on_contradiction == "retreat" if on_contradiction else certificate.retreats
+        self._monitor = ViolationMonitor(tolerant)
         self._exempt_steps = 0
         self._doubt = ""
         self.surprise = ""
@@ -74,7 +75,7 @@ class Guard:
     @property
     def withdrawal(self) -> str:
         """Why the certificate is no longer believed, or nothing. Only `reset` clears it."""
-        return self._watch.withdrawal
+        return self._monitor.withdrawal
 
     @property
     def memory(self) -> int:
@@ -84,7 +85,7 @@ class Guard:
     def observe(self, state: ArrayLike, command: ArrayLike) -> None:
         """Take a sample in which another controller had the machine.
 
-        That one may go where the certificate claims nothing, so the step is not held against it.
+        That one may go where the certificate guarantees nothing, so the step is exempt.
         """
         acted = self._command(command)
         if acted is None:
@@ -96,10 +97,12 @@ class Guard:
 
     def step(self, state: ArrayLike, command: ArrayLike) -> Answer:
         """Return the command if it is safe, and otherwise a safe one near it."""
-        wish = self._command(command)
+        nominal = self._command(command)
         self.see(state)
         answer = (
-            self._filter_nominal(wish) if wish is None or self._doubt else self._filter.filter(wish)
+            self._filter_nominal(nominal)
+            if nominal is None or self._doubt
+            else self._filter.filter(nominal)
         )
         self._filter.sent(answer.command.copy())
         return answer
@@ -116,31 +119,31 @@ class Guard:
         """Forget the past, as after a gap, and any withdrawal with it."""
         self._filter.reset()
         self._exempt_steps = 0
-        self._watch = ViolationMonitor(self._watch.patient)
+        self._monitor = ViolationMonitor(self._monitor.tolerant)
 
     # A caller that sends commands itself takes the same sample in three parts: `see`, one of the
     # decisions, and `sent`.
 
     def see(self, state: ArrayLike, excused: bool = False) -> None:
-        """Take the next measurement. An `excused` one was off time, and is not held against us.
+        """Take the next measurement. An `excused` one was off time, and cannot cause a withdrawal.
 
-        `surprise` then says how the step's error passed its bound, or is empty.
+        `surprise` then says how the step's error exceeded its bound, or is empty.
         """
         measured = self._state(state)
         if excused:
             self._filter.exempt()
-        surprise = self._filter.see(measured)
-        self.surprise = "" if surprise is None else surprise.text
+        violation = self._filter.see(measured)
+        self.surprise = "" if violation is None else violation.text
         if excused or self._exempt_steps:
             self._exempt_steps = self._filter.memory + 1 if excused else self._exempt_steps - 1
         if not self._exempt_steps:
-            self._watch.record(surprise)
+            self._monitor.record(violation)
         self._doubt = self.surprise
-        if self._watch.withdrawal:
+        if self._monitor.withdrawal:
             self._doubt = f"the certificate is withdrawn: {self.withdrawal}"
 
     def filter(self, command: ArrayLike) -> Answer:
-        """Decide on a wish. One that is not finite counts as none."""
+        """Decide on a nominal command. One that is not finite counts as none."""
         return self._filter_nominal(self._command(command))
 
     def steer(self, set_point: Mapping[str, float]) -> Answer:
@@ -148,7 +151,7 @@ class Guard:
         return self._decide(None, self._filter.track, *self._aim(set_point))
 
     def hold(self, dither: Array | None = None) -> Answer:
-        """Decide with no wish, adding as much of a dither as is safe."""
+        """Decide with no nominal command, adding as much of a dither as is safe."""
         noise = np.zeros(len(self._inputs)) if dither is None else dither
         return self._decide(None, self._filter.hold, noise)
 
@@ -165,19 +168,21 @@ class Guard:
         self._filter.forget()
         self._exempt_steps = 0
 
-    def _filter_nominal(self, wish: Array | None) -> Answer:
-        if wish is None:
+    def _filter_nominal(self, nominal: Array | None) -> Answer:
+        if nominal is None:
             return self.hold()._replace(intervened=True, limit="the command is not finite")
-        return self._decide(wish, self._filter.filter, wish)
+        return self._decide(nominal, self._filter.filter, nominal)
 
-    def _decide(self, wish: Array | None, decide: Callable[..., Answer], *given: Any) -> Answer:
+    def _decide(self, nominal: Array | None, decide: Callable[..., Answer], *given: Any) -> Answer:
         if not self._doubt:
             return decide(*given)
         if self.withdrawal:
             answer = self._filter.retreat(None)
         else:
-            answer = decide(*given) if self._exempt_steps else self._filter.retreat(wish)
-        changed = answer.intervened if wish is None else not np.array_equal(answer.command, wish)
+            answer = decide(*given) if self._exempt_steps else self._filter.retreat(nominal)
+        changed = (
+            answer.intervened if nominal is None else not np.array_equal(answer.command, nominal)
+        )
         limit = (answer.limit or "error bound") if changed else ""
         return Answer(answer.command, False, changed, limit, self._doubt)
 
@@ -189,11 +194,11 @@ class Guard:
         return measured
 
     def _command(self, command: ArrayLike) -> Array | None:
-        wish = _vector(command, "command", self._inputs)
-        if sum(map(abs, wish.tolist())) < capacity.MAX_MAGNITUDE:
-            return wish
+        nominal = _vector(command, "command", self._inputs)
+        if sum(map(abs, nominal.tolist())) < capacity.MAX_MAGNITUDE:
+            return nominal
         largest = capacity.MAX_MAGNITUDE
-        return wish.clip(-largest, largest) if np.isfinite(wish).all() else None
+        return nominal.clip(-largest, largest) if np.isfinite(nominal).all() else None
 
     def _aim(self, set_point: Mapping[str, float]) -> tuple[Any, Array]:
         names = ", ".join(self._states)

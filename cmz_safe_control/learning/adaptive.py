@@ -105,7 +105,7 @@ class AdaptiveLearner:
             raise
 
     def snapshot(self) -> Any:
-        """Return the present claim with all that has been learned since, to resume from."""
+        """Return the present guarantee with all that has been learned since, to resume from."""
         return self._adapter.snapshot()
 
     def _covers(self, candidate: AnyCertificate, run: Transitions) -> bool:

@@ -14,7 +14,7 @@ from .adaptive import AdaptiveLearner
 class Knowledge:
     """All that adapting needs in order to go on after a restart.
 
-    `snapshot` is the present claim with the latest model set, and `offline` the steps that its
+    `snapshot` is the present guarantee with the latest model set, and `offline` the steps that its
     kind needs beside it. `contraction` is the one asked for.
     """
 

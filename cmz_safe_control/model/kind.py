@@ -9,7 +9,7 @@ from .fence import SPEED, TURN_RATE
 class Traits:
     """The properties of a kind. Shared code reads these, and never tests for the kind itself."""
 
-    #: It has a contraction to claim and a method to choose.
+    #: It has a contraction to certify and a method to choose.
     has_contraction: bool = False
     #: Its model looks back over unbroken runs of samples, and does not take steps singly.
     has_history: bool = True

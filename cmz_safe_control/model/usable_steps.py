@@ -12,7 +12,7 @@ from .problem import Problem
 from .scaling import require_fit
 from .transitions import Transitions
 
-# Of a limit's size. A command that sat on its limit may pass it once written with six digits.
+# Of a limit's size. A command that sat on its limit may exceed it once written with six digits.
 _ON_THE_LIMIT = 1e-5
 _ROWS_AT_ONCE = 10_000  # so that many facets and a long log fit in memory
 _LEFT_OUT = "and were left out"
@@ -46,8 +46,9 @@ def usable_steps(
         notes.append(f"{_count(outside, transitions)} {_OUTSIDE} {_LEFT_OUT}")
     elif any_outside and not any(_OUTSIDE in note for note in transitions.notes):
         notes.append(
-            f"{_count(outside, transitions)} {_OUTSIDE}, so the claim assumes that the machine is "
-            "linear wherever the log went. If it is not, add `log: {inside_limits_only: true}`"
+            f"{_count(outside, transitions)} {_OUTSIDE}, so the guarantee assumes that the "
+            "machine is linear wherever the log went. If it is not, add "
+            "`log: {inside_limits_only: true}`"
         )
     if not notes:
         return transitions
@@ -75,7 +76,7 @@ def is_usable(problem: Problem, transitions: Transitions) -> Mask:
 
 
 def is_past(limits: Polytope | None, lowest: Array, highest: Array | None = None) -> Mask:
-    """Say for each row whether `lowest`, or the box from there to `highest`, passes the limits."""
+    """Say for each row whether `lowest`, or the box from there to `highest`, exceeds the limits."""
     past = np.zeros(len(lowest), dtype=bool)
     if limits is None:
         return past

@@ -13,7 +13,7 @@ _MOST_LISTED = 12  # rows or corners; more would bury the rest
 
 
 def describe_problem(problem: Problem) -> list[str]:
-    """Return the limits that a claim is about, and all that it assumes."""
+    """Return the limits that a guarantee is about, and all that it assumes."""
     facts = {"sample time": f"{problem.sample_time:.10g} s"}
     if problem.fence is None:
         facts["state limits"] = _limits(problem.state_limits, problem.states)

@@ -17,13 +17,13 @@ from ..model.transitions import Transitions
 from ..signals.run_sampler import is_called
 
 _MOST_STATES = 6  # those whose errors are the largest share of their limits
-_MOST_POINTS = 6_000  # of a line; of more, the extremes of each stretch are drawn
+_MOST_POINTS = 6_000  # of a line; of more, the extremes of each segment are drawn
 _GREY = "0.55"
 
 
 @dataclass(frozen=True)
 class _Timeline:
-    """Each step's place with the logs laid end to end, and the stretches to shade."""
+    """Each step's place with the logs laid end to end, and the segments to shade."""
 
     times: Array
     breaks: Indices
@@ -121,8 +121,8 @@ def _draw(
     for level in levels:
         style = "-" if meaning == "limits" else "--"
         axis.axhline(level, color=RED, linewidth=1, linestyle=style, label=meaning)
-    for stretches, shade, label in ((line.skipped, _GREY, "skipped"), (line.faulty, RED, "fault")):
-        for first, last in stretches:
+    for segments, shade, label in ((line.skipped, _GREY, "skipped"), (line.faulty, RED, "fault")):
+        for first, last in segments:
             axis.axvspan(first, last, color=shade, alpha=0.25, label=label)
     known = values[~np.isnan(values)]
     reach = f"{known.min():.4g} to {known.max():.4g}" if len(known) else "too few steps"

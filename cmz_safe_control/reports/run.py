@@ -19,7 +19,7 @@ from ..kinds.registry import kind_of
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One row for each sample. `contractions` is NaN where none was claimed.
+    """One row for each sample. `contractions` is NaN where none was certified.
 
     `nominal_commands` holds the pilot's for as long as there was one, and `set_point` what was
     asked for after that.

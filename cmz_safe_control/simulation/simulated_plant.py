@@ -15,7 +15,7 @@ from ..sets.zonotope import Zonotope
 
 DISTURBANCES = ("uniform", "vertex", "adversarial")
 
-# A limit is crossed once it is passed by more than the rounding error of its own sum.
+# A limit is crossed once it is exceeded by more than the rounding error of its own sum.
 _ROUNDING = 1e-12
 # Keeps these draws apart from a controller's dither with the same seed.
 _STREAM = 0x504C414E54
@@ -79,12 +79,12 @@ class SimulatedPlant:
     ) -> None:
         if disturbance not in DISTURBANCES:
             raise InputError(f"disturbance must be one of {', '.join(DISTURBANCES)}")
-        pushes = disturbance_set or problem.disturbance
-        if not isinstance(pushes, Zonotope):
+        disturbances = disturbance_set or problem.disturbance
+        if not isinstance(disturbances, Zonotope):
             raise InputError("the problem only estimates the disturbance; give disturbance_bound")
         start = problem.operating_state if initial_state is None else initial_state
         self._problem, self._dynamics = problem, dynamics
-        self._pushes, self._kind = pushes, disturbance
+        self._disturbances, self._kind = disturbances, disturbance
         self._random = np.random.default_rng([seed, _STREAM])
         self._on_the_way = deque([problem.operating_input] * problem.input_delay)
         self.state = checked_array(start, "initial_state", (len(problem.states),))
@@ -97,8 +97,10 @@ class SimulatedPlant:
         """Send a command, advance one sample and return the new measurement."""
         sent = checked_array(command, "the command", (len(self._problem.inputs),))
         self._on_the_way.append(sent)
-        undisturbed = self._dynamics(self.state, self._on_the_way.popleft()) + self._pushes.center
-        self.state = undisturbed + self._push(self._pushes.generators, undisturbed)
+        undisturbed = (
+            self._dynamics(self.state, self._on_the_way.popleft()) + self._disturbances.center
+        )
+        self.state = undisturbed + self._draw(self._disturbances.generators, undisturbed)
         self.measurement = self._measure()
         self.steps += 1
         self.state_violations += self._outside()
@@ -111,9 +113,9 @@ class SimulatedPlant:
         return bool(fenced_out) or _crossed(problem.enforced_limits, self.state)
 
     def _measure(self) -> Array:
-        return self.state - self._push(np.diag(self._problem.estimation_error), self.state)
+        return self.state - self._draw(np.diag(self._problem.estimation_error), self.state)
 
-    def _push(self, generators: Array, state: Array) -> Array:
+    def _draw(self, generators: Array, state: Array) -> Array:
         factors = 2 * self._random.random(len(generators.T)) - 1
         if self._kind == "uniform":
             return generators @ factors

@@ -27,7 +27,7 @@ class CheckedCertificate:
     def check(
         cls, certificate: AnyCertificate, problem: Problem, on_contradiction: str = ""
     ) -> "CheckedCertificate":
-        """Raise InvalidCertificateError unless the claim holds for this problem. This is slow."""
+        """Raise InvalidCertificateError unless it holds for this problem. This is slow."""
         check_certificate(certificate, problem)
         return cls(certificate, Guard(certificate, on_contradiction))
 
@@ -63,7 +63,7 @@ class CertificateStore:
         self.adopted = self.rejected = self.withdrawals = 0
         self._relearn = relearn
         self._asked_to_collect = False
-        # Each state, whether it was excused, and the command that answered it.
+        # Each state, whether it was exempt, and the command that answered it.
         self._recent: deque[tuple[Array, bool, Array]] = deque(maxlen=_REMEMBERED)
         self._seen: tuple[Array, bool] | None = None
 
@@ -107,15 +107,15 @@ class CertificateStore:
         self.rejection = reason
         self.rejected += 1
 
-    def see(self, state: Array, excused: bool) -> str:
+    def see(self, state: Array, exempt: bool) -> str:
         """Show the guards the next state, and return why they must be withdrawn, if they must.
 
         A guard that fails counts as contradicted, which errs on the safe side.
         """
-        self._seen = (state, excused)
-        if self.in_use is not None and (reason := _show(self.in_use, state, excused)):
+        self._seen = (state, exempt)
+        if self.in_use is not None and (reason := _show(self.in_use, state, exempt)):
             return reason
-        if self.waiting is not None and (reason := _show(self.waiting, state, excused)):
+        if self.waiting is not None and (reason := _show(self.waiting, state, exempt)):
             # A proof fails only with its assumptions, which the one in use shares.
             if self.in_use is None or not self.waiting.certificate.retreats:
                 return reason
@@ -179,21 +179,21 @@ class CertificateStore:
         """Replay the samples that bear on the next one. None of them is held against the guard."""
         held.guard.reset()
         count = 1 if held.needs_no_past else held.looks_back + _SETTLING
-        for state, excused, command in list(self._recent)[-count:]:
-            if excused:  # the excuse must outlast the replay
-                _show(held, state, excused)
+        for state, exempt, command in list(self._recent)[-count:]:
+            if exempt:  # the exemption must outlast the replay
+                _show(held, state, exempt)
                 held.guard.sent(command)
             else:
                 held.guard.observe(state, command)
 
 
-def _show(held: CheckedCertificate, state: Array, excused: bool) -> str:
+def _show(held: CheckedCertificate, state: Array, exempt: bool) -> str:
     """Show a guard a state, and return why it is contradicted, if it is."""
-    if excused and held.needs_no_past:
+    if exempt and held.needs_no_past:
         held.guard.gap()
-        excused = False
+        exempt = False
     try:
-        held.guard.see(state, excused)
+        held.guard.see(state, exempt)
     except CmzError as error:
         return f"the step could not be tested: {error}"
     return held.guard.withdrawal

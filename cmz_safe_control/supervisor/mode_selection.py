@@ -86,13 +86,13 @@ class ModeSelector:
     ) -> tuple[Mode, str]:
         """Return the mode of a guard's answer, and its cause unless it is certified."""
         guard, deadlines = held.guard, self._deadlines
-        excused = not held.needs_no_past and deadlines.exempts(guard.memory)
-        self._retreating |= bool(guard.surprise) and not excused
+        exempt = not held.needs_no_past and deadlines.exempts(guard.memory)
+        self._retreating |= bool(guard.surprise) and not exempt
         self._retreating &= not answer.certified
         if deadlines.timely_samples < held.looks_back:
             had = f"{deadlines.timely_samples} of the {held.looks_back}"
             return Mode.LATE, lateness or f"the guard has had {had} timely samples that it needs"
-        if guard.surprise and excused:
+        if guard.surprise and exempt:
             return Mode.LATE, lateness or f"after a sample that was off time, {guard.surprise}"
         if not answer.certified:
             return Mode.RETREATING if self._retreating else Mode.OUTSIDE, answer.cause

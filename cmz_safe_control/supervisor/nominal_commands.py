@@ -1,4 +1,4 @@
-"""What the user wants of the machine now: a nominal command, a set-point, or nothing."""
+"""What the user asks of the machine now: a nominal command, a set-point, or nothing."""
 
 from collections.abc import Sequence
 

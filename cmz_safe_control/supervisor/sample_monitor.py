@@ -14,9 +14,9 @@ _MOST_BRIDGED = 3
 
 
 class SampleMonitor:
-    """Feeds the custody, and withdraws its certificate when a step contradicts it.
+    """Feeds the certificate store, and withdraws its certificate when a step contradicts it.
 
-    A step that was off time is excused: the guards see it, and it is not held against them.
+    A step that was off time is exempt: the guards see it, and it is not held against them.
     With `cruises`, the model describes the robot only at the speed of `twist_constants`.
     """
 
@@ -60,14 +60,14 @@ class SampleMonitor:
             self._deadlines.upset()
 
     def rearmed(self) -> None:
-        """Excuse the step that is under way, as the machine has been waiting for this."""
+        """Exempt the step that is under way, as the machine has been waiting for this."""
         self._idle = True
 
     def _bridge(self, state: Array, lost: int) -> None:
         self._deadlines.upset()
         for count in range(1, lost + 1):
             share = count / (lost + 1)
-            self._store.see(self._state + share * (state - self._state), excused=True)
+            self._store.see(self._state + share * (state - self._state), exempt=True)
             self._store.sent(self._command)
 
     def _doubts_a_proof(self) -> bool:

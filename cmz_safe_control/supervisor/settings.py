@@ -88,7 +88,7 @@ class SupervisorSettings:
     ) -> "SupervisorSettings":
         """Return settings from times in seconds. An empty list or a zero time is the default."""
         period = problem.sample_time
-        # A fence's claim lets every command act a sample longer than its log showed.
+        # A fence's guarantee lets every command act a sample longer than its log showed.
         max_latency = max_latency or (period if problem.traits.covers_timing else period / 2)
         state_timeout = state_timeout or 3 * period
         nominal_timeout = nominal_timeout or max(_NOMINAL_SECONDS, _NOMINAL_SAMPLES * period)
@@ -97,7 +97,7 @@ class SupervisorSettings:
             raise InputError("start_time is the time to reach twist_constants, and none are set")
         if max_latency > period:
             raise InputError(
-                f"max_latency must not pass the sample time, {period:g} s; "
+                f"max_latency must not exceed the sample time, {period:g} s; "
                 "state a longer delay as input_delay in the problem file"
             )
         if state_timeout <= period * (1 + period_tolerance):

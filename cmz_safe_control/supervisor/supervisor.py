@@ -60,7 +60,7 @@ class Supervisor:
         self.active = False
         self._settings, self._session = settings, session
         self._gate = StateGate(problem, settings)
-        self._watch = SampleMonitor(self.store, self.deadlines, settings.cruises)
+        self._monitor = SampleMonitor(self.store, self.deadlines, settings.cruises)
         self._dither = Dither(problem, settings)
         self._selector = ModeSelector(
             settings, self.store, self.nominal_commands, self.deadlines, self._dither
@@ -111,7 +111,7 @@ class Supervisor:
             raise InputError("there is no certificate to take back; send the learner a goal")
         self.store.reinstate()
         self.nominal_commands.await_command()
-        self._watch.rearmed()
+        self._monitor.rearmed()
         self.mode, self.cause = Mode.WAITING, self.nominal_commands.reason_to_rest(0)
 
     def set_nominal(
@@ -140,7 +140,7 @@ class Supervisor:
         lateness = self._gate.lateness(stamp, now) or arrival.off_rate
         if self._last_fallback is not None:  # that command acted, whatever the stamps say
             arrival, self._last_fallback = arrival._replace(follows=False, off_rate=""), None
-        follows = self._watch.see(state, arrival, self._sequence, stamp)
+        follows = self._monitor.see(state, arrival, self._sequence, stamp)
         if self.counts.states_accepted and not self.deadlines.knows_input:
             self.counts.skipped_transitions += 1
         self.store.switch_if_covered(self.deadlines.timely_samples)
@@ -162,7 +162,7 @@ class Supervisor:
             if decision.mode is Mode.CERTIFIED:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
         acted = self._acted(decision.command, now - sample.stamp) if late else decision.command
-        self._watch.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
+        self._monitor.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
         self.deadlines.record(late or sample.lateness)
         return self._step(decision, sample, timely=not late)
 

@@ -92,7 +92,7 @@ def test_each_spike_in_a_bag_is_named_once_and_skipped(cmz):
     assert cmz("learn", "s.yaml", *logs_of("bag_spike"), "-o", "c.json")[0] == 0
 
 
-def test_idle_ends_are_named_as_stretches_and_without_them_the_log_is_the_clean_one(cmz):
+def test_idle_ends_are_named_as_segments_and_without_them_the_log_is_the_clean_one(cmz):
     status, output = learn(cmz, "idle_ends")
     assert status == 1 and "from 0 to 9.9 s" in output and "from 70 to 77.9 s" in output
     assert_as_clean("idle_ends", "s.yaml")

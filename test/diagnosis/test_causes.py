@@ -34,7 +34,7 @@ def test_an_input_that_barely_varied_is_named():
     cause, message = refusal(drone.problem, data)
     assert cause is Cause.EXCITATION
     assert "ay varied by only" in message
-    assert "passes the limit" in message
+    assert "exceeds the limit" in message
 
 
 def test_a_weak_actuator_is_named_with_the_strength_needed():
@@ -43,7 +43,7 @@ def test_a_weak_actuator_is_named_with_the_strength_needed():
     cause, message = refusal(lone_state(noise, 0.25), data)
     assert cause is Cause.ACTUATOR
     assert "valve would have to be about 2 times as wide" in message
-    # The true plant passes it by 1 + 0.2 - 0.5 * 0.25 - 1, and the model set by a little more.
+    # The true plant exceeds it by 1 + 0.2 - 0.5 * 0.25 - 1, and the model set by a little more.
     assert 0.075 <= float(message.split("<= 1 by ")[1].split()[0]) < 0.11
     assert learn(lone_state(noise, 0.5), data).contraction < 1
 
@@ -84,7 +84,7 @@ def test_rows_that_set_an_estimated_bound_are_named():
     assert "log.csv row 103" in message
 
 
-def test_a_bound_that_the_log_passes_is_a_contradiction_with_the_bound_needed():
+def test_a_bound_that_the_log_exceeds_is_a_contradiction_with_the_bound_needed():
     tight = replace(CART.problem, disturbance=Zonotope.from_box([-1e-3, -2e-3], [1e-3, 2e-3]))
     cause, message = refusal(tight, CART.data)
     assert cause is Cause.CONTRADICTION

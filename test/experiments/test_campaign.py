@@ -97,7 +97,7 @@ def test_the_campaign_would_catch_a_box_of_models_without_the_true_plant():
 
 
 def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch):
-    monkeypatch.setattr(CertificateStore, "see", lambda self, state, excused: 1 / 0)
+    monkeypatch.setattr(CertificateStore, "see", lambda self, state, exempt: 1 / 0)
     findings = run_round(3, 7, 10)
     assert not findings.passed
     assert "run_round(3, 7, 10, 'contractive')" in findings.report()
@@ -106,6 +106,6 @@ def test_an_unexpected_error_fails_the_campaign_and_names_its_round(monkeypatch)
 
 def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):
     loop = certified_loop()
-    monkeypatch.setattr(CertificateStore, "see", lambda self, state, excused: "no cause")
+    monkeypatch.setattr(CertificateStore, "see", lambda self, state, exempt: "no cause")
     loop.sample()
     assert not Findings(loop.tally).passed

@@ -134,12 +134,12 @@ BAD_TEXTS = {
     "tag .*is not supported": "states: !!python/name:os.getcwd ''",
     "it is empty": "# nothing",
     "must be a mapping": "time,x\n0,1",
-    "nesting passes the limit": "[" * 30,
+    "nesting exceeds the limit": "[" * 30,
     "nesting": "[" * 100_000,
     "expand to more than": alias_bomb(),
-    "aliases pass the limit": "[&a 1" + ", *a" * 101 + "]",
+    "aliases exceed the limit": "[&a 1" + ", *a" * 101 + "]",
     "follows no finished anchor": "&a [*a]",
-    "pass the limit of 2 MiB": "#" * (capacity.MAX_PROBLEM_BYTES + 1),
+    "exceed the limit of 2 MiB": "#" * (capacity.MAX_PROBLEM_BYTES + 1),
 }
 
 

@@ -37,9 +37,9 @@ def test_a_tube_improves_under_a_reckless_pilot_and_no_step_is_lost_to_a_change(
     tank, learner = started(estimated)
     tubes, guard = [learner.certificate], guard_of(learner.certificate, tank)
     for _ in range(60):
-        wish = tank.random.choice([-1.0, 1.0], 1)
+        nominal = tank.random.choice([-1.0, 1.0], 1)
         for _ in range(10):
-            answer = guard.step(tank.level, wish)
+            answer = guard.step(tank.level, nominal)
             assert answer.certified
             tank.step(answer.command)
             assert abs(tank.level) <= 1

@@ -208,9 +208,9 @@ def test_twists_carry_their_constants_except_in_fallback(graph):
         command_fields=["angular.z"],
         twist_constants=["linear.x=0.5"],
     )
-    nominal, wish = graph.publisher(Twist, "nominal_command"), Twist()
-    wish.angular.z, wish.linear.x = 0.25, 9.0
-    robot.run_until(lambda step: step.input[0] == 0.25, before=lambda: nominal.publish(wish))
+    nominal, twist = graph.publisher(Twist, "nominal_command"), Twist()
+    twist.angular.z, twist.linear.x = 0.25, 9.0
+    robot.run_until(lambda step: step.input[0] == 0.25, before=lambda: nominal.publish(twist))
     graph.wait_for(lambda: robot.commands[-1].twist.angular.z == 0.25)
     assert robot.commands[-1].twist.linear.x == 0.5
     controller.stop()

@@ -24,7 +24,7 @@ KINDS = {
 
 class Launched:
     def __init__(self, graph, kind, *arguments):
-        name, self.wish, self.runaway = KINDS[kind]
+        name, self.nominal, self.runaway = KINDS[kind]
         self.graph, self.robot = graph, ExampleRobot(graph, name) if name else Robot(graph)
         self.saved = graph.folder / "saved.json"
         values = {"certificate": str(self.robot.certificate_file()), "state_file": str(self.saved)}
@@ -39,7 +39,7 @@ class Launched:
         self.robot.connect()
 
     def command(self):
-        self._nominal.publish(Float64MultiArray(data=self.wish))
+        self._nominal.publish(Float64MultiArray(data=self.nominal))
 
     def drive(self):
         self.robot.run_until(

@@ -33,7 +33,7 @@ STALLED_TRAVEL = 0.8 * 0.3
 
 def write_bag(path):
     """Write a minute and a half of driving, with commands at 20 Hz."""
-    base, wishes = wheeled.Base(), wheeled.joystick(wheeled.Build(), 0)
+    base, nominal_commands = wheeled.Base(), wheeled.joystick(wheeled.Build(), 0)
     store, due = bag_messages.STORE, 0.0
     with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         odom = writer.add_connection("/odom", "nav_msgs/msg/Odometry", typestore=store)
@@ -41,7 +41,7 @@ def write_bag(path):
         for tick in range(round(90 / wheeled.TICK)):
             seconds, events = tick * wheeled.TICK, []
             if tick % 5 == 2 or not tick:
-                command = next(wishes)
+                command = next(nominal_commands)
                 events.append((cmd_vel, bag_messages.twist(*command)))
             if seconds >= due:
                 events.append((odom, odometry(START + seconds, *base.measure())))
@@ -89,7 +89,7 @@ def test_a_reckless_driver_never_crosses_the_fence_and_silence_stops_the_robot(g
     assert not any(any(step.input) for step in steps)
 
     first, joystick = len(steps), graph.publisher(Twist, "nominal_command")
-    wishes = wheeled.joystick(wheeled.Build(sample_time=0.1), 3, (0.3, 1.5))
+    nominal_commands = wheeled.joystick(wheeled.Build(sample_time=0.1), 3, (0.3, 1.5))
 
     def push(speed, turn):
         joystick.publish(Twist(linear=Vector3(x=float(speed)), angular=Vector3(z=float(turn))))
@@ -100,7 +100,7 @@ def test_a_reckless_driver_never_crosses_the_fence_and_silence_stops_the_robot(g
 
     graph.wait_for(at_the_fence, "the fence", meanwhile=lambda: push(0.8, 0))
     graph.wait_for(
-        lambda: len(steps) > first + STEPS, "steps", meanwhile=lambda: push(*next(wishes))
+        lambda: len(steps) > first + STEPS, "steps", meanwhile=lambda: push(*next(nominal_commands))
     )
     graph.wait_for(lambda: steps[-1].input[1] > 1, "a turn", meanwhile=lambda: push(0, 1.5))
     graph.wait_for(lambda: steps[-1].state and not any(steps[-1].input), "a stop")

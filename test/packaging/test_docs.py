@@ -10,7 +10,7 @@ import cmz_safe_control
 from cmz_safe_control.cli.main import main
 from tools.project import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -43,6 +43,16 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.+)$", target.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_architecture_names_every_folder_and_only_files_that_exist():
+    text, named = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), set()
+    package = ROOT / cmz_safe_control.__name__
+    for folder, files in re.findall(r"(?m)^\| `(\S+/)`.*?\|(.*)", text):
+        named.add(folder.split("/")[0])
+        for name in re.findall(r"`(\S+\.py)`", files):
+            assert (package / folder / name).is_file(), folder + name
+    assert named == {path.parent.name for path in package.glob("*/__init__.py")}
 
 
 def test_the_readmes_commands_lead_from_a_log_to_a_verified_certificate(tmp_path, monkeypatch):

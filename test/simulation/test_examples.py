@@ -82,9 +82,9 @@ def test_no_dither_and_no_disturbance_can_reach_a_limit_while_collecting(name):
         input_rows = problem.input_limits.H / problem.input_limits.h[:, None]
         rows = np.vstack([rows, input_rows @ gain])
         reach = np.r_[reach, np.abs(input_rows @ dither).sum(axis=1)]
-    pushes = np.hstack([example.b @ dither, problem.disturbance.generators])
+    disturbances = np.hstack([example.b @ dither, problem.disturbance.generators])
     for _ in range(2000):
-        reach += np.abs(rows @ pushes).sum(axis=1)
+        reach += np.abs(rows @ disturbances).sum(axis=1)
         rows = rows @ (example.a + example.b @ gain)
     assert np.abs(rows).max() < 1e-12  # so the rest of the series is negligible
     assert reach.max() < 0.999

@@ -33,8 +33,8 @@ def test_the_cart_and_pole_follow_lagranges_equations_far_from_upright():
         force, coupling = 3 * (1 - np.exp(-time / 0.05)), pole * half * np.cos(angle)
         masses = [[cart + pole, coupling], [coupling, 4 / 3 * pole * half**2]]
         swing = pole * half * np.sin(angle)
-        pushes = [force - 0.5 * speed + swing * rate**2, swing * 9.81]
-        return [speed, rate, *np.linalg.solve(masses, pushes)]
+        disturbances = [force - 0.5 * speed + swing * rate**2, swing * 9.81]
+        return [speed, rate, *np.linalg.solve(masses, disturbances)]
 
     exact = solve_ivp(motion, (0, 1), [0, 0.5, 0, 0], rtol=1e-10, atol=1e-12).y[:2, -1]
     machine, state = CartPole(0.02, 0.05), np.array([0, 0.5])

@@ -33,10 +33,10 @@ class Loop:
         self.now += self.settings.sample_time
         self.plant.step(self.acting)
 
-    def step(self, wish=None, error=0.0, late=False):
+    def step(self, nominal=None, error=0.0, late=False):
         self.now += self.settings.sample_time
-        if wish is not None:
-            self.supervisor.set_nominal(wish, self.now)
+        if nominal is not None:
+            self.supervisor.set_nominal(nominal, self.now)
         decision = self.supervisor.decide(self.plant.measurement + error, self.now, self.now)
         step = self.supervisor.sent(decision, self.now + late * (self.settings.sample_time + 1))
         self.plant.step(self.acting if late else step.input)
@@ -52,11 +52,11 @@ def test_lost_states_and_late_commands_neither_mislead_the_guard_nor_cost_the_ce
     loop, modes = Loop(name), Counter()
     loop.run(30)
     nominal_commands = make_nominal_commands(loop.problem, loop.example.values)
-    for count, wish in zip(range(1200), nominal_commands, strict=False):
+    for count, nominal in zip(range(1200), nominal_commands, strict=False):
         if count % 200 == 50:
             loop.lose_a_state()
         else:
-            modes[loop.step(wish, late=count % 200 == 150).mode] += 1
+            modes[loop.step(nominal, late=count % 200 == 150).mode] += 1
         if count % 200 >= 150:
             assert not loop.store.in_use.guard.surprise
     assert modes[Mode.LATE] >= 12 and modes[Mode.CERTIFIED] > 800
@@ -86,9 +86,9 @@ def test_a_new_tube_waits_while_it_has_no_plan_for_the_present_state():
     rest = (tube.backup, tube.evidence, tube.coverage, tube.samples)
     narrower = loop.checked(tube.with_least_horizon(rougher, *rest))
     loop.run(30)
-    loop.run(20, wish=[12.0])
+    loop.run(20, nominal=[12.0])
     loop.store.offer(narrower, 0, 1)
-    steps = loop.run(20, wish=[12.0])
+    steps = loop.run(20, nominal=[12.0])
     assert loop.store.in_use is old
     steps += loop.run(300)
     assert loop.store.in_use is narrower and {step.mode for step in steps} == {Mode.CERTIFIED}

@@ -32,9 +32,9 @@ def random_machine(rng, inputs):
 def respond(a, b, acting, rng, noise):
     """Return the states under the commands that really act."""
     states = np.zeros((len(acting), len(a)))
-    pushes = noise * np.abs(b).sum(axis=1) * rng.uniform(-1, 1, states.shape)
+    disturbances = noise * np.abs(b).sum(axis=1) * rng.uniform(-1, 1, states.shape)
     for k in range(len(acting) - 1):
-        states[k + 1] = a @ states[k] + b @ acting[k] + pushes[k]
+        states[k + 1] = a @ states[k] + b @ acting[k] + disturbances[k]
     return states
 
 

@@ -11,8 +11,12 @@ from cmz_safe_control.sets.zonotope import Zonotope
 
 def steps_of(plant, noise, states, inputs, rng, at_vertices=False):
     factors = rng.uniform(-1, 1, (len(states), noise.generators.shape[1]))
-    pushes = noise.center + (np.sign(factors) if at_vertices else factors) @ noise.generators.T
-    return Transitions.from_steps(states, inputs, np.hstack([states, inputs]) @ plant.T + pushes)
+    disturbances = (
+        noise.center + (np.sign(factors) if at_vertices else factors) @ noise.generators.T
+    )
+    return Transitions.from_steps(
+        states, inputs, np.hstack([states, inputs]) @ plant.T + disturbances
+    )
 
 
 def random_steps(plant, noise, count, rng, size=1.0, at_vertices=False):

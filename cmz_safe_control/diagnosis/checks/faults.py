@@ -28,7 +28,7 @@ _MOST_SKIPPED = 0.7  # of the steps
 _LEAST_JUMP = 0.4  # of half a state's range
 _ABRUPT = 8.0  # times the change that 90 % of the steps keep to
 _LONGEST_DELAY = 40  # samples after which a command may still cause a jump
-_LONG = 4  # samples: a shorter stretch counts only if its value recurs
+_LONG = 4  # samples: a shorter segment counts only if its value recurs
 _RECURS = 3
 _MOST_DROPPED = 0.3  # of the steps
 _SHORTEST_SEGMENT = 10  # samples
@@ -73,15 +73,15 @@ def find_faults(steps: Steps) -> list[Fault]:
     gross = touching(steps, farthest > 1 + _GROSS, shape.history)
     dropouts = _dropouts(steps)
     gross |= covered(steps, dropouts, shape.history)
-    stretches = _off_or_handled(steps, Shape.looking_back(shape.history), ~gross)
+    segments = _off_or_handled(steps, Shape.looking_back(shape.history), ~gross)
     lost = covered(steps, dropouts, 0)
-    stretches = [stretch for stretch in stretches if lost[stretch.steps].mean() < 0.5]
-    running = ~covered(steps, stretches)
+    segments = [segment for segment in segments if lost[segment.steps].mean() < 0.5]
+    running = ~covered(steps, segments)
     if running.mean() < 1 - _MOST_SKIPPED:
-        stretches, running = [], np.ones(len(steps), dtype=bool)
+        segments, running = [], np.ones(len(steps), dtype=bool)
     spikes = _spikes(steps, shape, departures, running & ~gross)
     running &= ~covered(steps, dropouts)
-    faults = [*stretches, *dropouts, *(spike for spike in spikes if running[spike.steps].all())]
+    faults = [*segments, *dropouts, *(spike for spike in spikes if running[spike.steps].all())]
     return sorted(faults, key=lambda fault: fault.steps.start)
 
 
@@ -226,7 +226,7 @@ def _dropout_at_an_end(steps: Steps, state: int, jump: int, known: list[range]) 
 
 
 def _off_or_handled(steps: Steps, shape: Shape, trusted: Mask) -> list[Fault]:
-    """Return the stretches, judged by a model of this shape that is fitted to the rest."""
+    """Return the segments, judged by a model of this shape that is fitted to the rest."""
     still = _steady_runs(steps, steps.following)
     # Zero, in the user's units, is the command under which a machine is picked up.
     idle = _steady_runs(steps, steps.inputs)
@@ -268,7 +268,7 @@ def _at_an_end(steps: Steps, run: range) -> bool:
 
 
 def _ignored_commands(errors: Array, usual: Array, motion: Array) -> Mask:
-    """Say for each state of a still stretch whether the commands should have moved it far."""
+    """Say for each state of a still segment whether the commands should have moved it far."""
     # A slow machine shows it only in the sum of many steps.
     by_chance = _HANDLED_ERROR * usual * np.sqrt(len(errors) / _SHORTEST_SEGMENT)
     far = np.ptp(np.cumsum(errors[1:], axis=0), axis=0) > np.maximum(_MOVED, by_chance)
@@ -280,12 +280,12 @@ def _ignored_both_ways(steps: Steps, run: range, errors: Array, motion: Array) -
     commands, missed = steps.inputs[run], errors[run][1:]
     strong = np.minimum(commands.max(axis=0), -commands.min(axis=0)) > _STRONG
     both = np.minimum(missed.max(axis=0), -missed.min(axis=0)) > _OFF_ERROR * motion
-    # Commands that come and go within a dead time show later, so the stretch must outlast one.
+    # Commands that come and go within a dead time show later, so the segment must outlast one.
     return bool(strong.any() and both.any() and len(run) > 2 * _SHORTEST_SEGMENT)
 
 
 def _answers_elsewhere(steps: Steps, run: range) -> bool:
-    """Say whether the stretch's strongest command is seen to move the machine at other times."""
+    """Say whether the segment's strongest command is seen to move the machine at other times."""
     commands, place = steps.inputs[run], steps.following[run].mean(axis=0)
     outside = np.ones(len(steps), dtype=bool)
     outside[run] = False
@@ -299,13 +299,13 @@ def _answers_elsewhere(steps: Steps, run: range) -> bool:
 
 
 def _until_it_runs(run: range, errors: Array, usual: Array) -> range:
-    """Keep a still stretch's last value if the machine starts from it as the model predicts."""
+    """Keep a still segment's last value if the machine starts from it as the model predicts."""
     starts = run.stop < len(errors) and (np.abs(errors[run.stop]) < _HANDLED_ERROR * usual).all()
     return run[:-1] if starts else run
 
 
 def _handled(steps: Steps, run: range, errors: Array, usual: Array) -> Fault | None:
-    """Take a stretch for handled if, long after the last command, a state goes to and fro."""
+    """Take a segment for handled if, long after the last command, a state goes to and fro."""
     late = run[len(run) // 2 :]
     values = steps.following[late]
     travel = np.abs(np.diff(values, axis=0)).sum(axis=0)

@@ -14,7 +14,7 @@ from .candidates import Candidate, Change, Options, other_clock
 from .repairs import repairs_for
 from .trials import Trials
 
-# The share of a limit that errors use is taken to fall no faster than this power of the sample
+# The constraint tightening is taken to fall no faster than this power of the sample
 # time. That only spares trials which are all but sure to fail.
 _FASTEST_FALL = 1.5
 _MOST_UNFORESEEN = 0.2  # of a state's motion

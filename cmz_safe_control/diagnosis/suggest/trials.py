@@ -31,7 +31,7 @@ _GRACE_SECONDS = 1.0  # for a trial that is under way at the deadline
 
 @dataclass(frozen=True)
 class Trial:
-    """`share` is how much of a limit a refused tube's errors use, if that is what stopped it."""
+    """`share` is a refused tube's constraint tightening, if that is what stopped it."""
 
     edits: tuple[Edit, ...]
     certifies: bool = False
@@ -57,7 +57,7 @@ def allowance(problem: Problem, rows: int) -> float:
 
 
 def share_in(error: CmzError) -> float:
-    """Return the share of a limit that errors use by this refusal, or NaN."""
+    """Return the constraint tightening that this refusal reports, or NaN."""
     share = error.share if isinstance(error, NoRoomError) else math.nan
     return share if math.isfinite(share) else math.nan
 

@@ -14,11 +14,11 @@ METHODS = ("exact", "direct")
 
 
 class AnyCertificate(ABC):
-    """An immutable claim about a problem, which `check` confirms or rejects.
+    """An immutable guarantee about a problem, which `check` confirms or rejects.
 
     `samples` counts the steps that it was learned from. `method`, `gain` and `contraction` fill the
     fields of those names in messages: a kind that has no gain gives an empty matrix, and one that
-    claims no contraction gives NaN.
+    has no contraction gives NaN.
     """
 
     kind: ClassVar[str]
@@ -30,11 +30,11 @@ class AnyCertificate(ABC):
     @property
     @abstractmethod
     def problem(self) -> Problem:
-        """The assumptions and the limits that the claim is about."""
+        """The assumptions and the limits that the guarantee is about."""
 
     @property
     def estimated(self) -> bool:
-        """Whether the claim rests on a bound that was estimated from a log, and so is no proof."""
+        """Whether the guarantee rests on a bound estimated from a log, and so is no proof."""
         return isinstance(self.problem.disturbance, DisturbanceEstimate)
 
     @property
@@ -44,15 +44,15 @@ class AnyCertificate(ABC):
 
     @abstractmethod
     def check(self, transitions: Transitions | None = None) -> None:
-        """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps."""
+        """Raise `InvalidCertificateError` unless it holds, and follows from any steps given."""
 
     @abstractmethod
     def contains(self, state: ArrayLike) -> bool:
-        """Say whether the claim covers this state."""
+        """Say whether the guarantee covers this state."""
 
     @abstractmethod
     def describe(self, logs_checked: bool = True) -> list[str]:
-        """Return the claim and what it rests on, in lines for people.
+        """Return the guarantee and what it rests on, in lines for people.
 
         Without `logs_checked`, what only the logs could confirm is marked as not checked.
         """
@@ -63,7 +63,7 @@ class AnyCertificate(ABC):
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Return the claim as plain data, without its problem; its kind's `read` reads it."""
+        """Return the guarantee as plain data, without its problem; its kind's `read` reads it."""
 
     def model_size(self) -> tuple[float, int]:
         """Return the model set's mean scaled width and its inequalities; NaN and 0 if none."""
@@ -78,7 +78,7 @@ def check_certificate(
     problem: Problem | None = None,
     transitions: Transitions | None = None,
 ) -> None:
-    """Return if the certificate's claim holds; raise `InvalidCertificateError` if it may not.
+    """Return if the certificate's guarantee holds; raise `InvalidCertificateError` if it may not.
 
     Alone, this takes the certificate's models as given. With `problem`, the certificate must be
     for that problem. With `transitions`, its models must follow from them.

@@ -18,7 +18,7 @@ HOLDS = "The certificate holds."
 class Edit:
     """A new value for a key of the problem file, such as `history` or `log.clock`, and why.
 
-    An edit of `log.skip` adds one stretch. No edit is advice until it has been tried.
+    An edit of `log.skip` adds one segment. No edit is advice until it has been tried.
     """
 
     key: str

@@ -21,7 +21,7 @@ class Answer(NamedTuple):
 
 
 class BoundViolation(NamedTuple):
-    """A step whose error passed its bound. A `gross` one cannot be an unlucky estimate."""
+    """A step whose error exceeded its bound. A `gross` one cannot be an unlucky estimate."""
 
     text: str
     gross: bool = False
@@ -30,7 +30,7 @@ class BoundViolation(NamedTuple):
 class Filter(ABC):
     """Decides commands for one certificate. Arguments are finite, and of the right size.
 
-    Each sample brings one `see`, then any of the decisions, then one `sent`. A keeper must pickle,
+    Each sample brings one `see`, then any of the decisions, then one `sent`. A filter must pickle,
     as it is built in a worker process.
     """
 
@@ -70,8 +70,8 @@ class Filter(ABC):
 
     @abstractmethod
     def hold(self, dither: Array) -> Answer:
-        """Decide when nobody wishes for anything, adding as much of the dither as is safe."""
+        """Decide when there is no nominal command, adding as much of the dither as is safe."""
 
     @abstractmethod
     def retreat(self, command: Array | None) -> Answer:
-        """Do the most cautious thing when there is no guarantee. The wish may be ignored."""
+        """Do the most cautious thing when there is no guarantee. The command may be ignored."""

@@ -73,7 +73,7 @@ class BaseAdapter(ABC, Generic[CertificateT]):
         """Return a better certificate than the present one, if there is one."""
 
     def snapshot(self) -> CertificateT:
-        """Return the present claim with all that has been learned since, to resume from."""
+        """Return the present guarantee with all that has been learned since, to resume from."""
         return self.certificate
 
     def update(

@@ -49,7 +49,7 @@ class Preparer:
 
 
 class CertificateIntake:
-    """Offers the newest certificate that passes its check to the custody, and rejects the rest."""
+    """Offers the newest certificate that passes its check to the store, and rejects the rest."""
 
     def __init__(self, preparer: Preparer, store: CertificateStore, held_text: str) -> None:
         self._store = store
@@ -72,7 +72,7 @@ class CertificateIntake:
             self._waiting.append((text, epoch, revision))
 
     def advance(self) -> Prepared | None:
-        """Move the work along, and return a certificate if the custody has just accepted it."""
+        """Move the work along, and return a certificate if the store has just accepted it."""
         accepted = None
         reply = self._worker.take_reply()
         if isinstance(reply, Prepared):

@@ -14,7 +14,7 @@ from .certificate_intake import Prepared, Preparer
 
 
 class SavedRecord:
-    """Restores a custody from the saved state and the certificate file, and saves its changes.
+    """Restores a store from the saved state and the certificate file, and saves its changes.
 
     `held` is the certificate that it started with. A withdrawn one is kept too, for a re-arming.
     """

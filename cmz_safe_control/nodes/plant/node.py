@@ -69,7 +69,7 @@ class Plant(Node):
             self._turn.begin(self._period)  # a stamp of zero would read as none
             steady_timer(self, _REPEAT / 5, self._nudge)
             if values.speed:
-                steady_timer(self, self._problem.sample_time / values.speed, self._on_pace)
+                steady_timer(self, self._problem.sample_time / values.speed, self._on_period)
         publish_diagnostics(self, self._report)
 
     def _on_command(self, message: Any) -> None:
@@ -87,7 +87,7 @@ class Plant(Node):
     def _on_status(self, status: Status) -> None:
         self._status = status
 
-    def _on_pace(self) -> None:
+    def _on_period(self) -> None:
         self._due = True
         self._take_turn()
 

@@ -183,16 +183,16 @@ def make_plant(
     problem: Problem, values: SimpleNamespace, dynamics: Dynamics, twin: bool = False
 ) -> SimulatedPlant:
     """Return the machine that the parameters describe, or a twin with errors of its own."""
-    pushes, size = None, len(problem.states)
+    disturbances, size = None, len(problem.states)
     if values.disturbance_bound:
         bound = checked_array(values.disturbance_bound, "disturbance_bound", (size,))
-        pushes = Zonotope(np.diag(bound), np.zeros(size))
+        disturbances = Zonotope(np.diag(bound), np.zeros(size))
     elif isinstance(dynamics, CartPole | WheeledRobot) and not isinstance(
         problem.disturbance, Zonotope
     ):
-        pushes = Zonotope(np.zeros((size, 1)), np.zeros(size))
+        disturbances = Zonotope(np.zeros((size, 1)), np.zeros(size))
     start, seed = values.initial_state or None, values.seed + twin * _TWIN_SEEDS
-    return SimulatedPlant(problem, dynamics, values.disturbance, seed, start, pushes)
+    return SimulatedPlant(problem, dynamics, values.disturbance, seed, start, disturbances)
 
 
 def make_recording(problem: Problem, values: SimpleNamespace) -> tuple[Array, Array]:

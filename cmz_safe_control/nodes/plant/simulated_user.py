@@ -47,8 +47,8 @@ class Operator:
             self._aims.publish(aim)
         elif self._nominal_commands is not None:
             if sample != self._sample:
-                self._sample, self._wish = sample, next(self._nominal_commands)
-            self._nominal.publish(self._format.write(self._wish, stamp))
+                self._sample, self._command = sample, next(self._nominal_commands)
+            self._nominal.publish(self._format.write(self._command, stamp))
 
 
 class RecordingGoal:
