@@ -12,16 +12,16 @@ from cmz_safe_control.arrays import Array
 from cmz_safe_control.sets.zonotope import Zonotope
 
 
-def corners(rows: Array, sides: Array) -> Array:
+def corners(normals: Array, sides: Array) -> Array:
     """Return the vertices of a polytope around the origin."""
-    if rows.shape[1] == 1:
-        ends = sides / rows[:, 0]
+    if normals.shape[1] == 1:
+        ends = sides / normals[:, 0]
         return np.array([[ends[ends < 0].max()], [ends[ends > 0].min()]])
-    return HalfspaceIntersection(np.c_[rows, -sides], np.zeros(rows.shape[1])).intersections
+    return HalfspaceIntersection(np.c_[normals, -sides], np.zeros(normals.shape[1])).intersections
 
 
 def data_inequalities(noise: Zonotope, data: Transitions) -> tuple[Array, Array]:
-    """Return `rows·vec(θ) ≤ sides`, which says that each step's error is in a solid zonotope."""
+    """Return `matrix·vec(θ) ≤ sides`, which says that each step's error is in a solid zonotope."""
     signs = np.array(list(product((-1, 1), repeat=noise.generators.shape[1])))
     points = signs @ noise.generators.T
     if noise.dimension == 1:
@@ -29,8 +29,8 @@ def data_inequalities(noise: Zonotope, data: Transitions) -> tuple[Array, Array]
     else:
         normals = np.unique(ConvexHull(points).equations[:, :-1].round(12), axis=0)
     reach = (normals @ points.T).max(axis=1)
-    rows = -np.kron(normals, np.hstack([data.states, data.inputs]))
-    return rows, (reach[:, None] - normals @ (data.next_states - noise.center).T).ravel()
+    matrix = -np.kron(normals, np.hstack([data.states, data.inputs]))
+    return matrix, (reach[:, None] - normals @ (data.next_states - noise.center).T).ravel()
 
 
 def dualised_contraction(problem: Problem, data: Transitions, slack: float = 0.0) -> float:
@@ -42,15 +42,15 @@ def dualised_contraction(problem: Problem, data: Transitions, slack: float = 0.0
     assert isinstance(noise, Zonotope)
     n, m = len(problem.states), len(problem.inputs)
     facets, vertices = limits.H / limits.h[:, None], corners(limits.H, limits.h)
-    rows, sides = data_inequalities(noise, data)
+    matrix, sides = data_inequalities(noise, data)
     normals, states = np.repeat(facets, len(vertices), axis=0), np.tile(vertices, (len(facets), 1))
 
     gain, contraction = cp.Variable((m, n)), cp.Variable()
     regressors = cp.hstack([states, states @ gain.T])
     directions = cp.hstack([sparse.diags(normals[:, i]) @ regressors for i in range(n)])
-    multipliers = cp.Variable((len(normals), len(rows)), nonneg=True)
+    multipliers = cp.Variable((len(normals), len(matrix)), nonneg=True)
     rest = cp.Variable(directions.shape)
-    constraints = [rest == directions - multipliers @ rows]
+    constraints = [rest == directions - multipliers @ matrix]
     worst = multipliers @ (sides + slack) + normals @ noise.center
     worst += np.abs(normals @ noise.generators).sum(axis=1)
     if prior is None:

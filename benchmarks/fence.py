@@ -27,17 +27,18 @@ def measure(quick: bool) -> Iterator[Row]:
     certificate = learn(problem, log)
     yield Row(f"Learn a fence from {len(log):,} steps", duration(time.perf_counter() - began))
 
-    guard, state, wishes = Guard(certificate), np.zeros(5), _joystick(random)
-    seconds, intervened, places = [], [], []
+    state: Array = np.zeros(5)
+    guard, nominals = Guard(certificate), _joystick(random)
+    seconds, intervened, positions = [], [], []
     for _ in range(600 if quick else 10_000):
-        measured, wish = _measured(state, random), next(wishes)
+        measured, nominal = _measured(state, random), next(nominals)
         began = time.perf_counter()
-        answer = guard.step(measured, wish)
+        answer = guard.step(measured, nominal)
         seconds.append(time.perf_counter() - began)
         state = _moved(state, answer.command)
         intervened.append(answer.intervened)
-        places.append(state[:2])
-    if certificate.fence.gaps(places).min() < 0:
+        positions.append(state[:2])
+    if certificate.fence.gaps(positions).min() < 0:
         raise DisagreementError("the robot crossed its fence")
     work, times = f"Guard.step with a fence of {_CORNERS} corners", np.array(seconds)
     for which, chosen in (("median", times), ("median when it intervenes", times[intervened])):
@@ -63,10 +64,11 @@ def _problem() -> Problem:
 
 
 def _log(random: np.random.Generator, samples: int) -> Transitions:
-    state, wishes, states, commands = np.zeros(5), _joystick(random), [], []
+    state: Array = np.zeros(5)
+    nominals, states, commands = _joystick(random), [], []
     for _ in range(samples + 1):
         states.append(_measured(state, random))
-        commands.append(next(wishes))
+        commands.append(next(nominals))
         state = _moved(state, commands[-1])
     return Transitions.from_run(states, commands)
 

@@ -42,19 +42,20 @@ def measure(quick: bool) -> Iterator[Row]:
         return
     barrier = _in_cbfpy()
     # A barrier function is another condition, so only the direction of the answers can agree.
-    if any((barrier(state, wish) - wish) @ wish > 1e-2 for state, wish in requests):
+    if any((barrier(state, nominal) - nominal) @ nominal > 1e-2 for state, nominal in requests):
         raise DisagreementError("cbfpy pushed a command further out")
     yield compared("cbfpy", barrier, 4)
 
 
 def _interventions(guard: SafetyFilter, plant: Array, count: int) -> list[tuple[Array, Array]]:
     """Drive from end to end within the input limits, and keep the requests that were changed."""
-    state, requests, step = np.zeros(2), [], 0
+    requests: list[tuple[Array, Array]] = []
+    state, step = np.zeros(2), 0
     while len(requests) < count:
-        wish, step = np.array([1.9 if step // 70 % 2 else -1.9]), step + 1
-        answer = guard(state, wish)
+        nominal, step = np.array([1.9 if step // 70 % 2 else -1.9]), step + 1
+        answer = guard(state, nominal)
         if answer.intervened:
-            requests.append((state, wish))
+            requests.append((state, nominal))
         state = plant @ np.concatenate([state, answer.command])
     return requests
 
@@ -73,9 +74,9 @@ def _in_cvxpy(certificate: Certificate) -> _Filter:
         ],
     )
 
-    def answer(state: Array, wish: Array) -> Array:
+    def answer(state: Array, nominal: Array) -> Array:
         own.value, left.value, _ = bounds.at(state)
-        wanted.value = wish - own.value
+        wanted.value = nominal - own.value
         program.solve(solver=cp.CLARABEL)
         return own.value + change.value
 
@@ -103,4 +104,4 @@ def _in_cbfpy() -> _Filter:
             return jnp.array([1 - z[0], 1 + z[0]])
 
     barrier = CBF.from_config(Cart(n=2, m=1, u_min=[-2.0], u_max=[2.0]))
-    return lambda state, wish: np.asarray(barrier.safety_filter(state, wish))
+    return lambda state, nominal: np.asarray(barrier.safety_filter(state, nominal))

@@ -38,8 +38,8 @@ def learn_command(problem: Problem, data: Transitions) -> tuple[float, float]:
 
 def learn_files(folder: Path) -> tuple[float, float]:
     """Return the seconds and peak megabytes for a folder's problem.yaml and log.csv."""
-    command = [sys.executable, "-m", "cmz_safe_control.cli", "learn", folder / "problem.yaml"]
-    command += [folder / "log.csv", "-o", folder / "certificate.json"]
+    command: list[str | Path] = [sys.executable, "-m", "cmz_safe_control.cli", "learn"]
+    command += [folder / "problem.yaml", folder / "log.csv", "-o", folder / "certificate.json"]
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", _METER, *command], capture_output=True, text=True)
     if done.returncode:

@@ -73,13 +73,13 @@ class Rig:
     """
 
     def __init__(
-        self, node: Any, example: Example, wishes: Iterator[Array], own_time: bool
+        self, node: Any, example: Example, nominals: Iterator[Array], own_time: bool
     ) -> None:
         problem, values = example.problem, example.values
         self.period = round(problem.sample_time * 1e9)
         self.plant = example.plant()
         self.status, self.certificate = Status(), Certificate()
-        self._node, self._wishes = node, wishes
+        self._node, self._nominals = node, nominals
         self._own_time, self._due, self._stamp = own_time, 0, 0
         self._written = CommandFormat(values.command_type, problem.inputs, values.command_fields)
         self.controller = Channel(node, "", self._written, self.wait_for)
@@ -136,7 +136,7 @@ class Rig:
             if list(echoed) != state[:1]:
                 raise DisagreementError("the echo answered another state")
         self.plant.step(command)
-        self._nominal.publish(self._written.write(next(self._wishes), 0))
+        self._nominal.publish(self._written.write(next(self._nominals), 0))
         return ours, baseline, in_time
 
     def offer_again(self) -> None:
@@ -153,8 +153,8 @@ def running_cart(rate: float) -> Iterator[Rig]:
     """Yield the cart while it learns. Only time is scaled: each sample is the same at any rate."""
     cart = example("cart")
     cart = replace(cart, problem=replace(cart.problem, sample_time=1 / rate))
-    wishes = square_wave(cart.problem, np.array(cart.values.nominal_amplitude), _SWING / rate)
-    with _running(cart, wishes, learning=True) as rig:
+    nominals = square_wave(cart.problem, np.array(cart.values.nominal_amplitude), _SWING / rate)
+    with _running(cart, nominals, learning=True) as rig:
         yield rig
 
 
@@ -162,14 +162,14 @@ def running_cart(rate: float) -> Iterator[Rig]:
 def running_stored(name: str) -> Iterator[Rig]:
     """Yield an example under the certificate of its recording."""
     stored = example(name)
-    wishes = make_nominal_commands(stored.problem, stored.values)
-    assert wishes is not None
-    with _running(stored, wishes, learning=False) as rig:
+    nominals = make_nominal_commands(stored.problem, stored.values)
+    assert nominals is not None
+    with _running(stored, nominals, learning=False) as rig:
         yield rig
 
 
 @contextmanager
-def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Iterator[Rig]:
+def _running(example: Example, nominals: Iterator[Array], learning: bool) -> Iterator[Rig]:
     """Yield a machine under a certificate. Its limits must still hold at the end."""
     period = example.problem.sample_time
     problem = yaml.safe_load((example.folder / "problem.yaml").read_text())
@@ -192,7 +192,7 @@ def _running(example: Example, wishes: Iterator[Array], learning: bool) -> Itera
             cleanup.callback(Process(command, folder / f"{name}.log", domain).stop)
 
         node = cleanup.enter_context(side_node("machine", domain))
-        rig = Rig(node, example, wishes, own_time=not learning)
+        rig = Rig(node, example, nominals, own_time=not learning)
         rig.warm_up(learning)
         yield rig
         if rig.plant.state_violations or rig.plant.input_violations or rig.status.withdrawals:

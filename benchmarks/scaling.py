@@ -45,10 +45,10 @@ def measure(quick: bool) -> Iterator[Row]:
     with get_context("spawn").Pool(1) as pool:
         early, late = pool.apply(_adapt, (steps,))
     for what, index, allowed in (("Time for each step", 0, 1.5), ("Memory", 1, 1.2)):
-        shown = [f"{x[1]:.0f} MB" if index else duration(x[0]) for x in (late, early)]
+        at_end, at_start = [f"{x[1]:.0f} MB" if index else duration(x[0]) for x in (late, early)]
         ratio = late[index] / early[index]
         work = f"{what} of the learner, at {10 * steps:,} online steps against {steps:,}"
-        yield Row(work, *shown, f"{ratio:.2f}x", f"{allowed}x at most", ratio <= allowed)
+        yield Row(work, at_end, at_start, f"{ratio:.2f}x", f"{allowed}x at most", ratio <= allowed)
 
 
 def _adapt(steps: int) -> list[tuple[float, float]]:

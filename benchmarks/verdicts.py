@@ -27,7 +27,7 @@ def measure(quick: bool) -> Iterator[Row]:
         yield from _timed("A refusal, 12 states, 4,000 rows", _arm(6, rows, 2.0), 60.0, True)
 
 
-def _arm(joints: int, rows: int, push: float) -> tuple[Array, Array]:
+def _arm(joints: int, rows: int, disturbance: float) -> tuple[Array, Array]:
     """Return the states and torques of coupled joints, under feedback and a dither."""
     rng = np.random.default_rng(0)
     coupling = 0.05 * rng.normal(size=(joints, joints))
@@ -36,7 +36,7 @@ def _arm(joints: int, rows: int, push: float) -> tuple[Array, Array]:
     for k in range(rows - 1):
         angles, rates = np.split(states[k], 2)
         torques[k] = np.clip(-angles - 0.3 * rates + rng.uniform(-1, 1, joints), -1.5, 1.5)
-        change = _STEP * (mobility @ torques[k] - rates) + push * rng.uniform(-1, 1, joints)
+        change = _STEP * (mobility @ torques[k] - rates) + disturbance * rng.uniform(-1, 1, joints)
         states[k + 1] = np.r_[angles + _STEP * (rates + change / 2), rates + change]
     return states, torques
 
@@ -74,7 +74,7 @@ def _timed(work: str, log: tuple[Array, Array], most: float, is_hopeless: bool) 
 def _write_case(folder: Path, states: Array, torques: Array) -> None:
     joints = range(torques.shape[1])
     names = [f"{kind}_{joint}" for kind in ("angle", "rate", "torque") for joint in joints]
-    # Limits far inside the logged range would pass for a mistake of units, and end the search.
+    # Limits far inside the logged range would be taken for a mistake of units, and end the search.
     usual = np.repeat([0.8, 2.5], len(joints))
     reach = np.maximum(usual, 2 * states.std(axis=0)).tolist()
     problem = {

@@ -25,12 +25,12 @@ def run(problem: Problem, plant: Array, gain: Array, dither: float, steps: int) 
     """Return a run from rest under feedback and dither, with a uniform disturbance."""
     noise, rng = problem.disturbance, np.random.default_rng(0)
     assert isinstance(noise, Zonotope)
-    pushes = rng.uniform(-1, 1, (steps, noise.generators.shape[1])) @ noise.generators.T
+    disturbances = rng.uniform(-1, 1, (steps, noise.generators.shape[1])) @ noise.generators.T
     inputs = rng.uniform(-dither, dither, (steps, len(gain)))
     states = np.zeros((steps + 1, len(plant)))
     for k in range(steps):
         inputs[k] += gain @ states[k]
-        states[k + 1] = plant @ np.concatenate([states[k], inputs[k]]) + pushes[k]
+        states[k + 1] = plant @ np.concatenate([states[k], inputs[k]]) + disturbances[k]
     return Transitions.from_run(states, inputs)
 
 
