@@ -3,8 +3,9 @@
 import os
 import platform
 import statistics
+import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -56,13 +57,13 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
 def side_by_side(
     ours: Callable[[], object], baseline: Callable[[], object], turns: int
 ) -> tuple[float, float]:
-    """Return both median times, taken in turns so that a change of the machine's pace hits both."""
+    """Return both median times, taken in turns so that a change of speed hits both."""
     pairs = [(median_seconds(ours, 5), median_seconds(baseline, 1)) for _ in range(turns)]
     return statistics.median(p[0] for p in pairs), statistics.median(p[1] for p in pairs)
 
 
 def hardware() -> str:
-    """Describe the machine and the libraries that set the pace."""
+    """Describe the machine and the libraries that set the speed."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
@@ -73,8 +74,24 @@ def hardware() -> str:
 
 def print_rows(title: str, rows: Iterable[Row]) -> None:
     """Print a Markdown table, each row as soon as it is measured."""
-    print(f"\n{title}\n\n| Work | Ours | Baseline | Ratio | Target |\n|---|---|---|---|---|")
+    print_heading(title, ("Work", "Ours", "Baseline", "Ratio", "Target"))
     for row in rows:
         verdict = {True: ", met", False: ", MISSED", None: ""}[row.met]
-        cells = (row.work, row.ours, row.baseline, row.ratio, row.target + verdict)
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print_cells((row.work, row.ours, row.baseline, row.ratio, row.target + verdict))
+
+
+def print_heading(title: str, columns: Sequence[str]) -> None:
+    """Print a title, and the head of a Markdown table."""
+    print(f"\n{title}\n")
+    print_cells(columns)
+    print("|---" * len(columns) + "|", flush=True)
+
+
+def print_cells(cells: Sequence[str]) -> None:
+    """Print one row of a Markdown table."""
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_progress(work: str) -> None:
+    """Say what is running, on standard error. On a terminal the next line takes its place."""
+    print(f"{work:<50}", end="\r" if sys.stderr.isatty() else "\n", file=sys.stderr, flush=True)

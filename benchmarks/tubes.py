@@ -12,8 +12,9 @@ from cmz_safe_control import Transitions, learn, load_certificate, save_certific
 from cmz_safe_control.arrays import Array
 from cmz_safe_control.kinds.base.certificate import AnyCertificate
 
-from . import ground
 from .ceiling import can_be_held
+from .ground.case import write_case
+from .ground.machines import TUBE_MACHINES
 from .learn_command import GIGABYTE, cost_text, learn_command, learn_files
 from .report import Row, duration, median_seconds
 from .springs import springs
@@ -24,13 +25,14 @@ _OF_THE_CEILING = 0.9
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    for name in ("arm",) if quick else ground.SIMULATORS:
+    for name in ("arm",) if quick else TUBE_MACHINES:
         work = f"`learn`, {name}, 4,000 rows, `history: auto`"
-        if lack := ground.lack(name):
-            yield Row(work, f"skipped: {lack}")
+        if reason := TUBE_MACHINES[name].unavailable():
+            yield Row(work, f"skipped: {reason}")
             continue
+        machine = TUBE_MACHINES[name](0)
         with TemporaryDirectory() as folder:
-            ground.record(ground.machine(name, 0), Path(folder))
+            write_case(machine, machine.record(), Path(folder))
             seconds, megabytes = cost = learn_files(Path(folder))
         met = seconds < 10 and megabytes < GIGABYTE
         yield Row(work, cost_text(cost), "", "", "10 s, 1 GB", met)
@@ -56,7 +58,9 @@ def measure(quick: bool) -> Iterator[Row]:
         ours, ceiling = shares(certificate, plant, 100 if quick else _POINTS)
         yield Row(
             f"Certified share of the limits, {name}, against the ceiling",
-            *(f"{share:.3f}" for share in (ours, ceiling, ours / ceiling)),
+            f"{ours:.3f}",
+            f"{ceiling:.3f}",
+            f"{ours / ceiling:.3f}",
             f"{_OF_THE_CEILING} at least",
             ours >= _OF_THE_CEILING * ceiling,
         )

@@ -48,10 +48,12 @@ def _dispatch(verb: str, rest: list[str]) -> int:
         environment.add_ros()
         environment.add_interfaces()
     if verb == "bench":
-        try:
-            environment.add_packages("bench")
-        except SetupError:
-            print("run: going on without the baselines in requirements/bench.txt", file=sys.stderr)
+        # The tests' packages hold the other simulators. Rows that lack a package say so.
+        for group in () if {"-h", "--help"} & set(rest) else ("test", "quadrotor", "bench"):
+            try:
+                environment.add_packages(group)
+            except SetupError:
+                print(f"run: going on without requirements/{group}.txt", file=sys.stderr)
         return _become([str(environment.python), "-m", "benchmarks", *rest], environment)
     return _become(rest if verb == "exec" else ["cmz", verb, *rest], environment)
 
