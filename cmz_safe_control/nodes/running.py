@@ -19,7 +19,6 @@ from rclpy.timer import Timer
 
 from ..errors import CmzError, InputError
 from . import PARENT
-from .prompt_executor import PromptExecutor
 from .worker import ENDING_SIGNALS
 
 # Seconds between looks at the parent. The kernel's own notice would come at the end of whichever
@@ -27,12 +26,11 @@ from .worker import ENDING_SIGNALS
 _PARENT_PERIOD = 0.05
 
 
-def run_node(make_node: Callable[[], Node], prompt: bool = False) -> int:
+def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node on one thread until a signal or its parent's death; return the exit status.
 
     The node's `close()`, if it has one, runs last, even after an error, and can still publish.
-    A node that wants to end by itself raises SystemExit from a callback. A node in the control
-    loop asks for the `prompt` executor.
+    A node that wants to end by itself raises SystemExit from a callback.
     """
     # rclpy's own handlers would shut the context down before the last message could be sent.
     signals: list[int] = []
@@ -47,8 +45,10 @@ def run_node(make_node: Callable[[], Node], prompt: bool = False) -> int:
             orphaned = threading.Event()
             cleanup.callback(_explain_end, node, signals, orphaned)
             cleanup.callback(getattr(node, "close", lambda: None))
-            executor = PromptExecutor(node) if prompt else _plain_executor(node)
-            _wake_to_end(executor.wake, orphaned, cleanup)
+            executor = SingleThreadedExecutor()
+            executor.add_node(node)
+            # After a bare wake(), spin_once would wait again. It returns once it has run a task.
+            _wake_to_end(lambda: executor.create_task(lambda: None), orphaned, cleanup)
             gc.freeze()  # or a full collection would walk every import, and stall the loop
             while not signals and not orphaned.is_set():
                 executor.spin_once()
@@ -67,10 +67,31 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Tim
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-def _plain_executor(node: Node) -> SingleThreadedExecutor:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    return executor
+class Watchdog:
+    """A steady timer whose callback lets the messages that are already waiting go first.
+
+    rclpy's executor runs ready timers before ready subscriptions. So the timer only triggers a
+    guard condition, which the executor sees in its next wait, after those subscriptions.
+    """
+
+    def __init__(self, node: Node, period: float, callback: Callable[[], None]) -> None:
+        self._callback, self._expired = callback, False
+        self._deferred = node.create_guard_condition(self._call_if_expired)
+        self._timer = steady_timer(node, period, self._expire)
+
+    def reset(self) -> None:
+        """Start the period again, and drop a call that is still to come."""
+        self._expired = False
+        self._timer.reset()
+
+    def _expire(self) -> None:
+        self._expired = True
+        self._deferred.trigger()
+
+    def _call_if_expired(self) -> None:
+        if self._expired:
+            self._expired = False
+            self._callback()
 
 
 def _start_ros() -> None:

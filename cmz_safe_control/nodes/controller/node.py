@@ -1,6 +1,5 @@
 """The controller: answers each state with a command, as the supervisor decides."""
 
-import os
 import secrets
 import time
 from functools import partial
@@ -25,7 +24,7 @@ from ..commands import CommandFormat
 from ..diagnostics import publish_diagnostics
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
 from ..parameters import declare_parameters
-from ..running import run_node, steady_timer
+from ..running import Watchdog, run_node
 from .certificate_intake import CertificateIntake, Preparer
 from .markers import MarkerView
 from .parameters import PARAMETERS, SUPERVISOR_PARAMETERS
@@ -34,8 +33,6 @@ from .saved_record import SavedRecord
 from .wiring import Wiring
 
 _CHORE_PERIOD = 0.02
-_PAUSE = 0.0005  # seconds after a command
-_SHORTEST_PAUSED_SAMPLE = 0.01  # seconds; in a faster loop, waking again costs more than it saves
 _UNSTOPPABLE = (
     "twist_constants are sent whatever the nominal command says, so Twists cannot stop the robot: "
     "it drives on at zero, in reverse and in silence. Set stop_unless_commanded to change that"
@@ -74,7 +71,6 @@ class Controller(LifecycleNode):
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
-        self._pauses = problem.sample_time >= _SHORTEST_PAUSED_SAMPLE
         self._connect(settings.poll_period)
         self._intake = CertificateIntake(preparer, self._store, held.text if held else "")
         if settings.cruises and not settings.stop_unless_commanded:
@@ -124,7 +120,7 @@ class Controller(LifecycleNode):
             JointState, "set_point", self._on_set_point, qos.STREAM
         )
         self.create_subscription(msg.State, "state", self._on_state, qos.STREAM)
-        self._watchdog = steady_timer(self, poll_period, self._on_watchdog)
+        self._watchdog = Watchdog(self, poll_period, self._on_watchdog)
         self.create_service(Trigger, "~/rearm", self._on_rearm)
         wiring = Wiring(self, self._commands, nominal, set_points)
         publish_diagnostics(
@@ -135,7 +131,7 @@ class Controller(LifecycleNode):
                 service.callback = partial(_refuse_if_invalid, service.callback)
 
     def _simulated_now(self) -> int:
-        return int(self.get_clock().handle.get_now().nanoseconds)
+        return int(self.get_clock().now().nanoseconds)
 
     def _on_state(self, message: msg.State) -> None:
         now, header = self._now(), message.header
@@ -145,21 +141,12 @@ class Controller(LifecycleNode):
         if decision is None:
             return
         self._send(decision.command, now, decision.at_rest)
-        sent_at = self._now()
-        self._give_way()
-        step = self._supervisor.sent(decision, sent_at)
+        step = self._supervisor.sent(decision, self._now())
         self._steps.publish(step_to_message(step))
         self._reports.state = step.state
         # The next state is furthest off now, so do the chores here and put the timer off.
         self._watchdog.reset()
         self._do_chores()
-
-    def _give_way(self) -> None:
-        """Let the command's listener go before the bookkeeping. A yield often keeps the core."""
-        if self._pauses:
-            time.sleep(_PAUSE)
-        else:
-            os.sched_yield()
 
     def _on_nominal(self, message: Any) -> None:
         command, stamp = self._nominal.read(message)
@@ -227,4 +214,4 @@ def _refuse_if_invalid(change_state: Any, request: Any, response: Any) -> Any:
 
 def main() -> int:
     """Run the node until it is stopped."""
-    return run_node(Controller, prompt=True)
+    return run_node(Controller)
