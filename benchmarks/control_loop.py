@@ -1,15 +1,17 @@
 """From a state to its command across processes, with the filter on and the learner adapting."""
 
+import time
+
 import numpy as np
 
-from .loop_rig import Rig, TooFastError, running_cart, running_stored
+from .loop_rig import PATIENCE, Rig, TooFastError, running_cart, running_stored
 from .recorded_examples import EXAMPLE_OF_KIND
-from .report import Row, duration
+from .report import DisagreementError, Row, duration
 
 _RATE = 100
 _TARGET = 1.5
 _TARGET_STORED = 1.3
-_OFFER_EVERY = 25  # samples: the learner's own top pace, four certificates a second
+_OFFER_EVERY = 25  # samples: the learner's own top rate, four certificates a second
 _RATES = (100, 150, 200, 300, 500, 700, 1000, 1500, 2000)
 _HELD = 0.99
 
@@ -39,16 +41,34 @@ def _stored_rows(kind: str, seconds: float) -> list[Row]:
 
 
 def _round_trips(rig: Rig, samples: int, offering: bool) -> tuple[np.ndarray, str]:
-    before, trips = rig.status, []
-    for index in range(samples):
+    """Run this many samples, and more until the status shows the work that the row names."""
+    before = rig.status
+    trips: list[tuple[float, float]] = []
+
+    def sample() -> None:
         trips.append(rig.sample(with_echo=True)[:2])
-        if offering and index % _OFFER_EVERY == 0:
+        if offering and len(trips) % _OFFER_EVERY == 1:
             rig.offer_again()
+
+    def missing_work() -> str:
+        if rig.status.interventions == before.interventions:
+            return "no command was filtered"
+        if offering and rig.status.certificates_adopted == before.certificates_adopted:
+            return "no certificate was adopted"
+        return ""
+
+    for _ in range(samples):
+        sample()
+    deadline = time.monotonic() + PATIENCE
+    while missing := missing_work():
+        if time.monotonic() > deadline:
+            raise DisagreementError(f"{missing} in {len(trips)} samples")
+        sample()
     after = rig.status
-    answered = max(after.states_accepted - before.states_accepted, 1)
+    answered = after.states_accepted - before.states_accepted
     filtered = (after.interventions - before.interventions) / answered
     adopted = after.certificates_adopted - before.certificates_adopted
-    note = f"{filtered:.0%} filtered"
+    note = f"{filtered:.1%} filtered"
     if rig.certificate.json:
         note += f", {adopted} certificates adopted"
     return np.array(trips), note

@@ -30,7 +30,7 @@ from cmz_safe_control.simulation.pilots import square_wave
 from .recorded_examples import Example, example
 from .report import DisagreementError
 
-_PATIENCE = 60.0
+PATIENCE = 60.0  # seconds; only a run that fails waits this long
 _SWING = 160  # samples in which the nominal command pushes towards one end and then the other
 
 
@@ -93,7 +93,7 @@ class Rig:
             node.create_subscription(message_type, name, keep, qos.LATCHED)
 
     def wait_for(self, condition: Callable[[], Any], what: str) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + PATIENCE
         while not condition():
             if time.monotonic() > deadline:
                 raise DisagreementError(f"waited in vain for {what}: {self.status.cause}")
@@ -110,7 +110,7 @@ class Rig:
             ),
             "the nodes",
         )
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + PATIENCE
         while not self.status.has_certificate:
             if time.monotonic() > deadline:
                 raise TooFastError(f"the machine was not certified: {self.status.cause}")

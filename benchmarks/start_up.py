@@ -1,4 +1,4 @@
-"""From `ros2 launch` to the first certified command, with a stored certificate."""
+"""From the start of the nodes to the first certified command, with a stored certificate."""
 
 import shutil
 import statistics
@@ -15,7 +15,12 @@ from cmz_safe_control_interfaces.msg import Step
 from cmz_safe_control.nodes import qos
 from cmz_safe_control.nodes.commands import CommandFormat
 from cmz_safe_control.nodes.plant.simulated_sensors import SimulatedSensors
-from cmz_safe_control.nodes.processes import Process, keep_discovery_local, private_domain
+from cmz_safe_control.nodes.processes import (
+    Process,
+    keep_discovery_local,
+    node_command,
+    private_domain,
+)
 from cmz_safe_control.nodes.side_node import side_node
 
 from .recorded_examples import EXAMPLE_OF_KIND, Example, example
@@ -23,46 +28,63 @@ from .report import DisagreementError, Row, duration
 
 _TARGET = 5.0
 _PATIENCE = 120.0
-_LAUNCHES = 3
+_STARTS = 3
 
 
 def measure(quick: bool) -> list[Row]:
-    """Return each kind's median time under robot.launch.py, or why it is not measured."""
-    return [_row(kind, name, 1 if quick else _LAUNCHES) for kind, name in EXAMPLE_OF_KIND.items()]
+    """Return each kind's median time, under `ros2 launch` where there is one."""
+    by_launch = can_launch()
+    return [start_up_row(kind, by_launch, 1 if quick else _STARTS) for kind in EXAMPLE_OF_KIND]
 
 
-def _row(kind: str, name: str, launches: int) -> Row:
-    work = f"From `ros2 launch` to the first certified command, with a stored {kind}"
-    if not _can_launch():
-        return Row(work, "skipped: there is no `ros2 launch` here")
-    seconds = statistics.median(_seconds_to_certify(example(name)) for _ in range(launches))
+def start_up_row(kind: str, by_launch: bool, starts: int) -> Row:
+    """Time robot.launch.py, or else the same three nodes started directly."""
+    origin = "`ros2 launch`" if by_launch else "starting the nodes directly"
+    work = f"From {origin} to the first certified command, with a stored {kind}"
+    stored = example(EXAMPLE_OF_KIND[kind])
+    seconds = statistics.median(_seconds_to_certify(stored, by_launch) for _ in range(starts))
     return Row(work, duration(seconds), target=f"under {_TARGET:g} s", met=seconds < _TARGET)
 
 
-def _can_launch() -> bool:
+def can_launch() -> bool:
+    """Return whether there is a `ros2 launch`, which the ROS 2 wheels lack."""
     asked = ["ros2", "launch", "--help"]
     return bool(shutil.which("ros2")) and not subprocess.run(asked, capture_output=True).returncode
 
 
-def _seconds_to_certify(example: Example) -> float:
+def _seconds_to_certify(example: Example, by_launch: bool) -> float:
     keep_discovery_local()
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         domain = cleanup.enter_context(private_domain())
         sections = yaml.safe_load((example.folder / "parameters.yaml").read_text())
-        given = {"certificate": str(example.stored_certificate(folder))}
-        sections["/**"]["ros__parameters"] |= given
+        sections["/**"]["ros__parameters"] |= {
+            "problem": str(example.folder / "problem.yaml"),
+            "certificate": str(example.stored_certificate(folder)),
+        }
         (folder / "parameters.yaml").write_text(yaml.safe_dump(sections))
-        command = ["ros2", "launch", "cmz_safe_control", "robot.launch.py"]
-        command += ["params_file:=parameters.yaml", f"problem:={example.folder / 'problem.yaml'}"]
+        commands = _commands(folder / "parameters.yaml", by_launch)
         node = cleanup.enter_context(side_node("machine", domain))
-        started = time.monotonic()
-        cleanup.callback(Process(command, folder / "launch.log", domain).stop)
-        _play_until_certified(node, example)
+        started, processes = time.monotonic(), []
+        for name, command in commands.items():
+            processes.append(Process(command, folder / f"{name}.log", domain))
+            cleanup.callback(processes[-1].stop)
+        _play_until_certified(node, example, processes)
         return time.monotonic() - started
 
 
-def _play_until_certified(node: Any, example: Example) -> None:
+def _commands(parameters: Path, by_launch: bool) -> dict[str, list[str]]:
+    if by_launch:
+        launch = ["ros2", "launch", "cmz_safe_control", "robot.launch.py"]
+        return {"launch": [*launch, f"params_file:={parameters}"]}
+    return {
+        "state_input": node_command("state_input", [parameters]),
+        "controller": node_command("controller", [parameters]),
+        "learner": ["nice", "-n", "5", *node_command("learner", [parameters])],  # as it is launched
+    }
+
+
+def _play_until_certified(node: Any, example: Example, processes: list[Process]) -> None:
     """Be the machine in real time. It is held still until the controller answers a state."""
     problem, values, plant = example.problem, example.values, example.plant()
     sensors = SimulatedSensors(node, problem, values.fields, values.topic_types)
@@ -76,6 +98,8 @@ def _play_until_certified(node: Any, example: Example) -> None:
     while not (commands and any(step.mode == Step.CERTIFIED for step in steps)):
         if time.time() > deadline:
             raise DisagreementError(f"no command was certified: {steps and steps[-1].cause}")
+        if ended := [process.output for process in processes if not process.running]:
+            raise DisagreementError(f"a process ended before any command was certified: {ended[0]}")
         if time.time() >= due:
             if steps and len(steps[-1].state):
                 plant.step(steps[-1].input)
