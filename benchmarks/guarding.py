@@ -70,12 +70,8 @@ def _timed_steps(
 
 def _in_cvxpy(certificate: TubeCertificate, run: list[tuple[Array, ...]]) -> float:
     """Return the median time of one QP, for the nearest safe command under our constraints."""
-    planner, scaling, layout = (
-        certificate.planner,
-        certificate.model.scaling,
-        certificate.model.layout,
-    )
-    loop = planner.loop
+    planner, loop = certificate.planner, certificate.planner.loop
+    scaling, layout = certificate.model.scaling, certificate.model.layout
     ours = planner.program(Cost(np.eye(loop.size)[loop.command], 1e-5), planner.bounds)
     known, nominal = cp.Parameter(loop.known), cp.Parameter(layout.inputs)
     plan, matrix = cp.Variable(loop.size - loop.known), planner.rows.matrix[planner.working]
@@ -95,10 +91,8 @@ def _in_cvxpy(certificate: TubeCertificate, run: list[tuple[Array, ...]]) -> flo
         sent = (command - scaling.input_origin) / scaling.input_scale
         if step < layout.history or step % max(len(run) // _CVXPY_SOLVES, 1):
             continue
-        target, start = (
-            (requested - scaling.input_origin) / scaling.input_scale,
-            time.perf_counter(),
-        )
+        target = (requested - scaling.input_origin) / scaling.input_scale
+        start = time.perf_counter()
         known.value, nominal.value = np.r_[z, 1.0], target
         program.solve(solver=cp.CLARABEL)
         times.append(time.perf_counter() - start)
