@@ -4,7 +4,6 @@ import argparse
 import os
 import shlex
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..progress import report
@@ -39,18 +38,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..draft.choice import Holdings
-    from ..draft.fence_trial import speeds_only, why_no_fence
+    from ..draft.choice import choose
+    from ..draft.contents import Holdings
     from ..draft.parameters_draft import command_topic, draft_parameters
-    from ..draft.problem_draft import draft_problem
-    from ..logs.log_file import Logs
-    from ..logs.survey import survey
+    from ..draft.problem_draft import draft_problem, speeds_only, why_no_fence
+    from ..logs.log_file import Logs, survey
 
     folder = arguments.output
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
     holdings = Holdings.of([survey(path, arguments.message_file) for path in arguments.logs])
-    choice = _choose(holdings, arguments)
+    flags = arguments.states, arguments.inputs, arguments.state_topic, arguments.command_topic
+    choice = choose(holdings, *(flag or "" for flag in flags))
     report("reading the logs under the new problem")
     problem, parameters, certificate, suggested = (
         os.path.join(folder, name)
@@ -72,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     if topic := command_topic(choice, holdings):
         texts[parameters] = draft_parameters(choice, holdings, folder)
     _write(folder, texts)
-    surveyed = [note for found in holdings.surveys if not found.is_bag for note in found.notes]
+    surveyed = [note for found in holdings.surveys for note in found.notes]
     for note in dict.fromkeys([*surveyed, *choice.notes, *notes]):
         print(f"Note: {note}")
     for title, signals in (("States", choice.states), ("Inputs", choice.inputs)):
@@ -86,26 +85,6 @@ def run(arguments: argparse.Namespace) -> int:
         launch = ["ros2", "launch", "cmz_safe_control", "robot.launch.py", f"problem:={problem}"]
         print(f"  {shlex.join([*launch, f'params_file:={parameters}', f'command_topic:={topic}'])}")
     return 0
-
-
-def _choose(holdings: Any, arguments: argparse.Namespace) -> Any:
-    from ..draft.bag_choice import choose_fields
-    from ..draft.choice import Choice
-    from ..draft.csv_choice import choose_columns
-
-    states = holdings.named("--states", arguments.states) if arguments.states else {}
-    inputs = holdings.named("--inputs", arguments.inputs, list(states)) if arguments.inputs else {}
-    sources = [channel.source for channel in (*states.values(), *inputs.values())]
-    for source in sources:
-        if sources.count(source) > 1:
-            raise InputError(f"{source!r} is named twice; a signal is one state or one input")
-    if states and inputs:
-        return Choice(states, inputs)
-    if not holdings.topics:
-        return choose_columns(holdings, states, inputs)
-    if states or inputs:
-        raise holdings.cannot_choose("for a bag, give both --states and --inputs, or neither", "")
-    return choose_fields(holdings, arguments.state_topic or "", arguments.command_topic or "")
 
 
 def _write(folder: str, texts: dict[str, str]) -> None:

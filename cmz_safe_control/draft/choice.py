@@ -1,20 +1,44 @@
-"""Which of a log's signals are the states and the inputs, as the user's flags name them."""
+"""Which signals are the states and the inputs: by the flags, a bag's types or a table's titles."""
 
+import math
 import re
+import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.entries import suggestion
+from .. import capacity
 from ..errors import InputError
-from ..files.log_entries import TIME_KEYS
-from ..logs.csv.columns import loose
-from ..logs.survey import Channel, Survey, Topic
+from ..logs.survey import Channel, Topic
+from .contents import Holdings, with_names
 
-_MOST_LISTED = 60
-_COMMA = re.compile(r",(?![^(\[]*[)\]])")  # not one inside a unit's brackets
-_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
+TWIST_TYPES = {
+    "geometry_msgs/msg/Twist": "twist",
+    "geometry_msgs/msg/TwistStamped": "twist_stamped",
+}
+ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_JOINTS = "sensor_msgs/msg/JointState"
+_JOINT_COMMANDS = (ARRAY_TYPE, _JOINTS, "std_msgs/msg/Float64", "std_msgs/msg/Float32")
+_POSE = {"x": "pose.pose.position.x", "y": "pose.pose.position.y", "yaw": "yaw"}
+# For each field of a Twist, the names of the state and of its command.
+_AXES = {
+    "linear.x": ("speed", "forward"),
+    "linear.y": ("side_speed", "sideways"),
+    "linear.z": ("climb_rate", "climb"),
+    "angular.z": ("turn_rate", "turn"),
+}
+_WHEELED = ["linear.x", "angular.z"]
+_SPINS = 2 * math.tau  # a joint that turns further is a wheel, and its angle has no limit
+_FLAGS = "Name the signals with `--states TOPIC:FIELD,... --inputs TOPIC:FIELD,...`."
+# Words of a header. The second kind may as well be measured, so it counts only without the first.
+_COMMAND_WORDS = {"u", "cmd", "command", "input", "pwm", "duty", "throttle", "steering", "action"}
+_ACTUATOR_WORDS = {"force", "torque", "thrust", "voltage", "heater", "pump", "valve"}
+_AIM_WORDS = {"setpoint", "sp", "ref", "reference", "target", "desired", "error"}
+_HELD = 0.4  # the share of rows in which a command repeats, where a measurement does not
+_JUMP = 0.1  # of its range: how far a command moves at once, where a coarse sensor flickers
+_MOST_STATES_FOR_EACH_INPUT = 4  # more columns than that are surely not all states
 
 
 @dataclass(frozen=True)
@@ -31,105 +55,170 @@ class Choice:
     are_speeds: bool = False
 
 
-@dataclass(frozen=True)
-class Holdings:
-    """What several logs hold together. A signal that is in several has the values of them all."""
+def choose(
+    holdings: Holdings, state_flag: str, input_flag: str, state_topic: str, command_topic: str
+) -> Choice:
+    """Return the signals that the flags of `cmz init` name, and guess those that they leave out."""
+    states = holdings.named("--states", state_flag) if state_flag else {}
+    inputs = holdings.named("--inputs", input_flag, list(states)) if input_flag else {}
+    sources = [channel.source for channel in (*states.values(), *inputs.values())]
+    for source in sources:
+        if sources.count(source) > 1:
+            raise InputError(f"{source!r} is named twice; a signal is one state or one input")
+    if states and inputs:
+        return Choice(states, inputs)
+    if not holdings.topics:
+        return _choose_columns(holdings, states, inputs)
+    if states or inputs:
+        raise holdings.cannot_choose("for a bag, give both --states and --inputs, or neither", "")
+    return _choose_fields(holdings, state_topic, command_topic)
 
-    surveys: Sequence[Survey]
-    channels: dict[str | int, Channel]
-    topics: dict[str, Topic]
 
-    @classmethod
-    def of(cls, surveys: Sequence[Survey]) -> "Holdings":
-        channels: dict[str | int, Channel] = {}
-        for channel in (channel for found in surveys for channel in found.channels):
-            first = channels.setdefault(channel.source, channel)
-            if first is not channel:
-                channels[channel.source] = replace(
-                    first, values=np.r_[first.values, channel.values]
-                )
-        topics = {topic.name: topic for found in reversed(surveys) for topic in found.topics}
-        return cls(surveys, channels, topics)
+def _choose_fields(holdings: Holdings, state_topic: str, command_topic: str) -> Choice:
+    """Choose by the topics' types, or among the topics that the flags name."""
+    odometry, joints = (_live(holdings, [kind]) for kind in (_ODOMETRY, _JOINTS))
+    joints = [topic for topic in joints if not _is_command(topic)]
+    twists = _live(holdings, list(TWIST_TYPES))
+    orders = [topic for topic in _live(holdings, _JOINT_COMMANDS) if topic not in joints]
+    if state_topic:
+        named = _named(holdings, "--state-topic", state_topic, [*odometry, *joints])
+        odometry, joints = ([named], []) if named.type == _ODOMETRY else ([], [named])
+    if command_topic:
+        named = _named(holdings, "--command-topic", command_topic, [*twists, *orders])
+        twists, orders = ([named], []) if named.type in TWIST_TYPES else ([], [named])
+    if odometry and twists:
+        pose = _one(holdings, "--state-topic", odometry, "odom")
+        return _driven(holdings, pose, _one(holdings, "--command-topic", twists, "cmd_vel"))
+    if joints and orders:
+        state = _one(holdings, "--state-topic", joints, "joint_states")
+        return _jointed(holdings, state, _one(holdings, "--command-topic", orders, "commands"))
+    raise holdings.cannot_choose(
+        "the bag has neither odometry nor joint states with commands that vary", _FLAGS
+    )
 
-    def varying(self, prefix: str = "") -> list[Channel]:
-        """Return the signals that are not constant, and whose source starts so."""
-        return [
-            channel
-            for channel in self.channels.values()
-            if channel.lower < channel.upper and str(channel.source).startswith(prefix)
-        ]
 
-    def topic_of(self, channel: Channel) -> Topic | None:
-        """Return the topic that a bag's signal is on."""
-        return self.topics.get(str(channel.source).partition(":")[0])
+def _live(holdings: Holdings, types: Sequence[str]) -> list[Topic]:
+    topics = holdings.topics.values()
+    return [topic for topic in topics if topic.type in types and holdings.varying(f"{topic.name}:")]
 
-    def named(self, flag: str, text: str, taken: Sequence[str] = ()) -> dict[str, Channel]:
-        """Return the signals of a flag's value: sources between commas, each perhaps `NAME=`."""
-        chosen: dict[str, Channel] = {}
-        for item in [text] if self._matches(text) else _COMMA.split(text):
-            name, _, source = ("", "", item) if self._matches(item) else item.partition("=")
-            found = self._matches(source or item)
-            if len(found) != 1:
-                wanted = (source or item).strip()
-                close = suggestion(wanted, [str(source) for source in self.channels])
-                fault = "is ambiguous" if found else f"is not a signal of the logs{close}"
-                raise self.cannot_choose(f"{flag}: {wanted!r} {fault}", "")
-            chosen[name.strip() or name_for(found[0], [*taken, *chosen])] = found[0]
-        return chosen
 
-    def cannot_choose(self, why: str, flags: str) -> InputError:
-        """Return an error that lists what the logs hold, and the flags to give."""
-        rows = [
-            f"{topic.name}  ({topic.type}, {topic.count:,} messages)"
-            + (f": {topic.fault.partition('; name the .msg')[0]}" if topic.fault else "")
-            for topic in self.topics.values()
-        ]
-        shown = self.varying() if self.topics else list(self.channels.values())
-        signals = [
-            f"{channel.source}  "
-            + (f"({channel.lower:.4g} to {channel.upper:.4g})" if channel.lower < channel.upper
-               else f"(always {channel.lower:.4g})")
-            for channel in shown
-        ]  # fmt: skip
-        lines = [f"{why}."]
-        for title, items in (("Topics", rows), ("Signals", signals)):
-            more = [f"and {len(items) - _MOST_LISTED} more"] if len(items) > _MOST_LISTED else []
-            lines += [f"{title}:"] * bool(items)
-            lines += [f"  {item}" for item in (*items[:_MOST_LISTED], *more)]
-        if any(".msg" in topic.fault for topic in self.topics.values()):
-            lines.append("`--message-file FILE` supplies a definition that the bag lacks.")
-        printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
-        return InputError("\n".join([*printable, *filter(None, [flags])]))
+def _is_command(topic: Topic) -> bool:
+    return "cmd" in topic.name or "command" in topic.name
 
-    def _matches(self, text: str) -> list[Channel]:
-        wanted = text.strip()
-        tests = (
-            lambda source: source == wanted,
-            lambda source: loose(source) == loose(wanted),
-            lambda source: loose(_UNIT.sub("", source)) == loose(wanted),
-            lambda source: ":" in wanted and source.endswith("/" + wanted.lstrip("/")),
+
+def _named(holdings: Holdings, flag: str, name: str, topics: list[Topic]) -> Topic:
+    for topic in topics:
+        if topic.name.lstrip("/") == name.lstrip("/"):
+            return topic
+    options = ", ".join(topic.name for topic in topics) or "none"
+    raise holdings.cannot_choose(
+        f"{flag}: {name!r} will not do; those that do are {options}", _FLAGS
+    )
+
+
+def _one(holdings: Holdings, flag: str, topics: list[Topic], usual: str) -> Topic:
+    """Return the only topic, or the only one with the usual name."""
+    for test in (
+        lambda topic: True,
+        lambda topic: topic.name.lstrip("/") == usual,
+        lambda topic: topic.name.endswith(f"/{usual}"),
+        lambda topic: flag == "--command-topic" and _is_command(topic),
+    ):
+        if len(found := list(filter(test, topics))) == 1:
+            return found[0]
+    names = [topic.name for topic in topics]
+    raise holdings.cannot_choose(
+        f"it could be any of {', '.join(names)}",
+        f"Choose one, as in `{flag} {shlex.quote(names[0])}`.",
+    )
+
+
+def _driven(holdings: Holdings, odometry: Topic, twist: Topic) -> Choice:
+    """Return a fence's signals for a wheeled robot, and for any other its speeds alone."""
+    inner = "twist." if TWIST_TYPES[twist.type] == "twist_stamped" else ""
+    varying = {channel.source: channel for channel in holdings.varying()}
+    axes = [axis for axis in _AXES if f"{twist.name}:{inner}{axis}" in varying]
+    speeds = {_AXES[axis][0]: f"{odometry.name}:twist.twist.{axis}" for axis in axes}
+    if not axes or not set(speeds.values()) <= set(varying):
+        why = f"{odometry.name} does not report the speeds that {twist.name} commands"
+        raise holdings.cannot_choose(why, _FLAGS)
+    states = {name: varying[source] for name, source in speeds.items()}
+    inputs = {_AXES[axis][1]: varying[f"{twist.name}:{inner}{axis}"] for axis in axes}
+    pose = {name: f"{odometry.name}:{path}" for name, path in _POSE.items()}
+    if axes == _WHEELED and set(pose.values()) <= set(holdings.channels):
+        places = {name: holdings.channels[source] for name, source in pose.items()}
+        return Choice(places | states, inputs, odometry)
+    note = (
+        f"a fence needs a pose, and commands in linear.x and angular.z alone; {twist.name} varies "
+        f"{' and '.join(axes)}. So this problem limits only the speeds"
+    )
+    return Choice(states, inputs, notes=(note,), are_speeds=True)
+
+
+def _jointed(holdings: Holdings, joints: Topic, commands: Topic) -> Choice:
+    positions, velocities = (
+        holdings.varying(f"{joints.name}:{field}[") for field in ("position", "velocity")
+    )
+    moving = {_joint(channel) for channel in velocities}
+    positions = [c for c in positions if c.upper - c.lower < _SPINS or _joint(c) not in moving]
+    inputs = holdings.varying(f"{commands.name}:")
+    if not 0 < len(positions + velocities) <= capacity.MAX_TUBE_STATES or (
+        len(inputs) > capacity.MAX_INPUTS
+    ):
+        why = (
+            f"{len(positions + velocities)} joint states and {len(inputs)} commands vary, and a "
+            f"problem takes 1 to {capacity.MAX_TUBE_STATES} and up to {capacity.MAX_INPUTS}"
         )
-        found = ([c for c in self.channels.values() if test(str(c.source))] for test in tests)
-        return next(filter(None, found), [])
+        raise holdings.cannot_choose(why, _FLAGS)
+    states = with_names(positions + velocities)
+    return Choice(states, with_names(inputs, list(states)))
 
 
-def name_for(channel: Channel, taken: Sequence[str]) -> str:
-    """Return a name for a signal that differs from those taken: a header stays as it is."""
-    source = channel.source
-    name = channel.title or f"column_{source}"
-    if isinstance(source, str) and source.startswith("/") and ":" in source:
-        topic, _, path = source.partition(":")
-        joint = re.fullmatch(r"(\w+)\[(\D.*)\]", path)
-        words = [joint[2], joint[1]] if joint else [topic.rpartition("/")[2], *path.split(".")[-2:]]
-        name = re.sub(r"\W+", "_", "_".join(words)).strip("_")
-    used = {other.strip().casefold() for other in (*taken, *TIME_KEYS)}
-    numbered = (name if k == 1 else f"{name}_{k}" for k in range(1, len(used) + 2))
-    return next(option for option in numbered if option.casefold() not in used)
+def _joint(channel: Channel) -> str:
+    return str(channel.source).partition("[")[2]
 
 
-def with_names(channels: Sequence[Channel], taken: Sequence[str] = ()) -> dict[str, Channel]:
-    """Return signals by names of their own."""
-    named: dict[str, Channel] = {}
-    for channel in channels:
-        named[name_for(channel, [*taken, *named])] = channel
-    return named
+def _choose_columns(
+    holdings: Holdings, states: dict[str, Channel], inputs: dict[str, Channel]
+) -> Choice:
+    """Complete what the flags gave, or say which flags are needed."""
+    used = {channel.source for channel in (*states.values(), *inputs.values())}
+    free = [channel for channel in holdings.varying() if channel.source not in used]
+    commands = [] if inputs else _commands(free)
+    others = [channel for channel in free if all(channel is not c for c in commands)]
+    count = len(inputs) + len(commands)
+    is_plain = 0 < count <= capacity.MAX_INPUTS and (
+        bool(states)
+        or (
+            0 < len(others) <= min(_MOST_STATES_FOR_EACH_INPUT * count, capacity.MAX_TUBE_STATES)
+            and not any(_jumps(channel) or _words(channel) & _AIM_WORDS for channel in others)
+        )
+    )
+    if not is_plain:
+        raise holdings.cannot_choose(
+            "it is not plain which columns are the states and which the inputs",
+            "Name what must stay within limits, and the commands that move it, as they are listed: "
+            "`--states A,B --inputs C`.",
+        )
+    states = states or with_names(others, list(inputs))
+    note = "the columns' roles were guessed; if they are wrong, give --states and --inputs"
+    return Choice(states, inputs or with_names(commands, list(states)), notes=(note,))
+
+
+def _commands(channels: list[Channel]) -> list[Channel]:
+    for words in (_COMMAND_WORDS, _ACTUATOR_WORDS):
+        if named := [channel for channel in channels if _words(channel) & words]:
+            return named
+    held = [channel for channel in channels if _jumps(channel)]
+    # A column of two values may be a switch or a flag.
+    return held if all(len(np.unique(channel.values)) > 2 for channel in held) else []
+
+
+def _words(channel: Channel) -> set[str]:
+    return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", channel.title)}
+
+
+def _jumps(channel: Channel) -> bool:
+    changes = np.abs(np.diff(channel.values))
+    is_held = (changes == 0).mean() > _HELD
+    return bool(is_held and np.median(changes[changes > 0]) > _JUMP * np.ptp(channel.values))

@@ -4,8 +4,8 @@ import json
 import os
 
 from ..diagnosis.problem_text import comment
-from .bag_choice import ARRAY_TYPE, TWIST_TYPES
-from .choice import Choice, Holdings
+from .choice import ARRAY_TYPE, TWIST_TYPES, Choice
+from .contents import Holdings
 
 
 def command_topic(choice: Choice, holdings: Holdings) -> str:

@@ -1,23 +1,29 @@
 """The text of a first problem: what the log shows, and marks where only the user can know."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..diagnosis.certify import Request
 from ..diagnosis.checks.faults import find_dropouts, placeholder
 from ..diagnosis.checks.fit import EXACT, Steps
 from ..diagnosis.problem_text import ProblemText, comment, flow
-from ..errors import InputError
+from ..diagnosis.verdict import verdict_on
+from ..errors import InputError, NoCertificateError
 from ..kinds.base.diagnosis import tidy
 from ..logs.log_file import Logs
 from ..logs.survey import Channel
+from ..model.fence import SPEED
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
+from ..progress import report
 from ..signals.losses import LogFacts
-from .choice import Choice, Holdings
+from .choice import Choice
+from .contents import Holdings
 
 _FENCE_SAMPLE_TIME = 0.05  # often enough to stop close to a wall
 _RATE_TOLERANCE = 0.009  # the readers take rows within 1 % of sample_time as they are
@@ -223,3 +229,26 @@ def _range(channel: Channel, room: float) -> tuple[float, float]:
     # A command of 0.1 that went through a 32-bit float is still 0.1.
     cells = math.floor((low - pad) / cell + 1e-5), math.ceil((high + pad) / cell - 1e-5)
     return round(cells[0] * cell, -exponent) + 0.0, round(cells[1] * cell, -exponent) + 0.0
+
+
+def why_no_fence(file: ProblemText, logs: Logs) -> str:
+    """Return the refusal of a drafted fence, or nothing if it or a suggestion certifies."""
+    report("trying whether the logs are enough for a fence")
+    started, problem = time.process_time(), file.problem()
+    try:
+        Request().certify(problem, logs.load(problem))
+    except NoCertificateError as error:
+        spent = time.process_time() - started
+        if not verdict_on(error, file, logs, Request(), file.path, spent).remedies:
+            return str(error)
+    return ""
+
+
+def speeds_only(choice: Choice, refusal: str) -> Choice:
+    """Return a fence's choice without the pose, and a note that says why."""
+    note = (
+        f"these logs give no fence. {refusal} So this problem limits only the speeds, and does "
+        "NOT keep the robot from any place. `--fence` writes the fence's problem all the same"
+    )
+    speeds = dict(list(choice.states.items())[SPEED:])
+    return Choice(speeds, choice.inputs, notes=(note,), are_speeds=True)

@@ -1,1 +1,1 @@
-"""CSV files, bags and message fields, read into transitions."""
+"""One reader for each format of log. `cmz init` lists its channels, and `cmz learn` picks some."""

@@ -1,4 +1,4 @@
-"""Logs: reading CSV files and ROS 2 bags as transitions, and writing CSV."""
+"""Logs: listing and reading CSV files and ROS 2 bags, and writing CSV."""
 
 import csv
 import io
@@ -24,11 +24,12 @@ from ..signals.reading_errors import with_error_note
 from ..signals.recording import Recording
 from ..signals.resampling import in_order, resample
 from ..signals.run_sampler import is_called
+from .csv.cells import unit_in
 from .csv.columns import MissingColumnError, converted_title
-from .csv.log import read_csv
+from .csv.log import read_csv, survey_csv
 from .csv.signals import csv_recording, join
 from .csv.table import count_lines
-from .csv.time_cells import unit_in
+from .survey import Survey
 
 _BAG_ENDINGS = (
     "metadata.yaml",
@@ -48,6 +49,15 @@ def load_log(paths: PathLike | Iterable[PathLike], problem: Problem) -> Transiti
     `InputError` names the file and the row at fault.
     """
     return Logs(paths).load(problem)
+
+
+def survey(path: PathLike, message_files: Sequence[str] = ()) -> Survey:
+    """List the channels of a CSV file or a bag. Where the time is a guess, `notes` says so."""
+    if is_bag(path):
+        from .bag.log import survey_bag
+
+        return survey_bag(path, message_files)
+    return survey_csv(path)
 
 
 def is_bag(path: PathLike) -> bool:

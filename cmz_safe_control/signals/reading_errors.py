@@ -101,9 +101,8 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
     spans = np.r_[np.ptp(steps.states, axis=0), np.ptp(steps.inputs, axis=0)]
     largest = steps.error_bounds().max(axis=0)
     largest[:n] = np.maximum(largest[:n], largest[-n:])
-    stated = isinstance(disturbance, Zonotope)
     bounds = np.zeros(len(names))
-    if isinstance(disturbance, Zonotope):
+    if stated := isinstance(disturbance, Zonotope):
         bounds[:n] = np.abs(disturbance.generators).sum(axis=1)
     listed = []
     for name, error, bound, span in zip(names, largest, bounds, spans, strict=False):

@@ -7,19 +7,11 @@ import numpy as np
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from .conversion import converted
 from .losses import LogFacts
 from .reading_errors import with_phase_errors
-from .recording import Mask, Recording
+from .recording import Mask, Recording, converted
 from .run_sampler import RunSampler
-from .sample_period import (
-    SamplePeriod,
-    check_sample_period,
-    delayed,
-    runs,
-    usual_step,
-    without_repeats,
-)
+from .sample_period import SamplePeriod, check_sample_period, runs, usual_step, without_repeats
 
 _FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, and no habit of silence
 
@@ -46,7 +38,10 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
     """
     notes, count = list(recording.notes), len(recording.states)
     late = problem.log.commands_late
-    signals = [*recording.states, *(delayed(signal, -late) for signal in recording.commands)]
+    signals = [
+        *recording.states,
+        *(replace(s, times=s.times - late) if late else s for s in recording.commands),
+    ]
     signals = [without_repeats(converted(s, recording, problem), notes) for s in signals]
     periods = [SamplePeriod.of(signal, problem) for signal in signals]
     for signal, pace in zip(signals[:count], periods, strict=False):

@@ -7,15 +7,139 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import capacity
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, as_slice, side_by_side
 from ..model.problem import Problem
 from ..model.transitions import Transitions, repeated
-from .grid import Grid
-from .instants import Beat, beat_of, instants_of, sending_times
+from ..model.usable_steps import is_past
 from .losses import LogFacts
-from .on_instants import as_rate, average_command, chords_at, sample_state
+from .on_instants import (
+    Sampled,
+    as_rate,
+    average_command,
+    chords_at,
+    jitter_errors,
+    jitter_of,
+    kink_errors,
+    sample_state,
+)
 from .recording import Mask, Recording, Signal
-from .sample_period import ROUNDING, SAME_TIME, SamplePeriod
+from .sample_period import (
+    ROUNDING,
+    SAME_TIME,
+    Beat,
+    SamplePeriod,
+    beat_of,
+    instants_of,
+    sending_times,
+)
+
+
+class Grid:
+    """One column for each state and input, by its place. Columns are shared, so none is changed.
+
+    `known` pairs each signal's name with the intervals that it covers. `if_held` is what all
+    would cover if commands held for ever.
+    """
+
+    def __init__(self, instants: Array, problem: Problem) -> None:
+        self.instants, self._problem = instants, problem
+        self.unskipped, self.if_held = np.ones((2, len(instants) - 1), dtype=bool)
+        self.known: list[tuple[str, Mask]] = []
+        n, m = len(problem.states), len(problem.inputs)
+        self._states, self._inputs = range(n), range(n, n + m)
+        self._values, self._errors = dict[int, Array](), dict[int, Array]()
+        self._lowest, self._highest = dict[int, Array](), dict[int, Array]()
+        # Most logs have neither of these, and a column of zeros is left out.
+        self._chords, self._lateness = dict[int, Array](), dict[int, Array]()
+
+    def add_state(self, signal: Signal, sampled: Sampled, chords: Array) -> None:
+        """Take a signal of states, and what `chords_at` gives for it."""
+        self._add(signal, sampled)
+        self.if_held &= sampled.known
+        if chords.any():
+            self._chords.update(dict.fromkeys(signal.places, chords))
+
+    def add_command(self, signal: Signal, pace: SamplePeriod, beat: Beat) -> None:
+        """Sample a signal of commands, and take it."""
+        command = (signal, sending_times(signal, pace, beat), pace, self.instants)
+        sampled = average_command(*command, self._problem.log.commands_hold)
+        self._add(signal, sampled)
+        self._lowest.update(zip(signal.places, sampled.lowest.T, strict=True))
+        self._highest.update(zip(signal.places, sampled.highest.T, strict=True))
+        if sampled.lateness.any():
+            self._lateness.update(zip(signal.places, sampled.lateness.T, strict=True))
+        may_be_silent = not signal.is_polled and not sampled.known.all()
+        self.if_held &= (average_command(*command, math.inf) if may_be_silent else sampled).known
+
+    def is_within(self, magnitude: float) -> Mask:
+        """Say at which instants no value is larger than this."""
+        return np.logical_and.reduce([np.abs(one) <= magnitude for one in self._values.values()])
+
+    def values(self, steps: Indices) -> tuple[Array, Array, Array]:
+        """Return each step's state, the command that acted in it, and its next state."""
+        return (
+            _table(self._values, self._states, steps),
+            _table(self._values, self._inputs, self._sent(steps)),
+            _table(self._values, self._states, steps + 1),
+        )
+
+    def clipped(self, steps: Indices) -> Mask:
+        """Say in which steps the command passed its limits at any time."""
+        sent = self._sent(steps)
+        ends = (_table(columns, self._inputs, sent) for columns in (self._lowest, self._highest))
+        return is_past(self._problem.input_limits, *ends)
+
+    def errors(self, steps: Indices) -> Array:
+        """Return how far rounding and resampling may have moved each entry of `[x, u, x+]`."""
+        of_states = self._with_kinks(steps) if self._chords else self._errors
+        parts = (
+            (of_states, self._states, as_slice(steps)),
+            (self._errors, self._inputs, as_slice(self._sent(steps))),
+            (of_states, self._states, as_slice(steps + 1)),
+        )
+        columns = (own[place][rows] for own, places, rows in parts for place in places)
+        return side_by_side(columns, (len(steps), 2 * len(self._states) + len(self._inputs)))
+
+    def jitter(self, steps: Indices, whole: Mask) -> Array | None:
+        """Return the further errors from late commands and uneven samples, or None for none."""
+        problem, n, m = self._problem, len(self._states), len(self._inputs)
+        seconds = jitter_of(self.instants, whole, problem.sample_time)
+        is_uneven = not problem.traits.covers_timing and seconds.any()
+        if not (is_uneven or self._lateness):
+            return None
+        jitter, sent = np.zeros((len(steps), 2 * n + m)), self._sent(steps)
+        for place, lateness in self._lateness.items():
+            jitter[:, place] = lateness[sent]
+        for place, values in self._values.items() if is_uneven else ():
+            uneven = jitter_errors(values, self.instants, whole, seconds)
+            if place in self._states:
+                jitter[:, n + m + place] = uneven[steps]
+            else:
+                jitter[:, place] += uneven[sent]
+        return jitter if jitter.any() else None
+
+    def _add(self, signal: Signal, sampled: Sampled) -> None:
+        self._values.update(zip(signal.places, sampled.values.T, strict=True))
+        self._errors.update(zip(signal.places, sampled.errors.T, strict=True))
+        self.known.append((signal.name, sampled.known))
+
+    def _sent(self, steps: Indices) -> Indices:
+        return steps - self._problem.input_delay
+
+    def _with_kinks(self, steps: Indices) -> dict[int, Array]:
+        """Return the states' errors, raised where a kink between records makes a larger one."""
+        problem, every = self._problem, np.arange(len(self.instants))
+        states = _table(self._values, self._states, every)
+        acting = _table(self._values, self._inputs, np.roll(every, problem.input_delay))
+        none = np.zeros(len(every))
+        chords = np.column_stack([self._chords.get(place, none) for place in self._states])
+        kinks = kink_errors(states, acting, steps, chords, problem.sample_time)
+        return {place: np.maximum(self._errors[place], kinks[:, place]) for place in self._states}
+
+
+def _table(columns: dict[int, Array], places: range, rows: Indices) -> Array:
+    taken = as_slice(rows)
+    return np.column_stack([columns[place][taken] for place in places])
 
 
 def is_called(path: str, name: str) -> bool:
@@ -36,11 +160,8 @@ class RunSampler:
 
     def steps_of(self, shift: float, signals: list[Signal]) -> tuple[Transitions, Mask] | None:
         """Return a run's steps, and those in which a command passed its limits at any time."""
-        count, lead, pace = (
-            len(self.recording.states),
-            signals[self.leader],
-            self.periods[self.leader],
-        )
+        count = len(self.recording.states)
+        lead, pace = signals[self.leader], self.periods[self.leader]
         beat = beat_of(signals[count:], lead, pace, self.problem)
         instants, even = instants_of(lead, pace, beat)
         if len(instants) < 2:
@@ -49,7 +170,7 @@ class RunSampler:
         for signal, own in zip(signals[:count], self.periods[:count], strict=True):
             self._add_state(grid, signal, own, shift)
         for signal, own in zip(signals[count:], self.periods[count:], strict=True):
-            self._add_command(grid, signal, own, beat)
+            grid.add_command(signal, own, beat)
         possible = grid.is_within(capacity.MAX_MAGNITUDE)
         grid.known.insert(0, (lead.name, even & possible[:-1] & possible[1:]))
         whole = self._account(grid, lead)
@@ -67,17 +188,7 @@ class RunSampler:
             grid.unskipped &= left | ~sampled.known
         if (offsets := rates * [column.offset for column in columns]).any():
             sampled = replace(sampled, values=sampled.values + offsets)
-        grid.add_state(signal.places, sampled, chords_at(signal, pace, instants))
-        grid.if_held &= sampled.known
-        grid.known.append((signal.name, sampled.known))
-
-    def _add_command(self, grid: Grid, signal: Signal, pace: SamplePeriod, beat: Beat) -> None:
-        command = (signal, sending_times(signal, pace, beat), pace, grid.instants)
-        sampled = average_command(*command, self.problem.log.commands_hold)
-        grid.add_command(signal.places, sampled)
-        may_be_silent = not signal.is_polled and not sampled.known.all()
-        grid.if_held &= (average_command(*command, math.inf) if may_be_silent else sampled).known
-        grid.known.append((signal.name, sampled.known))
+        grid.add_state(signal, sampled, chords_at(signal, pace, instants))
 
     def _skipping(self, signal: Signal, shift: float) -> Signal:
         """Return a state signal with the records in `log.skip` made missing."""

@@ -7,7 +7,7 @@ import pytest
 from support.small_problems import cart
 
 from cmz_safe_control import InputError, load_log
-from cmz_safe_control.logs.csv.cells import _CHUNK_ROWS
+from cmz_safe_control.logs.csv.reader import _CHUNK_ROWS
 from cmz_safe_control.logs.log_file import Logs
 from cmz_safe_control.signals import reading_errors
 

@@ -10,7 +10,8 @@ from cmz_safe_control.signals.resampling import resample
 def resampled(times, commands, **changes):
     """The first state is the time itself, so that each step shows where it was taken."""
     table = np.c_[times, np.sin(times), commands]
-    recording = Recording.from_table("log", "row", np.asarray(times), table, 2)
+    rows = np.arange(len(times))
+    recording = Recording.from_table("log", "the rows", "row", rows, np.asarray(times), table, 2)
     return resample(recording, cart(**changes)).transitions
 
 

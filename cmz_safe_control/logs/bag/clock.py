@@ -39,6 +39,11 @@ class Timing:
         nearest = stamped[np.maximum(np.cumsum(filled) - 1, 0)]
         return (self.receipts - self.stamps)[nearest]
 
+    @property
+    def times(self) -> Nanoseconds:
+        """The messages' times by the topic's own clock: its stamps, or else their receipt."""
+        return self.receipts - self.delays if self.is_stamped else self.receipts
+
     @cached_property
     def delay(self) -> float:
         return float(np.median(self.delays))
@@ -67,7 +72,7 @@ def on_one_clock(
             apart = abs(timing.delay - first.delay)
             leads = min(timing.delay, first.delay) < -harmless
             if trusting or apart < (harmless if leads else _SAME_CLOCK):
-                times.append(timing.receipts - timing.delays)
+                times.append(timing.times)
                 continue
             told = (
                 f"the clocks of {timing.topic} and {first.topic} differ by {apart / 1e9:.3g} s, so "
@@ -94,7 +99,7 @@ def _on_clock_of(stamped: Timing, receipts: Nanoseconds) -> Nanoseconds:
 
     Where the stamps move on more slowly than the recorder, as in a slow simulation, so do these.
     """
-    stamps = stamped.receipts - stamped.delays
+    stamps = stamped.times
     latest = np.maximum(np.searchsorted(stamped.receipts, receipts, side="right") - 1, 0)
     waited = receipts - stamped.receipts[latest]
     step, span = (np.r_[np.diff(times), 0][latest] for times in (stamps, stamped.receipts))

@@ -1,12 +1,14 @@
-"""A ROS 2 bag as signals in time."""
+"""The channels of a ROS 2 bag: a list of them all, or those that a problem picks."""
 
 import math
 import os
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,29 +21,56 @@ from ...model.log_settings import Column
 from ...model.problem import Problem
 from ...signals.fields import Field, header_frame, header_stamp
 from ...signals.recording import Recording, Signal
-from .clock import Timing, on_one_clock
-from .file import Bag, open_bag
+from ...signals.sample_period import usual_step
+from ..survey import Channel, Survey, Topic
+from .clock import on_one_clock
+from .reader import Bag, Readings, open_bag
 
 _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
+_BULKY = 4_096  # bytes in a message: an image, a scan or a map
+_LONGEST_ARRAY = 32
+_MOST_FIELDS = 200
+_MOST_DECODED = 20_000  # messages of a topic; of more, evenly spread ones are looked at
+_UNINTERESTING = ("header", "layout", "stamp", "covariance")
+_CHATTER = ("rcl_interfaces/", "rosgraph_msgs/", "tf2_msgs/", "diagnostic_msgs/", "rosbag2_")
 
 
-class _Series:
-    """The readings of one field, in the order of the bag."""
+# A field that a problem picks, and the readings of its topic.
+_Series = tuple[Field, Readings]
 
-    def __init__(self, field: Field, topic: str) -> None:
-        self.field, self.topic = field, topic
-        self.numbers, self.order, self.receipts, self.stamps = (array("q") for _ in range(4))
-        self.values = array("d")
 
-    def add(self, number: int, order: int, receipt: int, message: Any) -> None:
-        value = self.field.read(message)
-        if value is None:
-            return
-        self.numbers.append(number)
-        self.order.append(order)
-        self.receipts.append(receipt)
-        self.stamps.append(header_stamp(message) or 0)
-        self.values.append(value if abs(value) <= capacity.MAX_MAGNITUDE else math.nan)
+def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
+    """List a bag's topics and fields. An undecodable topic says why, and spoils no other."""
+    with open_bag(path, message_files) as bag:
+        topics = {
+            name: Topic(name, kind, bag.count([name])) for name, kind in sorted(bag.types.items())
+        }
+        readings = {name: Readings(name) for name in topics if _may_hold_channels(bag, name)}
+        counts, explored = Counter[str](), set[tuple[str, ...]]()
+        for order, (link, receipt, data) in enumerate(bag.records(list(readings))):
+            name = link.topic
+            counts[name] += 1
+            if len(data) >= _BULKY:
+                readings.pop(name, None)
+            stride = topics[name].count // _MOST_DECODED + 1
+            if name not in readings or (counts[name] - 1) % stride:
+                continue
+            try:
+                message = bag.decode(link, data)
+            except InputError as error:
+                topics[name] = replace(topics[name], fault=str(error))
+                del readings[name]
+                continue
+            # Look for fields in the first message, and in any that names other joints.
+            if (key := (name, *_joints(message))) not in explored:
+                explored.add(key)
+                topics[name] = replace(topics[name], frame_id=header_frame(message))
+                _include_fields(readings[name], message)
+            readings[name].add(order, receipt, message)
+        for name, own in readings.items():
+            topics[name].channels.extend(_channels(own, bag.start))
+    channels = [channel for topic in topics.values() for channel in topic.channels]
+    return Survey(os.fspath(path), channels, topics=list(topics.values()))
 
 
 def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]:
@@ -62,10 +91,62 @@ def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]
             [],
             columns,
             [],
-            frozenset(place for place, one in enumerate(series) if one.field.is_angle),
+            frozenset(place for place, (field, _) in enumerate(series) if field.is_angle),
             frames,
         )
         return partial(_timed, untimed, series, bag.start)
+
+
+def _may_hold_channels(bag: Bag, topic: str) -> bool:
+    """Judge by the type and the first message, so that images are never read through."""
+    if "/msg/" not in bag.types[topic] or bag.types[topic].startswith(_CHATTER):
+        return False
+    first = next(bag.records([topic]), None)
+    return first is not None and len(first[2]) < _BULKY
+
+
+def _joints(message: Any) -> tuple[str, ...]:
+    names = getattr(message, "name", ())
+    return () if isinstance(names, str) or not hasattr(names, "__len__") else tuple(names)
+
+
+def _include_fields(readings: Readings, message: Any) -> None:
+    for path in (*_paths(message), "roll", "pitch", "yaw"):
+        # It may have no orientation, or a name that no field can be written for.
+        with suppress(InputError):
+            field = Field.parse(f"{readings.topic}:{path}")
+            if field not in readings.fields and len(readings.fields) < _MOST_FIELDS:
+                field.read(message)
+                readings.include(field)
+
+
+def _paths(message: Any) -> Iterator[str]:
+    """Yield the path of each number in a message, with joints by their names."""
+    labels = getattr(message, "name", ())
+    for name, value in vars(message).items():
+        if name.startswith("_") or name.isupper() or name.endswith(_UNINTERESTING):
+            continue
+        if isinstance(value, Real):
+            yield name
+        elif hasattr(value, "__msgtype__"):
+            yield from (f"{name}.{path}" for path in _paths(value))
+        elif isinstance(value, list | np.ndarray) and len(value) <= _LONGEST_ARRAY:
+            is_named = isinstance(labels, list) and len(labels) == len(value)
+            for key, item in zip(labels if is_named else range(len(value)), value, strict=True):
+                if isinstance(item, Real):
+                    yield f"{name}[{key}]"
+                elif hasattr(item, "__msgtype__"):
+                    yield from (f"{name}[{key}].{path}" for path in _paths(item))
+
+
+def _channels(readings: Readings, start: int) -> Iterator[Channel]:
+    timing = readings.timing()
+    times = (timing.times - timing.times[0] + (timing.receipts[0] - start)) / 1e9
+    for field in readings.fields:
+        messages, values = readings.of(field)
+        if (known := ~np.isnan(values)).any():
+            values = np.unwrap(values[known]) if field.is_angle else values[known]
+            yield Channel(field.text, field.text, usual_step(times[messages[known]]), values)
 
 
 def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, Any]]:
@@ -84,7 +165,7 @@ def _read_fields(
     bag: Bag, columns: list[Column], problem: Problem
 ) -> tuple[list[_Series], tuple[str, ...]]:
     """Return each column's readings, and the frames of the first state's messages."""
-    series = []
+    series, readings = list[_Series](), dict[str, Readings]()
     for name, column in zip((*problem.states, *problem.inputs), columns, strict=True):
         if column.source == name:
             raise InputError(
@@ -92,20 +173,18 @@ def _read_fields(
                 f'`columns: {{{name}: "TOPIC:FIELD"}}`. {_listing(bag.types)}'
             )
         field = Field.parse(str(column.source))
-        series.append(_Series(field, _topic(field, bag.types)))
-    counts: Counter[str] = Counter()
+        topic = _topic(field, bag.types)
+        readings.setdefault(topic, Readings(topic)).include(field)
+        series.append((field, readings[topic]))
     frames: dict[str, None] = {}
-    for order, topic, receipt, message in _messages(bag, [one.topic for one in series]):
-        counts[topic] += 1
-        for one in series:
-            if one.topic == topic:
-                one.add(counts[topic], order, receipt, message)
-        if topic == series[0].topic and (frame := header_frame(message)):
+    for order, topic, receipt, message in _messages(bag, list(readings)):
+        readings[topic].add(order, receipt, message)
+        if topic == series[0][1].topic and (frame := header_frame(message)):
             frames[frame] = None
-    for one in series:
-        if np.isnan(one.values).all():
+    for field, own in series:
+        if np.isnan(own.of(field)[1]).all():
             raise InputError(
-                f"no message on {one.topic} has a value for {one.field.text}; "
+                f"no message on {own.topic} has a value for {field.text}; "
                 "check the joint's name or the index"
             )
     return series, tuple(frames)
@@ -113,22 +192,23 @@ def _read_fields(
 
 def _timed(untimed: Recording, series: list[_Series], start: int, problem: Problem) -> Recording:
     notes: list[str] = []
-    timings = [Timing(one.topic, np.array(one.receipts), np.array(one.stamps)) for one in series]
+    timings = [own.timing(own.of(field)[0]) for field, own in series]
     times, lead = on_one_clock(timings, start, problem, notes)
-    signals = [
-        Signal(
-            f"the messages on {one.topic}",
-            f"{untimed.name} {one.topic} message",
+    signals = []
+    for place, (field, own) in enumerate(series):
+        messages, values = own.of(field)
+        signal = Signal(
+            f"the messages on {own.topic}",
+            f"{untimed.name} {own.topic} message",
             (place,),
-            own / 1e9,
-            np.array(one.values)[:, None],
-            np.zeros((len(own), 1)),
-            np.array(one.numbers, dtype=np.intp),
-            np.array(one.order, dtype=np.intp),
-            topic=one.topic,
+            times[place] / 1e9,
+            values[:, None],
+            np.zeros((len(values), 1)),
+            messages + 1,
+            np.asarray(own.order, dtype=np.intp)[messages],
+            topic=own.topic,
         )
-        for place, (one, own) in enumerate(zip(series, times, strict=True))
-    ]
+        signals.append(signal)
     n = len(problem.states)
     return replace(untimed, states=signals[:n], commands=signals[n:], notes=notes, stamp_lead=lead)
 
@@ -178,9 +258,5 @@ def _from_steps(path: str, bag: Bag, topics: list[str], problem: Problem) -> Rec
     table = np.array(values).reshape(-1, n + m)
     table[~(np.abs(table) <= capacity.MAX_MAGNITUDE)] = np.nan
     times = (np.array(stamps) - np.array(stamps[:1])) / 1e9
-    recording = Recording.from_table(path, "message", times, table, n)
-    states, commands = (
-        [replace(signals[0], name=f"the messages on {topics[0]}", rows=np.array(numbers))]
-        for signals in (recording.states, recording.commands)
-    )
-    return replace(recording, states=states, commands=commands)
+    name = f"the messages on {topics[0]}"
+    return Recording.from_table(path, name, "message", np.array(numbers), times, table, n)

@@ -1,137 +1,246 @@
-"""The cells of the wanted columns of a CSV file, as text."""
+"""What CSV cells hold: numbers with a decimal point or comma, date-time stamps and durations."""
 
-from array import array
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from operator import itemgetter
-from typing import Any, TextIO
+from datetime import datetime, timezone
+from functools import lru_cache
 
-from ... import progress
+import numpy as np
+
+from ...arrays import Array
 from ...errors import InputError
-from .number_cells import is_missing, is_number
-from .table import Layout, Row, is_value, lines_of, rows_of
+from ...model.rounding import Digits, spread_over
 
-_CHUNK_ROWS = 4096
-_ROWS_TO_COMPARE = 20
-_JOINT = "\0"  # which no line holds once it is read
+_MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n"}
+_MISSING |= {"<na>", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"}
+_OTHER_MARK = {".": ",", ",": "."}
+# "1,234" could be a little over one, or over a thousand.
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[.,'’\s])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?"
+)
+_UNIT_WORDS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "us": "us μs usec micros microsecond microseconds",
+    "ns": "ns nsec nanos nanosec nanosecond nanoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hour hours",
+}
+_UNIT_OF = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+
+# The seconds are cut out and read as a number: that keeps nanoseconds, and leaves the slow parser
+# of dates one call for each minute of the log.
+_STAMP = re.compile(r"(.*?\d:\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![\d:])(.*)")
+_STOPWATCH = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:[.,]\d+)?)")
+_YEAR_FIRST = re.compile(r"\d{4}")
+_DAYS = re.compile(r"(\d{1,6}) days?,? +(.*)")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
+_LONGEST_STAMP = 80
 
 
-class _Column(Sequence[str]):
-    """A column's cells, split from one chunk at a time. All chunks but the last are full."""
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is empty or holds one of the usual words for no value."""
+    return cell.strip().casefold() in _MISSING
 
-    def __init__(self, chunks: list[str], count: int) -> None:
-        self._chunks, self._count = chunks, count
-        self._open_chunk, self._open_cells = -1, list[str]()
 
-    def __len__(self) -> int:
-        return self._count
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    try:
+        return not is_missing(cell) and _read(_tidy(cell)) is not None
+    except ValueError:
+        return False
 
-    def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(chunk.split(_JOINT) for chunk in self._chunks)
 
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self[row] for row in range(self._count)[index]]
-        chunk, place = divmod(range(self._count)[index], _CHUNK_ROWS)
-        if chunk != self._open_chunk:
-            self._open_chunk, self._open_cells = chunk, self._chunks[chunk].split(_JOINT)
-        return self._open_cells[place]
+def number_in(cell: str) -> float:
+    """Return a cell's likeliest value, or NaN. It serves to tell what kind of column it is in."""
+    return _read(_tidy(cell))[0] if is_number(cell) else math.nan
+
+
+def digits_in(cells: Sequence[str], values: Array) -> Digits:
+    """Return the digits with which a column was written, trailing zeros included."""
+    known = np.flatnonzero(np.isfinite(values))
+    numbers = []
+    for index in known[spread_over(len(known))]:
+        text = re.sub(r"[^-+\d.,eE]", "", _tidy(cells[index]))
+        # Of marks between thousands and a decimal mark, the last is the decimal one.
+        text = re.sub(r"[.,](?=.*[.,])", "", text).replace(",", ".")
+        numbers.append(text if float(text) == values[index] else f"{values[index]:.15g}")
+    return Digits.of(numbers)
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Columns of text, stored joined so that they take no more memory than the file.
+class NumberColumn:
+    """`values` has NaN for a missing cell. `marks` holds the decimal marks that cells prove.
 
-    A repeated header gives a row of empty cells. `blank_before` lists the rows, by index, that
-    follow an empty row.
+    `doubtful` gives, for a mark that no cell of this column proves to be decimal, a cell such as
+    "1,234" that was read as if it were. The caller must confirm that from the rest of the file.
     """
 
-    lines: Sequence[int]
-    chunks: dict[int, list[str]]
-    blank_before: list[int]
-    notes: list[str]
-
-    def column(self, index: int) -> Sequence[str]:
-        return _Column(self.chunks[index], len(self.lines))
+    values: Array
+    marks: frozenset[str]
+    doubtful: dict[str, int]
 
 
-def read_cells(text: TextIO, layout: Layout, header: list[str], wanted: Sequence[int]) -> Cells:
-    """Collect the wanted columns, refusing rows whose cells may have slipped sideways."""
-    width = len(header) or layout.width
-    # Trailing cells may be left out only where the file does not usually have a number.
-    numeric = Counter(i for _, row in layout.sample for i, c in enumerate(row) if is_number(c))
-    usual = [index for index, count in numeric.items() if 2 * count > len(layout.sample)]
-    needed = 1 + max(*wanted, *(index for index in usual if index < width), 0)
-    lines = array("q")
-    cells = Cells(lines, {index: [] for index in wanted}, [], [])
-    top = [row for _, row in layout.top]
-    # A later segment repeats the labels above the header with other values.
-    labels = {row[0] for row in top if row != header and row[0].strip() and not is_value(row[0])}
-    labels -= {row[0] for _, row in layout.sample[:_ROWS_TO_COMPARE]}
-    remarks: list[int] = []
-    chunk: list[tuple[str, ...]] = []
-    short: Row | None = None
-    first, pick = layout.sample[0][0], itemgetter(*cells.chunks, 0)  # The 0 makes it a tuple.
-    for line, row in rows_of(lines_of(text), layout.separator):
-        if line < first:
+def parse_numbers(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:
+    """Read a column. `where` names a cell, by its index, for messages."""
+    for mark in ".,":
+        try:
+            values = _all_with_mark(cells, mark)
+        except ValueError:
             continue
-        if not row or not (row[0].strip() or "".join(row).strip()):
-            cells.blank_before.append(len(lines))
-            continue
-        if row[0].startswith("#") and not is_missing(row[0]):
-            if row not in top and row[1:] != header:
+        doubtful: dict[str, int] = {}
+        for index, cell in enumerate(cells):
+            if mark in cell:
+                if not _EITHER_WAY.fullmatch(cell.strip()):
+                    return NumberColumn(values, frozenset(mark), {})
+                doubtful.setdefault(mark, index)
+        return NumberColumn(values, frozenset(), doubtful)
+    return _parse_cell_by_cell(cells, where)
+
+
+def _all_with_mark(cells: Sequence[str], mark: str) -> Array:
+    """Read plain numbers quickly. `ValueError` says that some cell is not one with this mark."""
+    numbers = (cell or "nan" for cell in cells)
+    if mark == ",":
+        if any("." in cell for cell in cells):
+            raise ValueError("both marks are in use")
+        numbers = (cell.replace(",", ".") for cell in numbers)
+    return np.fromiter(map(float, numbers), np.float64, len(cells))
+
+
+def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:
+    values = np.full(len(cells), np.nan)
+    marks: set[str] = set()
+    group_marks: set[str] = set()
+    either_way: dict[str, list[int]] = {}
+    for index, cell in enumerate(cells):
+        text = _tidy(cell)
+        try:
+            values[index], mark, group_mark = _read(text)
+        except ValueError:
+            if is_missing(text):
                 continue
-            row = [""] * width
-        elif row in top or row[0] in labels:
-            row = [""] * width
-        elif len(row) < needed and not any(map(is_value, row)):
-            remarks.append(line)
-            row = [""] * width
-        if short is not None:
-            raise _ragged(*short, width)
-        if len(row) < needed:
-            short = (line, row)
+            raise InputError(
+                f"{where(index)}: {cell[:40]!r} is not a number; correct it or leave the cell empty"
+            ) from None
+        if _EITHER_WAY.fullmatch(text):
+            either_way.setdefault(mark, []).append(index)
+        else:
+            marks.add(mark)
+            group_marks.add(group_mark)
+    doubtful = {}
+    for mark, indices in either_way.items():
+        if mark in group_marks and mark not in marks:
+            values[indices] = np.round(values[indices] * 1000)
+        elif mark not in marks or mark in group_marks:
+            doubtful[mark] = indices[0]
+    return NumberColumn(values, frozenset(marks - {""}), doubtful)
+
+
+def _tidy(cell: str) -> str:
+    # Spreadsheets mark a number that is stored as text with an apostrophe.
+    return cell.strip().strip("'\"").replace("\N{MINUS SIGN}", "-")
+
+
+def _read(text: str) -> tuple[float, str, str]:
+    """Return the value, its decimal mark and its mark between thousands; either may be empty."""
+    try:
+        return float(text.replace(",", ".")), "," if "," in text else "." if "." in text else "", ""
+    except ValueError:
+        if not (grouped := _GROUPED.fullmatch(text)):
+            raise
+    value, mark, _ = _read(text.replace(grouped["group"], ""))
+    return value, _OTHER_MARK.get(grouped["group"], mark), grouped["group"]
+
+
+def unit_in(header: str) -> str | None:
+    """Return the unit that ends a header such as "Time (ms)" or "t_us", if there is one."""
+    words = re.findall(r"[^\W\d_]+", header.casefold())
+    return _UNIT_OF.get(words[-1]) if words else None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Return the number and the unit of a duration such as "0.05 sec", or the cell and nothing."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) <= _LONGEST_STAMP else None
+    if found and found[2].casefold() in _UNIT_OF and is_number(found[1]):
+        return found[1], _UNIT_OF[found[2].casefold()]
+    return cell, ""
+
+
+def is_stamp(cell: str) -> bool:
+    """Say whether a cell looks like a clock time, with or without a date."""
+    return len(cell) <= _LONGEST_STAMP and _STAMP.fullmatch(cell.strip()) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a number or a time, and so no title."""
+    return is_number(cell) or is_stamp(cell) or bool(split_unit(cell)[1])
+
+
+def parse_stamps(cells: Sequence[str], where: Callable[[int], str]) -> tuple[float, Array]:
+    """Return the first stamp's minute and the seconds since, with NaN for a missing cell.
+
+    Only differences matter, so 01/02/2024 is ambiguous only in a log that passes midnight. There
+    the order of day and month is the one that makes the log shorter.
+    """
+    readings, errors = [], []
+    for day_first in (False, True):
+        try:
+            readings.append(_seconds(cells, day_first, where))
+        except InputError as error:
+            errors.append(error)
+        if readings and np.nanmax(np.abs(readings[0][1])) < 86_400:
+            break
+    if not readings:
+        raise errors[0]
+    return min(readings, key=lambda reading: np.nanmax(np.abs(reading[1])))
+
+
+def _seconds(
+    cells: Sequence[str], day_first: bool, where: Callable[[int], str]
+) -> tuple[float, Array]:
+    times = np.full(len(cells), np.nan)
+    start = None
+    for index, cell in enumerate(cells):
+        if is_missing(cell):
             continue
-        if len(row) > width and "".join(row[width:]).strip():
-            raise _ragged(line, row, width)
-        lines.append(line)
-        chunk.append(pick(row))
-        if len(chunk) == _CHUNK_ROWS:
-            _store(chunk, cells)
-            progress.report("reading the log", line, max(line, layout.line_count))
-    _store(chunk, cells)
-    if remarks:
-        cells.notes.append(f"text with no numbers was taken as a break, first at row {remarks[0]}")
-    if short is None and lines and len(row) - 1 in wanted and _is_cut(text, cells, len(row) - 1):
-        short = (lines.pop(), row)
-        for stored in cells.chunks.values():
-            last = stored.pop()
-            stored += [last.rpartition(_JOINT)[0]] if _JOINT in last else []
-    if short is not None:
-        cells.notes.append(f"the last row, {short[0]}, is incomplete and was left out")
-    return cells
+        try:
+            minute, seconds = _split(cell.strip(), day_first)
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f"{where(index)}: {cell[:40]!r} is not a time; write seconds, or stamps such as "
+                "2024-01-31 12:00:00.05"
+            ) from None
+        start = minute if start is None else start
+        times[index] = minute - start + float(seconds.replace(",", "."))
+    return start or 0.0, times
 
 
-def _is_cut(text: TextIO, cells: Cells, column: int) -> bool:
-    """Say whether the file ends, with no end of line, in a cell shorter than all before it."""
-    *before, last = _JOINT.join(cells.chunks[column][-2:]).split(_JOINT)
-    if len(before) < _ROWS_TO_COMPARE or not last.strip():
-        return False
-    if len(last.lstrip(" -")) >= min(len(cell.lstrip(" -")) for cell in before):
-        return False
-    return not deque(lines_of(text), maxlen=1)[0].endswith("\n")
+def _split(stamp: str, day_first: bool) -> tuple[float, str]:
+    """Return the start of a stamp's minute in seconds, and the seconds past it."""
+    if not is_stamp(stamp):
+        raise ValueError(stamp)
+    days = _DAYS.fullmatch(stamp)
+    if watch := _STOPWATCH.fullmatch(days[2] if days else stamp):
+        hours = 24 * int(days[1] if days else 0) + int(watch[1] or 0)
+        return 3600.0 * hours + 60.0 * int(watch[2]), watch[3]
+    parts = _STAMP.fullmatch(stamp)
+    assert parts is not None
+    return _minute(f"{parts[1]}:00{parts[3]}", day_first), parts[2] or "0"
 
 
-def _store(chunk: list[tuple[str, ...]], cells: Cells) -> None:
-    for stored, column in zip(cells.chunks.values(), zip(*chunk, strict=True), strict=False):
-        stored.append(_JOINT.join(column))
-    chunk.clear()
+@lru_cache(maxsize=64)
+def _minute(stamp: str, day_first: bool) -> float:
+    from dateutil import parser
 
-
-def _ragged(line: int, row: list[str], width: int) -> InputError:
-    hint = "; decimal commas need quotes, or semicolons between cells" if len(row) > width else ""
-    return InputError(
-        f"row {line} has {len(row)} cell(s) where {width} are expected; correct or delete it{hint}"
+    moment = parser.parse(
+        stamp,
+        default=datetime(2000, 1, 1),
+        dayfirst=day_first and not _YEAR_FIRST.match(stamp),
+        # A zone's name, unlike its offset, is ambiguous; one log has one zone, so it cancels.
+        tzinfos=lambda _name, offset: offset or 0,
     )
+    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()

@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
+from typing import TextIO
 
 from ...common.entries import suggestion
 from ...errors import InputError
-from ...model.log_settings import Column
+from ...model.log_settings import SECONDS_IN, Column
 from ...model.problem import Problem
-from .table import Layout, is_value
+from .cells import is_missing, is_number, is_value
+from .table import Layout, find_layout, first_rows
 
 _BRACKETED_UNIT = re.compile(r"(?<=.)[(\[][^\d()\[\]][^()\[\]]*[)\]]$")
 
@@ -21,6 +24,7 @@ class MissingColumnError(InputError):
 class Header:
     """A file's titles, if it has any, and the rows below them that are not yet data."""
 
+    layout: Layout
     titles: list[str]
     below: list[list[str]]
     width: int
@@ -34,11 +38,21 @@ class Header:
                 f"its header has {len(titles)} words for {layout.width} columns, so their names "
                 "are ambiguous; use names with no spaces"
             )
-        return cls(titles, below, len(titles) or layout.width)
+        return cls(layout, titles, below, len(titles) or layout.width)
+
+    def text(self, index: int) -> str:
+        """Return a column's title, or nothing if the file has no header."""
+        return self.titles[index].strip() if self.titles else ""
+
+    def source(self, index: int) -> str | int:
+        """Return how a problem names a column: by its title if that is unique, else by number."""
+        title = self.text(index)
+        is_name = bool(loose(title)) and title.isprintable()
+        return title if is_name and matches(self.titles, title) == [index] else index
 
     def title(self, index: int) -> str:
         """Return how messages name a column."""
-        return repr(self.titles[index].strip()[:40]) if self.titles else str(index)
+        return repr(self.text(index)[:40]) if self.titles else str(index)
 
     def unit_below(self, index: int) -> str:
         """Return what a row of units says of a column, if there is one."""
@@ -62,8 +76,12 @@ def names_in(row: list[str], problem: Problem) -> list[str]:
     return [name for name in found_by_name(problem) if _candidates(row, name, problem)[0]]
 
 
-def find_header(layout: Layout, problem: Problem) -> Header:
+def find_header(text: TextIO, problem: Problem, partly: bool) -> Header:
     """Return the row that names most of the columns, or failing that the likeliest one."""
+    needed = 1 if partly else len(found_by_name(problem))
+    layout = find_layout(
+        text, lambda row: len(row) > 1 and len(names_in(row, problem)) >= needed > 0
+    )
 
     def merit(row: list[str]) -> tuple[int, bool]:
         return len(names_in(row, problem)), len(row) == layout.width
@@ -72,6 +90,16 @@ def find_header(layout: Layout, problem: Problem) -> Header:
     if not any(merit(titles)) and (not found_by_name(problem) or len(titles) < 2):
         titles = []
     return Header.of(layout, titles)
+
+
+def guess_header(text: TextIO) -> Header:
+    """Return the header of a file for which there is no problem to name the columns."""
+    layout = find_layout(text, lambda row: False)
+    if titles := _titles(first_rows(text, layout.separator), layout):
+        layout = find_layout(text, lambda row: row == titles)
+    # The layout's copy of the header has lost any mark of a comment.
+    rows = (row for _, row in layout.top if titles[-len(row) :] == row)
+    return Header.of(layout, next(rows, []))
 
 
 def find_columns(
@@ -162,3 +190,29 @@ def _candidates(titles: list[str], name: str, problem: Problem) -> tuple[list[in
         if found := matches(titles, option.source):
             return found, option
     return [], column
+
+
+def _titles(rows: list[list[str]], layout: Layout) -> list[str]:
+    """Return the header: the top one of the rows of words just above the data."""
+
+    def pattern(row: list[str]) -> tuple[bool, ...]:
+        return tuple(is_value(cell) or is_missing(cell) for cell in row[: layout.width])
+
+    usual = Counter(pattern(row) for _, row in layout.sample).most_common(1)[0][0]
+    first = next(
+        (k for k, row in enumerate(rows) if pattern(row) == usual and any(map(is_value, row))), 0
+    )
+    titles: list[str] = []
+    for row in reversed(rows[:first]):
+        words = sum(not is_value(cell) and not is_missing(cell) for cell in row)
+        # An index column has no title, and a row of units may be mostly empty.
+        if len(row) >= layout.width and 2 * words > layout.width and not is_number(row[-1]):
+            titles = row if not titles or _are_units(titles) else titles
+        elif titles:
+            break
+    return titles
+
+
+def _are_units(row: list[str]) -> bool:
+    cells = [cell.strip(" ()[]").casefold() for cell in row]
+    return any(cell in (*SECONDS_IN, "sec", "seconds", "-", "%") or "/s" in cell for cell in cells)

@@ -1,4 +1,4 @@
-"""Reading the columns of a CSV file that a problem asks for."""
+"""The channels of a CSV file: a list of them all, or those that a problem picks."""
 
 import os
 from collections.abc import Callable
@@ -7,27 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from ... import capacity
+from ... import progress
 from ...arrays import Array, Indices, side_by_side
-from ...common.disk import PathLike, open_text
+from ...common.disk import PathLike
 from ...errors import InputError
-from ...model.log_settings import Column
+from ...model.log_settings import SECONDS_IN, Column
 from ...model.problem import Problem
-from .cells import Cells, read_cells
-from .columns import (
-    Header,
-    MissingColumnError,
-    find_columns,
-    find_header,
-    found_by_name,
-    loose,
-    matches,
-    names_in,
-    the_column,
-)
-from .table import find_layout
-from .time import Clock, check_one_sample_apart, find_clocks, unused_steps
-from .values import Times, ValueReader
+from ...signals.sample_period import usual_step
+from ..survey import Channel, Survey
+from . import time
+from .cells import is_missing, is_number
+from .columns import Header, find_columns, loose, matches, names_in, the_column
+from .reader import CsvReader, Times, open_csv
+from .table import Layout
+
+_MOST_CHANNELS = 500
 
 
 @dataclass(frozen=True)
@@ -59,50 +53,83 @@ class Table:
     check_spacing: Callable[[float], None]
 
 
+def survey_csv(path: PathLike) -> Survey:
+    """List the columns of numbers. One that cannot be read gets a note, and spoils no other."""
+    with open_csv(path) as reader:
+        header, notes = reader.header, reader.notes
+        clock, columns = time.guess_clock(header, notes)
+        timing = clock.indices if clock else []
+        others = (index for index in range(header.width) if index not in timing)
+        numeric = [index for index in others if _is_channel(header.layout, index)][:_MOST_CHANNELS]
+        if not numeric:
+            raise InputError("it has no column of numbers but the time; check that it is the log")
+        remarks = reader.load([*numeric, *timing])
+        times: Array = np.zeros(len(reader.lines))  # With no clock, they give no period.
+        order = slice(None)
+        if clock:
+            times = reader.times(clock, "").seconds
+            timed = ~np.isnan(times)
+            if unit := time.guess_unit(times[timed], clock, header, notes):
+                columns["time_unit"], times = unit, times * SECONDS_IN[unit]
+            order = slice(None, None, -1 if time.is_newest_first(times[timed]) else 1)
+            times = times - times[timed].min()
+        channels = []
+        for done, index in enumerate(numeric):
+            progress.report("reading the columns", done, len(numeric))
+            try:
+                values = reader.values(index)
+            except InputError as error:
+                notes += [str(error)] * bool("".join(reader.column(index)).strip())
+                continue
+            if len(rows := np.flatnonzero(~np.isnan(values + times))[order]):
+                period = usual_step(times[rows])
+                channels.append(
+                    Channel(header.source(index), header.text(index), period, values[rows])
+                )
+        if not channels:
+            raise InputError(
+                notes[-1] if notes else "its columns are empty; check that it is the log"
+            )
+    return Survey(os.fspath(path), channels, columns, notes + remarks)
+
+
 def read_csv(path: PathLike, problem: Problem, partly: bool = False) -> Table:
     """Read the problem's columns or, with `partly`, those of them that the header names."""
     names = [*problem.states, *problem.inputs]
-    needed = 1 if partly else len(found_by_name(problem))
-
-    def is_header(row: list[str]) -> bool:
-        return len(row) > 1 and len(names_in(row, problem)) >= needed > 0
-
-    with open_text(path, capacity.MAX_LOG_BYTES) as text:
-        try:
-            layout, notes = find_layout(text, is_header), list[str]()
-            header = find_header(layout, problem)
-            wanted = (partly and names_in(header.titles, problem)) or names
-            found = find_columns(header, wanted, problem, notes)
-            taken = {index for index, _ in found.values()}
-            clocks = find_clocks(header, layout, taken, _chosen_time(header, found, problem))
-            indices = [*taken, *(index for clock in clocks for index in clock.indices)]
-            cells = read_cells(text, layout, header.titles, indices)
-            if len(cells.lines) < 2:
-                raise InputError(
-                    "it has fewer than two complete rows; a step needs a row before and after"
-                )
-            if clocks and header.titles and "time" not in problem.columns:
-                titles = " and ".join(map(header.title, clocks[0].indices))
-                if loose(header.titles[clocks[0].index]) != "time":
-                    notes.append(f"the time was taken from the column {titles}")
-            notes += cells.notes
-            reader = ValueReader(cells, header, layout.separator, notes)
-            series, values, errors = _series(reader, found, clocks, problem)
-        except InputError as error:
-            kind = MissingColumnError if isinstance(error, MissingColumnError) else InputError
-            raise kind(f"{path}: {error}") from None
+    with open_csv(path, problem, partly) as reader:
+        header, notes = reader.header, reader.notes
+        wanted = (partly and names_in(header.titles, problem)) or names
+        found = find_columns(header, wanted, problem, notes)
+        taken = {index for index, _ in found.values()}
+        clocks = time.find_clocks(header, taken, _chosen_time(header, found, problem))
+        remarks = reader.load([*taken, *(index for clock in clocks for index in clock.indices)])
+        if len(reader.lines) < 2:
+            raise InputError(
+                "it has fewer than two complete rows; a step needs a row before and after"
+            )
+        if clocks and header.titles and "time" not in problem.columns:
+            titles = " and ".join(map(header.title, clocks[0].indices))
+            if loose(header.titles[clocks[0].index]) != "time":
+                notes.append(f"the time was taken from the column {titles}")
+        notes += remarks
+        series, values, errors = _series(reader, found, clocks, problem)
     return Table(
         os.fspath(path),
-        np.asarray(cells.lines, dtype=np.intp),
+        np.asarray(reader.lines, dtype=np.intp),
         {names.index(name): one for name, one in series.items()},
         values,
         errors,
         notes,
-        _gaps(cells),
+        _gaps(reader),
         partial(
-            check_one_sample_apart, {} if clocks else unused_steps(header, layout, taken), header
+            time.check_one_sample_apart, {} if clocks else time.unused_steps(header, taken), header
         ),
     )
+
+
+def _is_channel(layout: Layout, index: int) -> bool:
+    numbers = sum(is_number(cell) or is_missing(cell) for cell in layout.cells(index))
+    return 2 * numbers > len(layout.sample) and not time.counts_rows(layout, index)
 
 
 def _chosen_time(
@@ -120,7 +147,10 @@ def _chosen_time(
 
 
 def _series(
-    reader: ValueReader, found: dict[str, tuple[int, Column]], clocks: list[Clock], problem: Problem
+    reader: CsvReader,
+    found: dict[str, tuple[int, Column]],
+    clocks: list[time.Clock],
+    problem: Problem,
 ) -> tuple[dict[str, Series], Array, Array]:
     """Return each name's series, and the table's values and errors."""
     values = np.column_stack([reader.values(index) for index, _ in found.values()])
@@ -145,7 +175,7 @@ def _series(
     return series, values, errors
 
 
-def _gaps(cells: Cells) -> list[int]:
+def _gaps(reader: CsvReader) -> list[int]:
     """Return the rows that follow an empty one, unless all do."""
-    blanks = sorted({index for index in cells.blank_before if 0 < index < len(cells.lines)})
-    return [] if len(blanks) == len(cells.lines) - 1 else blanks
+    blanks = sorted({index for index in reader.blank_before if 0 < index < len(reader.lines)})
+    return [] if len(blanks) == len(reader.lines) - 1 else blanks

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...model.problem import Problem
 from ...signals.recording import Recording, Signal
 from .log import Series, Table
+from .time import is_newest_first
 
 _SPARSE = 0.25  # a column with a larger share of empty cells has times of its own
 _COARSE = 0.2  # a clock that repeats itself more often cannot time the rows
@@ -105,13 +106,9 @@ def _span(table: Table) -> tuple[float, float]:
     return float(np.nanmin(seconds)), float(np.nanmax(seconds))
 
 
-def _is_newest_first(times: Array) -> bool:
-    return len(times) > 2 and bool((np.diff(times) < 0).all())
-
-
 def _first(times: Array) -> float:
     known = times[~np.isnan(times)]
-    return float(known[-1 if _is_newest_first(known) else 0]) if len(known) else np.inf
+    return float(known[-1 if is_newest_first(known) else 0]) if len(known) else np.inf
 
 
 def _times(
@@ -158,7 +155,7 @@ def _signals(
             f"{timeless.sum():,} row(s) with no time were left out, "
             f"the first at row {table.rows[timeless][0]}"
         )
-    if _is_newest_first(times[rows]):
+    if is_newest_first(times[rows]):
         rows = rows[::-1]
         notes.append("the newest row comes first, so the rows were read from the bottom up")
     is_timed = next(iter(series.values())).times is not None

@@ -11,8 +11,7 @@ from typing import TextIO
 
 from ... import capacity
 from ...errors import InputError
-from .number_cells import is_missing, is_number
-from .time_cells import is_stamp, split_unit
+from .cells import is_missing, is_value
 
 _MAX_LINE = 2**20
 _BLOCK = 2**16
@@ -39,6 +38,10 @@ class Layout:
     def width(self) -> int:
         """The usual number of cells in a row of data."""
         return Counter(len(cells) for _, cells in self.sample).most_common(1)[0][0]
+
+    def cells(self, index: int) -> list[str]:
+        """Return a column's cells in the sample."""
+        return [row[index] for _, row in self.sample if index < len(row)]
 
 
 def find_layout(text: TextIO, is_header: Callable[[list[str]], bool]) -> Layout:
@@ -69,11 +72,6 @@ def first_rows(text: TextIO, separator: str) -> list[list[str]]:
     """Return the rows at the start of the file that are not empty."""
     rows = islice(rows_of(lines_of(text), separator), _SAMPLE_LINES)
     return [row for _, row in rows if "".join(row).strip()]
-
-
-def is_value(cell: str) -> bool:
-    """Say whether a cell is a number or a time, and so no title."""
-    return is_number(cell) or is_stamp(cell) or bool(split_unit(cell)[1])
 
 
 def count_lines(text: TextIO) -> int:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,9 @@ from ...arrays import Array
 from ...errors import InputError
 from ...model.log_settings import SECONDS_IN
 from ...signals.sample_period import JITTER, usual_step
+from .cells import is_number, is_stamp, number_in, split_unit, unit_in
 from .columns import Header, loose, tidy
-from .number_cells import is_number, number_in
 from .table import Layout
-from .time_cells import is_stamp, split_unit, unit_in
 
 _TIME_WORDS = {"time", "timestamp", "stamp", "datetime", "date", "elapsed", "clock", "epoch"}
 _TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "utc", "timedelta"}
@@ -27,6 +27,8 @@ _SINCE_1970 = (1e9, 4e9)  # seconds: the years 2001 to 2096
 _MOSTLY = 0.9
 _FEWEST_ROWS = 4  # from which a column can be seen to rise evenly
 _SAME_RATE = 0.02
+# Whole numbers this far apart are ticks of a fast clock rather than seconds, as in PX4's logs.
+_TICKS = {"us": 2_000.0, "ms": 10.0}
 
 
 class AmbiguousTimeError(InputError):
@@ -50,30 +52,27 @@ class Clock:
         return [self.index] if self.fraction is None else [self.index, self.fraction]
 
 
-def find_clocks(
-    header: Header, layout: Layout, taken: Collection[int], chosen: Sequence[int] = ()
-) -> list[Clock]:
+def find_clocks(header: Header, taken: Collection[int], chosen: Sequence[int] = ()) -> list[Clock]:
     """Return the time column, or none. Several have one title, and time the columns after them.
 
     `chosen` is what the problem names as the time, if anything.
     """
     if len(chosen) == 2:
-        title = loose(header.titles[chosen[1]]) if header.titles else ""
-        return [Clock(chosen[0], "us" if "usec" in title else "ns", chosen[1])]
+        return [
+            Clock(chosen[0], "us" if "usec" in loose(header.text(chosen[1])) else "ns", chosen[1])
+        ]
     free = [index for index in range(header.width) if index not in taken]
-    pairs = [pair for index in free if (pair := _pair_at(index, free, header, layout))]
+    pairs = [pair for index in free if (pair := _pair_at(index, free, header))]
     if chosen:
         own = [pair for pair in pairs if chosen[0] in pair.indices]
         return own[:1] or [_single(chosen[0], header)]
     in_pairs = {index for pair in pairs for index in pair.indices}
     ranks = dict.fromkeys(pairs, 2)
     for index in set(free) - in_pairs:
-        if rank := _rank(header.titles[index] if header.titles else "", _cells(layout, index)):
+        if rank := _rank(header.text(index), _cells(header.layout, index)):
             ranks[_single(index, header)] = rank
     best = sorted((c for c in ranks if ranks[c] == max(ranks.values())), key=lambda c: c.index)
-    titles = [
-        json.dumps(header.titles[c.index].strip()) if header.titles else c.index for c in best
-    ]
+    titles = [json.dumps(header.text(c.index)) if header.titles else c.index for c in best]
     if len(set(titles)) > 1:
         raise AmbiguousTimeError(
             f"the time is ambiguous: it could be column {' or '.join(map(str, titles[:5]))}; "
@@ -81,6 +80,43 @@ def find_clocks(
             [clock.index for clock in best],
         )
     return best
+
+
+def guess_clock(header: Header, notes: list[str]) -> tuple[Clock | None, dict[str, Any]]:
+    """Return the time column, and what a problem must say for a reader to take the same one."""
+    try:
+        if clocks := find_clocks(header, ()):
+            return clocks[0], {}
+        guesses = list(unused_steps(header, ()))
+        if not header.titles and counts_rows(header.layout, 0):
+            guesses.append(0)
+    except AmbiguousTimeError as error:
+        guesses = error.indices
+    if not guesses:
+        return None, {}
+    notes.append(f"column {header.title(guesses[0])} rises like a clock, and was taken as the time")
+    return find_clocks(header, (), guesses[:1])[0], {"time": header.source(guesses[0])}
+
+
+def guess_unit(known: Array, clock: Clock, header: Header, notes: list[str]) -> str:
+    """Return the unit of times that look like a fast clock's ticks, or nothing."""
+    title = loose(header.text(clock.index))
+    is_read = clock.unit or any("time column was read in" in note for note in notes)
+    step = usual_step(known)
+    if is_read or step is None or (known % 1).any():
+        return ""
+    # A slow process may well be logged every ten seconds, but then its clock does not jitter.
+    if "stamp" not in title and step < _TICKS["us"] and len(np.unique(np.diff(known))) < 3:
+        return ""
+    unit = next((unit for unit, least in _TICKS.items() if step >= least), "")
+    if unit:
+        notes.append(f"the times are whole numbers {step:.6g} apart, so they were taken as {unit}")
+    return unit
+
+
+def is_newest_first(times: Array) -> bool:
+    """Say whether the rows, by their times without NaN, run backwards."""
+    return len(times) > 2 and bool((np.diff(times) < 0).all())
 
 
 def even_step(layout: Layout, index: int) -> float | None:
@@ -95,10 +131,10 @@ def counts_rows(layout: Layout, index: int) -> bool:
     return even_step(layout, index) == 1 and not (_numbers(layout, index) % 1).any()
 
 
-def unused_steps(header: Header, layout: Layout, taken: Collection[int]) -> dict[int, float]:
+def unused_steps(header: Header, taken: Collection[int]) -> dict[int, float]:
     """Return the steps of the unused columns that rise as a clock does."""
-    steps = {i: even_step(layout, i) for i in range(header.width) if i not in taken}
-    return {i: step for i, step in steps.items() if step and not counts_rows(layout, i)}
+    steps = {i: even_step(header.layout, i) for i in range(header.width) if i not in taken}
+    return {i: step for i, step in steps.items() if step and not counts_rows(header.layout, i)}
 
 
 def check_one_sample_apart(steps: dict[int, float], header: Header, sample_time: float) -> None:
@@ -107,8 +143,7 @@ def check_one_sample_apart(steps: dict[int, float], header: Header, sample_time:
     if not steps or (np.abs(spacings / sample_time - 1) <= _SAME_RATE).any():
         return
     index, step = next(iter(steps.items()))
-    title = header.titles[index].strip() if header.titles else ""
-    key = json.dumps(title) if title else index
+    key = json.dumps(header.text(index)) if header.text(index) else index
     raise InputError(
         f"it has no column that is named like a time, but column {header.title(index)} rises by "
         f"{step:.4g} in each row, and sample_time is {sample_time:g} s, so the rows' spacing is "
@@ -124,7 +159,7 @@ def unit_since_1970(time: float) -> str:
 
 
 def _cells(layout: Layout, index: int) -> list[str]:
-    return [row[index] for _, row in layout.sample if index < len(row) and row[index].strip()]
+    return [cell for cell in layout.cells(index) if cell.strip()]
 
 
 def _numbers(layout: Layout, index: int) -> Array:
@@ -140,7 +175,7 @@ def _single(index: int, header: Header) -> Clock:
     return Clock(index, next(filter(None, map(unit_in, titles)), ""))
 
 
-def _pair_at(index: int, free: list[int], header: Header, layout: Layout) -> Clock | None:
+def _pair_at(index: int, free: list[int], header: Header) -> Clock | None:
     """Return the clock whose whole seconds are in a column, as in a ROS message's stamp."""
     if header.titles:
         if not (named := _WHOLE_SECONDS.fullmatch(loose(header.titles[index]))):
@@ -148,10 +183,12 @@ def _pair_at(index: int, free: list[int], header: Header, layout: Layout) -> Clo
         others = {loose(header.titles[other]): other for other in reversed(free)}
         for ending, unit in _FRACTIONS.items():
             fraction = others.get(named[1] + ending)
-            if fraction is not None and _are_parts(layout, index, fraction, unit, named=True):
+            if fraction is not None and _are_parts(
+                header.layout, index, fraction, unit, named=True
+            ):
                 return Clock(index, unit, fraction)
         return None
-    fits = index + 1 in free and _are_parts(layout, index, index + 1, "ns", named=False)
+    fits = index + 1 in free and _are_parts(header.layout, index, index + 1, "ns", named=False)
     return Clock(index, "ns", index + 1) if fits else None
 
 

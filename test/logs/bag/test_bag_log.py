@@ -12,8 +12,7 @@ from support.small_problems import cart
 
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.logs.bag.storage import zstd
-from cmz_safe_control.logs.log_file import Logs, load_log
-from cmz_safe_control.logs.survey import survey
+from cmz_safe_control.logs.log_file import Logs, load_log, survey
 from cmz_safe_control.signals.state_sampler import StateSampler
 
 COLUMNS = {
@@ -282,10 +281,10 @@ def test_a_pose_gives_its_frame_and_every_turn_both_offline_and_live(tmp_path, k
 def test_a_survey_lists_topics_rates_and_fields(tmp_path):
     arms = [(k / 20, "/joints", joints(START + k / 20, **{"ab"[k % 2]: k})) for k in range(40)]
     found = survey(write_bag(tmp_path, [*drive(), *arms]))
-    assert [(t.name, t.count, round(t.period, 6), t.stamped) for t in found.topics] == [
-        ("/cmd_vel", 20, 0.1, False),
-        ("/joints", 40, 0.05, True),
-        ("/odom", 20, 0.1, True),
+    assert [(t.name, t.count, round(t.channels[0].period, 6)) for t in found.topics] == [
+        ("/cmd_vel", 20, 0.1),
+        ("/joints", 40, 0.1),  # Each joint is in every other message.
+        ("/odom", 20, 0.1),
     ]
     channels = {channel.source: channel for channel in found.channels}
     assert np.allclose(channels["/odom:yaw"].values, YAWS)

@@ -10,8 +10,7 @@ from support.small_problems import cart
 
 from cmz_safe_control import capacity
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.log_file import load_log
-from cmz_safe_control.logs.survey import survey
+from cmz_safe_control.logs.log_file import load_log, survey
 
 COUNT = 41
 TABLE = np.c_[np.arange(COUNT) / 10, np.random.default_rng(0).uniform(-9, 9, (COUNT, 3))].round(6)
@@ -81,7 +80,7 @@ def test_an_export_gives_the_plain_files_steps_and_survey(tmp_path, form):
     assert np.allclose(transitions.times, TABLE[1:, 0], atol=1e-6)
     assert not any("no time column" in note for note in transitions.notes)
     found = survey(tmp_path / "log.csv")
-    assert found.period == pytest.approx(0.1, abs=1e-6)
+    assert found.channels[0].period == pytest.approx(0.1, abs=1e-6)
     assert {c.source: c.values.tolist() for c in found.channels}["force"] == TABLE[:, 3].tolist()
 
 
@@ -146,7 +145,7 @@ def test_a_packed_file_is_held_to_the_limit_and_must_be_whole(tmp_path, monkeypa
     with pytest.raises(InputError, match="archive is damaged"):
         read(tmp_path, EXPORTS["gzip"][:-20])
     monkeypatch.setattr(capacity, "MAX_LOG_BYTES", 10_000)
-    with pytest.raises(InputError, match="unpacked, it passes the limit"):
+    with pytest.raises(InputError, match="unpacked, it exceeds the limit"):
         read(tmp_path, gzip.compress(PLAIN.encode() * 20))
 
 
@@ -206,7 +205,7 @@ def test_a_survey_says_how_to_name_each_column(tmp_path, text, columns, sources)
     (tmp_path / "log.csv").write_text(text)
     found = survey(tmp_path / "log.csv")
     assert (found.columns, [channel.source for channel in found.channels]) == (columns, sources)
-    assert found.period == pytest.approx(0.1)
+    assert found.channels[0].period == pytest.approx(0.1)
     assert (found.channels[0].lower, found.channels[0].upper) == (
         min(TABLE[:, 1]),
         max(TABLE[:, 1]),

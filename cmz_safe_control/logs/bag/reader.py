@@ -1,16 +1,22 @@
 """Opening a ROS 2 bag, in MCAP or SQLite, and decoding chosen topics. It needs no ROS."""
 
+import math
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from ... import capacity, progress
+from ...arrays import Array, Indices
 from ...common.disk import PathLike, read_text
 from ...errors import InputError
+from ...signals.fields import Field, header_stamp
+from .clock import Timing
 from .storage import Link, Storage, open_storages, zstd
 
 _ZSTD_MARK = b"\x28\xb5\x2f\xfd"
@@ -78,6 +84,42 @@ class Bag:
         store = get_typestore(Stores.EMPTY)
         store.register({name: types[name] for name in parts})
         return store
+
+
+class Readings:
+    """The times of one topic's messages, and the values of chosen fields in them."""
+
+    def __init__(self, topic: str) -> None:
+        self.topic = topic
+        # `order` is each message's place among those of all topics that are read.
+        self.order, self._receipts, self._stamps = array("q"), array("q"), array("q")
+        self.fields: dict[Field, tuple[array[float], bytearray]] = {}
+
+    def include(self, field: Field) -> None:
+        """Read a field from the next message on."""
+        count = len(self.order)
+        self.fields[field] = array("d", [math.nan] * count), bytearray(count)
+
+    def add(self, order: int, receipt: int, message: Any) -> None:
+        self.order.append(order)
+        self._receipts.append(receipt)
+        self._stamps.append(header_stamp(message) or 0)
+        for field, (values, present) in self.fields.items():
+            value = field.read(message)
+            present.append(value is not None)
+            values.append(
+                math.nan if value is None or abs(value) > capacity.MAX_MAGNITUDE else value
+            )
+
+    def of(self, field: Field) -> tuple[Indices, Array]:
+        """Return which messages have the field, and its values in them. NaN is unusable."""
+        values, present = self.fields[field]
+        messages = np.flatnonzero(np.asarray(present))
+        return messages, np.asarray(values)[messages]
+
+    def timing(self, messages: Indices | slice = slice(None)) -> Timing:
+        receipts, stamps = np.asarray(self._receipts), np.asarray(self._stamps)
+        return Timing(self.topic, receipts[messages], stamps[messages])
 
 
 @contextmanager

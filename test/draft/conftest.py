@@ -1,0 +1,3 @@
+from cli.conftest import cmz
+
+__all__ = ["cmz"]
