@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..draft.choice import choose
-    from ..draft.contents import Holdings
+    from ..draft.contents import LogContents
     from ..draft.parameters_draft import command_topic, draft_parameters
     from ..draft.problem_draft import draft_problem, speeds_only, why_no_fence
     from ..logs.log_file import Logs, survey
@@ -47,9 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     folder = arguments.output
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
-    holdings = Holdings.of([survey(path, arguments.message_file) for path in arguments.logs])
+    contents = LogContents.of([survey(path, arguments.message_file) for path in arguments.logs])
     flags = arguments.states, arguments.inputs, arguments.state_topic, arguments.command_topic
-    choice = choose(holdings, *(flag or "" for flag in flags))
+    choice = choose(contents, *(flag or "" for flag in flags))
     report("reading the logs under the new problem")
     problem, parameters, certificate, suggested = (
         os.path.join(folder, name)
@@ -57,28 +57,28 @@ def run(arguments: argparse.Namespace) -> int:
     )
     definitions = [os.path.abspath(path) for path in arguments.message_file]
     logs = Logs(arguments.logs)
-    settings = (holdings, logs, problem, arguments.sample_time, definitions)
+    settings = (contents, logs, problem, arguments.sample_time, definitions)
     file, notes = draft_problem(choice, *settings)
     if arguments.fence and not choice.odometry:
         why = (
-            choice.notes[0] if holdings.topics and choice.notes else "give no --states or --inputs"
+            choice.notes[0] if contents.topics and choice.notes else "give no --states or --inputs"
         )
         raise InputError(f"--fence needs a bag with a wheeled robot's odometry and Twists; {why}")
     if choice.odometry and not arguments.fence and (refusal := why_no_fence(file, logs)):
         choice = speeds_only(choice, refusal)
         file, notes = draft_problem(choice, *settings)
     texts = {problem: file.text}
-    if topic := command_topic(choice, holdings):
-        texts[parameters] = draft_parameters(choice, holdings, folder)
+    if topic := command_topic(choice, contents):
+        texts[parameters] = draft_parameters(choice, contents, folder)
     _write(folder, texts)
-    surveyed = [note for found in holdings.surveys for note in found.notes]
+    surveyed = [note for found in contents.surveys for note in found.notes]
     for note in dict.fromkeys([*surveyed, *choice.notes, *notes]):
         print(f"Note: {note}")
     for title, signals in (("States", choice.states), ("Inputs", choice.inputs)):
         told = (n if n == c.source else f"{n} ({c.source})" for n, c in signals.items())
         print(f"{title}: {', '.join(told)}")
     guesses = "The fence is a placeholder" if choice.odometry else "The limits are the logged range"
-    print(f"Wrote {' and '.join(texts)}. {guesses}: see to each line marked EDIT, and then")
+    print(f"Wrote {' and '.join(texts)}. {guesses}: review each line marked EDIT, and then")
     learn = ["cmz", "learn", problem, *arguments.logs, "-o", certificate, "--suggest", suggested]
     print(f"  {shlex.join(learn)}")
     if topic:

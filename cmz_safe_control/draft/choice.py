@@ -11,7 +11,7 @@ import numpy as np
 from .. import capacity
 from ..errors import InputError
 from ..logs.survey import Channel, Topic
-from .contents import Holdings, with_names
+from .contents import LogContents, with_names
 
 TWIST_TYPES = {
     "geometry_msgs/msg/Twist": "twist",
@@ -35,7 +35,7 @@ _FLAGS = "Name the signals with `--states TOPIC:FIELD,... --inputs TOPIC:FIELD,.
 # Words of a header. The second kind may as well be measured, so it counts only without the first.
 _COMMAND_WORDS = {"u", "cmd", "command", "input", "pwm", "duty", "throttle", "steering", "action"}
 _ACTUATOR_WORDS = {"force", "torque", "thrust", "voltage", "heater", "pump", "valve"}
-_AIM_WORDS = {"setpoint", "sp", "ref", "reference", "target", "desired", "error"}
+_SETPOINT_WORDS = {"setpoint", "sp", "ref", "reference", "target", "desired", "error"}
 _HELD = 0.4  # the share of rows in which a command repeats, where a measurement does not
 _JUMP = 0.1  # of its range: how far a command moves at once, where a coarse sensor flickers
 _MOST_STATES_FOR_EACH_INPUT = 4  # more columns than that are surely not all states
@@ -45,7 +45,7 @@ _MOST_STATES_FOR_EACH_INPUT = 4  # more columns than that are surely not all sta
 class Choice:
     """Signals by the names that the problem will give them.
 
-    `odometry` asks for a fence. `are_speeds` says that the states' limits are alike both ways.
+    `odometry` asks for a fence. `are_speeds` says that the states' limits are symmetric.
     """
 
     states: dict[str, Channel]
@@ -56,67 +56,67 @@ class Choice:
 
 
 def choose(
-    holdings: Holdings, state_flag: str, input_flag: str, state_topic: str, command_topic: str
+    contents: LogContents, state_flag: str, input_flag: str, state_topic: str, command_topic: str
 ) -> Choice:
     """Return the signals that the flags of `cmz init` name, and guess those that they leave out."""
-    states = holdings.named("--states", state_flag) if state_flag else {}
-    inputs = holdings.named("--inputs", input_flag, list(states)) if input_flag else {}
+    states = contents.named("--states", state_flag) if state_flag else {}
+    inputs = contents.named("--inputs", input_flag, list(states)) if input_flag else {}
     sources = [channel.source for channel in (*states.values(), *inputs.values())]
     for source in sources:
         if sources.count(source) > 1:
             raise InputError(f"{source!r} is named twice; a signal is one state or one input")
     if states and inputs:
         return Choice(states, inputs)
-    if not holdings.topics:
-        return _choose_columns(holdings, states, inputs)
+    if not contents.topics:
+        return _choose_columns(contents, states, inputs)
     if states or inputs:
-        raise holdings.cannot_choose("for a bag, give both --states and --inputs, or neither", "")
-    return _choose_fields(holdings, state_topic, command_topic)
+        raise contents.cannot_choose("for a bag, give both --states and --inputs, or neither", "")
+    return _choose_fields(contents, state_topic, command_topic)
 
 
-def _choose_fields(holdings: Holdings, state_topic: str, command_topic: str) -> Choice:
+def _choose_fields(contents: LogContents, state_topic: str, command_topic: str) -> Choice:
     """Choose by the topics' types, or among the topics that the flags name."""
-    odometry, joints = (_live(holdings, [kind]) for kind in (_ODOMETRY, _JOINTS))
+    odometry, joints = (_varying(contents, [kind]) for kind in (_ODOMETRY, _JOINTS))
     joints = [topic for topic in joints if not _is_command(topic)]
-    twists = _live(holdings, list(TWIST_TYPES))
-    orders = [topic for topic in _live(holdings, _JOINT_COMMANDS) if topic not in joints]
+    twists = _varying(contents, list(TWIST_TYPES))
+    commands = [topic for topic in _varying(contents, _JOINT_COMMANDS) if topic not in joints]
     if state_topic:
-        named = _named(holdings, "--state-topic", state_topic, [*odometry, *joints])
+        named = _named(contents, "--state-topic", state_topic, [*odometry, *joints])
         odometry, joints = ([named], []) if named.type == _ODOMETRY else ([], [named])
     if command_topic:
-        named = _named(holdings, "--command-topic", command_topic, [*twists, *orders])
-        twists, orders = ([named], []) if named.type in TWIST_TYPES else ([], [named])
+        named = _named(contents, "--command-topic", command_topic, [*twists, *commands])
+        twists, commands = ([named], []) if named.type in TWIST_TYPES else ([], [named])
     if odometry and twists:
-        pose = _one(holdings, "--state-topic", odometry, "odom")
-        return _driven(holdings, pose, _one(holdings, "--command-topic", twists, "cmd_vel"))
-    if joints and orders:
-        state = _one(holdings, "--state-topic", joints, "joint_states")
-        return _jointed(holdings, state, _one(holdings, "--command-topic", orders, "commands"))
-    raise holdings.cannot_choose(
+        pose = _one(contents, "--state-topic", odometry, "odom")
+        return _mobile_base(contents, pose, _one(contents, "--command-topic", twists, "cmd_vel"))
+    if joints and commands:
+        state = _one(contents, "--state-topic", joints, "joint_states")
+        return _arm(contents, state, _one(contents, "--command-topic", commands, "commands"))
+    raise contents.cannot_choose(
         "the bag has neither odometry nor joint states with commands that vary", _FLAGS
     )
 
 
-def _live(holdings: Holdings, types: Sequence[str]) -> list[Topic]:
-    topics = holdings.topics.values()
-    return [topic for topic in topics if topic.type in types and holdings.varying(f"{topic.name}:")]
+def _varying(contents: LogContents, types: Sequence[str]) -> list[Topic]:
+    topics = contents.topics.values()
+    return [topic for topic in topics if topic.type in types and contents.varying(f"{topic.name}:")]
 
 
 def _is_command(topic: Topic) -> bool:
     return "cmd" in topic.name or "command" in topic.name
 
 
-def _named(holdings: Holdings, flag: str, name: str, topics: list[Topic]) -> Topic:
+def _named(contents: LogContents, flag: str, name: str, topics: list[Topic]) -> Topic:
     for topic in topics:
         if topic.name.lstrip("/") == name.lstrip("/"):
             return topic
     options = ", ".join(topic.name for topic in topics) or "none"
-    raise holdings.cannot_choose(
-        f"{flag}: {name!r} will not do; those that do are {options}", _FLAGS
+    raise contents.cannot_choose(
+        f"{flag}: {name!r} is not suitable; the suitable topics are {options}", _FLAGS
     )
 
 
-def _one(holdings: Holdings, flag: str, topics: list[Topic], usual: str) -> Topic:
+def _one(contents: LogContents, flag: str, topics: list[Topic], usual: str) -> Topic:
     """Return the only topic, or the only one with the usual name."""
     for test in (
         lambda topic: True,
@@ -127,26 +127,26 @@ def _one(holdings: Holdings, flag: str, topics: list[Topic], usual: str) -> Topi
         if len(found := list(filter(test, topics))) == 1:
             return found[0]
     names = [topic.name for topic in topics]
-    raise holdings.cannot_choose(
+    raise contents.cannot_choose(
         f"it could be any of {', '.join(names)}",
         f"Choose one, as in `{flag} {shlex.quote(names[0])}`.",
     )
 
 
-def _driven(holdings: Holdings, odometry: Topic, twist: Topic) -> Choice:
+def _mobile_base(contents: LogContents, odometry: Topic, twist: Topic) -> Choice:
     """Return a fence's signals for a wheeled robot, and for any other its speeds alone."""
     inner = "twist." if TWIST_TYPES[twist.type] == "twist_stamped" else ""
-    varying = {channel.source: channel for channel in holdings.varying()}
+    varying = {channel.source: channel for channel in contents.varying()}
     axes = [axis for axis in _AXES if f"{twist.name}:{inner}{axis}" in varying]
     speeds = {_AXES[axis][0]: f"{odometry.name}:twist.twist.{axis}" for axis in axes}
     if not axes or not set(speeds.values()) <= set(varying):
         why = f"{odometry.name} does not report the speeds that {twist.name} commands"
-        raise holdings.cannot_choose(why, _FLAGS)
+        raise contents.cannot_choose(why, _FLAGS)
     states = {name: varying[source] for name, source in speeds.items()}
     inputs = {_AXES[axis][1]: varying[f"{twist.name}:{inner}{axis}"] for axis in axes}
     pose = {name: f"{odometry.name}:{path}" for name, path in _POSE.items()}
-    if axes == _WHEELED and set(pose.values()) <= set(holdings.channels):
-        places = {name: holdings.channels[source] for name, source in pose.items()}
+    if axes == _WHEELED and set(pose.values()) <= set(contents.channels):
+        places = {name: contents.channels[source] for name, source in pose.items()}
         return Choice(places | states, inputs, odometry)
     note = (
         f"a fence needs a pose, and commands in linear.x and angular.z alone; {twist.name} varies "
@@ -155,13 +155,13 @@ def _driven(holdings: Holdings, odometry: Topic, twist: Topic) -> Choice:
     return Choice(states, inputs, notes=(note,), are_speeds=True)
 
 
-def _jointed(holdings: Holdings, joints: Topic, commands: Topic) -> Choice:
+def _arm(contents: LogContents, joints: Topic, commands: Topic) -> Choice:
     positions, velocities = (
-        holdings.varying(f"{joints.name}:{field}[") for field in ("position", "velocity")
+        contents.varying(f"{joints.name}:{field}[") for field in ("position", "velocity")
     )
     moving = {_joint(channel) for channel in velocities}
     positions = [c for c in positions if c.upper - c.lower < _SPINS or _joint(c) not in moving]
-    inputs = holdings.varying(f"{commands.name}:")
+    inputs = contents.varying(f"{commands.name}:")
     if not 0 < len(positions + velocities) <= capacity.MAX_TUBE_STATES or (
         len(inputs) > capacity.MAX_INPUTS
     ):
@@ -169,7 +169,7 @@ def _jointed(holdings: Holdings, joints: Topic, commands: Topic) -> Choice:
             f"{len(positions + velocities)} joint states and {len(inputs)} commands vary, and a "
             f"problem takes 1 to {capacity.MAX_TUBE_STATES} and up to {capacity.MAX_INPUTS}"
         )
-        raise holdings.cannot_choose(why, _FLAGS)
+        raise contents.cannot_choose(why, _FLAGS)
     states = with_names(positions + velocities)
     return Choice(states, with_names(inputs, list(states)))
 
@@ -179,24 +179,24 @@ def _joint(channel: Channel) -> str:
 
 
 def _choose_columns(
-    holdings: Holdings, states: dict[str, Channel], inputs: dict[str, Channel]
+    contents: LogContents, states: dict[str, Channel], inputs: dict[str, Channel]
 ) -> Choice:
     """Complete what the flags gave, or say which flags are needed."""
     used = {channel.source for channel in (*states.values(), *inputs.values())}
-    free = [channel for channel in holdings.varying() if channel.source not in used]
+    free = [channel for channel in contents.varying() if channel.source not in used]
     commands = [] if inputs else _commands(free)
     others = [channel for channel in free if all(channel is not c for c in commands)]
     count = len(inputs) + len(commands)
-    is_plain = 0 < count <= capacity.MAX_INPUTS and (
+    is_clear = 0 < count <= capacity.MAX_INPUTS and (
         bool(states)
         or (
             0 < len(others) <= min(_MOST_STATES_FOR_EACH_INPUT * count, capacity.MAX_TUBE_STATES)
-            and not any(_jumps(channel) or _words(channel) & _AIM_WORDS for channel in others)
+            and not any(_jumps(channel) or _words(channel) & _SETPOINT_WORDS for channel in others)
         )
     )
-    if not is_plain:
-        raise holdings.cannot_choose(
-            "it is not plain which columns are the states and which the inputs",
+    if not is_clear:
+        raise contents.cannot_choose(
+            "it is not clear which columns are the states and which the inputs",
             "Name what must stay within limits, and the commands that move it, as they are listed: "
             "`--states A,B --inputs C`.",
         )

@@ -18,7 +18,7 @@ _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
 
 
 @dataclass(frozen=True)
-class Holdings:
+class LogContents:
     """What several logs hold together. A signal that is in several has the values of them all."""
 
     surveys: Sequence[Survey]
@@ -26,7 +26,7 @@ class Holdings:
     topics: dict[str, Topic]
 
     @classmethod
-    def of(cls, surveys: Sequence[Survey]) -> "Holdings":
+    def of(cls, surveys: Sequence[Survey]) -> "LogContents":
         channels: dict[str | int, Channel] = {}
         for channel in (channel for found in surveys for channel in found.channels):
             first = channels.setdefault(channel.source, channel)

@@ -5,20 +5,20 @@ import os
 
 from ..diagnosis.problem_text import comment
 from .choice import ARRAY_TYPE, TWIST_TYPES, Choice
-from .contents import Holdings
+from .contents import LogContents
 
 
-def command_topic(choice: Choice, holdings: Holdings) -> str:
+def command_topic(choice: Choice, contents: LogContents) -> str:
     """Return the topic on which the robot listens."""
-    topic = holdings.topic_of(next(iter(choice.inputs.values())))
+    topic = contents.topic_of(next(iter(choice.inputs.values())))
     return topic.name if topic else ""
 
 
-def draft_parameters(choice: Choice, holdings: Holdings, folder: str) -> str:
+def draft_parameters(choice: Choice, contents: LogContents, folder: str) -> str:
     """Return the file. Its paths are absolute, as the nodes may start in any folder."""
-    topics = [holdings.topic_of(channel) for channel in choice.states.values()]
+    topics = [contents.topic_of(channel) for channel in choice.states.values()]
     types = dict.fromkeys(f"{topic.name}:{topic.type}" for topic in topics if topic)
-    commands, is_twist = _command_lines(choice, holdings)
+    commands, is_twist = _command_lines(choice, contents)
     lines = [
         "# The nodes' parameters, drafted from a bag.",
         "/**:",
@@ -41,16 +41,16 @@ def draft_parameters(choice: Choice, holdings: Holdings, folder: str) -> str:
         ]
     else:
         lines += [
-            "    # EDIT: the command that makes the machine safe when nothing else is known.",
+            "    # EDIT: the command that makes the system safe when nothing else is known.",
             f"    fallback_command: {[0.0] * len(choice.inputs)}",
             *(["    stop_unless_commanded: true"] if is_twist else []),
         ]
     return "".join(f"{line}\n" for line in lines)
 
 
-def _command_lines(choice: Choice, holdings: Holdings) -> tuple[list[str], bool]:
+def _command_lines(choice: Choice, contents: LogContents) -> tuple[list[str], bool]:
     sources = [str(channel.source) for channel in choice.inputs.values()]
-    topic = holdings.topics.get(command_topic(choice, holdings))
+    topic = contents.topics.get(command_topic(choice, contents))
     if topic and topic.type in TWIST_TYPES and all(s.startswith(f"{topic.name}:") for s in sources):
         fields = [source.partition(":")[2].removeprefix("twist.") for source in sources]
         lines = [

@@ -23,27 +23,27 @@ from ..model.transitions import Transitions
 from ..progress import report
 from ..signals.losses import LogFacts
 from .choice import Choice
-from .contents import Holdings
+from .contents import LogContents
 
 _FENCE_SAMPLE_TIME = 0.05  # often enough to stop close to a wall
 _RATE_TOLERANCE = 0.009  # the readers take rows within 1 % of sample_time as they are
-_LONGER = (1, 1.1, 1.25, 1.5, 2, 3)  # sample times to try on uneven records
+_FACTORS = (1, 1.1, 1.25, 1.5, 2, 3)  # of the log's period, to try on uneven records
 _LOST_TO_TIMING = 0.2  # of the steps
 _SLOWEST_COMMANDS = 10  # times the states' period: slower ones are events, and set no rate
 _SLOWER = 1.1  # times the states' period, from which commands count as slower
 # Of a state's logged range, added on each side. A guard keeps its distance from the limits, so
-# with none it would bar what the machine was seen to do.
-_ROOM = 0.2
+# with none it would bar what the system was seen to do.
+_MARGIN = 0.2
 _QUANTILES = (0.005, 0.995)
 _SPIKE_REACH = 2.0  # times the range between the quantiles: further values set no limit
 _CELLS = 30  # limits are rounded outwards to about this fraction of their width
-_RADIUS, _FENCE_ROOM = 0.3, 1.0  # metres, both placeholders
-_WORTH_A_LINE = 0.05  # the share of steps lost to silence
+_RADIUS, _FENCE_MARGIN = 0.3, 1.0  # metres, both placeholders
+_NOTABLE_SILENCE = 0.05  # the share of steps lost to silence
 
 
 def draft_problem(
     choice: Choice,
-    holdings: Holdings,
+    contents: LogContents,
     logs: Logs,
     path: str,
     sample_time: float | None,
@@ -51,10 +51,10 @@ def draft_problem(
 ) -> tuple[ProblemText, list[str]]:
     """Return a problem that reads its logs, and notes on how they read."""
     own = _own_period(choice)
-    periods = [sample_time] if sample_time else [_neat(factor * (own or 1)) for factor in _LONGER]
+    periods = [sample_time] if sample_time else [_rounded(k * (own or 1)) for k in _FACTORS]
     readable, errors = [], []
     for period in periods:
-        file = ProblemText(_text(choice, holdings, period, own, message_files, []), path)
+        file = ProblemText(_text(choice, contents, period, own, message_files, []), path)
         try:
             transitions, facts = logs.read(file.problem())
         except InputError as error:
@@ -62,8 +62,8 @@ def draft_problem(
             continue
         lost = sum(log.lost.total() - log.lost_to_silence for log in facts)
         share = lost / max(sum(log.possible_steps for log in facts), 1)
-        sound = _without_placeholders(choice, file.problem(), transitions)
-        text = _text(sound, holdings, period, own, message_files, facts)
+        valid = _without_placeholders(choice, file.problem(), transitions)
+        text = _text(valid, contents, period, own, message_files, facts)
         readable.append((share, replace(file, text=text), list(transitions.notes)))
         if share < _LOST_TO_TIMING or own is None:
             break
@@ -81,8 +81,8 @@ def _without_placeholders(choice: Choice, problem: Problem, transitions: Transit
     for state, value in {(f.state, placeholder(steps, f)) for f in find_dropouts(steps)}:
         channel = states[name := steps.state_names[state]]
         scaled = (channel.values - steps.state_middle[state]) / steps.state_unit[state]
-        if (sound := np.abs(scaled - value) > EXACT).any():
-            states[name] = replace(channel, values=channel.values[sound])
+        if (valid := np.abs(scaled - value) > EXACT).any():
+            states[name] = replace(channel, values=channel.values[valid])
     return replace(choice, states=states)
 
 
@@ -99,20 +99,20 @@ def _own_period(choice: Choice) -> float | None:
     return max(slower, default=period)
 
 
-def _neat(period: float) -> float:
+def _rounded(period: float) -> float:
     options = (tidy(period, digits) for digits in (1, 2, 3))
     return next(option for option in options if abs(option / period - 1) < _RATE_TOLERANCE)
 
 
 def _text(
     choice: Choice,
-    holdings: Holdings,
+    contents: LogContents,
     period: float,
     own: float | None,
     message_files: Sequence[str],
     facts: Sequence[LogFacts],
 ) -> str:
-    names = ", ".join(found.path for found in holdings.surveys)
+    names = ", ".join(found.path for found in contents.surveys)
     lines = [
         *comment(f"A first problem, drafted from {names}. Check each entry marked EDIT."),
         *(line for note in choice.notes for line in comment(f"Note: {note}.")),
@@ -136,7 +136,7 @@ def _text(
         "# Where the log keeps each signal.",
         "columns:",
     ]
-    columns = {key: value for found in holdings.surveys for key, value in found.columns.items()}
+    columns = {key: value for found in contents.surveys for key, value in found.columns.items()}
     columns |= {name: c.source for name, c in (choice.states | choice.inputs).items()}
     lines += [f"  {flow(name)}: {flow(source)}" for name, source in columns.items()]
     return "".join(f"{line}\n" for line in [*lines, *_log_lines(own, period, message_files, facts)])
@@ -149,7 +149,7 @@ def _log_lines(
     lines += [f"  message_files: {flow(list(message_files))}"] if message_files else []
     steps = sum(log.possible_steps for log in facts)
     silent = sum(log.lost_to_silence for log in facts) / max(steps, 1)
-    if silent > _WORTH_A_LINE:
+    if silent > _NOTABLE_SILENCE:
         lines += comment(
             f"EDIT: {silent:.0%} of the steps have no recent command, and are left out. If the "
             "driver keeps the last command, write true here, or its timeout in seconds.",
@@ -160,14 +160,14 @@ def _log_lines(
 
 
 def _tube_lines(choice: Choice) -> list[str]:
-    ranges = [_range(channel, _ROOM) for channel in choice.states.values()]
+    ranges = [_range(channel, _MARGIN) for channel in choice.states.values()]
     if choice.are_speeds:
         ranges = [(min(lower, -upper), max(upper, -lower)) for lower, upper in ranges]
     return [
         *comment(
-            f"EDIT: these limits are only the logged range, with {_ROOM:.0%} more on each side"
-            f"{', in both directions' if choice.are_speeds else ''}. Put in what the machine "
-            "must never pass."
+            f"EDIT: these limits are only the logged range, with {_MARGIN:.0%} more on each side"
+            f"{', in both directions' if choice.are_speeds else ''}. Put in what the system "
+            "must never exceed."
         ),
         *_limit_lines("state_limits", ranges),
         *comment(
@@ -183,7 +183,7 @@ def _tube_lines(choice: Choice) -> list[str]:
 def _fence_lines(choice: Choice) -> list[str]:
     assert choice.odometry is not None
     (left, right), (near, far) = (
-        (math.floor(lower - _FENCE_ROOM), math.ceil(upper + _FENCE_ROOM))
+        (math.floor(lower - _FENCE_MARGIN), math.ceil(upper + _FENCE_MARGIN))
         for lower, upper in (_range(choice.states[axis], 0.0) for axis in "xy")
     )
     forward, turn = (_range(channel, 0.0) for channel in choice.inputs.values())
@@ -215,15 +215,15 @@ def _limit_lines(key: str, ranges: Sequence[tuple[float, float]]) -> list[str]:
     return [f"{key}:", f"  lower: {flow(lower)}", f"  upper: {flow(upper)}"]
 
 
-def _range(channel: Channel, room: float) -> tuple[float, float]:
+def _range(channel: Channel, margin: float) -> tuple[float, float]:
     """Return round numbers around a signal's values, less its spikes."""
     values: Array = channel.values
     low, high = np.quantile(values, _QUANTILES)
-    if room and high > low:
+    if margin and high > low:
         reach = _SPIKE_REACH * (high - low)
         values = values[(values >= low - reach) & (values <= high + reach)]
     low, high = float(values.min()), float(values.max())
-    pad = room * (high - low) if high > low else max(abs(high), 1.0) * _ROOM
+    pad = margin * (high - low) if high > low else max(abs(high), 1.0) * _MARGIN
     exponent = math.floor(math.log10((high - low + 2 * pad) / _CELLS))
     cell = 10.0**exponent
     # A command of 0.1 that went through a 32-bit float is still 0.1.

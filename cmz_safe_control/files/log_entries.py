@@ -16,7 +16,7 @@ KEYS = ("columns", "log")
 TIME_KEYS = ("time", "time_unit")
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_STRETCH = "[first, last] in seconds from a log's start, or {log: NAME, seconds: [first, last]}"
+_SEGMENT = "[first, last] in seconds from a log's start, or {log: NAME, seconds: [first, last]}"
 
 
 def read_log_keys(file: Entry, names: tuple[str, ...], folder: str) -> dict[str, Any]:
@@ -35,8 +35,8 @@ def log_keys_to_dict(problem: Problem) -> Mapping[str, Any]:
     settings = {
         "row_spacing": log.row_spacing and float(log.row_spacing),
         "skip": [
-            {"log": name, "seconds": [*map(float, stretch)]} if name else [*map(float, stretch)]
-            for name, stretch in log.skip
+            {"log": name, "seconds": [*map(float, segment)]} if name else [*map(float, segment)]
+            for name, segment in log.skip
         ],
         "commands_hold": math.isinf(log.commands_hold) or float(log.commands_hold),
         "clock": log.clock,
@@ -137,23 +137,23 @@ def _hold(entry: Entry) -> float:
 
 
 def _skip(entry: Entry) -> tuple[tuple[str, Segment], ...]:
-    items = _listed(entry, f"a list of stretches, each {_STRETCH}")
+    items = _listed(entry, f"a list of segments, each {_SEGMENT}")
     if len(items) > capacity.MAX_SKIPS:
-        raise InputError(f"{entry.key} passes the limit of {capacity.MAX_SKIPS:,} stretches")
+        raise InputError(f"{entry.key} exceeds the limit of {capacity.MAX_SKIPS:,} segments")
     if items and not any(isinstance(item.value, list | tuple | Mapping) for item in items):
-        items = [entry]  # One stretch needs no second pair of brackets.
+        items = [entry]  # One segment needs no second pair of brackets.
     skip = []
     for item in items:
         if isinstance(item.value, Mapping):
             item.check_keys(["log", "seconds"])
-            skip.append((item["log"].text(), _stretch(item["seconds"])))
+            skip.append((item["log"].text(), _segment(item["seconds"])))
         else:
-            skip.append(("", _stretch(item)))
+            skip.append(("", _segment(item)))
     return tuple(skip)
 
 
-def _stretch(entry: Entry) -> Segment:
-    first, last = (item.number() for item in entry.items(_STRETCH, 2))
+def _segment(entry: Entry) -> Segment:
+    first, last = (item.number() for item in entry.items(_SEGMENT, 2))
     if first > last:
         raise entry.wrong("in order, the earlier time first")
     return first, last

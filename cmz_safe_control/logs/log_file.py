@@ -209,7 +209,8 @@ def _check_lines(files: list[str]) -> None:
 def _check_total(name: str, rows: int) -> None:
     if rows > capacity.MAX_LOG_ROWS:
         raise InputError(
-            f"{name}: together the logs pass the limit of {capacity.MAX_LOG_ROWS:,} rows; use fewer"
+            f"{name}: together the logs exceed the limit of {capacity.MAX_LOG_ROWS:,} rows; "
+            "use fewer"
         )
 
 

@@ -1,4 +1,4 @@
-"""How a problem's logs are read. None of it is among the assumptions of a claim."""
+"""How a problem's logs are read. None of it is among the assumptions of a guarantee."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Segment = tuple[float, float]
 class LogSettings:
     """The problem file's `log` keys.
 
-    `skip` pairs a log's name, or "" for every log, with seconds from that log's start. A stretch
+    `skip` pairs a log's name, or "" for every log, with seconds from that log's start. A segment
     holds its first instant and not its last.
     `commands_hold` is how long the driver keeps the last command, in seconds; it may be infinite.
     `commands_late` is how many seconds after they were sent the commands were logged.

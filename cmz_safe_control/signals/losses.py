@@ -1,4 +1,4 @@
-"""An account of the steps that a log could have given, and of what cost the others."""
+"""A count of the steps that a log could have given, and of what cost the others."""
 
 from collections import Counter
 from dataclasses import dataclass, field

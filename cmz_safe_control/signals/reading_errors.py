@@ -9,14 +9,14 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.zonotope import Zonotope
 
-_SURELY = 3.0  # standard errors
+_SIGNIFICANCE = 3.0  # standard errors
 _LEAST_SHARE = 0.002  # of a sample; anything less is rounding
 _PHASE_MARGIN = 1.5  # the states differ in how much the end of a sample matters to them
 _STEPS_FOR_EACH_UNKNOWN = 5
 _STEPS_AT_ONCE = 10_000  # so that a long log fits in memory
-_LONGEST_HISTORY = 4  # of the fit, so that a hidden state does not pass for an early command
-_WORTH_A_NOTE = 0.01  # of the disturbance
-_WORTH_A_NOTE_OF_RANGE = 0.005
+_LONGEST_HISTORY = 4  # of the fit, so that a hidden state is not mistaken for an early command
+_NOTABLE = 0.01  # of the disturbance
+_NOTABLE_OF_RANGE = 0.005
 
 
 def with_phase_errors(problem: Problem, steps: Transitions, log: str) -> Transitions:
@@ -27,14 +27,14 @@ def with_phase_errors(problem: Problem, steps: Transitions, log: str) -> Transit
     """
     if not isinstance(problem.disturbance, Zonotope):
         return steps
-    share, doubt = _early_share(problem, steps)
-    if share < max(doubt, _LEAST_SHARE):
+    share, uncertainty = _early_share(problem, steps)
+    if share < max(uncertainty, _LEAST_SHARE):
         return steps
     assert steps.times is not None
     is_followed = np.roll(steps.follows(), -1)
     # A logger on a clock of its own slides through the sample, and `share` is only its mean.
     slide = abs((np.diff(steps.times)[is_followed[:-1]] / problem.sample_time - 1).sum()) / 2
-    worst = _PHASE_MARGIN * (share + doubt) + min(slide, share + doubt)
+    worst = _PHASE_MARGIN * (share + uncertainty) + min(slide, share + uncertainty)
     # Where the next command is not known, or slid past unlogged, it may be any in the log.
     is_known = is_followed & (worst < 1 or share + slide < 1)
     changes = np.abs(np.roll(steps.inputs, -1, axis=0) - steps.inputs)
@@ -49,7 +49,7 @@ def with_phase_errors(problem: Problem, steps: Transitions, log: str) -> Transit
 
 
 def _early_share(problem: Problem, steps: Transitions) -> tuple[float, float]:
-    """Return the share of a step that the next command already drove, and its doubt.
+    """Return the share of a step that the next command already drove, and its uncertainty.
 
     That command then helps to predict the step, and in the same direction as the step's own.
     """
@@ -89,7 +89,7 @@ def _early_share(problem: Problem, steps: Transitions) -> tuple[float, float]:
     evidence = float((weights * own).sum())
     if not 0 < evidence < np.inf:
         return 0.0, np.inf
-    return float((weights * early).sum()) / evidence, _SURELY / np.sqrt(evidence)
+    return float((weights * early).sum()) / evidence, _SIGNIFICANCE / np.sqrt(evidence)
 
 
 def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
@@ -106,9 +106,9 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
         bounds[:n] = np.abs(disturbance.generators).sum(axis=1)
     listed = []
     for name, error, bound, span in zip(names, largest, bounds, spans, strict=False):
-        if bound and error > _WORTH_A_NOTE * bound:
+        if bound and error > _NOTABLE * bound:
             listed.append(f"{name} by {error:.2g} (its disturbance is {bound:.2g})")
-        elif not bound and error > _WORTH_A_NOTE_OF_RANGE * span > 0:
+        elif not bound and error > _NOTABLE_OF_RANGE * span > 0:
             listed.append(f"{name} by {error:.2g}")
     if not listed:
         return steps

@@ -123,7 +123,7 @@ def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
     ]
     if not any(turns) and not any(column.converts for column in columns):
         return signal
-    rests = np.r_[problem.operating_state, problem.operating_input][list(signal.places)]
+    operating = np.r_[problem.operating_state, problem.operating_input][list(signal.places)]
     values, errors = signal.values.copy(), signal.errors.copy()
     for index, (column, turn) in enumerate(zip(columns, turns, strict=True)):
         if column.converts:
@@ -131,12 +131,12 @@ def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
             values[:, index] = np.where(np.abs(scaled) <= capacity.MAX_MAGNITUDE, scaled, np.nan)
             errors[:, index] *= abs(column.scale)
         if turn:
-            values[:, index] = _unwrapped(values[:, index], rests[index], turn)
+            values[:, index] = _unwrapped(values[:, index], operating[index], turn)
     return replace(signal, values=values, errors=errors)
 
 
-def _unwrapped(angles: Array, rest: float, turn: float) -> Array:
+def _unwrapped(angles: Array, operating_value: float, turn: float) -> Array:
     known = ~np.isnan(angles)
     turns = np.zeros(len(angles))
-    turns[known] = np.cumsum(np.round(-np.diff(angles[known], prepend=rest) / turn))
+    turns[known] = np.cumsum(np.round(-np.diff(angles[known], prepend=operating_value) / turn))
     return angles + turn * turns

@@ -13,12 +13,12 @@ from .recording import Mask, Recording, converted
 from .run_sampler import RunSampler
 from .sample_period import SamplePeriod, check_sample_period, runs, usual_step, without_repeats
 
-_FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, and no habit of silence
+_FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, not a silent publisher
 
 
 @dataclass(frozen=True)
 class Resampled:
-    """`clipped` marks the steps during any part of which a command was past the input limits."""
+    """`clipped` marks the steps during any part of which a command exceeded the input limits."""
 
     transitions: Transitions
     clipped: Mask
@@ -44,19 +44,19 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
     ]
     signals = [without_repeats(converted(s, recording, problem), notes) for s in signals]
     periods = [SamplePeriod.of(signal, problem) for signal in signals]
-    for signal, pace in zip(signals[:count], periods, strict=False):
-        check_sample_period(signal, pace, notes)
-    leader = max(range(count), key=lambda i: (periods[i].at_sample_rate, periods[i].step))
-    spacing = usual_step(signals[leader].times) or problem.sample_time
+    for signal, period in zip(signals[:count], periods, strict=False):
+        check_sample_period(signal, period, notes)
+    reference = max(range(count), key=lambda i: (periods[i].at_sample_rate, periods[i].step))
+    spacing = usual_step(signals[reference].times) or problem.sample_time
     facts = LogFacts(recording.paths[0], spacing, recording.untimed, recording.stamp_lead)
-    sampler = RunSampler(recording, problem, periods, leader, facts)
+    sampler = RunSampler(recording, problem, periods, reference, facts)
     parts = [part for run in runs(signals, notes) if (part := sampler.steps_of(*run)) is not None]
     if facts.lost_to_silence < _FEW_STEPS * facts.possible_steps:
         facts.lost_to_silence = 0
     notes = list(dict.fromkeys([*notes, *facts.notes()]))
     if not sum(len(steps) for steps, _ in parts):
         raise InputError(
-            f"no unbroken stretch lasts {problem.input_delay + 1} sample(s) of "
+            f"no unbroken segment lasts {problem.input_delay + 1} sample(s) of "
             f"{problem.sample_time:g} s; record for longer, or check sample_time and the unit of "
             "time" + "".join(f"; {note}" for note in notes)
         )
@@ -67,6 +67,6 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
     )
     commands = zip(signals[count:], periods[count:], strict=True)
     # Rows that are faster than the samples show by themselves when a command may have changed.
-    if not any(signal.is_polled and not pace.at_sample_rate for signal, pace in commands):
+    if not any(signal.is_polled and not period.at_sample_rate for signal, period in commands):
         transitions = with_phase_errors(problem, transitions, recording.name)
     return Resampled(transitions, np.concatenate([clipped for _, clipped in parts]), facts)

@@ -11,8 +11,7 @@ from ..arrays import Array, Indices, as_slice, side_by_side
 from ..model.problem import Problem
 from ..model.transitions import Transitions, repeated
 from ..model.usable_steps import is_past
-from .losses import LogFacts
-from .on_instants import (
+from .interpolation import (
     Sampled,
     as_rate,
     average_command,
@@ -22,13 +21,14 @@ from .on_instants import (
     kink_errors,
     sample_state,
 )
+from .losses import LogFacts
 from .recording import Mask, Recording, Signal
 from .sample_period import (
     ROUNDING,
     SAME_TIME,
-    Beat,
+    CommandPhase,
     SamplePeriod,
-    beat_of,
+    command_phase,
     instants_of,
     sending_times,
 )
@@ -59,9 +59,9 @@ class Grid:
         if chords.any():
             self._chords.update(dict.fromkeys(signal.places, chords))
 
-    def add_command(self, signal: Signal, pace: SamplePeriod, beat: Beat) -> None:
+    def add_command(self, signal: Signal, period: SamplePeriod, phase: CommandPhase) -> None:
         """Sample a signal of commands, and take it."""
-        command = (signal, sending_times(signal, pace, beat), pace, self.instants)
+        command = (signal, sending_times(signal, period, phase), period, self.instants)
         sampled = average_command(*command, self._problem.log.commands_hold)
         self._add(signal, sampled)
         self._lowest.update(zip(signal.places, sampled.lowest.T, strict=True))
@@ -84,7 +84,7 @@ class Grid:
         )
 
     def clipped(self, steps: Indices) -> Mask:
-        """Say in which steps the command passed its limits at any time."""
+        """Say in which steps the command exceeded its limits at any time."""
         sent = self._sent(steps)
         ends = (_table(columns, self._inputs, sent) for columns in (self._lowest, self._highest))
         return is_past(self._problem.input_limits, *ends)
@@ -150,45 +150,45 @@ def is_called(path: str, name: str) -> bool:
 
 @dataclass(frozen=True)
 class RunSampler:
-    """Samples each run of one recording, and keeps its account in `facts`."""
+    """Samples each run of one recording, and counts its steps in `facts`."""
 
     recording: Recording
     problem: Problem
     periods: list[SamplePeriod]
-    leader: int
+    reference: int
     facts: LogFacts
 
     def steps_of(self, shift: float, signals: list[Signal]) -> tuple[Transitions, Mask] | None:
-        """Return a run's steps, and those in which a command passed its limits at any time."""
+        """Return a run's steps, and those in which a command exceeded its limits at any time."""
         count = len(self.recording.states)
-        lead, pace = signals[self.leader], self.periods[self.leader]
-        beat = beat_of(signals[count:], lead, pace, self.problem)
-        instants, even = instants_of(lead, pace, beat)
+        reference, period = signals[self.reference], self.periods[self.reference]
+        phase = command_phase(signals[count:], reference, period, self.problem)
+        instants, even = instants_of(reference, period, phase)
         if len(instants) < 2:
             return None
         grid = Grid(instants, self.problem)
         for signal, own in zip(signals[:count], self.periods[:count], strict=True):
             self._add_state(grid, signal, own, shift)
         for signal, own in zip(signals[count:], self.periods[count:], strict=True):
-            grid.add_command(signal, own, beat)
+            grid.add_command(signal, own, phase)
         possible = grid.is_within(capacity.MAX_MAGNITUDE)
-        grid.known.insert(0, (lead.name, even & possible[:-1] & possible[1:]))
-        whole = self._account(grid, lead)
+        grid.known.insert(0, (reference.name, even & possible[:-1] & possible[1:]))
+        whole = self._count_steps(grid, reference)
         self.facts.lost_to_silence += int((grid.if_held & grid.unskipped & even & ~whole).sum())
         self.facts.seconds = shift + float(instants[-1])
-        return self._paired(grid, whole, lead, shift)
+        return self._paired(grid, whole, reference, shift)
 
-    def _add_state(self, grid: Grid, signal: Signal, pace: SamplePeriod, shift: float) -> None:
+    def _add_state(self, grid: Grid, signal: Signal, period: SamplePeriod, shift: float) -> None:
         instants = grid.instants
         columns = [self.recording.columns[place] for place in signal.places]
         rates = np.array([column.is_rate for column in columns])
-        sampled = as_rate(sample_state(signal, pace, instants), rates, instants)
+        sampled = as_rate(sample_state(signal, period, instants), rates, instants)
         if (skipping := self._skipping(signal, shift)) is not signal:
-            left = as_rate(sample_state(skipping, pace, instants), rates, instants).known
+            left = as_rate(sample_state(skipping, period, instants), rates, instants).known
             grid.unskipped &= left | ~sampled.known
         if (offsets := rates * [column.offset for column in columns]).any():
             sampled = replace(sampled, values=sampled.values + offsets)
-        grid.add_state(signal, sampled, chords_at(signal, pace, instants))
+        grid.add_state(signal, sampled, chords_at(signal, period, instants))
 
     def _skipping(self, signal: Signal, shift: float) -> Signal:
         """Return a state signal with the records in `log.skip` made missing."""
@@ -201,7 +201,7 @@ class RunSampler:
             return signal
         return replace(signal, values=np.where(skipped[:, None], np.nan, signal.values))
 
-    def _account(self, grid: Grid, lead: Signal) -> Mask:
+    def _count_steps(self, grid: Grid, reference: Signal) -> Mask:
         """Return the intervals that every signal covers, and count the others by their cause."""
         facts, whole = self.facts, grid.unskipped.copy()
         samples = np.diff(grid.instants) / self.problem.sample_time
@@ -213,24 +213,24 @@ class RunSampler:
                 facts.lost[name] += lost
             whole &= covered
         for first in np.flatnonzero(grid.unskipped & ~whole)[:1]:
-            last_record = self._records_at(lead, grid.instants[[first + 1]])[0]
-            facts.first_loss = facts.first_loss or lead.record(last_record)
+            last_record = self._records_at(reference, grid.instants[[first + 1]])[0]
+            facts.first_loss = facts.first_loss or reference.record(last_record)
         return whole
 
     def _paired(
-        self, grid: Grid, whole: Mask, lead: Signal, shift: float
+        self, grid: Grid, whole: Mask, reference: Signal, shift: float
     ) -> tuple[Transitions, Mask]:
         """Pair each step with the command sent `input_delay` samples before, across no gap."""
         problem = self.problem
         steps = _after_unbroken(whole, problem.input_delay)
         clipped = grid.clipped(steps)
-        rows = lead.rows[self._records_at(lead, grid.instants[steps + 1])]
+        rows = reference.rows[self._records_at(reference, grid.instants[steps + 1])]
         times = shift + grid.instants[steps + 1]
         jitter, errors = grid.jitter(steps, whole), grid.errors(steps)
         errors = errors if jitter is None else errors + jitter
         transitions = Transitions(
             *grid.values(steps),
-            repeated(lead.source, len(steps)),
+            repeated(reference.source, len(steps)),
             rows,
             ticks=steps,
             errors=errors,
@@ -240,10 +240,12 @@ class RunSampler:
         )
         return transitions, clipped
 
-    def _records_at(self, lead: Signal, instants: Array) -> Indices:
+    def _records_at(self, reference: Signal, instants: Array) -> Indices:
         """Return the first record at or after each instant, by which messages name a step."""
-        found = np.searchsorted(lead.times, instants - ROUNDING * self.periods[self.leader].step)
-        return np.minimum(found, len(lead.times) - 1)
+        found = np.searchsorted(
+            reference.times, instants - ROUNDING * self.periods[self.reference].step
+        )
+        return np.minimum(found, len(reference.times) - 1)
 
 
 def _after_unbroken(whole: Mask, count: int) -> Indices:

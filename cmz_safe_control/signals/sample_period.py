@@ -17,9 +17,9 @@ ROUNDING = 1e-3  # in usual steps: a record this near to an instant is on it
 SAME_TIME = 1e-6  # seconds; times since 1970 keep no more than this as floats
 _RATE_ERROR = 0.01  # how far the mean step may be
 _OFTEN = 0.1  # the share of uneven steps from which long unbroken runs become rare
-_STEADY = 0.7  # the length of the mean of the changes' phases, as unit vectors, that shows a beat
+_STEADY = 0.7  # the length of the mean of the changes' phases, as unit vectors, that shows a period
 _FEWEST_CHANGES = 5
-_BY_CHANCE = 1e-4  # how likely it may be that commands with no beat seem to keep one exactly
+_BY_CHANCE = 1e-4  # how likely it may be that aperiodic commands seem exactly periodic
 _NEAR_A_RECORD = 0.1  # in sample times
 
 
@@ -27,29 +27,29 @@ _NEAR_A_RECORD = 0.1  # in sample times
 class SamplePeriod:
     """A signal's usual step, and whether it has one record for each sample.
 
-    With `bridges`, short dropouts and uneven records are interpolated over. Models that look back
-    need long unbroken runs, and the others lose little by a gap.
+    With `fills_gaps`, short dropouts and uneven records are interpolated over. Models with a
+    history need long unbroken runs, and the others lose little by a gap.
     """
 
     step: float
     at_sample_rate: bool
     sample_time: float
-    bridges: bool
+    fills_gaps: bool
 
     @classmethod
     def of(cls, signal: Signal, problem: Problem) -> "SamplePeriod":
         period, steps = problem.sample_time, _forward_steps(signal)
-        bridges = problem.traits.has_history
+        fills_gaps = problem.traits.has_history
         near = steps[np.abs(steps - period) <= JITTER * period] / period
         at_sample_rate = (
             4 * len(near) >= len(steps)
             and np.median(steps) >= (1 - JITTER) * period
             and abs(near.mean() - 1) <= _RATE_ERROR + 2 * near.std() / np.sqrt(len(near))
-            and not (bridges and _is_uneven(steps, period))
+            and not (fills_gaps and _is_uneven(steps, period))
         )
         # The upper quartile, as records that come in bursts make the median step far too short.
         usual = period if at_sample_rate else np.quantile(steps, 0.75, method="lower")
-        return cls(float(usual), bool(at_sample_rate), period, bridges)
+        return cls(float(usual), bool(at_sample_rate), period, fills_gaps)
 
     @property
     def snap(self) -> float:
@@ -58,13 +58,13 @@ class SamplePeriod:
 
     @property
     def longest_between_states(self) -> float:
-        if self.bridges and not self.at_sample_rate:
+        if self.fills_gaps and not self.at_sample_rate:
             return min(self.longest_between_commands, GAP * self.sample_time)
         return min(GAP * self.step, (1 + JITTER) * self.sample_time)
 
     @property
     def longest_between_commands(self) -> float:
-        return max(GAP * self.step, self.sample_time if self.bridges else 0.0)
+        return max(GAP * self.step, self.sample_time if self.fills_gaps else 0.0)
 
 
 def usual_step(times: Array) -> float | None:
@@ -81,29 +81,29 @@ def usual_step(times: Array) -> float | None:
     return float(steps[steps <= 2 * GAP * np.quantile(steps, 0.9)].mean())
 
 
-def check_sample_period(signal: Signal, pace: SamplePeriod, notes: list[str]) -> None:
+def check_sample_period(signal: Signal, period: SamplePeriod, notes: list[str]) -> None:
     """Refuse states that are slower than the samples, and note what is done to the others."""
-    steps, period = _forward_steps(signal), pace.sample_time
+    steps, sample_time = _forward_steps(signal), period.sample_time
     median = np.median(steps)
-    if pace.at_sample_rate:
-        errors = np.abs(steps / period - 1)
+    if period.at_sample_rate:
+        errors = np.abs(steps / sample_time - 1)
         jitter = errors[errors <= JITTER].max(initial=0)
         if jitter > ROUNDING:
             notes.append(
                 f"{signal.name} were taken as one sample apart, though their times jitter by up "
                 f"to {jitter:.1%} of a sample; the disturbance must cover that"
             )
-    elif median > period and not (pace.bridges and _is_uneven(steps, period)):
-        units = [u for u in ("ms", "us", "ns") if median * SECONDS_IN[u] < GAP * period]
+    elif median > sample_time and not (period.fills_gaps and _is_uneven(steps, sample_time)):
+        units = [u for u in ("ms", "us", "ns") if median * SECONDS_IN[u] < GAP * sample_time]
         raise InputError(
-            f"{signal.name} are {median:.6g} s apart, but sample_time is {period:g} s, and "
+            f"{signal.name} are {median:.6g} s apart, but sample_time is {sample_time:g} s, and "
             f"the samples between cannot be made up; record faster or set sample_time to "
             f"{median:.6g}. If a CSV file's times are not seconds, say so with "
             f"`columns: {{time_unit: {units[0] if units else 'ms'}}}`"
         )
     else:
         notes.append(
-            f"{signal.name} are about {median:.3g} s apart and were resampled to {period:g} s "
+            f"{signal.name} are about {median:.3g} s apart and were resampled to {sample_time:g} s "
             "(states interpolated, inputs averaged)"
         )
 
@@ -165,7 +165,7 @@ def _forward_steps(signal: Signal) -> Array:
 
 
 def _is_uneven(steps: Array, period: float) -> bool:
-    """Say whether records keep up with the samples on average, but often miss their beat."""
+    """Say whether records keep up with the samples on average, but often miss their instants."""
     unbroken = steps[steps <= GAP * period] / period
     if 2 * len(unbroken) <= len(steps):
         return False
@@ -173,70 +173,72 @@ def _is_uneven(steps: Array, period: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Beat:
-    """Commands change at about `phase` plus whole sample times.
+class CommandPhase:
+    """Commands change at about `offset` plus whole sample times.
 
-    If rows show that they all do, `doubt` is how much earlier than that it may be.
+    If rows show that they all do, `uncertainty` is how much earlier than that it may be.
     """
 
-    phase: float
-    doubt: float | None = None
+    offset: float
+    uncertainty: float | None = None
 
 
-def beat_of(commands: list[Signal], leader: Signal, pace: SamplePeriod, problem: Problem) -> Beat:
+def command_phase(
+    commands: list[Signal], reference: Signal, period: SamplePeriod, problem: Problem
+) -> CommandPhase:
     """Return where to put the grid among records that are faster than the samples."""
-    period, start = pace.sample_time, Beat(float(leader.times[0]))
+    sample_time, start = period.sample_time, CommandPhase(float(reference.times[0]))
     is_estimated = isinstance(problem.disturbance, DisturbanceEstimate)
     # Such certificates are checked against their logs on a grid from the first row.
-    if pace.at_sample_rate or (is_estimated and not pace.bridges):
+    if period.at_sample_rate or (is_estimated and not period.fills_gaps):
         return start
     earliest, latest = np.hstack([_change_times(signal) for signal in commands])
     if len(latest) < _FEWEST_CHANGES:
         return start
-    if (exact := _exact_beat(earliest, latest, period)) is not None:
+    if (exact := _exact_phase(earliest, latest, sample_time)) is not None:
         return exact
-    mean = _mean_phase(latest, period)
+    mean = _mean_phase(latest, sample_time)
     if abs(mean) < _STEADY:
         return start
-    phase = np.angle(mean) / (2 * np.pi) * period
-    phase += np.median((latest - phase + period / 2) % period - period / 2)
-    phase = start.phase + (phase - start.phase) % period
+    phase = np.angle(mean) / (2 * np.pi) * sample_time
+    phase += np.median((latest - phase + sample_time / 2) % sample_time - sample_time / 2)
+    phase = start.offset + (phase - start.offset) % sample_time
     # Interpolating smooths a sensor's noise, and an estimate must see all of that.
-    nearest = leader.times[np.abs(leader.times - phase).argmin()]
-    for candidate in (start.phase, nearest):
-        miss = abs((candidate - phase + period / 2) % period - period / 2)
-        if miss <= (_NEAR_A_RECORD * period if is_estimated else pace.snap):
-            return Beat(float(candidate))
-    return Beat(float(phase))
+    nearest = reference.times[np.abs(reference.times - phase).argmin()]
+    for candidate in (start.offset, nearest):
+        miss = abs((candidate - phase + sample_time / 2) % sample_time - sample_time / 2)
+        if miss <= (_NEAR_A_RECORD * sample_time if is_estimated else period.snap):
+            return CommandPhase(float(candidate))
+    return CommandPhase(float(phase))
 
 
-def instants_of(leader: Signal, pace: SamplePeriod, beat: Beat) -> tuple[Array, Mask]:
+def instants_of(reference: Signal, period: SamplePeriod, phase: CommandPhase) -> tuple[Array, Mask]:
     """Return the sample instants, and which neighbours among them are one sample apart."""
-    times, period = leader.times, pace.sample_time
-    if pace.at_sample_rate:
-        return times, np.abs(np.diff(times) - period) <= JITTER * period
-    lead = (beat.phase - times[0] + pace.snap) % period - pace.snap
-    first = times[0] + (lead if lead > pace.snap else 0.0)
+    times, sample_time = reference.times, period.sample_time
+    if period.at_sample_rate:
+        return times, np.abs(np.diff(times) - sample_time) <= JITTER * sample_time
+    lead = (phase.offset - times[0] + period.snap) % sample_time - period.snap
+    first = times[0] + (lead if lead > period.snap else 0.0)
     # One grid for the whole run keeps its phase across gaps, and has no points deep inside them.
-    below = np.unique(np.floor((times - first) / period))
+    below = np.unique(np.floor((times - first) / sample_time))
     ticks = np.union1d(below, below + 1)
-    ticks = ticks[(ticks >= 0) & (first + ticks * period <= times[-1] + pace.snap)]
-    instants, kept = np.unique(first + ticks * period, return_index=True)
+    ticks = ticks[(ticks >= 0) & (first + ticks * sample_time <= times[-1] + period.snap)]
+    instants, kept = np.unique(first + ticks * sample_time, return_index=True)
     return instants, np.diff(ticks[kept]) == 1
 
 
-def sending_times(signal: Signal, pace: SamplePeriod, beat: Beat) -> tuple[Array, Array]:
+def sending_times(signal: Signal, period: SamplePeriod, phase: CommandPhase) -> tuple[Array, Array]:
     """Return the earliest and the latest time at which each record's command was sent."""
-    if not signal.is_polled or pace.at_sample_rate:
+    if not signal.is_polled or period.at_sample_rate:
         return signal.times, signal.times
     earliest, latest = signal.times.copy(), signal.times.copy()
     changes = _changes(signal)
-    if beat.doubt is None:
+    if phase.uncertainty is None:
         earliest[changes] = signal.times[changes - 1]
         return earliest, latest
-    late = (latest[changes] - beat.phase + SAME_TIME) % pace.sample_time - SAME_TIME
+    late = (latest[changes] - phase.offset + SAME_TIME) % period.sample_time - SAME_TIME
     latest[changes] -= np.where(late > SAME_TIME, late, 0.0)
-    earliest[changes] = latest[changes] - beat.doubt
+    earliest[changes] = latest[changes] - phase.uncertainty
     return earliest, latest
 
 
@@ -254,8 +256,8 @@ def _mean_phase(times: Array, period: float) -> complex:
     return complex(np.exp(2j * np.pi * times / period).mean())
 
 
-def _exact_beat(earliest: Array, latest: Array, period: float) -> Beat | None:
-    """Return the beat that lies between the two rows around every change, if there is one."""
+def _exact_phase(earliest: Array, latest: Array, period: float) -> CommandPhase | None:
+    """Return the phase that lies between the two rows around every change, if there is one."""
     widths = np.minimum((latest - earliest) / period, 1.0)
     if not widths.all() or np.log(widths).sum() - np.log(widths.min()) > np.log(
         _BY_CHANCE / len(widths)
@@ -265,4 +267,4 @@ def _exact_beat(earliest: Array, latest: Array, period: float) -> Beat | None:
     guess = np.angle(_mean_phase(middles[widths < 1], period)) / (2 * np.pi) * period
     turns = np.round((middles - guess) / period) * period
     after, by = (earliest - turns).max(), (latest - turns).min()
-    return Beat(float(by), float(by - after)) if by - after > 2 * SAME_TIME else None
+    return CommandPhase(float(by), float(by - after)) if by - after > 2 * SAME_TIME else None

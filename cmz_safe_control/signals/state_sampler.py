@@ -22,7 +22,7 @@ _HISTORY = 4
 _STALE = 3
 
 _MAX_READINGS = 2000
-_PACE_STEPS = 9
+_PERIOD_STEPS = 9
 
 
 class _Reading(NamedTuple):
@@ -30,14 +30,14 @@ class _Reading(NamedTuple):
     value: float
 
 
-class Track:
+class FieldBuffer:
     """The recent readings of one field. NaN marks one that must not be used."""
 
     def __init__(self, field: Field, period: int, problem: Problem, place: int) -> None:
         self.field = field
         self.column = _column(field, problem, place)
         self._period = period
-        self._rest = float(problem.operating_state[place])
+        self._operating_value = float(problem.operating_state[place])
         self._turn = full_turn(problem, self.column, field.is_angle)
         self.restart()
 
@@ -45,8 +45,8 @@ class Track:
         self.readings: deque[_Reading] = deque(maxlen=_MAX_READINGS)
         self.received: int | None = None
         self.is_slow = True
-        self.steps: deque[int] = deque(maxlen=_PACE_STEPS)
-        self._angle = self._rest
+        self.steps: deque[int] = deque(maxlen=_PERIOD_STEPS)
+        self._angle = self._operating_value
         self._earlier_stamp: int | None = None
 
     def confirms_jump_back(self, stamp: int) -> bool:
@@ -61,8 +61,8 @@ class Track:
             value = self._angle = unwrapped(value, self._angle, self._turn)
         if self.readings:
             self.steps.append(stamp - self.readings[-1].stamp)
-            # A few steps say little about the rate, so jitter gets the benefit of the doubt.
-            slack = _SKEW / 2 if len(self.steps) == _PACE_STEPS else JITTER
+            # A few steps say little about the rate, so jitter gets the benefit of the uncertainty.
+            slack = _SKEW / 2 if len(self.steps) == _PERIOD_STEPS else JITTER
             self.is_slow = median(self.steps) >= (1 - slack) * self._period
         self.readings.append(_Reading(stamp, value))
         self.received = now
@@ -147,7 +147,9 @@ class StateSampler:
         self._array_size = None if fields else n
         self.fields = [Field.parse(f) for f in fields or [f"sensor:data[{i}]" for i in range(n)]]
         self._period = max(1, round(problem.sample_time * 1e9))
-        self._tracks = [Track(f, self._period, problem, k) for k, f in enumerate(self.fields)]
+        self._buffers = [
+            FieldBuffer(f, self._period, problem, k) for k, f in enumerate(self.fields)
+        ]
         self.frame_id = ""
         # The last sample, before and after its rates were taken.
         self._last: Sample | None = None
@@ -162,25 +164,25 @@ class StateSampler:
         A message that repeats the last state's stamp returns that state again.
         """
         if now < self._now:
-            self._restart(self._tracks, now)
+            self._restart(self._buffers, now)
         self._now = now
         stamp = header_stamp(message) or now  # A stamp of zero was never filled in.
         readings = [
-            (track, value)
-            for track in self._tracks
-            if track.field.topic == topic and (value := self._read(track, message)) is not None
+            (buffer, value)
+            for buffer in self._buffers
+            if buffer.field.topic == topic and (value := self._read(buffer, message)) is not None
         ]
-        if jumped := [track for track, _ in readings if track.confirms_jump_back(stamp)]:
+        if jumped := [buffer for buffer, _ in readings if buffer.confirms_jump_back(stamp)]:
             self._restart(jumped, stamp)
         new = [
             (t, value) for t, value in readings if not t.readings or stamp > t.readings[-1].stamp
         ]
-        for track, value in new:
-            track.add(stamp, value, now)
+        for buffer, value in new:
+            buffer.add(stamp, value, now)
         self._counts["unusable_readings"] += sum(math.isnan(value) for _, value in new)
         if new:
-            if new[0][0] is self._tracks[0]:
-                self._see_frame(header_frame(message))
+            if new[0][0] is self._buffers[0]:
+                self._update_frame(header_frame(message))
             return self._next_sample()
         if self._last and stamp == self._last.stamp:
             return self._given if all(math.isfinite(value) for _, value in readings) else None
@@ -190,49 +192,49 @@ class StateSampler:
     def conversions(self) -> list[str]:
         """Say what is done to each field that does not pass as it is."""
         return [
-            f"{track.column.scale:g} times {'the rate of ' * track.column.is_rate}"
-            f"{track.field.text}, plus {track.column.offset:g}"
-            for track in self._tracks
-            if track.column.converts
+            f"{buffer.column.scale:g} times {'the rate of ' * buffer.column.is_rate}"
+            f"{buffer.field.text}, plus {buffer.column.offset:g}"
+            for buffer in self._buffers
+            if buffer.column.converts
         ]
 
     def health(self, now: int) -> Health:
-        faults = [f"{t.field.text}: {fault}" for t in self._tracks if (fault := t.fault(now))]
-        latest = [track.readings[-1].stamp for track in self._tracks if track.readings]
+        faults = [f"{t.field.text}: {fault}" for t in self._buffers if (fault := t.fault(now))]
+        latest = [buffer.readings[-1].stamp for buffer in self._buffers if buffer.readings]
         if not faults and max(latest) - min(latest) > _STALE * self._period:
             spread = (max(latest) - min(latest)) / 1e9
             faults.append(f"the topics' stamps are {spread:.3g} s apart; give them one clock")
         return Health(faults, dict(self._counts))
 
-    def _read(self, track: Track, message: Any) -> float | None:
-        value = track.field.read(message)
+    def _read(self, buffer: FieldBuffer, message: Any) -> float | None:
+        value = buffer.field.read(message)
         if value is None:
             return None
         wrong_size = self._array_size is not None and len(message.data) != self._array_size
-        column = track.column
+        column = buffer.column
         value = column.scale * value + (0 if column.is_rate else column.offset)
         return value if abs(value) <= capacity.MAX_MAGNITUDE and not wrong_size else math.nan
 
-    def _see_frame(self, frame_id: str) -> None:
+    def _update_frame(self, frame_id: str) -> None:
         """Nothing is interpolated between readings from two frames."""
         if frame_id != self.frame_id:
-            for track in self._tracks:
-                while track.field.topic == self.fields[0].topic and len(track.readings) > 1:
-                    track.readings.popleft()
+            for buffer in self._buffers:
+                while buffer.field.topic == self.fields[0].topic and len(buffer.readings) > 1:
+                    buffer.readings.popleft()
         self.frame_id = frame_id
 
-    def _restart(self, tracks: list[Track], stamp: int) -> None:
-        for track in tracks:
-            track.restart()
+    def _restart(self, buffers: list[FieldBuffer], stamp: int) -> None:
+        for buffer in buffers:
+            buffer.restart()
         if self._last and self._last.stamp > stamp:
             self._last = None
             self._counts["clock_jumps"] += 1
 
     def _next_sample(self) -> Sample | None:
-        if not all(track.readings for track in self._tracks):
+        if not all(buffer.readings for buffer in self._buffers):
             return None
-        slow = [track for track in self._tracks if track.is_slow]
-        instant = tick = min(track.readings[-1].stamp for track in slow or self._tracks)
+        slow = [buffer for buffer in self._buffers if buffer.is_slow]
+        instant = tick = min(buffer.readings[-1].stamp for buffer in slow or self._buffers)
         if self._last:
             if not slow:
                 near = round(_ON_TIME * self._period)
@@ -240,7 +242,7 @@ class StateSampler:
                 instant = instant if abs(instant - tick) <= near else tick
             if instant - self._last.stamp < (1 - JITTER) * self._period:
                 return None
-        values = [track.at(instant) for track in self._tracks]
+        values = [buffer.at(instant) for buffer in self._buffers]
         if any(map(math.isnan, values)):
             return None
         before, self._last, self._tick = self._last, Sample(instant, values), tick
@@ -250,13 +252,13 @@ class StateSampler:
 
     def _with_rates(self, before: Sample | None, sample: Sample) -> Sample | None:
         """A rate needs the sample before, so the first after a gap gives no state."""
-        if not any(track.column.is_rate for track in self._tracks):
+        if not any(buffer.column.is_rate for buffer in self._buffers):
             return sample
         if before is None or sample.stamp - before.stamp > (1 + JITTER) * self._period:
             return None
         seconds = (sample.stamp - before.stamp) / 1e9
         values = [
-            (now - then) / seconds + track.column.offset if track.column.is_rate else now
-            for track, then, now in zip(self._tracks, before.values, sample.values, strict=True)
+            (now - then) / seconds + buffer.column.offset if buffer.column.is_rate else now
+            for buffer, then, now in zip(self._buffers, before.values, sample.values, strict=True)
         ]
         return Sample(sample.stamp, values)

@@ -39,7 +39,7 @@ def write(path, header="time,position,velocity,force", table=TABLE, times=TIMES)
     return path
 
 
-def test_the_keys_round_trip_and_are_no_part_of_the_claim(tmp_path):
+def test_the_keys_round_trip_and_are_no_part_of_the_guarantee(tmp_path):
     problem = load_problem(cart_file(tmp_path, log=LOG, columns=FORMS))
     files = (str(tmp_path / "own/msg/Own.msg"),)
     skip = (("", (0, 1)), ("b.csv", (2, 3)))
@@ -190,7 +190,7 @@ def test_a_comment_in_another_code_page_spoils_no_problem():
     assert parse_yaml(f"{comment}\nhistory: auto") == {"history": "auto"}
 
 
-def test_a_model_that_looks_back_keeps_its_runs_across_uneven_rows(tmp_path):
+def test_a_model_that_has_a_history_keeps_its_runs_across_uneven_rows(tmp_path):
     times = np.cumsum(np.random.default_rng(0).uniform(0.05, 0.15, 60))
     path = write(tmp_path / "a.csv", table=np.c_[times, TABLE[:, 1:]], times=times)
     problem = cart(input_limits={"lower": [-3], "upper": [3]})

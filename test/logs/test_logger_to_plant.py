@@ -61,10 +61,10 @@ class Machine:
             aim = 0.7 * np.sin(sample / 12)
             sent = rng.uniform(-1, 1) + 2 * (aim - state[0]) - state[1:].sum()
             sent = 3 * np.sign(sent) if rng.random() < 0.05 else sent
-            push = 0.8 * self.bound * rng.uniform(-1, 1, self.n) / TICKS
+            disturbance = 0.8 * self.bound * rng.uniform(-1, 1, self.n) / TICKS
             for tick in range(TICKS):
                 rows.append([(sample + tick / TICKS) * SAMPLE, *state + self.origin, sent])
-                state = self.tick @ np.append(state, min(max(sent, -2), 2)) + push
+                state = self.tick @ np.append(state, min(max(sent, -2), 2)) + disturbance
         first, spacing = LOGGERS[logger]
         digits = f"%.{len(str(int(self.origin[0]))) + 3}g"
         form = ["%.3f", *[rng.choice([digits, "%.3f"])] * self.n, rng.choice(["%.2f", "%.4g"])]
@@ -75,7 +75,7 @@ class Machine:
         return path
 
     def largest_after_a_certified_command(self, guard):
-        """Drive at each limit in turn, with the disturbance pushing the same way."""
+        """Drive at each limit in turn, with the disturbance acting in the same direction."""
         state, largest = np.zeros(self.n), 0.0
         for sample in range(160):
             side = 1 if sample < 70 else -1
@@ -138,10 +138,10 @@ def exact_rows(machine, lengths):
     state, rows = np.zeros(machine.n), []
     for length in lengths:
         sent = np.clip(machine.rng.uniform(-1.5, 1.5) - state.sum(), -2, 2)
-        push = 0.8 * machine.bound * machine.rng.uniform(-1, 1, machine.n) / TICKS
+        disturbance = 0.8 * machine.bound * machine.rng.uniform(-1, 1, machine.n) / TICKS
         for _ in range(length):
             rows.append([len(rows) * SAMPLE / TICKS, *state, sent])
-            state = machine.tick @ np.append(state, sent) + push
+            state = machine.tick @ np.append(state, sent) + disturbance
     return np.array(rows), np.cumsum(lengths) - lengths
 
 

@@ -43,7 +43,7 @@ def test_every_row_is_read_wherever_the_parts_end(tmp_path, count, cut):
     assert np.array_equal(steps.next_states, rows[1:, 1:3])
 
 
-def test_a_doubtful_cell_in_a_later_part_is_quoted(tmp_path):
+def test_an_ambiguous_cell_in_a_later_part_is_quoted(tmp_path):
     lines = saved(tmp_path, rows_of(2 * _CHUNK_ROWS)).read_text().splitlines()
     lines[5000] = lines[5000].rpartition(",")[0] + ',"1,234"'
     (tmp_path / "log.csv").write_text("\n".join(lines) + "\n")

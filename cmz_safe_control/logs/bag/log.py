@@ -27,12 +27,12 @@ from .clock import on_one_clock
 from .reader import Bag, Readings, open_bag
 
 _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
-_BULKY = 4_096  # bytes in a message: an image, a scan or a map
+_LARGE_MESSAGE = 4_096  # bytes in a message: an image, a scan or a map
 _LONGEST_ARRAY = 32
 _MOST_FIELDS = 200
 _MOST_DECODED = 20_000  # messages of a topic; of more, evenly spread ones are looked at
 _UNINTERESTING = ("header", "layout", "stamp", "covariance")
-_CHATTER = ("rcl_interfaces/", "rosgraph_msgs/", "tf2_msgs/", "diagnostic_msgs/", "rosbag2_")
+_INFRASTRUCTURE = ("rcl_interfaces/", "rosgraph_msgs/", "tf2_msgs/", "diagnostic_msgs/", "rosbag2_")
 
 
 # A field that a problem picks, and the readings of its topic.
@@ -47,16 +47,16 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
         }
         readings = {name: Readings(name) for name in topics if _may_hold_channels(bag, name)}
         counts, explored = Counter[str](), set[tuple[str, ...]]()
-        for order, (link, receipt, data) in enumerate(bag.records(list(readings))):
-            name = link.topic
+        for order, (connection, receipt, data) in enumerate(bag.records(list(readings))):
+            name = connection.topic
             counts[name] += 1
-            if len(data) >= _BULKY:
+            if len(data) >= _LARGE_MESSAGE:
                 readings.pop(name, None)
             stride = topics[name].count // _MOST_DECODED + 1
             if name not in readings or (counts[name] - 1) % stride:
                 continue
             try:
-                message = bag.decode(link, data)
+                message = bag.decode(connection, data)
             except InputError as error:
                 topics[name] = replace(topics[name], fault=str(error))
                 del readings[name]
@@ -99,10 +99,10 @@ def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]
 
 def _may_hold_channels(bag: Bag, topic: str) -> bool:
     """Judge by the type and the first message, so that images are never read through."""
-    if "/msg/" not in bag.types[topic] or bag.types[topic].startswith(_CHATTER):
+    if "/msg/" not in bag.types[topic] or bag.types[topic].startswith(_INFRASTRUCTURE):
         return False
     first = next(bag.records([topic]), None)
-    return first is not None and len(first[2]) < _BULKY
+    return first is not None and len(first[2]) < _LARGE_MESSAGE
 
 
 def _joints(message: Any) -> tuple[str, ...]:
@@ -152,13 +152,13 @@ def _channels(readings: Readings, start: int) -> Iterator[Channel]:
 def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, Any]]:
     """Yield each message on the topics: its number among them, topic, receipt time and content."""
     stated = bag.count(topics)
-    for number, (link, receipt, data) in enumerate(bag.records(topics), 1):
+    for number, (connection, receipt, data) in enumerate(bag.records(topics), 1):
         if max(number, stated) > capacity.MAX_LOG_ROWS:
             raise InputError(
-                f"its mapped topics pass the limit of {capacity.MAX_LOG_ROWS:,} messages; "
+                f"its mapped topics exceed the limit of {capacity.MAX_LOG_ROWS:,} messages; "
                 "cut the bag with `ros2 bag convert`"
             )
-        yield number, link.topic, receipt, bag.decode(link, data)
+        yield number, connection.topic, receipt, bag.decode(connection, data)
 
 
 def _read_fields(

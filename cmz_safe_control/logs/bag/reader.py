@@ -17,7 +17,7 @@ from ...common.disk import PathLike, read_text
 from ...errors import InputError
 from ...signals.fields import Field, header_stamp
 from .clock import Timing
-from .storage import Link, Storage, open_storages, zstd
+from .storage import Connection, Storage, open_storages, zstd
 
 _ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 _IDL_RULE = "=" * 80 + "\n"
@@ -29,56 +29,63 @@ class Bag:
 
     def __init__(self, storages: list[Storage], message_files: Sequence[str]) -> None:
         self._storages, self._message_files = storages, message_files
-        self._links = [link for storage in storages for link in storage.links.values()]
+        self._connections = [
+            connection for storage in storages for connection in storage.connections.values()
+        ]
         self._stores: dict[str, Typestore] = {}
         self.start = min((one.start for one in storages if one.start is not None), default=0)
-        self.types = {link.topic: link.msgtype for link in self._links}
+        self.types = {connection.topic: connection.msgtype for connection in self._connections}
 
     def count(self, topics: Sequence[str]) -> int:
         """Return how many messages the bag says that it has on the topics."""
-        return sum(link.messages for link in self._links if link.topic in topics)
+        return sum(
+            connection.messages for connection in self._connections if connection.topic in topics
+        )
 
-    def records(self, topics: Sequence[str]) -> Iterator[tuple[Link, int, bytes]]:
-        """Yield each message on the topics, undecoded, with its link and its receipt time."""
+    def records(self, topics: Sequence[str]) -> Iterator[tuple[Connection, int, bytes]]:
+        """Yield each message on the topics, undecoded, with its connection and receipt time."""
         total, done = self.count(topics), 0
         for storage in self._storages:
-            ids = [key for key, link in storage.links.items() if link.topic in topics]
+            ids = [
+                key for key, connection in storage.connections.items() if connection.topic in topics
+            ]
             for key, receipt, data in storage.read(ids) if ids else ():
                 if not (done := done + 1) % _REPORT_EVERY:
                     progress.report("reading the bag", min(done, total), total)
-                yield storage.links[key], receipt, data
+                yield storage.connections[key], receipt, data
 
-    def decode(self, link: Link, data: bytes) -> Any:
+    def decode(self, connection: Connection, data: bytes) -> Any:
         """Return a message. `InputError` says that its definition is missing or does not fit."""
-        if link.msgtype not in self._stores:
-            self._stores[link.msgtype] = self._store(link)
+        if connection.msgtype not in self._stores:
+            self._stores[connection.msgtype] = self._store(connection)
         if data[:4] == _ZSTD_MARK:  # The bag was compressed by message.
             data = zstd().decompress(data)
         try:
-            return self._stores[link.msgtype].deserialize_cdr(data, link.msgtype)
+            return self._stores[connection.msgtype].deserialize_cdr(data, connection.msgtype)
         except Exception as error:  # Wrong bytes surface as any error of the generated decoder.
             raise InputError(
-                f"a message on {link.topic} does not fit the definition of {link.msgtype} "
-                f"({_briefly(error)}); check the bag, and any `log.message_files`"
+                f"a message on {connection.topic} does not fit the definition of "
+                f"{connection.msgtype} ({_briefly(error)}); check the bag, and any "
+                "`log.message_files`"
             ) from None
 
-    def _store(self, link: Link) -> Typestore:
+    def _store(self, connection: Connection) -> Typestore:
         """Take the bag's own definition, or else the user's files and the standard messages."""
         try:
             store = get_typestore(Stores.EMPTY)
-            store.register(_carried_types(link))
-            store.get_msgdef(link.msgtype)
+            store.register(_carried_types(connection))
+            store.get_msgdef(connection.msgtype)
             return store
         except Exception:  # Bags from before Iron have none, and some have broken ones.
             types = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
         for path in self._message_files:
-            types |= _file_types(Path(path), link.msgtype.partition("/")[0])
-        parts = _parts(link.msgtype, types)
+            types |= _file_types(Path(path), connection.msgtype.partition("/")[0])
+        parts = _parts(connection.msgtype, types)
         if missing := [name for name in parts if name not in types]:
-            lacking = "it" if missing[0] == link.msgtype else f"its part {missing[0]}"
+            lacking = "it" if missing[0] == connection.msgtype else f"its part {missing[0]}"
             raise InputError(
-                f"{link.topic} has the type {link.msgtype}, and the bag lacks the definition of "
-                f"{lacking}; name the .msg file in the problem, as "
+                f"{connection.topic} has the type {connection.msgtype}, and the bag lacks the "
+                f"definition of {lacking}; name the .msg file in the problem, as "
                 f"`log: {{message_files: [{missing[0]}.msg]}}`"
             )
         store = get_typestore(Stores.EMPTY)
@@ -144,12 +151,12 @@ def _briefly(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
 
 
-def _carried_types(link: Link) -> dict[str, Any]:
-    text = link.definition
+def _carried_types(connection: Connection) -> dict[str, Any]:
+    text = connection.definition
     if not text.strip():
         return {}
-    if not link.is_idl:
-        return get_types_from_msg(text, link.msgtype)
+    if not connection.is_idl:
+        return get_types_from_msg(text, connection.msgtype)
     pieces = [piece.partition("\n")[2] for piece in text.split(_IDL_RULE)[1:]] or [text]
     return {name: form for piece in pieces for name, form in get_types_from_idl(piece).items()}
 

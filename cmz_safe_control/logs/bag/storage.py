@@ -21,11 +21,11 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from ... import progress
 from ...errors import InputError
 
-_PACKED = (".zstd", ".zst")
+_COMPRESSED = (".zstd", ".zst")
 _STORED = re.compile(r".*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 
 
-class Link(NamedTuple):
+class Connection(NamedTuple):
     """A topic in one file. `definition` is empty if the file has none that can be used."""
 
     topic: str
@@ -37,9 +37,9 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Storage:
-    """One open file. `read` yields the id, receipt time and bytes of some links' messages."""
+    """One open file. `read` yields the id, receipt time and bytes of some connections' messages."""
 
-    links: dict[int, Link]
+    connections: dict[int, Connection]
     start: int | None
     read: Callable[[list[int]], Iterator[tuple[int, int, bytes]]]
 
@@ -48,7 +48,7 @@ def open_storages(bag: Path, stack: ExitStack) -> list[Storage]:
     """Open one file, or those of a folder in the order of their recording."""
     storages = []
     for file in _files_in(bag) if bag.is_dir() else [bag]:
-        if file.suffix.lower() in _PACKED:
+        if file.suffix.lower() in _COMPRESSED:
             file = _unpacked(file, Path(stack.enter_context(TemporaryDirectory())))
         storages.append((_sqlite if file.suffix.lower() == ".db3" else _mcap)(file, stack))
     return storages
@@ -113,13 +113,13 @@ def _mcap(file: Path, stack: ExitStack) -> Storage:
         chosen = [one for one in reader.connections if one.id in ids]
         return ((one.id, receipt, data) for one, receipt, data in reader.messages(chosen))
 
-    links = {
-        one.id: Link(
+    connections = {
+        one.id: Connection(
             one.topic, one.msgtype, one.msgdef.data, one.msgdef.format.name == "IDL", one.msgcount
         )
         for one in reader.connections
     }
-    return Storage(links, reader.metadata.start_time if links else None, read)
+    return Storage(connections, reader.metadata.start_time if connections else None, read)
 
 
 def _sqlite(file: Path, stack: ExitStack) -> Storage:
@@ -133,8 +133,8 @@ def _sqlite(file: Path, stack: ExitStack) -> Storage:
         )
         definitions = {kind: (text, encoding == "ros2idl") for kind, encoding, text in rows}
     counts = dict(ask("SELECT topic_id, count(*) FROM messages GROUP BY topic_id"))
-    links = {
-        key: Link(topic, kind, *definitions.get(kind, ("", False)), counts.get(key, 0))
+    connections = {
+        key: Connection(topic, kind, *definitions.get(kind, ("", False)), counts.get(key, 0))
         for key, topic, kind in ask("SELECT id, name, type FROM topics")
     }
 
@@ -145,4 +145,4 @@ def _sqlite(file: Path, stack: ExitStack) -> Storage:
             ids,
         )
 
-    return Storage(links, ask("SELECT min(timestamp) FROM messages").fetchone()[0], read)
+    return Storage(connections, ask("SELECT min(timestamp) FROM messages").fetchone()[0], read)

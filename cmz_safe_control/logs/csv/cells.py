@@ -17,7 +17,7 @@ _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat",
 _MISSING |= {"<na>", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"}
 _OTHER_MARK = {".": ",", ",": "."}
 # "1,234" could be a little over one, or over a thousand.
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[.,'’\s])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?"
 )
@@ -75,13 +75,13 @@ def digits_in(cells: Sequence[str], values: Array) -> Digits:
 class NumberColumn:
     """`values` has NaN for a missing cell. `marks` holds the decimal marks that cells prove.
 
-    `doubtful` gives, for a mark that no cell of this column proves to be decimal, a cell such as
+    `ambiguous` gives, for a mark that no cell of this column proves to be decimal, a cell such as
     "1,234" that was read as if it were. The caller must confirm that from the rest of the file.
     """
 
     values: Array
     marks: frozenset[str]
-    doubtful: dict[str, int]
+    ambiguous: dict[str, int]
 
 
 def parse_numbers(cells: Sequence[str], where: Callable[[int], str]) -> NumberColumn:
@@ -91,13 +91,13 @@ def parse_numbers(cells: Sequence[str], where: Callable[[int], str]) -> NumberCo
             values = _all_with_mark(cells, mark)
         except ValueError:
             continue
-        doubtful: dict[str, int] = {}
+        ambiguous: dict[str, int] = {}
         for index, cell in enumerate(cells):
             if mark in cell:
-                if not _EITHER_WAY.fullmatch(cell.strip()):
+                if not _AMBIGUOUS.fullmatch(cell.strip()):
                     return NumberColumn(values, frozenset(mark), {})
-                doubtful.setdefault(mark, index)
-        return NumberColumn(values, frozenset(), doubtful)
+                ambiguous.setdefault(mark, index)
+        return NumberColumn(values, frozenset(), ambiguous)
     return _parse_cell_by_cell(cells, where)
 
 
@@ -115,7 +115,7 @@ def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> Nu
     values = np.full(len(cells), np.nan)
     marks: set[str] = set()
     group_marks: set[str] = set()
-    either_way: dict[str, list[int]] = {}
+    undecided: dict[str, list[int]] = {}
     for index, cell in enumerate(cells):
         text = _tidy(cell)
         try:
@@ -126,18 +126,18 @@ def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> Nu
             raise InputError(
                 f"{where(index)}: {cell[:40]!r} is not a number; correct it or leave the cell empty"
             ) from None
-        if _EITHER_WAY.fullmatch(text):
-            either_way.setdefault(mark, []).append(index)
+        if _AMBIGUOUS.fullmatch(text):
+            undecided.setdefault(mark, []).append(index)
         else:
             marks.add(mark)
             group_marks.add(group_mark)
-    doubtful = {}
-    for mark, indices in either_way.items():
+    ambiguous = {}
+    for mark, indices in undecided.items():
         if mark in group_marks and mark not in marks:
             values[indices] = np.round(values[indices] * 1000)
         elif mark not in marks or mark in group_marks:
-            doubtful[mark] = indices[0]
-    return NumberColumn(values, frozenset(marks - {""}), doubtful)
+            ambiguous[mark] = indices[0]
+    return NumberColumn(values, frozenset(marks - {""}), ambiguous)
 
 
 def _tidy(cell: str) -> str:
@@ -183,7 +183,7 @@ def is_value(cell: str) -> bool:
 def parse_stamps(cells: Sequence[str], where: Callable[[int], str]) -> tuple[float, Array]:
     """Return the first stamp's minute and the seconds since, with NaN for a missing cell.
 
-    Only differences matter, so 01/02/2024 is ambiguous only in a log that passes midnight. There
+    Only differences matter, so 01/02/2024 is ambiguous only in a log that crosses midnight. There
     the order of day and month is the one that makes the log shorter.
     """
     readings, errors = [], []

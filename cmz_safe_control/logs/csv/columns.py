@@ -83,11 +83,11 @@ def find_header(text: TextIO, problem: Problem, partly: bool) -> Header:
         text, lambda row: len(row) > 1 and len(names_in(row, problem)) >= needed > 0
     )
 
-    def merit(row: list[str]) -> tuple[int, bool]:
+    def score(row: list[str]) -> tuple[int, bool]:
         return len(names_in(row, problem)), len(row) == layout.width
 
-    titles = max((row for _, row in layout.top), key=merit, default=[])
-    if not any(merit(titles)) and (not found_by_name(problem) or len(titles) < 2):
+    titles = max((row for _, row in layout.top), key=score, default=[])
+    if not any(score(titles)) and (not found_by_name(problem) or len(titles) < 2):
         titles = []
     return Header.of(layout, titles)
 

@@ -156,7 +156,7 @@ class CsvReader:
         values[np.isinf(values)] = np.nan
         for row in np.flatnonzero(np.abs(values) > capacity.MAX_MAGNITUDE)[:1]:
             raise InputError(
-                f"{self._where(index)(row)}: {values[row]:g} passes the limit of "
+                f"{self._where(index)(row)}: {values[row]:g} exceeds the limit of "
                 f"{capacity.MAX_MAGNITUDE:g}; empty the cell, or use a larger unit"
             )
         if np.isnan(values).all():
@@ -212,10 +212,10 @@ class CsvReader:
         columns = self._columns
         proved = set().union(*(column.marks for column in columns.values()))
         if not proved:
-            used = {mark for column in columns.values() for mark in column.doubtful}
+            used = {mark for column in columns.values() for mark in column.ambiguous}
             proved = {","} if self.header.layout.separator == ";" and used == {","} else {"."}
         for index, column in columns.items():
-            for mark, row in column.doubtful.items():
+            for mark, row in column.ambiguous.items():
                 if proved != {mark}:
                     raise InputError(
                         f"{self._where(index)(row)}: {self.column(index)[row].strip()!r} is "

@@ -55,7 +55,7 @@ def find_layout(text: TextIO, is_header: Callable[[list[str]], bool]) -> Layout:
         if (size := size + len(line)) > _SAMPLE_CHARACTERS:
             break
     layouts = [_layout(start, separator, is_header) for separator in _SEPARATORS]
-    best = max(layouts, key=lambda layout: _merit(layout, is_header))
+    best = max(layouts, key=lambda layout: _score(layout, is_header))
     if not best.sample:
         raise InputError(
             f"no rows of numbers in its first {_SAMPLE_LINES} lines; a log needs a header, then "
@@ -63,7 +63,7 @@ def find_layout(text: TextIO, is_header: Callable[[list[str]], bool]) -> Layout:
         )
     if best.width > capacity.MAX_LOG_COLUMNS:
         raise InputError(
-            f"it passes the limit of {capacity.MAX_LOG_COLUMNS:,} columns; remove the unused ones"
+            f"it exceeds the limit of {capacity.MAX_LOG_COLUMNS:,} columns; remove the unused ones"
         )
     return replace(best, line_count=line_count)
 
@@ -82,7 +82,7 @@ def count_lines(text: TextIO) -> int:
         lines += block.count("\n")
         if lines > capacity.MAX_LOG_ROWS + 1:
             raise InputError(
-                f"it passes the limit of {capacity.MAX_LOG_ROWS:,} rows; use a part of it"
+                f"it exceeds the limit of {capacity.MAX_LOG_ROWS:,} rows; use a part of it"
             )
     return lines
 
@@ -97,7 +97,7 @@ def _blocks_of_lines(text: TextIO) -> Iterator[Iterable[str]]:
         block += text.readline(_MAX_LINE)
         # Only the last line of a block can be longer than the block.
         if len(block) - block.rfind("\n", 0, -1) > _MAX_LINE:
-            raise InputError(f"a row passes the limit of {_MAX_LINE:,} characters; is this CSV?")
+            raise InputError(f"a row exceeds the limit of {_MAX_LINE:,} characters; is this CSV?")
         # A power cut leaves zero bytes, DOS an end mark, and joined files their byte-order marks.
         yield io.StringIO(block.replace("\0", " ").replace("\x1a", "").replace("\ufeff", ""))
 
@@ -163,6 +163,6 @@ def _is_data(row: list[str], below_header: bool) -> bool:
     return values >= (1 if below_header else 2)
 
 
-def _merit(layout: Layout, is_header: Callable[[list[str]], bool]) -> tuple[bool, bool, int]:
+def _score(layout: Layout, is_header: Callable[[list[str]], bool]) -> tuple[bool, bool, int]:
     has_header = any(is_header(row) for _, row in layout.top)
     return bool(layout.sample), has_header, round(len(layout.sample) / _SAMPLE_LINES * 3)

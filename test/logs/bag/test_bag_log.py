@@ -41,11 +41,11 @@ def write_bag(folder, events, storage=StoragePlugin.MCAP, packing=None):
     return folder / "bag"
 
 
-def drive(stamps_from=START, pace=0.1, namespace=""):
+def drive(stamps_from=START, period=0.1, namespace=""):
     """A controller that answers each odometry message two milliseconds later."""
     for k in range(20):
-        yield k * pace, f"{namespace}/odom", odometry(stamps_from + k / 10, YAWS[k], SPEEDS[k])
-        yield k * pace + 0.002, f"{namespace}/cmd_vel", twist(turn=TURNS[k])
+        yield k * period, f"{namespace}/odom", odometry(stamps_from + k / 10, YAWS[k], SPEEDS[k])
+        yield k * period + 0.002, f"{namespace}/cmd_vel", twist(turn=TURNS[k])
 
 
 def assert_is_the_drive(transitions):
@@ -69,7 +69,7 @@ def test_a_bag_with_no_message_definitions_is_read(tmp_path):
 
 
 def test_unstamped_commands_follow_a_simulation_clock(tmp_path):
-    bag = write_bag(tmp_path, drive(stamps_from=0, pace=0.013))
+    bag = write_bag(tmp_path, drive(stamps_from=0, period=0.013))
     transitions = load_log(bag, cart(columns=COLUMNS))
     assert_is_the_drive(transitions)
     assert "another clock" in transitions.notes[0]
@@ -89,7 +89,7 @@ def test_a_fast_topic_is_interpolated_and_its_gap_is_not_spanned(tmp_path):
     assert np.allclose(transitions.states[:, 1], np.delete(np.arange(19), 10) / 10, atol=1e-5)
 
 
-def test_the_controllers_steps_need_no_mapping_and_only_sound_ones_count(tmp_path):
+def test_the_controllers_steps_need_no_mapping_and_only_valid_ones_count(tmp_path):
     definition = (Path(__file__).parents[3] / "interfaces/msg/Step.msg").read_text()
     types = get_types_from_msg(definition, "cmz_safe_control_interfaces/msg/Step")
     STORE.register(types)
@@ -146,7 +146,7 @@ def test_a_folder_that_is_no_bag_is_named(tmp_path):
         load_log(tmp_path, cart())
 
 
-def test_a_folder_named_like_a_ros_1_bag_and_a_lone_packed_file_are_read(tmp_path):
+def test_a_folder_named_like_a_ros_1_bag_and_a_lone_compressed_file_are_read(tmp_path):
     bag = write_bag(tmp_path, drive()).rename(tmp_path / "run.bag")
     packed = tmp_path / "run.mcap.zstd"
     packed.write_bytes(zstd().compress((bag / "bag.mcap").read_bytes()))
@@ -181,7 +181,7 @@ def test_an_mcap_file_whose_recorder_found_no_definitions_is_read(tmp_path):
 
 @STORAGES
 @pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE])
-def test_a_packed_bag_is_read_with_or_without_its_metadata(tmp_path, storage, mode):
+def test_a_compressed_bag_is_read_with_or_without_its_metadata(tmp_path, storage, mode):
     bag = write_bag(tmp_path, drive(), storage, mode)
     for path in (bag, *bag.glob("bag*")):
         assert_is_the_drive(load_log(path, cart(columns=COLUMNS)))

@@ -133,7 +133,7 @@ def test_no_step_spans_a_break_and_the_break_is_noted(tmp_path, text, kept):
 
 REFUSED = {
     "row 4, column 'position': 'abc' is not a number": CLEAN.replace("0.75", "abc"),
-    "row 4, column 'position': 1e.300 passes the limit": CLEAN.replace("0.75", "1e300"),
+    "row 4, column 'position': 1e.300 exceeds the limit": CLEAN.replace("0.75", "1e300"),
     "row 4 has 5 cell.*decimal commas": CLEAN.replace("0.75", "0,75"),
     "row 4 has 3 cell": CLEAN.replace("0.75,", ""),
     "row 2 is not valid CSV": CLEAN.replace("\n", ",a\n").replace("2,a", '2,"a', 1),

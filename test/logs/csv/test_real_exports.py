@@ -141,7 +141,7 @@ def test_a_format_that_is_not_read_is_named(tmp_path, start, kind):
         read(tmp_path, start + TABLE.tobytes())
 
 
-def test_a_packed_file_is_held_to_the_limit_and_must_be_whole(tmp_path, monkeypatch):
+def test_a_compressed_file_is_held_to_the_limit_and_must_be_whole(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="archive is damaged"):
         read(tmp_path, EXPORTS["gzip"][:-20])
     monkeypatch.setattr(capacity, "MAX_LOG_BYTES", 10_000)
@@ -185,7 +185,7 @@ def test_files_that_cannot_be_joined_say_why(tmp_path):
 
 def test_too_many_rows_in_all_are_refused_before_any_is_read(tmp_path):
     (tmp_path / "log.csv").write_text("no log\n" * (capacity.MAX_LOG_ROWS // 2 + 2))
-    with pytest.raises(InputError, match="together the logs pass the limit"):
+    with pytest.raises(InputError, match="together the logs exceed the limit"):
         load_log([tmp_path / "log.csv"] * 2, cart())
 
 

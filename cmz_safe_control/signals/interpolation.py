@@ -1,6 +1,6 @@
 """A signal's values at the sample instants, with bounds on the errors of taking them there.
 
-No log shows what happened between its records, so these bounds assume a machine that is smooth at
+No log shows what happened between its records, so these bounds assume a system that is smooth at
 that scale. Each constant below says how.
 """
 
@@ -85,37 +85,37 @@ class _Pieces:
         return means, self.combined(np.maximum, ahead) * (counts > 1)[:, None]
 
 
-def sample_state(signal: Signal, pace: SamplePeriod, instants: Array) -> Sampled:
+def sample_state(signal: Signal, period: SamplePeriod, instants: Array) -> Sampled:
     """Return a state signal, interpolated where no record belongs to an instant."""
     present = signal.present
-    sound = present[:-1] & present[1:] & (np.diff(signal.times) <= pace.longest_between_states)
+    valid = present[:-1] & present[1:] & (np.diff(signal.times) <= period.longest_between_states)
     recorded = _without_nan(signal.values)
     if np.array_equal(signal.times, instants):
-        return Sampled(recorded, signal.errors, sound)
-    times = _snapped(signal.times, instants, pace.snap)
+        return Sampled(recorded, signal.errors, valid)
+    times = _snapped(signal.times, instants, period.snap)
     values, errors = (
         np.column_stack([np.interp(instants, times, column) for column in table.T])
         for table in (recorded, signal.errors)
     )
     if len(times) > 1:
-        chords = chords_at(signal, pace, instants)
+        chords = chords_at(signal, period, instants)
         for index, column in enumerate(signal.values.T):
-            slopes = np.where(sound, np.diff(column) / np.diff(signal.times), np.nan)
+            slopes = np.where(valid, np.diff(column) / np.diff(signal.times), np.nan)
             errors[:, index] += _interpolation_errors(signal.times, times, slopes, instants, chords)
-    return Sampled(values, errors, _covered(times, sound, instants))
+    return Sampled(values, errors, _covered(times, valid, instants))
 
 
 def average_command(
-    signal: Signal, sending: tuple[Array, Array], pace: SamplePeriod, instants: Array, hold: float
+    signal: Signal, sending: tuple[Array, Array], period: SamplePeriod, instants: Array, hold: float
 ) -> SampledCommand:
     """Return a held command's mean from each instant on.
 
     `sending` has the earliest and the latest time of each. `hold` is `log.commands_hold`.
     """
-    sent = _snapped(sending[1], instants, pace.snap)
+    sent = _snapped(sending[1], instants, period.snap)
     lengths = np.diff(instants)[:, None]
     pieces = _Pieces.of(sent, instants)
-    known = pieces.all_before(_expiries(signal, sent, pace, hold), signal.present, sent[0])
+    known = pieces.all_before(_expiries(signal, sent, period, hold), signal.present, sent[0])
     values = _without_nan(signal.values)[pieces.holding]
     means, area = pieces.means(values, lengths)
     area += _mistimed_area(signal, np.minimum(sending[0], sent), sent, instants)
@@ -168,7 +168,7 @@ def jitter_of(instants: Array, whole: Mask, period: float) -> Array:
 
 
 def jitter_errors(values: Array, instants: Array, whole: Mask, jitter: Array) -> Array:
-    """Return how far one signal may be, in each interval, from where a steady beat would have it.
+    """Return how far one signal may be, in each interval, from where even sampling would put it.
 
     A state moves on for longer or shorter, and a late row lets the next command in.
     """
@@ -176,26 +176,26 @@ def jitter_errors(values: Array, instants: Array, whole: Mask, jitter: Array) ->
     return _HIDDEN_MOTION * jitter * _largest_nearby(speeds, whole)
 
 
-def chords_at(signal: Signal, pace: SamplePeriod, instants: Array) -> Array:
+def chords_at(signal: Signal, period: SamplePeriod, instants: Array) -> Array:
     """Return what interpolating misses at each instant, for each unit of a kink in the slope."""
     if len(signal.times) < 2 or np.array_equal(signal.times, instants):
         return np.zeros(len(instants))
-    times = _snapped(signal.times, instants, pace.snap)
+    times = _snapped(signal.times, instants, period.snap)
     at = np.clip(np.searchsorted(times, instants, side="right") - 1, 0, len(times) - 2)
     before, after = np.maximum(instants - times[at], 0), np.maximum(times[at + 1] - instants, 0)
     return before * after / (times[at + 1] - times[at])
 
 
-def _expiries(signal: Signal, sent: Array, pace: SamplePeriod, hold: float) -> Array:
+def _expiries(signal: Signal, sent: Array, period: SamplePeriod, hold: float) -> Array:
     """Return the time up to which each command is known to have acted."""
     if hold:
         return sent + hold + SAME_TIME
-    longest, alone = pace.longest_between_commands, 0.0
+    longest, alone = period.longest_between_commands, 0.0
     if signal.is_sparse:  # Its usual step may span lost values.
-        longest = min(longest, GAP * pace.sample_time)
-        alone = min(pace.step, pace.sample_time) + pace.snap
+        longest = min(longest, GAP * period.sample_time)
+        alone = min(period.step, period.sample_time) + period.snap
     # The last command holds for one more of its steps.
-    last = signal.times[-1] + min(pace.step + pace.snap, longest)
+    last = signal.times[-1] + min(period.step + period.snap, longest)
     spans = np.minimum(np.diff(sent), np.diff(signal.times))
     return np.r_[np.where(spans <= longest, sent[1:], sent[:-1] + alone), last]
 
@@ -231,14 +231,14 @@ def _without_nan(values: Array) -> Array:
 
 
 def _mistimed_area(signal: Signal, first: Array, last: Array, instants: Array) -> Array:
-    """Return, for each interval, the changes of a command times how long their time is in doubt."""
-    doubtful = np.flatnonzero(last - first > SAME_TIME)
-    before = signal.values[np.maximum(doubtful - 1, 0)]
-    sizes = np.nan_to_num(np.abs(signal.values[doubtful] - before))
-    first, last = first[doubtful], last[doubtful]
+    """Return, for each interval, the changes of a command times the uncertainty of their time."""
+    uncertain = np.flatnonzero(last - first > SAME_TIME)
+    before = signal.values[np.maximum(uncertain - 1, 0)]
+    sizes = np.nan_to_num(np.abs(signal.values[uncertain] - before))
+    first, last = first[uncertain], last[uncertain]
     area = np.zeros((len(instants) - 1, sizes.shape[1]))
     start = np.searchsorted(instants, first, side="right") - 1
-    for interval in (start, start + 1, start + 2):  # A longer doubt is a gap.
+    for interval in (start, start + 1, start + 2):  # Any longer is a gap.
         inside = (interval >= 0) & (interval < len(area))
         at = interval[inside]
         overlap = np.minimum(last[inside], instants[at + 1])
@@ -263,9 +263,9 @@ def _snapped(times: Array, instants: Array, tolerance: float) -> Array:
     return moved
 
 
-def _covered(times: Array, sound: Mask, instants: Array) -> Mask:
-    """Say which intervals between instants lie wholly on sound steps between records."""
-    faults = np.r_[0, np.cumsum(~sound)]
+def _covered(times: Array, valid: Mask, instants: Array) -> Mask:
+    """Say which intervals between instants lie wholly on valid steps between records."""
+    faults = np.r_[0, np.cumsum(~valid)]
     first = np.searchsorted(times, instants[:-1], side="right") - 1
     last = np.searchsorted(times, instants[1:], side="left")
     inside = (first >= 0) & (last < len(times))
