@@ -5,13 +5,13 @@ import numpy as np
 from cmz_safe_control import Transitions
 from cmz_safe_control.files.problem_file import problem_from_dict
 
-KEEP, GAIN, LAG, PUSH = 0.95, 0.2, 0.5, 0.0005
+KEEP, GAIN, LAG, NOISE = 0.95, 0.2, 0.5, 0.0005
 # Without the valve, level+ = THETA · (level, the level before, the command before, the command).
 THETA = np.array([KEEP + LAG, -KEEP * LAG, 0.0, GAIN * (1 - LAG)])
 
 
 def problem_text(estimated, **changes):
-    stated = {"bound": [PUSH * (1 + LAG)]}
+    stated = {"bound": [NOISE * (1 + LAG)]}
     return {
         "format": 1,
         "sample_time": 0.1,
@@ -30,7 +30,7 @@ def problem(estimated, **changes):
 
 
 class Tank:
-    """`run` returns the steps of each stretch, counted from its own start, as a user would."""
+    """`run` returns the steps of each segment, counted from its own start, as a user would."""
 
     def __init__(self, seed=0):
         self.level, self._valve = np.zeros(1), np.zeros(1)
@@ -40,11 +40,11 @@ class Tank:
     def step(self, command):
         self.past.append((self.level, np.array(command, dtype=float)))
         self._valve = LAG * self._valve + (1 - LAG) * np.clip(command, -1, 1)
-        self.level = KEEP * self.level + GAIN * self._valve + self.random.uniform(-PUSH, PUSH)
+        self.level = KEEP * self.level + GAIN * self._valve + self.random.uniform(-NOISE, NOISE)
 
-    def run(self, count, pilot):
+    def run(self, count, controller):
         for _ in range(count):
-            self.step(pilot(self.level))
+            self.step(controller(self.level))
         return self.steps(count)
 
     def steps(self, count):

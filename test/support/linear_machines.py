@@ -18,18 +18,18 @@ CART = np.array([[1, 0.1, 0.005], [0, 1, 0.1]])
 
 @dataclass
 class Machine:
-    """`x+ = plant·[x; u] + push·w` with |w| ≤ 1. The problem's states are the first of x."""
+    """`x+ = plant·[x; u] + noise_gain·w` with |w| ≤ 1. The problem's states are the first of x."""
 
     problem: Problem
     plant: np.ndarray
-    push: np.ndarray
+    noise_gain: np.ndarray
     seed: int = 0
     x: np.ndarray = field(init=False)
 
     def __post_init__(self):
         self.random = np.random.default_rng(self.seed)
         self.x = np.zeros(len(self.plant))
-        self.flight = [np.zeros(len(self.problem.inputs))] * self.problem.input_delay
+        self.in_flight = [np.zeros(len(self.problem.inputs))] * self.problem.input_delay
 
     @property
     def truth(self):
@@ -40,9 +40,9 @@ class Machine:
         return self.truth + self.problem.estimation_error * (np.sign(noise) if worst else noise)
 
     def step(self, command, w=None):
-        w = self.random.uniform(-1, 1, self.push.shape[1]) if w is None else w
-        acting, *self.flight = [*self.flight, command]
-        self.x = self.plant @ np.r_[self.x, acting] + self.push @ w
+        w = self.random.uniform(-1, 1, self.noise_gain.shape[1]) if w is None else w
+        acting, *self.in_flight = [*self.in_flight, command]
+        self.x = self.plant @ np.r_[self.x, acting] + self.noise_gain @ w
 
     def keeps_limits(self, command):
         problem = self.problem
@@ -57,16 +57,18 @@ class Machine:
         value = solve_discrete_are(a, b, np.eye(n), cost)
         return -np.linalg.solve(cost + b.T @ value @ b, b.T @ value @ a)
 
-    def record(self, count, dither=0.6, pilot=None):
+    def record(self, count, dither=0.6, controller=None):
         """Return a log under a gentle regulator, with a dither that is held now and then."""
         gain, states, commands = self.regulator(), [], []
         lower, upper = self.problem.input_limits.bounding_box()
         for k in range(count):
             if k == 0 or self.random.random() < 0.5:
-                shake = dither * self.random.uniform(lower, upper)
+                excitation = dither * self.random.uniform(lower, upper)
             states.append(self.measure())
-            wish = gain @ self.x + shake if pilot is None else pilot(k, states[-1])
-            commands.append(self.problem.input_limits.nearest(wish))
+            nominal = (
+                gain @ self.x + excitation if controller is None else controller(k, states[-1])
+            )
+            commands.append(self.problem.input_limits.nearest(nominal))
             self.step(commands[-1])
         return Transitions.from_run(states, commands, self.problem.input_delay)
 
@@ -114,10 +116,12 @@ def chain(masses, prior_radius=None):
 
 
 def chain_of_positions(masses):
-    """Return a chain whose velocities are hidden. A push shows in the positions a sample later."""
-    plant, push = spring_plant(masses), np.repeat([0, 1e-3], masses)
-    shown = np.abs(plant[:masses, masses : 2 * masses]) @ push[masses:]
-    return machine(plant, push, masses, history=2, disturbance=Zonotope.from_box(-shown, shown))
+    """Return a chain whose velocities are hidden. Noise reaches the positions a sample later."""
+    plant, noise_gain = spring_plant(masses), np.repeat([0, 1e-3], masses)
+    shown = np.abs(plant[:masses, masses : 2 * masses]) @ noise_gain[masses:]
+    return machine(
+        plant, noise_gain, masses, history=2, disturbance=Zonotope.from_box(-shown, shown)
+    )
 
 
 @cache

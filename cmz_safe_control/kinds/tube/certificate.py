@@ -1,4 +1,4 @@
-"""The tube certificate: a model, a bound on its error, and a law that outlasts such errors."""
+"""The tube certificate: a model, a bound on its error, and a backup law that rejects it."""
 
 from dataclasses import fields, replace
 from functools import cached_property
@@ -11,14 +11,18 @@ from ... import capacity
 from ...arrays import Array, checked_array
 from ...errors import InputError
 from ...model.transitions import Transitions
+from ...sets.linear_program import LinearProgram
+from ...sets.outline import outline
 from .check import check_guarantee
 from .constraints import Backup
-from .description import describe
+from .description import SAMPLED_POINTS, describe
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .model import TubeModel
 from .planner import Planner
 from .program import Cost, Program
-from .region import resting_outline, resting_state, sampled_share
+
+_MOST_DRAWS = 200_000
+_DIRECTIONS = 40
 
 
 class TubeCertificate(TubeGuarantee):
@@ -41,9 +45,9 @@ class TubeCertificate(TubeGuarantee):
         open_ended = cls(model, backup, capacity.MAX_HORIZON, evidence, coverage, samples)
         open_ended.check()
         # Another machine's rounding may take a sample longer to settle.
-        horizon = min(open_ended.rows.horizon + 1, capacity.MAX_HORIZON)
+        horizon = min(open_ended.constraints.horizon + 1, capacity.MAX_HORIZON)
         certificate = replace(open_ended, horizon=horizon)
-        vars(certificate).update(loop=open_ended.loop, rows=open_ended.rows)
+        vars(certificate).update(loop=open_ended.loop, constraints=open_ended.constraints)
         return certificate
 
     @property
@@ -65,18 +69,26 @@ class TubeCertificate(TubeGuarantee):
     @cached_property
     def planner(self) -> Planner:
         """The search for safe plans."""
-        return Planner(self.loop, self.rows)
+        return Planner(self.loop, self.constraints)
 
     @cached_property
     def error_shares(self) -> Array:
-        """The share of each half-width in `model.limits` that errors can use."""
+        """The constraint tightening of each of the user's limits, as a share of its half-width."""
         limits = self.model.limits
-        return (self.rows.tubes / limits.half)[: limits.hard]
+        return (self.constraints.tubes / limits.half)[: limits.hard]
 
     @cached_property
     def share_of_limits(self) -> float:
-        """The share of the state limits that `contains` accepts, estimated from random points."""
-        return sampled_share(self.model.scaling, self.contains)
+        """The share of the state limits that `contains` accepts, from fixed random points."""
+        limits, random = self.problem.state_limits, np.random.default_rng(0)
+        points = np.zeros((0, limits.dimension))
+        for _ in range(_MOST_DRAWS // SAMPLED_POINTS):
+            drawn = random.uniform(*limits.bounding_box(), (SAMPLED_POINTS, limits.dimension))
+            points = np.vstack([points, drawn[(drawn @ limits.H.T <= limits.h).all(axis=1)]])
+            if len(points) >= SAMPLED_POINTS:
+                break
+        accepted = [self.contains(point) for point in points[:SAMPLED_POINTS]]
+        return float(np.mean(accepted)) if accepted else float("nan")
 
     def plan_from(self, z: Array) -> Array | None:
         """Return ξ with a safe plan for a scaled z, or None."""
@@ -98,7 +110,7 @@ class TubeCertificate(TubeGuarantee):
             )
         given = checked_array(np.ravel(state), "the state", (None,))
         if len(given) < layout.size:
-            return self.plan_from(resting_state(self.model, scaling.states(given))) is not None
+            return self.plan_from(self.model.resting_state(scaling.states(given))) is not None
         origin = layout.steady(self.problem.operating_state, scaling.input_origin)
         units = layout.steady(scaling.state_scale, scaling.input_scale)
         return self.plan_from((given - origin) / units) is not None
@@ -110,7 +122,7 @@ class TubeCertificate(TubeGuarantee):
         return describe(self, logs_checked)
 
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
-        return [resting_outline(self.planner, axes)]
+        return [_resting_outline(self.planner, axes)]
 
     def model_size(self) -> tuple[float, int]:
         if isinstance(self.evidence, Estimate):
@@ -135,9 +147,30 @@ class TubeCertificate(TubeGuarantee):
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out the rows, which are large and soon rebuilt."""
+        """Leave out the constraints, which are large and soon rebuilt."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def _plain(record: Coverage | Estimate | ModelBox) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in vars(record).items()}
+
+
+def _resting_outline(planner: Planner, axes: tuple[int, ...]) -> Array:
+    """Return an estimate of where a machine at rest has a plan, projected on one or two states."""
+    loop, model, constraints = planner.loop, planner.loop.model, planner.constraints
+    standing, size, shown = model.standing, model.layout.size, list(axes)
+    # The unknowns are the measurement, the command that holds it at rest, and the plan.
+    rows = constraints.matrix[np.union1d(planner.working, np.flatnonzero(constraints.step == 0))]
+    reach = np.r_[model.limits.reach[: model.layout.measured], loop.box[loop.command]]
+    bounds = np.r_[reach, loop.box[loop.known :]]
+    program = LinearProgram(-bounds, bounds)
+    matrix = np.hstack([rows[:, :size] @ standing[:size], rows[:, loop.known :]])
+    program.add_rows(matrix, -1 - rows[:, size], 1 - rows[:, size])
+    angles = np.linspace(0, 2 * np.pi, _DIRECTIONS if len(axes) > 1 else 2, endpoint=False)
+    directions = np.c_[np.cos(angles), np.sin(angles)][:, : len(axes)]
+    found = (program.maximise(d @ np.eye(len(bounds))[shown]).point for d in directions)
+    points = np.array([point[shown] for point in found if len(point)])
+    if not len(points):
+        return np.zeros((0, len(axes)))
+    origin = model.scaling.problem.operating_state[shown]
+    return outline(points * model.scaling.state_scale[shown] + origin)

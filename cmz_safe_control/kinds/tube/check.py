@@ -1,4 +1,4 @@
-"""Confirming a tube's claim. Alone this uses no solver; with logs, every LP bound is proved."""
+"""Confirming a tube's guarantee. Alone this uses no solver; with logs, every LP bound is proved."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .estimated import examine, least_error, require_hold_out
-from .excitation import fit_uncertainty, require_own_motion
+from .excitation import fit_uncertainty, require_excitation
 from .gain import central_rest
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .regression import Windows
@@ -21,12 +21,12 @@ _CHANGE_ROOM = 1.1
 
 
 def check_guarantee(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
-    """Raise `InvalidCertificateError` unless the claim holds, and follows from any steps given."""
+    """Raise `InvalidCertificateError` unless the guarantee holds and follows from any steps."""
     _check_form(certificate)
     try:
         with np.errstate(all="ignore"):
             _check_error_bound(certificate)
-            _ = certificate.rows  # building the rows is the proof that safe plans stay safe
+            _ = certificate.constraints  # building them is the proof that safe plans stay safe
         if transitions is not None:
             _check_logs(certificate, usable_steps(certificate.problem, transitions))
     except NoCertificateError as error:
@@ -39,7 +39,7 @@ def _require(holds: ArrayLike, otherwise: str) -> None:
 
 
 def _check_form(certificate: TubeGuarantee) -> None:
-    """Enforce what the proof in `rows` takes for granted."""
+    """Enforce what the proof in `constraints` takes for granted."""
     model, backup, problem = certificate.model, certificate.backup, certificate.problem
     layout = model.layout
     _require(problem.history in ("auto", model.history), "its history is not the problem's")
@@ -86,19 +86,19 @@ def _check_error_bound(certificate: TubeGuarantee) -> None:
         (evidence.largest >= 0) & (model.error >= least_error(model.scaling, evidence.largest)),
         "its error bound is less than the margin times the largest error",
     )
-    _require(0 <= evidence.passed <= evidence.held_back > 0, "its held-back test is impossible")
+    _require(0 <= evidence.passed <= evidence.held_back > 0, "its hold-out test is impossible")
     try:
         require_hold_out(evidence)
     except NoCertificateError:
-        raise InvalidCertificateError("its error bound failed its own held-back test") from None
+        raise InvalidCertificateError("its error bound failed its own hold-out test") from None
 
 
 def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
     model, evidence = certificate.model, certificate.evidence
     windows = Windows.of(model.scaling, steps, model.history)
     if isinstance(evidence, ModelBox):
-        claimed = as_model_set(model.scaling, model.history, evidence)
-        if reason := unsupported_by(claimed, lifted_steps(steps, windows)):
+        model_set = as_model_set(model.scaling, model.history, evidence)
+        if reason := unsupported_by(model_set, lifted_steps(steps, windows)):
             raise InvalidCertificateError(reason)
     else:
         _check_estimate(certificate, evidence, steps, windows)
@@ -108,7 +108,7 @@ def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
         and (stated.lower >= found.lower - _SAME).all()
         and (stated.upper <= found.upper + _SAME).all()
         and (stated.changes <= found.changes + _SAME).all(),
-        f"it claims {certificate.samples} steps and a range that the logs' {len(steps)} do not "
+        f"it states {certificate.samples} steps and a range that the logs' {len(steps)} do not "
         "cover; give every log that it was learned from",
     )
     _require(
@@ -122,7 +122,7 @@ def _check_estimate(
     certificate: TubeGuarantee, stated: Estimate, steps: Transitions, windows: Windows
 ) -> None:
     model = certificate.model
-    require_own_motion(model.scaling, steps)
+    require_excitation(model.scaling, steps)
     examined = examine(model.scaling, windows)
     largest = np.abs(windows.errors(model.theta)).max(axis=0)
     worst = int((largest / model.error).argmax())
@@ -137,7 +137,7 @@ def _check_estimate(
         np.allclose(model.theta, examined.fit.theta, rtol=1e-4, atol=1e-4)
         and np.allclose(stated.largest, largest, rtol=1e-6, atol=_SAME)
         and (stated.held_back, stated.passed) == (found.held_back, found.passed),
-        "its fit and its held-back test are not those of these logs; give exactly the logs that "
+        "its fit and its hold-out test are not those of these logs; give exactly the logs that "
         "it was learned from, in the same order",
     )
     _require(rest is not None, "its model has no steady state inside the limits")
@@ -149,7 +149,7 @@ def _check_estimate(
         "its error bound leaves out how uncertain the fit is",
     )
     if model.changes is not None:
-        tubes = certificate.rows.tubes[model.limits.hard :]
+        tubes = certificate.constraints.tubes[model.limits.hard :]
         _require(
             model.changes <= (logged.limits.half[model.limits.hard :] + tubes) * _CHANGE_ROOM,
             "it allows faster changes than the logs show",

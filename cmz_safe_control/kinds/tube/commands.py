@@ -1,4 +1,4 @@
-"""A tube's commands: in the user's units and inside the limits, and no faster than is known."""
+"""A tube's commands: in the user's units and inside the limits, and no faster than in the log."""
 
 import numpy as np
 
@@ -6,10 +6,10 @@ from ...arrays import Array
 from ...model.wording import limit_names
 from .certificate import TubeCertificate
 
-# While errors are near their bound, wishes are slowed quickly, and then freed slowly.
-_STRAINED = 0.9
+# While errors are near their bound, the rate limit tightens quickly, and then recovers slowly.
+_NEAR_THE_BOUND = 0.9
 _SLOWER, _FASTER, _SLOWEST = 0.8, 1.002, 0.1
-_WARY_STRIDE = 0.2  # half-widths of an input
+_CAUTIOUS_CHANGE = 0.2  # half-widths of an input
 _INWARDS = (1 - 1e-12, 1 - 1e-9, 1 - 1e-6, 0.0)  # of the way from the middle to a facet
 
 
@@ -28,11 +28,11 @@ class Commands:
         self._middle = limits.middle()
         ends = model.scaling.input_origin, model.scaling.input_scale, *limits.bounding_box()
         self._each = list(zip(*(values.tolist() for values in ends), strict=True))
-        self._strides: list[float] = []
+        self._rate_limits: list[float] = []
         if model.changes is not None:
-            self._strides = certificate.coverage.changes[len(problem.states) :].tolist()
-        self._stride_names = model.limits.names[-len(problem.inputs) :]
-        self._pace = 1.0
+            self._rate_limits = certificate.coverage.changes[len(problem.states) :].tolist()
+        self._rate_names = model.limits.names[-len(problem.inputs) :]
+        self._rate_scale = 1.0
 
     def scaled(self, command: Array) -> list[float]:
         """Return a command in the model's coordinates."""
@@ -42,15 +42,11 @@ class Commands:
     def unscaled(self, scaled: list[float]) -> Array:
         """Return a scaled command in the user's units, and inside the input limits."""
         pairs = zip(scaled, self._each, strict=False)
-        command = np.array(
-            [
-                min(max(origin + scale * value, low), high)
-                for value, (origin, scale, low, high) in pairs
-            ]
-        )
+        each = [min(max(origin + scale * u, low), high) for u, (origin, scale, low, high) in pairs]
+        command = np.array(each)
         return command if self._is_box else self._inside(command)
 
-    def settle(self, values: Array, start: int) -> Array:
+    def clip_in_place(self, values: Array, start: int) -> Array:
         """Return `unscaled` of the command at `start`, and put `scaled` of that in its place."""
         if not self._is_box:
             command = self.unscaled(values[start:].tolist())
@@ -62,60 +58,60 @@ class Commands:
             values[place] = (each[-1] - origin) / scale
         return np.array(each)
 
-    def limited(self, wish: Array) -> tuple[Array, list[float], str]:
-        """Return the nearest command inside the limits, that scaled, and any limit that held it."""
+    def limited(self, nominal: Array) -> tuple[Array, list[float], str]:
+        """Return the command clipped to the limits, its scaled value, and any active limit."""
         if self._is_box:
             scaled = []
-            for value, (origin, scale, low, high) in zip(wish.tolist(), self._each, strict=False):
-                if not low <= value <= high:
+            for u, (origin, scale, low, high) in zip(nominal.tolist(), self._each, strict=False):
+                if not low <= u <= high:
                     break
-                scaled.append((value - origin) / scale)
+                scaled.append((u - origin) / scale)
             else:
-                return wish, scaled, ""
-        excess = self._limits.H @ wish - self._limits.h
+                return nominal, scaled, ""
+        excess = self._limits.H @ nominal - self._limits.h
         if not self._is_box and (excess <= 0).all():
-            return wish, self.scaled(wish), ""
-        inside = wish.clip(*self._limits.bounding_box())
+            return nominal, self.scaled(nominal), ""
+        inside = nominal.clip(*self._limits.bounding_box())
         inside = inside if self._is_box else self._inside(inside)
         name = self._names[int((excess / np.abs(self._limits.H).sum(axis=1)).argmax())]
         return inside, self.scaled(inside), name
 
-    def paced(self, wish: list[float], last: list[float]) -> tuple[list[float], str]:
-        """Return a wish that is no further from the last command than the log's, and any reason."""
-        target, reason = wish, ""
-        for place, stride in enumerate(self._strides):
-            change, most = wish[place] - last[place], self._pace * stride
+    def rate_limited(self, nominal: list[float], last: list[float]) -> tuple[list[float], str]:
+        """Return the nominal command within the rate limit, and the name of any active limit."""
+        target, reason = nominal, ""
+        for place, rate_limit in enumerate(self._rate_limits):
+            change, most = nominal[place] - last[place], self._rate_scale * rate_limit
             if abs(change) > most:
                 target = [*target]
                 target[place] = last[place] + (most if change > 0 else -most)
-                reason = self._stride_names[place][change > 0]
+                reason = self._rate_names[place][change > 0]
         return target, reason
 
-    def wary(self, wish: list[float], last: list[float]) -> tuple[list[float], str]:
-        """Return a wish that stays near the last command, for a machine of unknown speed."""
-        wish, reason = self.paced(wish, last)
+    def cautious(self, nominal: list[float], last: list[float]) -> tuple[list[float], str]:
+        """Return the nominal command kept near the last one, for a machine of unknown speed."""
+        nominal, reason = self.rate_limited(nominal, last)
         near = [
-            min(max(new, old - _WARY_STRIDE), old + _WARY_STRIDE)
-            for new, old in zip(wish, last, strict=True)
+            min(max(new, old - _CAUTIOUS_CHANGE), old + _CAUTIOUS_CHANGE)
+            for new, old in zip(nominal, last, strict=True)
         ]
-        return near, reason if near == wish else "too few samples to know the speeds"
+        return near, reason if near == nominal else "too few samples to know the speeds"
 
     def reset(self) -> None:
-        """Free the pace."""
-        self._pace = 1.0
+        """Restore the full rate limit."""
+        self._rate_scale = 1.0
 
-    def feel(self, strain: float) -> None:
-        """Take a step's largest error, as a share of its bound."""
-        if strain > _STRAINED:
-            self._pace = max(_SLOWER * self._pace, _SLOWEST)
-        elif self._pace < 1.0:
-            self._pace = min(_FASTER * self._pace, 1.0)
+    def adapt_rate(self, error_ratio: float) -> None:
+        """Scale the rate limit, given a step's largest error as a share of its bound."""
+        if error_ratio > _NEAR_THE_BOUND:
+            self._rate_scale = max(_SLOWER * self._rate_scale, _SLOWEST)
+        elif self._rate_scale < 1.0:
+            self._rate_scale = min(_FASTER * self._rate_scale, 1.0)
 
     def _inside(self, command: Array) -> Array:
         """Draw a command towards the middle of slanted limits, until it is exactly inside."""
-        rows, sides, way = self._limits.H, self._limits.h, command - self._middle
+        rows, sides, direction = self._limits.H, self._limits.h, command - self._middle
         if (rows @ command <= sides).all():
             return command
-        reach = (rows @ way / (sides - rows @ self._middle)).max()
-        drawn = (self._middle + share * way / max(reach, 1.0) for share in _INWARDS)
+        reach = (rows @ direction / (sides - rows @ self._middle)).max()
+        drawn = (self._middle + share * direction / max(reach, 1.0) for share in _INWARDS)
         return next((point for point in drawn if (rows @ point <= sides).all()), self._middle)

@@ -1,4 +1,4 @@
-"""The rows that a safe plan keeps. A tube's proof is here, and uses no solver.
+"""The constraints that a safe plan satisfies. A tube's proof is here, and uses no solver.
 
 docs/tubes.md has the argument. With ξ = [z; 1; plan], one sample gives `ξ+ = Φ ξ + E e`. For each
 limited quantity, row k is `R_k = C Φᵏ`, and a plan is safe if
@@ -30,10 +30,10 @@ class TooLongError(InvalidCertificateError):
 
 @dataclass(frozen=True, eq=False)
 class Backup:
-    """The law `u = gain·z + constant + pushes`, in which each push shrinks by its decay a sample.
+    """The law `u = gain·z + constant + decaying inputs`. Each of those shrinks by its decay.
 
-    A plan is the command now, the constant and the pushes, each with one number for each input and
-    the last two at most `plan_bound` in size. `settling` is ε, as a share of each limit.
+    A plan is the command now, the constant and the decaying inputs, each with one number for each
+    input. The last two are at most `plan_bound` in size. `settling` is ε, as a share of each limit.
     """
 
     gain: Array
@@ -44,7 +44,7 @@ class Backup:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A model under its backup law, acting on ξ = [z; 1; command; constant; pushes]."""
+    """A model under its backup law, acting on ξ = [z; 1; command; constant; decaying inputs]."""
 
     model: TubeModel
     backup: Backup
@@ -107,26 +107,26 @@ class Loop:
     @cached_property
     def steady(self) -> Array:
         """About Φ^∞. It reads only the entries that never change, and need not be accurate."""
-        lasting = np.zeros((self.size, self.size))
-        lasting[self.lasting, self.lasting] = 1.0
-        return lasting + self.settled(self.motion @ lasting)
+        fixed = np.zeros((self.size, self.size))
+        fixed[self.fixed, self.fixed] = 1.0
+        return fixed + self.settled(self.motion @ fixed)
 
     def settled(self, added: Array) -> Array:
-        """Return where the fading entries of ξ settle, if each column is added in every sample."""
-        fading, settled = self.fading, np.zeros(added.shape)
-        recurring = self.motion[np.ix_(fading, fading)]
-        settled[fading] = np.linalg.solve(np.eye(len(fading)) - recurring, added[fading])
+        """Return where ξ's transient entries settle, if each column is added in every sample."""
+        transient, settled = self.transient, np.zeros(added.shape)
+        recurring = self.motion[np.ix_(transient, transient)]
+        settled[transient] = np.linalg.solve(np.eye(len(transient)) - recurring, added[transient])
         return settled
 
     @property
-    def lasting(self) -> Indices:
+    def fixed(self) -> Indices:
         """The entries of ξ that never change: the 1, and the constant."""
         return np.r_[self.known - 1, self.constant]
 
     @property
-    def fading(self) -> Indices:
+    def transient(self) -> Indices:
         """The other entries."""
-        return np.delete(np.arange(self.size), self.lasting)
+        return np.delete(np.arange(self.size), self.fixed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +134,8 @@ class PlanConstraints:
     """Conditions (2) and (3) as `|matrix·ξ| ≤ 1`. If that holds as computed, they hold exactly.
 
     Row j is about `quantity[j]`, `step[j]` samples ahead; steady rows have step -1. `kept[j]` is
-    the share of its limit that the tube leaves. `tubes` is t_N for each quantity, and `horizon` the
-    largest N. Row 0 of the inputs is left out: the command itself is held against their limits.
+    the share of its limit left after tightening. `tubes` is t_N for each quantity, and `horizon`
+    the largest N. Row 0 of the inputs is left out: the command itself is clipped to their limits.
     """
 
     matrix: Array
@@ -147,7 +147,7 @@ class PlanConstraints:
 
 
 def plan_constraints(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanConstraints:
-    """Return the rows, or raise `InvalidCertificateError` if there are none within the horizon."""
+    """Return the constraints. Raise `InvalidCertificateError` if the horizon admits none."""
     limits, box = loop.model.limits, loop.box
     seen = limits.rows @ loop.present  # C, one row for each quantity
     rounding = 2 * (loop.size + 4) * _EPSILON  # of a product with ξ, relative to its terms
@@ -185,7 +185,7 @@ def plan_constraints(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanCon
     room = half - spent * (1 + (step + 2) * rounding) - rounding * (np.abs(matrix) @ box + half)
     if not (room > 0).all():
         names = limits.names[quantity[np.argmin(room > 0)]]
-        raise InvalidCertificateError(f"errors alone can use all the room under {names[1]}")
+        raise InvalidCertificateError(f"constraint tightening leaves no room under {names[1]}")
     # The newest change of a measurement is past, and is no limit of the user's.
     is_input = (quantity >= limits.states) & (quantity < limits.hard)
     is_past = (quantity >= limits.hard) & (quantity < limits.hard + loop.model.layout.measured)

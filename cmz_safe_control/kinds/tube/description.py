@@ -7,47 +7,52 @@ import numpy as np
 
 from .estimated import margin_of
 from .guarantee import Estimate
-from .region import SAMPLED_POINTS
 
 if TYPE_CHECKING:
     from .certificate import TubeCertificate
 
+SAMPLED_POINTS = 400  # from which `share_of_limits` is estimated
 _NEAR = 0.5  # a log that stayed further from a limit, in half-widths, never came near it
 _SLOW = 0.2  # commands that changed by less in a sample, in half-widths, were slow
 _LABEL = 17
 
 
 def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
-    """Return what the certificate claims, and what it rests on."""
+    """Return what the certificate guarantees, and what it rests on."""
     problem, evidence = certificate.problem, certificate.evidence
     unchecked = "" if logs_checked else " (not checked: that needs the logs)"
     chosen = ", under history: auto" if problem.history == "auto" and problem.prior is None else ""
     samples = f"{certificate.history} sample{'s' * (certificate.history > 1)}"
+    bounds = zip(problem.states, certificate.error_bound, strict=True)
     lines = [
         _line("kind", f"tube, with a history of {samples}{chosen}"),
         _line("data", f"{certificate.samples} steps of {problem.sample_time:g} s{unchecked}"),
-        _line("error bound", _named(problem.states, certificate.error_bound) + " in a sample"),
+        _line("error bound", ", ".join(f"{name} {e:.3g}" for name, e in bounds) + " in a sample"),
     ]
     if isinstance(evidence, Estimate):
         margin = margin_of(certificate.model.scaling)
-        test = f"{evidence.passed} of {evidence.held_back} held-back steps passed the bound"
+        result = f"was exceeded on {evidence.passed} of" if evidence.passed else "held on all"
         lines += [
             _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
-            _line("tested", f"{test} of the steps before them{unchecked}"),
+            f"  Hold-out test: the error bound {result} {evidence.held_back} steps{unchecked}",
         ]
     else:
         lines.append(_line("", f"proved from the stated disturbance and the data{unchecked}"))
     if certificate.model.layout.size == len(problem.states):
         share = f"{certificate.share_of_limits:.0%} of the state limits"
         lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
-    lines.append("  share of each limit that errors can use")
+    lines.append("  constraint tightening, as a share of each limit")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
     warnings = [*_slow_commands(certificate), *_distant_limits(certificate)]
-    return [*lines, *(text + unchecked + "." for text in warnings), *_footing(certificate, chosen)]
+    return [
+        *lines,
+        *(text + unchecked + "." for text in warnings),
+        *_assumptions(certificate, chosen),
+    ]
 
 
 def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
-    """Return the name of each limited quantity, and the share of its limits that errors can use."""
+    """Return the name of each limited quantity, and its constraint tightening."""
     problem, limits = certificate.problem, certificate.model.limits
     names = [" and ".join(dict.fromkeys(pair)) for pair in limits.names[: limits.hard]]
     names[: len(problem.states)] = problem.states
@@ -67,15 +72,12 @@ def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
             yield f"{text}. With history: 1 the guard does not keep commands as slow"
         else:
             most = model.changes[n + place] * units[place]
-            yield f"{text}, so the guard keeps commands as slow (up to {most:.3g} to undo errors)"
+            yield f"{text}, so the guard keeps commands as slow (up to {most:.3g} to reject errors)"
 
 
 def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
-    problem, scaling, coverage = (
-        certificate.problem,
-        certificate.model.scaling,
-        certificate.coverage,
-    )
+    problem, coverage = certificate.problem, certificate.coverage
+    scaling = certificate.model.scaling
     assert problem.input_limits is not None
     boxes = zip(
         problem.state_limits.bounding_box(), problem.input_limits.bounding_box(), strict=True
@@ -94,7 +96,7 @@ def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
         yield f"The log never came near {', '.join(distant)}. There the model is assumed to hold"
 
 
-def _footing(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
+def _assumptions(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
     if certificate.estimated:
         if certificate.problem.prior is not None:
             yield "The prior is not used: a tube takes it only with a stated disturbance."
@@ -110,7 +112,3 @@ def _footing(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
 
 def _line(label: str, text: str) -> str:
     return f"  {label:<{_LABEL}}{text}"
-
-
-def _named(names: tuple[str, ...], values: Iterable[float]) -> str:
-    return ", ".join(f"{name} {value:.3g}" for name, value in zip(names, values, strict=True))

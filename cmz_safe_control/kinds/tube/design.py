@@ -48,8 +48,8 @@ class Design:
             )
         return cls(model, tuning, rest, room)
 
-    def shares(self, error: Array) -> Array:
-        """Return the share of the room under each of the user's limits that such errors can use."""
+    def tightening(self, error: Array) -> Array:
+        """Return the tightening of each of the user's limits for such errors, over its room."""
         return (self.tuning.spread @ error / self.room)[: self.model.limits.hard]
 
     def issue(
@@ -61,7 +61,7 @@ class Design:
             1 + (np.abs(gain) @ self.model.limits.reach[: gain.shape[1]]).max()
         )
         backup = Backup(gain, np.array(DECAYS), plan_bound, SETTLING)
-        if self.shares(self.model.error).max() >= 1:
+        if self.tightening(self.model.error).max() >= 1:
             raise self._no_room()
         try:
             certificate = TubeCertificate.with_least_horizon(
@@ -78,13 +78,13 @@ class Design:
         return certificate
 
     def _no_room(self) -> NoRoomError:
-        model, shares = self.model, self.shares(self.model.error)
+        model, shares = self.model, self.tightening(self.model.error)
         scaling, limits, worst = model.scaling, model.limits, int(shares.argmax())
         above = (limits.rows @ model.standing @ self.rest - limits.middle)[worst] >= 0
         state = int((self.tuning.spread[worst] * model.error).argmax())
         return NoRoomError(
-            f"No certificate: errors alone can use {shares[worst]:.0%} of the room under the "
-            f"limit {limits.names[worst][int(above)]}, with a history of {model.history}. "
+            f"No certificate: constraint tightening takes {shares[worst]:.0%} of the room under "
+            f"the limit {limits.names[worst][int(above)]}, with a history of {model.history}. "
             f"Most of that is the error in predicting {scaling.problem.states[state]}, up to "
             f"{model.error[state] * scaling.state_scale[state]:.3g} in a sample.",
             Cause.DISTURBANCE,

@@ -1,4 +1,4 @@
-"""From a log to an estimated error bound, and its test on held-back steps. This is no proof."""
+"""From a log to an estimated error bound, and its hold-out test. This is no proof."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from .model import LEAST_ERROR
 from .regression import Fit, Windows, fit, require_windows
 
 HOLD_OUT = 0.2  # the share of a log, at its end, that tests the bound
-MOST_EXCEEDED = 0.05  # of the held-back steps
+MOST_EXCEEDED = 0.05  # of the hold-out steps
 _STEPS_FOR_EACH_UNKNOWN = 5
 _FEWEST_STEPS = 50
 
@@ -23,14 +23,14 @@ _FEWEST_STEPS = 50
 class Examined:
     """The fit to all of a log, and how far it can be trusted.
 
-    `scatter` is the root mean square of each state's error. `unseen` is the largest error on the
-    held-back steps, of a fit that did not see them.
+    `rms` is the root mean square of each state's error. `hold_out_error` is the largest error on
+    the hold-out steps, of a fit that did not see them.
     """
 
     fit: Fit
     estimate: Estimate
-    scatter: Array
-    unseen: Array
+    rms: Array
+    hold_out_error: Array
 
 
 def margin_of(scaling: Scaling) -> float:
@@ -54,12 +54,12 @@ def examine(scaling: Scaling, windows: Windows) -> Examined:
     require_windows(windows, steps_needed(windows))
     first = len(windows) - math.ceil(HOLD_OUT * len(windows))
     early = np.abs(windows.errors(fit(windows[:first]).theta))
-    passed = np.any(early[first:] > least_error(scaling, early[:first].max(axis=0)), axis=1)
+    exceeded = np.any(early[first:] > least_error(scaling, early[:first].max(axis=0)), axis=1)
     whole = fit(windows)
     errors = windows.errors(whole.theta)
     return Examined(
         whole,
-        Estimate(np.abs(errors).max(axis=0), len(windows) - first, int(passed.sum())),
+        Estimate(np.abs(errors).max(axis=0), len(windows) - first, int(exceeded.sum())),
         np.sqrt((errors**2).sum(axis=0) / (len(windows) - windows.unknowns)),
         early[first:].max(axis=0),
     )
@@ -69,9 +69,9 @@ def require_hold_out(estimate: Estimate) -> None:
     """Refuse a bound that failed its test."""
     if estimate.passed > MOST_EXCEEDED * estimate.held_back:
         raise NoCertificateError(
-            f"The estimated error bound failed its own test: {estimate.passed} of the last "
-            f"{estimate.held_back} steps pass the bound of those before them, and at most "
-            f"{MOST_EXCEEDED:.0%} may. The machine, or how it was driven, changed along the log. "
-            "Record a longer log that mixes all its ways of working.",
+            f"The estimated error bound failed its hold-out test: {estimate.passed} of the last "
+            f"{estimate.held_back} steps exceed the bound estimated from the earlier ones, and at "
+            f"most {MOST_EXCEEDED:.0%} may. The machine, or how it was driven, changed along the "
+            "log. Record a longer log that mixes all its operating conditions.",
             Cause.ESTIMATE,
         )

@@ -8,27 +8,27 @@ from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from .estimated import Examined, steps_needed
 from .model import TubeModel
-from .regression import FAINTEST, Windows, least_squares
+from .regression import NEGLIGIBLE, Windows, least_squares
 
 _FRESH = 3  # the newest measurements, to which a controller may still be reacting
 _OLDER = 4  # measurements before those, which hold what the earlier commands did
 # Noise through a controller looks like a dither, so a real one must be this much larger.
 _OWN_OVER_FEEDBACK = 2.0
-_PEAK_OVER_SCATTER = 4.0  # of noise; a few steps of a set-point count by their size
+_PEAK_OVER_RMS = 4.0  # of noise; a few steps of a set-point count by their size
 
 _PROBE_STEPS = 60
-# Leverage is a fit's standard error over the scatter of one step, and at most 1 within the log.
+# Leverage is a fit's standard error over the RMS error of one step, and at most 1 within the log.
 _UNSEEN_LEVERAGE = 1e3
 _SURE = 5.0  # standard errors, by which a command's effect must stand out
 _WIDENING = 3.0  # standard errors
 
 
-def require_own_motion(scaling: Scaling, transitions: Transitions) -> None:
+def require_excitation(scaling: Scaling, transitions: Transitions) -> None:
     """Refuse a log in which an input is constant, or only answers the measurements."""
     windows = Windows.of(scaling, transitions, _FRESH + _OLDER).thinned()
     names = scaling.problem.inputs
     for name, values in zip(names, windows.inputs.T, strict=True):
-        if len(values) and np.ptp(values) <= FAINTEST:
+        if len(values) and np.ptp(values) <= NEGLIGIBLE:
             raise NoCertificateError(
                 f"Too little excitation: {name} never varied, so its effect is unknown. Record a "
                 "log in which it does.",
@@ -41,7 +41,7 @@ def require_own_motion(scaling: Scaling, transitions: Transitions) -> None:
     own, peak = _unexplained(before, commands)
     unforeseen, _ = _unexplained(before[:, _FRESH * windows.states.shape[1] :], commands)
     feedback = np.sqrt(np.maximum(unforeseen**2 - own**2, 0.0))
-    driven = np.maximum(own, peak / _PEAK_OVER_SCATTER) + FAINTEST < _OWN_OVER_FEEDBACK * feedback
+    driven = np.maximum(own, peak / _PEAK_OVER_RMS) + NEGLIGIBLE < _OWN_OVER_FEEDBACK * feedback
     if driven.any():
         raise NoCertificateError(
             f"Too little excitation: {names[int(driven.argmax())]} only follows the states, as "
@@ -55,19 +55,19 @@ def require_own_motion(scaling: Scaling, transitions: Transitions) -> None:
 def fit_uncertainty(model: TubeModel, gain: Array, rest: Array, examined: Examined) -> Array:
     """Return what to add to the error bound where a guard may go beyond the log. An estimate.
 
-    Each input is probed, in the model, by a pulse and by a lasting push as large as the limits
+    Each input is probed, in the model, by a pulse and by a step as large as the limits
     allow. An input whose effect does not stand out from the fit's uncertainty is refused.
     """
     layout, whitening = model.layout, examined.fit.whitening
     at_rest = np.r_[(model.standing @ rest)[: layout.regressors], 1.0]
     worst = float(np.linalg.norm(whitening @ at_rest))
     for place, name in enumerate(model.scaling.problem.inputs):
-        pulse, push, settled = _probes(model, gain, np.eye(layout.inputs)[place])
+        pulse, step, settled = _probes(model, gain, np.eye(layout.inputs)[place])
         leverages = [
             np.linalg.norm(path[:, : layout.regressors] @ whitening[:, :-1].T, axis=1).max()
-            for path in (pulse, push, settled)
+            for path in (pulse, step, settled)
         ]
-        effect = (np.abs(pulse[:, : layout.measured]) / (examined.scatter + 1e-300)).max()
+        effect = (np.abs(pulse[:, : layout.measured]) / (examined.rms + 1e-300)).max()
         if leverages[0] > max(1.0, effect / _SURE) or max(leverages) > _UNSEEN_LEVERAGE:
             raise NoCertificateError(
                 f"Too little excitation: {name} hardly moved apart from the other signals, so the "
@@ -75,24 +75,24 @@ def fit_uncertainty(model: TubeModel, gain: Array, rest: Array, examined: Examin
                 Cause.EXCITATION,
             )
         worst = max(worst, *leverages)
-    return _WIDENING * max(worst - 1.0, 0.0) * examined.scatter
+    return _WIDENING * max(worst - 1.0, 0.0) * examined.rms
 
 
 def _unexplained(regressors: Array, targets: Array) -> tuple[Array, Array]:
-    """Return the scatter and the peak of what least squares leaves of each target."""
+    """Return the RMS and the peak of what least squares leaves of each target."""
     rest = targets - regressors @ least_squares(regressors, targets).theta.T
     freedom = regressors.shape[0] - regressors.shape[1]
     return np.sqrt((rest**2).sum(axis=0) / freedom), np.abs(rest).max(axis=0)
 
 
 def _probes(model: TubeModel, gain: Array, direction: Array) -> list[Array]:
-    """Return rows of `[z; u]`, from rest: after a pulse, during a push, and at its end."""
+    """Return rows of `[z; u]`, from rest: after a pulse, during a step, and at its end."""
     law = np.vstack([np.eye(model.layout.size), gain])
-    kick = np.r_[np.zeros(model.layout.size), direction]
-    pulse = [kick]
+    impulse = np.r_[np.zeros(model.layout.size), direction]
+    pulse = [impulse]
     for _ in range(_PROBE_STEPS + model.history):
         pulse.append(law @ (model.motion @ pulse[-1]))
-    settled = np.linalg.solve(np.eye(len(kick)) - law @ model.motion, kick)
+    settled = np.linalg.solve(np.eye(len(impulse)) - law @ model.motion, impulse)
     paths = np.array(pulse), np.cumsum(pulse, axis=0), settled[None]
     limits = model.limits
     return [path / np.abs(path @ limits.rows.T / limits.half).max() for path in paths]

@@ -1,4 +1,4 @@
-"""Deciding with a tube. A certified command starts a plan that was held against every row."""
+"""A tube's filter. A certified command starts a plan that was checked against every constraint."""
 
 from operator import sub
 
@@ -9,9 +9,8 @@ from ..base.filter import Answer, BoundViolation, Filter
 from .certificate import TubeCertificate
 from .commands import Commands
 from .history_buffer import HistoryBuffer
-from .nominal_programs import REACHED, NominalPrograms
+from .nominal_programs import REACHED, NominalPrograms, Reasons
 from .program import Program
-from .reasons import Reasons
 from .steering import Retreat, SetPoints
 
 _NO_PLAN = "no plan keeps every limit from this state"
@@ -39,12 +38,12 @@ class TubeFilter(Filter):
         buffer = self._buffer
         if not buffer.answered:
             self._last = None
-        surprise = buffer.see(state)
-        self._commands.feel(buffer.strain)
+        violation = buffer.see(state)
+        self._commands.adapt_rate(buffer.error_ratio)
         if self._steered:
             self._set_points.learn(buffer.errors)
         self._chosen, self._steered = None, False
-        return surprise
+        return violation
 
     def sent(self, command: Array) -> None:
         self._last = self._commands.scaled(command)
@@ -62,33 +61,33 @@ class TubeFilter(Filter):
         return self._buffer.complete and self._any_safe() is not None
 
     def filter(self, command: Array) -> Answer:
-        buffer, commands, wishes, last = self._buffer, self._commands, self._programs, self._last
-        xi = buffer.xi
-        exact, wish, limit = commands.limited(command)
+        buffer, commands, programs = self._buffer, self._commands, self._programs
+        xi, last = buffer.xi, self._last
+        exact, nominal, limit = commands.limited(command)
         slowed = ""
-        if buffer.blind:
-            wish, slowed = commands.wary(wish, buffer.newest_command)
+        if buffer.speed_unknown:
+            nominal, slowed = commands.cautious(nominal, buffer.newest_command)
         elif last is not None:
-            wish, slowed = commands.paced(wish, last)
-        if last is None or not wishes.is_clearly_unsafe(xi, wish):
+            nominal, slowed = commands.rate_limited(nominal, last)
+        if last is None or not programs.is_clearly_unsafe(xi, nominal):
             if slowed:
-                exact, limit = commands.unscaled(wish), slowed
-                wish = commands.scaled(exact)
-            wished = xi.copy()
-            wished[self._command] = wish
-            found, target = wishes.approach(xi, wish)
+                exact, limit = commands.unscaled(nominal), slowed
+                nominal = commands.scaled(exact)
+            trial = xi.copy()
+            trial[self._command] = nominal
+            found, target = programs.approach(xi, nominal)
             if found is None:
-                return self._without_new_plan(wished, exact, limit)
-            if _reaches(found.plan, wish):
-                return self._passing(found.plan, target, wished, exact, limit)
-            wishes.refuse(found, wished)
+                return self._without_new_plan(trial, exact, limit)
+            if _reaches(found.plan, nominal):
+                return self._passing(found.plan, target, trial, exact, limit)
+            programs.refuse(found, trial)
             if last is None:
-                return self._following(wishes.nearest, target, found.plan, wishes.reason)
-        target = wishes.part_way(last, wish)
-        found = wishes.smooth.solve(xi, target)
+                return self._following(programs.nearest, target, found.plan, programs.reason)
+        target = programs.part_way(last, nominal)
+        found = programs.smooth.solve(xi, target)
         if found is None:
-            return self._fall_back(wishes.reason)
-        return self._following(wishes.smooth, target, found.plan, wishes.reason)
+            return self._fall_back(programs.reason)
+        return self._following(programs.smooth, target, found.plan, programs.reason)
 
     def track(self, which: Indices, aim: Array) -> Answer:
         scaling = self._loop.model.scaling
@@ -115,40 +114,40 @@ class TubeFilter(Filter):
         found = program.solve(xi, target)
         if found is None:
             return self._fall_back(self._reasons.first_crossed(xi))
-        limit, multipliers = "", found.multipliers[program.row_places]
+        limit, multipliers = "", found.multipliers[program.constraint_places]
         planned = np.r_[xi[: self._known], found.plan]
-        stretch = set_points.stretch(which, target, planned, multipliers)
+        offset = set_points.offset(which, target, planned, multipliers)
         if multipliers.any() and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
             limit = self._reasons.binding(multipliers, planned)
-        if stretch is not None:
-            wish = (planned[self._command] + stretch).tolist()
-            nearer, pull = self._programs.approach(xi, wish)
-            if nearer is not None and _reaches(nearer.plan, wish):
+        if offset is not None:
+            nominal = (planned[self._command] + offset).tolist()
+            nearer, pull = self._programs.approach(xi, nominal)
+            if nearer is not None and _reaches(nearer.plan, nominal):
                 return self._following(self._programs.nearest, pull, nearer.plan, limit)
-            set_points.ease_off()
+            set_points.halve_offset()
         return self._following(program, target, found.plan, limit)
 
     def _passing(
-        self, plan: Array, target: list[float], wished: Array, command: Array, limit: str
+        self, plan: Array, target: list[float], trial: Array, command: Array, limit: str
     ) -> Answer:
-        """Send the wish itself, if a plan that starts with it keeps every row."""
+        """Send the nominal command itself, if a plan that starts with it is safe."""
         program, after = self._programs.nearest, self._command.stop
-        wished[after:] = plan[len(target) :]
-        if self._planner.is_safe(wished):
-            return self._certified(wished, command, limit)
-        wish = wished[self._command].tolist()
+        trial[after:] = plan[len(target) :]
+        if self._planner.is_safe(trial):
+            return self._certified(trial, command, limit)
+        nominal = trial[self._command].tolist()
         for each in self._planner.repairs(program, self._buffer.xi, target, plan):
-            if not _reaches(each, wish):
-                return self._following(program, target, each, self._reasons.first_crossed(wished))
-            wished[after:] = each[len(wish) :]
-            if self._planner.is_safe(wished):
-                return self._certified(wished, command, limit)
-        return self._fall_back(self._reasons.first_crossed(wished))
+            if not _reaches(each, nominal):
+                return self._following(program, target, each, self._reasons.first_crossed(trial))
+            trial[after:] = each[len(nominal) :]
+            if self._planner.is_safe(trial):
+                return self._certified(trial, command, limit)
+        return self._fall_back(self._reasons.first_crossed(trial))
 
     def _following(
         self, program: Program, target: Array | list[float], plan: Array, limit: str
     ) -> Answer:
-        """Send a QP's plan, repaired if it broke a row that the QP did not have."""
+        """Send a QP's plan, repaired if it violated a constraint that the QP did not have."""
         xi = self._buffer.xi
         candidate = xi.copy()
         candidate[self._known :] = plan
@@ -162,19 +161,19 @@ class TubeFilter(Filter):
                 return self._certified(candidate, command, limit)
         return self._fall_back(limit or self._reasons.first_crossed(xi))
 
-    def _without_new_plan(self, wished: Array, command: Array, limit: str) -> Answer:
-        """No plan is within the preferred bounds, on the wish's near side; some other may be."""
+    def _without_new_plan(self, trial: Array, command: Array, limit: str) -> Answer:
+        """Look for any safe plan with the nominal command, as the preferred bounds admit none."""
         program, xi = self._retreat.program, self._buffer.xi
         sides = program.lower.copy(), program.upper.copy()
-        wish = wished[self._command]
-        program.lower[: len(wish)] = program.upper[: len(wish)] = wish
+        nominal = trial[self._command]
+        program.lower[: len(nominal)] = program.upper[: len(nominal)] = nominal
         found = self._planner.search(program, xi, self._retreat.target(xi))
         program.lower, program.upper = sides
         if found is not None:
-            found[self._command] = wish
+            found[self._command] = nominal
             if self._planner.is_safe(found):
                 return self._certified(found, command, limit)
-        return self._fall_back(self._reasons.first_crossed(wished))
+        return self._fall_back(self._reasons.first_crossed(trial))
 
     def _fall_back(self, limit: str) -> Answer:
         found = self._any_safe()
@@ -195,7 +194,7 @@ class TubeFilter(Filter):
 
     def _safe_command(self, xi: Array) -> Array | None:
         """Put the very command that would go out into ξ, and return it if ξ is then safe."""
-        command = self._commands.settle(xi, self._command.start)
+        command = self._commands.clip_in_place(xi, self._command.start)
         return command if self._planner.is_safe(xi) else None
 
     def _certified(self, xi: Array, command: Array, limit: str) -> Answer:
@@ -203,28 +202,28 @@ class TubeFilter(Filter):
         self._retreat.reset()
         if self._buffer.complete:
             return Answer(command, True, bool(limit), limit)
-        return Answer(command, False, bool(limit), limit, self._buffer.lack)
+        return Answer(command, False, bool(limit), limit, self._buffer.incomplete_cause)
 
 
-def _reaches(plan: Array, wish: list[float]) -> bool:
-    return max(map(abs, map(sub, plan.tolist(), wish))) <= REACHED
+def _reaches(plan: Array, nominal: list[float]) -> bool:
+    return max(map(abs, map(sub, plan.tolist(), nominal))) <= REACHED
 
 
 def _preferred_bounds(certificate: TubeCertificate) -> Array:
-    """Return bounds for the working rows, within which plans move commands no faster than the log.
+    """Return bounds for the working constraints, so that commands change no faster than in the log.
 
-    The certificate allows more, which is left for undoing errors.
+    The certificate allows more, which is left for rejecting errors.
     """
     planner, model = certificate.planner, certificate.model
     if model.changes is None:
         return planner.bounds
-    limits, quantity = model.limits, planner.rows.quantity[planner.working]
+    constraints, working = planner.constraints, planner.working
+    limits, quantity = model.limits, constraints.quantity[working]
     logged = np.r_[
         limits.half[: limits.hard],
         model.within(certificate.coverage.changes).limits.half[limits.hard :],
     ]
-    room = limits.half[quantity] * planner.rows.kept[planner.working]
+    room = limits.half[quantity] * constraints.kept[working]
     of_commands = quantity >= limits.hard + model.layout.measured
-    return np.where(
-        of_commands, np.minimum(planner.bounds, logged[quantity] / room), planner.bounds
-    )
+    slower = np.minimum(planner.bounds, logged[quantity] / room)
+    return np.where(of_commands, slower, planner.bounds)

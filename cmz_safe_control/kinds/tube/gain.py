@@ -1,4 +1,4 @@
-"""Choosing the backup gain. This only proposes: `rows` proves."""
+"""Choosing the backup gain. This only proposes: `constraints` proves."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from .model import TubeModel
 
 _ROUNDS = 12
 _DOUBLINGS = 16  # of the Riccati equation's horizon
-_LONGEST_TUBE = 2**13  # samples; a law that is slower would pass the limit on the horizon
+_LONGEST_TUBE = 2**13  # samples; a law that is slower would exceed the limit on the horizon
 _NEGLIGIBLE_TAIL = 2e-3  # the later half of a tube, as a share of all of it
 _LEAST_RATIO = 0.3  # no weight falls faster than this in a round, or the rounds oscillate
 _CHANGE_WEIGHT = 1e-3  # of the least weight on a limit
@@ -59,9 +59,9 @@ def room_around(model: TubeModel, rest: Array) -> Array:
 
 
 def tune(model: TubeModel, room: Array) -> Tuning | None:
-    """Return the gain under which errors use least of the room, or None if none settles.
+    """Return the gain with the least constraint tightening, or None if none settles.
 
-    It is LQR, with more weight in each round on the limits that errors use most.
+    It is LQR, with more weight in each round on the limits that are tightened most.
     """
     limits, m = model.limits, model.layout.inputs
     judged = np.ones(len(room))
@@ -90,7 +90,7 @@ def tuning_for(model: TubeModel, gain: Array) -> Tuning | None:
     size, n = model.layout.size, model.layout.measured
     law = np.vstack([np.eye(size), gain])
     power, seen = model.motion @ law, model.limits.rows @ law
-    responses = np.eye(size, n)  # [E, ΦE, Φ²E, ...], doubled in each pass
+    responses = np.eye(size, n)  # [E, ΦE, Φ²E, ...], doubled in each round
     spread = np.abs(seen @ responses)
     while responses.shape[1] < n * _LONGEST_TUBE:
         later = power @ responses
@@ -99,10 +99,8 @@ def tuning_for(model: TubeModel, gain: Array) -> Tuning | None:
         past_transport = responses.shape[1] > n * (model.history + model.layout.delay)
         if not np.isfinite(spread).all():
             return None
-        if (
-            past_transport
-            and (added @ model.error <= _NEGLIGIBLE_TAIL * spread @ model.error).all()
-        ):
+        negligible = added @ model.error <= _NEGLIGIBLE_TAIL * spread @ model.error
+        if past_transport and negligible.all():
             return Tuning(gain, spread)
         responses, power = np.hstack([responses, later]), power @ power
     return None

@@ -26,7 +26,8 @@ class ModelBox:
 class Estimate:
     """For an estimated bound: each state's `largest` scaled error in the log, and its test.
 
-    A bound from the log's first part was `passed` by so many of the `held_back` steps after it.
+    Of the `held_back` hold-out steps, `passed` exceeded a bound from the steps before them. These
+    two fields are named after the file's keys.
     """
 
     largest: Array
@@ -49,10 +50,10 @@ class Coverage:
         values, n = regressors[:, :-1], targets.shape[1]
         if not len(values):
             return cls(*np.zeros((3, values.shape[1])))
-        strides = np.diff(values[:, n:], axis=0)[transitions.follows()[1:]]
+        command_changes = np.diff(values[:, n:], axis=0)[transitions.follows()[1:]]
         changes = (
             np.abs(targets - values[:, :n]).max(axis=0),
-            np.abs(strides).max(axis=0, initial=0),
+            np.abs(command_changes).max(axis=0, initial=0),
         )
         return cls(values.min(axis=0), values.max(axis=0), np.concatenate(changes))
 
@@ -67,7 +68,7 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class TubeGuarantee(AnyCertificate):
-    """The claim that a safe plan keeps every limit for ever, while errors keep to `model.error`.
+    """The guarantee that a safe plan keeps every limit for ever, while errors are in `model.error`.
 
     `evidence` is what that bound rests on: a box of models, which makes it a proof, or an estimate.
     The fields are scaled as `model.scaling` says.
@@ -95,6 +96,6 @@ class TubeGuarantee(AnyCertificate):
         return Loop(self.model, self.backup)
 
     @cached_property
-    def rows(self) -> PlanConstraints:
-        """What a safe plan must keep to. They are rebuilt here, and never read from a file."""
+    def constraints(self) -> PlanConstraints:
+        """The constraints on a safe plan. They are rebuilt here, and never read from a file."""
         return plan_constraints(self.loop, self.horizon)

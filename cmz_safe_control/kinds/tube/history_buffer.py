@@ -7,12 +7,11 @@ import numpy as np
 from ...arrays import Array
 from ..base.filter import BoundViolation
 from .constraints import Loop
-from .region import resting_state
 
 _GROSS = 10.0  # times the bound
-_BLIND_SAMPLES = 2  # before measurements show a speed, and that it is changing
-# The typical machine runs under the backup law, with pushes and errors of about these sizes.
-_PUSH = 0.3  # half-widths of an input, or the most that it may change if that is less
+_SPEED_SAMPLES = 2  # before measurements show a speed, and that it is changing
+# The typical machine runs under the backup law, with inputs and errors of about these sizes.
+_INPUT = 0.3  # half-widths of an input, or the most that it may change if that is less
 _ERROR = 0.5  # of the bound
 _STEADY_SPREAD = 10.0  # half-widths: it may be anywhere
 _DOUBLINGS = 14
@@ -22,9 +21,9 @@ _RIDGE = 1e-12
 class HistoryBuffer:
     """Carries ξ from sample to sample. Its plan is the last one, a sample on.
 
-    Callers must copy `xi` to change it. While some of z has not been seen, it is guessed, and
-    `complete` is false; `blind` says that too little has been seen even for a guess.
-    `strain` is the last step's largest error as a share of its bound, and `errors` all of those.
+    Callers must copy `xi` to change it. While some of z has not been seen, it is estimated, and
+    `complete` is false; `speed_unknown` says that too little has been seen even for that.
+    `errors` are the last step's errors as shares of their bounds, and `error_ratio` the largest.
     """
 
     def __init__(self, loop: Loop) -> None:
@@ -41,14 +40,14 @@ class HistoryBuffer:
         advance[loop.size :] = np.c_[-loop.motion[:n], np.eye(n)] / model.error[:, None]
         self._advance, self._size, self._commands = advance, loop.size, model.layout.commands
         self.errors: Array = np.zeros(n)
-        self.strain = 0.0
+        self.error_ratio = 0.0
         self._command = loop.command
-        self._blind_for = min(_BLIND_SAMPLES, model.history - 1)
-        self._guess = Guess(loop) if model.history > 1 else None
+        self._speed_samples = min(_SPEED_SAMPLES, model.history - 1)
+        self._estimator = HistoryEstimator(loop) if model.history > 1 else None
         self.reset()
 
     @property
-    def lack(self) -> str:
+    def incomplete_cause(self) -> str:
         """What is missing while z is not complete."""
         return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
 
@@ -76,7 +75,7 @@ class HistoryBuffer:
     def forget(self) -> None:
         """Start afresh at the next measurement."""
         self.answered = self.complete = self._seen = False
-        self._steps, self.blind = 0, self._blind_for > 0
+        self._steps, self.speed_unknown = 0, self._speed_samples > 0
 
     def see(self, state: Array) -> BoundViolation | None:
         """Take the next measurement, and test the step that led to it, if its z was all seen."""
@@ -90,13 +89,13 @@ class HistoryBuffer:
         self._steps += 1
         tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
         if not tested:
-            self.blind = self._steps < self._blind_for
-            if self._guess is not None and not self.complete:
-                self._guess.fill(after[: self._loop.known - 1], self._steps)
+            self.speed_unknown = self._steps < self._speed_samples
+            if self._estimator is not None and not self.complete:
+                self._estimator.fill(after[: self._loop.known - 1], self._steps)
             return None
         self.errors = after[size:]
-        self.strain = max(map(abs, self.errors.tolist()))
-        return None if self.strain <= 1.0 else self._surprise(before[:size])
+        self.error_ratio = max(map(abs, self.errors.tolist()))
+        return None if self.error_ratio <= 1.0 else self._violation(before[:size])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, xi=state["_work"][: state["_size"]])  # pickling splits a view off
@@ -106,27 +105,27 @@ class HistoryBuffer:
         if self._commanded:
             xi[: loop.known - 1] = loop.model.layout.steady(measurement, xi[loop.command])
         else:
-            xi[: loop.known - 1] = resting_state(loop.model, measurement)
-        self._seen, self.blind = True, self._blind_for > 0
-        self._steps, self.strain, self.complete = 0, 0.0, not self._commands
+            xi[: loop.known - 1] = loop.model.resting_state(measurement)
+        self._seen, self.speed_unknown = True, self._speed_samples > 0
+        self._steps, self.error_ratio, self.complete = 0, 0.0, not self._commands
         self.errors = np.zeros(len(measurement))
 
-    def _surprise(self, before: Array) -> BoundViolation | None:
-        """Outside the limits nothing is claimed, and a model's error grows with the distance."""
+    def _violation(self, before: Array) -> BoundViolation | None:
+        """Outside the limits there is no guarantee, and a model's error grows with the distance."""
         model, present = self._loop.model, self._loop.present
         beyond = max(1.0, float((np.abs(present @ before) / model.limits.reach).max()))
-        if self.strain <= beyond:
+        if self.error_ratio <= beyond:
             return None
         worst = int(np.abs(self.errors).argmax())
         bound = model.error[worst] * self._scale[worst]
         return BoundViolation(
-            f"{model.scaling.problem.states[worst]} was {self.strain * bound:.3g} from its "
-            f"prediction, past the bound of {bound:.3g}",
-            self.strain > _GROSS * beyond,
+            f"{model.scaling.problem.states[worst]} was {self.error_ratio * bound:.3g} from its "
+            f"prediction, which exceeds the bound of {bound:.3g}",
+            self.error_ratio > _GROSS * beyond,
         )
 
 
-class Guess:
+class HistoryEstimator:
     """Fills in the unseen entries of z with their likeliest values, given the seen ones.
 
     Two samples then show a speed, which filling in a machine that stood still would hide.
@@ -136,16 +135,16 @@ class Guess:
         model = loop.model
         self._layout = layout = model.layout
         size, n = layout.size, layout.measured
-        push = np.full(layout.inputs, _PUSH)
+        typical = np.full(layout.inputs, _INPUT)
         if model.changes is not None:
-            push = np.minimum(push, model.changes[n:])
-        entry = np.c_[model.motion[:, size:] * push, np.eye(size, n) * _ERROR * model.error]
+            typical = np.minimum(typical, model.changes[n:])
+        entry = np.c_[model.motion[:, size:] * typical, np.eye(size, n) * _ERROR * model.error]
         power = model.motion @ np.vstack([np.eye(size), loop.backup.gain])
-        spread = entry @ entry.T
+        covariance = entry @ entry.T
         for _ in range(_DOUBLINGS):
-            spread, power = spread + power @ spread @ power.T, power @ power
+            covariance, power = covariance + power @ covariance @ power.T, power @ power
         anywhere = _STEADY_SPREAD * np.linalg.qr(loop.steady[:size, loop.constant])[0]
-        self._covariance = spread + anywhere @ anywhere.T + _RIDGE * np.eye(size)
+        self._covariance = covariance + anywhere @ anywhere.T + _RIDGE * np.eye(size)
         self._mean = loop.steady[:size, loop.known - 1]
 
     def fill(self, z: Array, steps: int) -> None:

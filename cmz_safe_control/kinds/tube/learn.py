@@ -15,7 +15,7 @@ from ..base.diagnosis import Diagnosis
 from .certificate import TubeCertificate
 from .design import Design
 from .estimated import examine, least_error, require_hold_out, steps_needed
-from .excitation import fit_uncertainty, require_own_motion
+from .excitation import fit_uncertainty, require_excitation
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
 from .regression import Windows
@@ -23,26 +23,26 @@ from .stated import central_model, identify_models
 
 HISTORIES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_TRIED = {True: 104, False: 36}  # regressors under `auto`, for an estimated and a stated bound
-_WORTH_A_LONGER_HISTORY = 0.9  # of the share that errors use
-# Where errors use less of the limits, an estimated bound is widened until they use this much.
-_USUAL_SHARE = 0.15
+_WORTH_A_LONGER_HISTORY = 0.9  # of the constraint tightening
+# An estimated bound is widened until it tightens some limit by at least this share.
+_USUAL_TIGHTENING = 0.15
 _ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """A design that is still to be checked, and the share by which it is compared with others."""
+    """A design that is still to be checked, and the tightening by which it is compared."""
 
     design: Design
     evidence: ModelBox | Estimate
-    share: float
+    tightening: float
 
 
 def learn(
     problem: Problem, transitions: Transitions, method: str, contraction: float | None
 ) -> TubeCertificate:
-    """Return a tube. `history: auto` takes the shortest with which errors use few of the limits."""
+    """Return a tube. `history: auto` takes the shortest with little constraint tightening."""
     if method != "exact" or contraction is not None:
         raise InputError(
             "a problem with `history` gets a tube, which has no contraction and one method; "
@@ -67,7 +67,7 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
     coverage = Coverage.of(scaling, steps)
     refusals: list[NoCertificateError] = []
     if isinstance(problem.disturbance, DisturbanceEstimate):
-        require_own_motion(scaling, steps)
+        require_excitation(scaling, steps)
         tried = tried[:1] + [history for history in tried[1:] if _has_data(scaling, steps, history)]
         found = _ranked(_each(tried, lambda p: _estimated(scaling, steps, coverage, p), refusals))
     else:
@@ -78,7 +78,7 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
             return candidate.design.issue(candidate.evidence, coverage, len(steps))
         except NoCertificateError as error:
             refusals.append(error)
-    raise min(refusals, key=_remoteness)
+    raise min(refusals, key=_refusal_rank)
 
 
 def _each(
@@ -93,19 +93,19 @@ def _each(
 
 
 def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
-    """Put the best first. A longer history is slower and guesses more, so must be much better."""
+    """Put the best first. A longer history is slower and estimates more, so must be much better."""
     seen: list[_Candidate] = []
     best = None
     for candidate in candidates:
         seen.append(candidate)
-        if best is None or candidate.share < _WORTH_A_LONGER_HISTORY * best.share:
+        if best is None or candidate.tightening < _WORTH_A_LONGER_HISTORY * best.tightening:
             best = candidate
-        if best.share < _USUAL_SHARE / _ENOUGH_WIDENING:
+        if best.tightening < _USUAL_TIGHTENING / _ENOUGH_WIDENING:
             break
-    return iter(sorted(seen, key=lambda candidate: (candidate is not best, candidate.share)))
+    return iter(sorted(seen, key=lambda candidate: (candidate is not best, candidate.tightening)))
 
 
-def _remoteness(refusal: NoCertificateError) -> tuple[int, float]:
+def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
     """Order refusals, so that the user hears of the attempt that came nearest."""
     if isinstance(refusal, NoRoomError) and np.isfinite(refusal.share):
         return 2, refusal.share
@@ -122,7 +122,7 @@ def _has_data(scaling: Scaling, steps: Transitions, history: int) -> bool:
 def _stated(scaling: Scaling, steps: Transitions, history: int) -> _Candidate:
     box = ModelBox(*identify_models(scaling, steps, history).scaled_box)
     design = Design.of(central_model(scaling, history, box))
-    return _Candidate(design, box, design.shares(design.model.error).max())
+    return _Candidate(design, box, design.tightening(design.model.error).max())
 
 
 def _estimated(
@@ -133,16 +133,16 @@ def _estimated(
     model = TubeModel(scaling, history, examined.fit.theta, error)
     design = Design.of(model.within(coverage.changes) if history > 1 else model)
     error = error + fit_uncertainty(design.model, design.tuning.gain, design.rest, examined)
-    if design.shares(error).max() < 1:  # otherwise the lack of room is the first thing to mend
+    if design.tightening(error).max() < 1:  # otherwise the lack of room is the first thing to mend
         require_hold_out(examined.estimate)
-    share = design.shares(np.maximum(error, examined.unseen)).max()
-    error = error * max(1.0, _USUAL_SHARE / design.shares(error).max())
+    tightening = design.tightening(np.maximum(error, examined.hold_out_error)).max()
+    error = error * max(1.0, _USUAL_TIGHTENING / design.tightening(error).max())
     changes = design.model.changes
     if changes is not None:  # what was logged is left for plans, beside what errors may cause
         tubes = (design.tuning.spread @ error)[design.model.limits.hard :]
         changes = changes + _TUBE_ROOM * tubes
     model = replace(design.model, error=error, changes=changes)
-    return _Candidate(replace(design, model=model), examined.estimate, share)
+    return _Candidate(replace(design, model=model), examined.estimate, tightening)
 
 
 class TubeDiagnosis(Diagnosis[TubeCertificate]):

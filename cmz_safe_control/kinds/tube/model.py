@@ -11,7 +11,7 @@ from ...model.problem import Problem
 from ...model.scaling import Scaling
 from .limits import Quantities, quantities
 
-# Added to every error bound, so that rounding in a machine's own numbers is no surprise.
+# Added to every error bound, so that rounding in a machine's own numbers is no bound violation.
 LEAST_ERROR = 1e-7
 
 
@@ -27,7 +27,7 @@ class TubeModel:
     """`y+ = theta·[r; 1] + e` with `|e| ≤ error`, in the scaled coordinates of `scaling`.
 
     The regressor r is the leading part of `[z; u]` that `layout` names. `changes`, if given, bounds
-    the change in one sample of each state and input; the error's bound is claimed only within it.
+    the change in one sample of each state and input; the error's bound applies only within it.
     """
 
     scaling: Scaling
@@ -61,13 +61,22 @@ class TubeModel:
 
     @cached_property
     def standing(self) -> Array:
-        """The matrix that turns `[y; u]` into the `[z; u]` of a machine that has stood so."""
+        """The matrix that turns `[y; u]` into the `[z; u]` of a machine at rest."""
         n, m = self.layout.measured, self.layout.inputs
         units = np.eye(n + m)
         return np.vstack([self.layout.steady(units[:n], units[n:]), units[n:]])
 
     @cached_property
     def drift(self) -> Array:
-        """The matrix that turns `[y; u; 1]` of a machine that has stood so into its next change."""
+        """The matrix that turns `[y; u; 1]` of a machine at rest into its next change."""
         n = self.layout.measured
         return np.c_[self.motion[:n] @ self.standing - self.standing[:n], self.theta[:, -1]]
+
+    def resting_state(self, measurement: Array) -> Array:
+        """Return the z of a machine resting at a measurement, under the command that fits best."""
+        n, limits, drift = len(measurement), self.limits, self.drift
+        needed = -drift[:, :n] @ measurement - drift[:, -1]
+        command = np.linalg.lstsq(drift[:, n:-1], needed, rcond=None)[0]
+        axes = slice(limits.states, limits.states + len(command))
+        middle, half = limits.middle[axes], limits.half[axes]
+        return self.layout.steady(measurement, command.clip(middle - half, middle + half))

@@ -1,4 +1,4 @@
-"""The two QPs behind a wish: whether some plan starts with it, and what to send if none does."""
+"""Whether a plan starts with a nominal command, what to send if none does, and the reason why."""
 
 from operator import mul
 
@@ -7,41 +7,89 @@ import numpy as np
 from ...arrays import Array
 from .planner import Planner
 from .program import Cost, Proposal
-from .reasons import Reasons
 
-# The first QP may not pass the wish, and is pulled to a point beyond it. So it stops exactly on a
-# wish that is safe, however it prefers a calm plan.
+# The first QP may not overshoot the nominal command, and is pulled to a point beyond it. So it
+# stops exactly on a nominal command that is safe, although it prefers a plan of little effort.
 _PULL = 0.05
-_FAINT_CALM = 1e-5
+_SMALL_EFFORT = 1e-5
 REACHED = 1e-7
 
 # An intervention goes only part of the way from the last command, and prefers a plan whose
-# commands change little. Riding the edge of the safe set would chatter, and stir up what the model
-# lacks.
+# commands change little. Riding the edge of the safe set would chatter, and excite unmodelled
+# dynamics.
 _PART_OF_THE_WAY = 0.3
-_CALM = 1e-2
-_EASE = 0.5
-_CUSHION = 4e-3  # under thinned rows, so that its plan seldom needs a repair
+_EFFORT = 1e-2
+_SMOOTHING = 0.5
+_EXTRA_MARGIN = 4e-3  # under thinned constraints, so that its plan seldom needs a repair
 
-_CLEARLY = 0.05  # in half-widths of the input: a wish so far past a known edge is not tried
+_CLEARLY = 0.05  # input half-widths: a nominal command so far past a known edge is not tried
+
+_MATTERS = 1e-3  # of the largest multiplier
+_LOOK_AHEAD = np.unique(np.geomspace(1, 400, 40).round().astype(int))  # samples
+
+
+class Reasons:
+    """Names the limit behind an intervention. State limits come before later input saturation."""
+
+    def __init__(self, planner: Planner) -> None:
+        loop = planner.loop
+        self._limits = limits = loop.model.limits
+        self._quantity: list[int] = planner.constraints.quantity[planner.working].tolist()
+        self._now = slice(loop.command.stop)
+
+        held = loop.motion[self._now, self._now].copy()  # the motion if the command never changed
+        held[loop.command] = np.eye(len(held))[loop.command]
+        states = slice(limits.states)
+        rows = limits.rows[states] @ loop.present[:, self._now]
+        rows[:, loop.known - 1] = -limits.middle[states]
+        rows /= limits.half[states, None]
+        ahead = []
+        for step in range(1, _LOOK_AHEAD[-1] + 1):
+            rows = rows @ held
+            if step in _LOOK_AHEAD:
+                ahead.append(rows)
+            if not np.abs(rows).max() < 1e12:  # an unstable machine has long crossed a limit
+                break
+        self._held = np.array(ahead or [rows])
+
+    def binding(self, multipliers: Array, xi: Array) -> str:
+        """Name the limit that restricts the command in ξ, from a QP's constraint multipliers."""
+        weights: dict[tuple[int, bool], float] = {}
+        for row in multipliers.nonzero()[0].tolist():
+            value = multipliers.item(row)
+            side = self._quantity[row], value > 0
+            weights[side] = weights.get(side, 0.0) + abs(value)
+        ranked = sorted(weights, key=weights.__getitem__, reverse=True)
+        for quantity, upper in ranked:
+            is_state = quantity < self._limits.states
+            if is_state and weights[quantity, upper] > _MATTERS * weights[ranked[0]]:
+                return self._limits.names[quantity][upper]
+        if ranked and ranked[0][0] >= self._limits.hard:
+            return self._limits.names[ranked[0][0]][ranked[0][1]]
+        return self.first_crossed(xi)
+
+    def first_crossed(self, xi: Array) -> str:
+        """Name the first state limit that holding the command in ξ would cross, or the nearest."""
+        values = self._held @ xi[self._now]
+        worst = np.abs(values).max(axis=1)
+        step = int(np.minimum(worst, 1.0).argmax())
+        quantity = int(np.abs(values[step]).argmax())
+        return self._limits.names[quantity][bool(values[step, quantity] > 0)]
 
 
 class NominalPrograms:
-    """Proposes plans for scaled wishes. `reason` names the limit that last refused one."""
+    """Proposes plans for scaled nominal commands. `reason` is the limit that last refused one."""
 
     def __init__(self, planner: Planner, bounds: Array, reasons: Reasons) -> None:
         loop = planner.loop
         command = np.eye(loop.size)[loop.command]
-        self.nearest = planner.program(Cost(command, _FAINT_CALM), bounds)
-        self.smooth = planner.program(
-            Cost(command, _CALM, _EASE), bounds - _CUSHION * planner.thinned
-        )
+        self.nearest = planner.program(Cost(command, _SMALL_EFFORT), bounds)
+        tighter = bounds - _EXTRA_MARGIN * planner.thinned
+        self.smooth = planner.program(Cost(command, _EFFORT, _SMOOTHING), tighter)
         m = len(command)
-        self._lowest, self._highest = (
-            self.nearest.lower[:m].tolist(),
-            self.nearest.upper[:m].tolist(),
-        )
-        self._rows, self._bounds = planner.rows.matrix[planner.working], bounds
+        self._lowest = self.nearest.lower[:m].tolist()
+        self._highest = self.nearest.upper[:m].tolist()
+        self._rows, self._bounds = planner.constraints.matrix[planner.working], bounds
         self._reasons, self._command = reasons, loop.command
         self._edge: tuple[Array, list[float], float] | None = None
         self.reason = ""
@@ -50,19 +98,18 @@ class NominalPrograms:
         """Forget the last refusal."""
         self._edge, self.reason = None, ""
 
-    def is_clearly_unsafe(self, xi: Array, wish: list[float]) -> bool:
-        """Say whether a wish lies far past the edge that refused an earlier one."""
+    def is_clearly_unsafe(self, xi: Array, nominal: list[float]) -> bool:
+        """Say whether a nominal command lies far past the edge that refused an earlier one."""
         if self._edge is None:
             return False
         on_state, on_command, side = self._edge
-        return sum(map(mul, on_command, wish), float(on_state.dot(xi))) > side
+        return sum(map(mul, on_command, nominal), float(on_state.dot(xi))) > side
 
-    def approach(self, xi: Array, wish: list[float]) -> tuple[Proposal | None, list[float]]:
-        """Return the plan whose command gets nearest to a wish, and the QP's target."""
+    def approach(self, xi: Array, nominal: list[float]) -> tuple[Proposal | None, list[float]]:
+        """Return the plan whose command gets nearest to a nominal command, and the QP's target."""
         lower, upper, target = self.nearest.lower, self.nearest.upper, []
-        for place, (wanted, planned) in enumerate(
-            zip(wish, xi[self._command].tolist(), strict=False)
-        ):
+        pairs = zip(nominal, xi[self._command].tolist(), strict=False)
+        for place, (wanted, planned) in enumerate(pairs):
             low, high = self._lowest[place], self._highest[place]
             wanted = min(max(wanted, low), high)
             rising = wanted > planned
@@ -71,24 +118,25 @@ class NominalPrograms:
         self._edge = None
         return self.nearest.solve(xi, target), target
 
-    def refuse(self, found: Proposal, wished: Array) -> None:
-        """Keep the reason that a wish was not reached, and the edge that stopped it.
+    def refuse(self, found: Proposal, trial: Array) -> None:
+        """Record why a nominal command was not reached, and the edge that stopped it.
 
-        The multipliers add some rows up to one that hardly depends on the rest of the plan.
+        The multipliers add some constraints up to one that hardly depends on the rest of the plan.
         """
-        multipliers = found.multipliers[self.nearest.row_places]
-        self.reason = self._reasons.binding(multipliers, wished)
+        multipliers = found.multipliers[self.nearest.constraint_places]
+        self.reason = self._reasons.binding(multipliers, trial)
         used, after = multipliers.nonzero()[0], self._command.stop
         weights = multipliers[used]
         normal = weights.dot(self._rows[used])
-        side = np.abs(weights).dot(self._bounds[used]) - normal[after:].dot(
-            found.plan[after - self._command.start :]
-        )
+        later = found.plan[after - self._command.start :]
+        side = np.abs(weights).dot(self._bounds[used]) - normal[after:].dot(later)
         on_command = normal[self._command].tolist()
         normal[self._command.start :] = 0.0
         self._edge = normal, on_command, float(side) + _CLEARLY * sum(map(abs, on_command))
 
     @staticmethod
-    def part_way(last: list[float], wish: list[float]) -> list[float]:
+    def part_way(last: list[float], nominal: list[float]) -> list[float]:
         """Return the smooth QP's target."""
-        return [old + _PART_OF_THE_WAY * (new - old) for old, new in zip(last, wish, strict=False)]
+        return [
+            old + _PART_OF_THE_WAY * (new - old) for old, new in zip(last, nominal, strict=False)
+        ]

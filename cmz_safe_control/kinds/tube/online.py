@@ -18,8 +18,8 @@ from .learn import learn_with
 from .regression import Windows
 from .stated import as_model_set, central_model, lifted_steps
 
-_WORTHWHILE = 0.95  # of an error bound, or of a share that errors use
-_SAME_SHARE = 1.02  # estimated bounds are widened to one share, which the check finds a little off
+_WORTHWHILE = 0.95  # of an error bound, or of a constraint tightening
+_SAME_TIGHTENING = 1.02  # estimated bounds are all widened alike, to within the tuning's error
 
 
 def adapter_for(
@@ -34,7 +34,7 @@ def adapter_for(
 
 
 def is_no_worse(new: TubeCertificate, old: TubeCertificate, tolerance: float = 1.0) -> bool:
-    """Say whether errors use no more of the limits, and as many sampled states have a plan."""
+    """Say whether the tightening is no larger, and as many sampled states have a plan."""
     if new.error_shares.max() > tolerance * old.error_shares.max():
         return False
     return not new.share_of_limits < old.share_of_limits
@@ -124,13 +124,13 @@ class EstimatedAdapter(RefittingAdapter[TubeCertificate]):
         scaling = old.model.scaling
         windows = Windows.of(scaling, usable_steps(old.problem, self.offline), old.history)
 
-        def needed_share(tube: TubeCertificate) -> float:
-            """About the share that errors would use with a bound just around the kept steps."""
+        def least_tightening(tube: TubeCertificate) -> float:
+            """About the constraint tightening with a bound just around the kept steps."""
             largest = np.abs(windows.errors(tube.model.theta)).max(axis=0)
             return float(tube.error_shares.max() * (largest / tube.model.error).max())
 
-        closer = needed_share(candidate) < _WORTHWHILE * needed_share(old)
+        closer = least_tightening(candidate) < _WORTHWHILE * least_tightening(old)
         quicker = old.model.changes is not None and bool(
             (old.coverage.changes < _WORTHWHILE * candidate.coverage.changes).any()
         )
-        return (closer or quicker) and is_no_worse(candidate, old, _SAME_SHARE)
+        return (closer or quicker) and is_no_worse(candidate, old, _SAME_TIGHTENING)

@@ -1,4 +1,4 @@
-"""The picture of a tube: where it has plans, how much errors use, and the log's errors."""
+"""The picture of a tube: where it has plans, its constraint tightening, and the log's errors."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ _MOST_BARS = 32
 
 
 def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike) -> None:
-    """Draw the states two at a time, and below them the shares and the errors."""
+    """Draw the states two at a time, and below them the tightening and the errors."""
     n = len(certificate.problem.states)
     pairs = [tuple(range(k, k + 2)) if k + 1 < n else (k - 1, k) for k in range(0, n, 2)]
     pairs = pairs if n > 1 else [(0,)]
@@ -38,7 +38,7 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
         handles, labels = panel.get_legend_handles_labels()
         legend_below(above, handles, labels, 3)
         left, right = below.subplots(1, 2, width_ratios=(2, 3))
-        _draw_shares(left, shares)
+        _draw_tightening(left, shares)
         _draw_errors(right, certificate, usable_steps(certificate.problem, transitions))
 
 
@@ -61,20 +61,18 @@ def _draw_region(
         logged = np.c_[np.arange(len(steps))[::stride], logged]
     else:
         panel.fill(*region.T, **shade)
-        xs, ys = (
-            (lower[0], upper[0], upper[0], lower[0], lower[0]),
-            np.repeat([lower[1], upper[1], lower[1]], [2, 2, 1]),
-        )
+        xs = lower[0], upper[0], upper[0], lower[0], lower[0]
+        ys = lower[1], lower[1], upper[1], upper[1], lower[1]
         panel.plot(xs, ys, **edge, label="limits, or the box around them")
     panel.plot(*logged.T, ".", color=BLUE, ms=2.5, label="logged states")
     names = ["step", *(short_name(problem.states[axis]) for axis in axes)]
     panel.set(xlabel=names[-2], ylabel=names[-1])
 
 
-def _draw_shares(panel: Any, shares: list[tuple[str, float]]) -> None:
+def _draw_tightening(panel: Any, shares: list[tuple[str, float]]) -> None:
     panel.barh(range(len(shares)), [100 * share for _, share in shares], color=ORANGE)
     panel.set_yticks(range(len(shares)), [short_name(name) for name, _ in shares])
-    panel.set(xlim=(0, 100), xlabel="% of the limit that errors can use")
+    panel.set(xlim=(0, 100), xlabel="constraint tightening, in % of the limit")
     panel.invert_yaxis()
 
 

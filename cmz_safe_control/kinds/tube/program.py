@@ -8,26 +8,26 @@ import numpy as np
 from ...arrays import Array
 from .constraints import Loop
 
-# The solver aims this far inside each row, so that rounding cannot put a kept plan outside.
+# The solver aims this far inside each constraint, so that rounding cannot put a plan outside.
 MARGIN = 1e-6
 _SETTINGS = {"primal_tol": 1e-8, "iter_limit": 400}
-_STEADINESS = 0.03  # the weight on a change of the plan's constant, beside that on its pushes
-_EASED_STEPS = 6
+_CONSTANT_WEIGHT = 0.03  # on a change of the plan's constant, beside that on its decaying inputs
+_SMOOTHED_STEPS = 6
 
 
 class Cost(NamedTuple):
-    """`|rows·ξ - target|² + calm·|the plan's pushes|² + ease·|its next changes of command|²`.
+    """`|rows·ξ - target|² + effort·|decaying inputs|² + smoothing·|next changes of command|²`.
 
     A faint pull to the last constant is added.
     """
 
     rows: Array
-    calm: float
-    ease: float = 0.0
+    effort: float
+    smoothing: float = 0.0
 
 
 class Proposal(NamedTuple):
-    """A plan, and the solver's signed multipliers: the plan's own bounds first, then the rows."""
+    """A plan, and the signed multipliers of its own bounds and then of the constraints."""
 
     plan: Array
     multipliers: Array
@@ -36,8 +36,8 @@ class Proposal(NamedTuple):
 class Program:
     """The plan of least cost with `|rows·ξ| ≤ bounds`. It is set up once, and starts warm.
 
-    `lower` and `upper` hold the plan's own bounds, and then the rows'. The first entries bound the
-    command, and may be changed between solves.
+    `lower` and `upper` hold the plan's own bounds, and then the constraints'. The first entries
+    bound the command, and may be changed between solves.
     """
 
     def __init__(self, loop: Loop, rows: Array, bounds: Array, cost: Cost) -> None:
@@ -47,7 +47,7 @@ class Program:
         slanted[:, known - 1] = -limits.middle[facets]
         rows = np.vstack([rows, slanted / limits.half[facets, None]])
         count = loop.size - known
-        self._known, self.row_places = known, slice(count, count + len(bounds))
+        self._known, self.constraint_places = known, slice(count, count + len(bounds))
         ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
         self.upper, self.lower = ends, -ends
         self.upper[:m] = (limits.middle + limits.half)[axes]
@@ -56,9 +56,10 @@ class Program:
         self._on_state = np.asfortranarray(np.r_[np.zeros((count, known)), rows[:, :known]])
 
         scale = np.abs(cost.rows[:, known:]).max() or 1.0
-        calm = np.vstack([_pushes(loop), _STEADINESS * np.eye(loop.size)[loop.constant]])
-        eased = np.sqrt(cost.ease) * _changes_of_command(loop)
-        terms = np.vstack([cost.rows / scale, eased, np.sqrt(cost.calm) * calm])
+        constant = _CONSTANT_WEIGHT * np.eye(loop.size)[loop.constant]
+        effort = np.vstack([_decaying_inputs(loop), constant])
+        changes = np.sqrt(cost.smoothing) * _changes_of_command(loop)
+        terms = np.vstack([cost.rows / scale, changes, np.sqrt(cost.effort) * effort])
         slopes = terms[:, known:].T
         self._hessian = slopes @ slopes.T
         # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
@@ -69,8 +70,8 @@ class Program:
         self._solver: Any = None
 
     def set_bounds(self, bounds: Array) -> None:
-        """Replace the rows' bounds."""
-        self.upper[self.row_places], self.lower[self.row_places] = bounds, -bounds
+        """Replace the constraints' bounds."""
+        self.upper[self.constraint_places], self.lower[self.constraint_places] = bounds, -bounds
 
     def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
         """Return the best plan for the state in ξ, or None if the solver found none."""
@@ -91,7 +92,7 @@ class Program:
         return Proposal(plan, details["lam"])
 
     def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
-        """Return the best plan that also keeps some further rows. This starts cold."""
+        """Return the best plan that also satisfies some further constraints. This starts cold."""
         known, (gradient, upper, lower) = self._known, self._terms(xi, target)
         used = rows[:, :known] @ xi[:known]
         plan, _, status, _ = daqp.solve(
@@ -118,15 +119,15 @@ class Program:
 def _changes_of_command(loop: Loop) -> Array:
     """Return rows that give each change of a plan's command over the next few samples."""
     commands = [np.eye(loop.size)[loop.command]]
-    for _ in range(_EASED_STEPS):
+    for _ in range(_SMOOTHED_STEPS):
         commands.append(commands[-1] @ loop.motion)
     return np.diff(commands, axis=0).reshape(-1, loop.size)
 
 
-def _pushes(loop: Loop) -> Array:
+def _decaying_inputs(loop: Loop) -> Array:
     """Return rows that are all zero when a plan is the backup law with its constant alone."""
     m, entries = loop.model.layout.inputs, np.eye(loop.size)
-    pushes = entries[loop.constant.stop :] / np.repeat(loop.backup.decays, m)[:, None]
+    decaying = entries[loop.constant.stop :] / np.repeat(loop.backup.decays, m)[:, None]
     law = loop.backup.gain @ entries[: loop.known - 1] + entries[loop.constant]
-    now = entries[loop.command] - law - pushes.reshape(-1, m, loop.size).sum(axis=0)
-    return np.vstack([now, pushes])
+    now = entries[loop.command] - law - decaying.reshape(-1, m, loop.size).sum(axis=0)
+    return np.vstack([now, decaying])

@@ -12,7 +12,7 @@ from ...model.transitions import Transitions
 # More windows barely change a fit. Errors are always taken over all of them.
 _MOST_FITTED = 30_000
 # Motion below this share of the limits is rounding, and nothing is learned from it.
-FAINTEST = 1e-7
+NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def least_squares(regressors: Array, targets: Array) -> Fit:
     size = regressors.shape[1]
     triangle = np.asarray(np.linalg.qr(np.hstack([regressors, targets]), mode="r"))
     left, sizes, right = np.linalg.svd(triangle[:size, :size])
-    floor = FAINTEST * np.sqrt(len(regressors))
+    floor = NEGLIGIBLE * np.sqrt(len(regressors))
     whitening = right / np.maximum(sizes, floor)[:, None]
     seen = sizes > floor
     return Fit((whitening[seen].T @ left[:, seen].T @ triangle[:size, size:]).T, whitening)

@@ -1,4 +1,4 @@
-"""Holding ξ against every row, without multiplying out the rows that cannot be broken.
+"""Checking ξ against every constraint, without multiplying out rows that cannot be violated.
 
 A quantity's far rows change smoothly from step to step, so some are taken as knots. A row between
 two knots a and b is a point on their chord, a bulge along some axes, and whatever those miss:
@@ -47,8 +47,8 @@ class Screen:
         self._eta = slice(self._knots.stop, None)
         self._bulges = np.asfortranarray(bulges) if knots else None
 
-    def passes(self, xi: Array) -> bool:
-        """Say whether ξ keeps its box and every row. A NaN does not."""
+    def accepts(self, xi: Array) -> bool:
+        """Say whether ξ satisfies its box and every constraint. A NaN does not."""
         excess = self._excess(xi)
         if excess.item(excess.argmax()) <= 0.0:
             return True
@@ -60,7 +60,7 @@ class Screen:
         return bool(sizes.item(sizes.argmax()) <= 1.0)
 
     def tight_rows(self, xi: Array) -> tuple[Indices, Array]:
-        """Return some rows and their sizes. For a ξ in its box, they include all that it breaks."""
+        """Return some rows and their sizes. For a ξ in its box, they include all it violates."""
         excess, doubtful = self._excess(xi), np.zeros(len(self._far), dtype=bool)
         for knot in _failed(excess[self._knots]):
             doubtful[self._around[knot]] = True
@@ -71,7 +71,7 @@ class Screen:
         )
 
     def _excess(self, xi: Array) -> Array:
-        """Return by how much each tested value passes its limit."""
+        """Return by how much each tested value exceeds its limit."""
         sizes = abs(np.concatenate((xi, self._products.dot(xi))))
         if self._bulges is not None:
             at_knots = sizes[self._knots]

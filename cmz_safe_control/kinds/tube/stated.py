@@ -25,7 +25,7 @@ class _LiftedProblem(Problem):
 
 
 def lifted_scaling(scaling: Scaling, history: int) -> Scaling:
-    """Return the frame in which a model with a history is one without, so that Θ is found as ever.
+    """Return the scaling in which a model with a history has none, so that Θ is found as usual.
 
     The stated bound is then on the error in measured values, which holds the estimation error.
     """

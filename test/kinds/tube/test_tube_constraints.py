@@ -1,4 +1,4 @@
-"""The rows, against simulation."""
+"""The constraints, against simulation."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from cmz_safe_control.kinds.tube.program import Cost
 
 
 def edge_plans(certificate, count):
-    """Yield safe ξ that press against the rows in random directions."""
+    """Yield safe ξ that press against the constraints in random directions."""
     planner, random = certificate.planner, np.random.default_rng(0)
     loop, n = planner.loop, len(certificate.problem.states)
     for _ in range(count):

@@ -48,14 +48,14 @@ def test_a_tube_reads_back_bit_for_bit_checks_with_its_log_and_draws(name, tmp_p
     assert again.to_dict() == certificate.to_dict()
     check_certificate(again, built.problem, log)
     kind_of(again.problem).draw(again, log, tmp_path / "tube.svg")
-    assert "errors can use" in (tmp_path / "tube.svg").read_text()
+    assert "constraint tightening" in (tmp_path / "tube.svg").read_text()
 
 
 @pytest.mark.parametrize(
     ("name", "key", "change", "message"),
     [
         ("stated", "error", lambda e: 0.99 * e, "error bound is less"),
-        ("stated", "error", lambda e: 50 * e, "errors alone"),
+        ("stated", "error", lambda e: 50 * e, "leaves no room"),
         ("stated", "model", lambda m: m + 1e-5, "error bound is less"),
         ("stated", "gain", lambda k: -k, "not settled"),
         ("stated", "horizon", lambda n: n // 2, "not settled"),
@@ -68,11 +68,11 @@ def test_a_tube_reads_back_bit_for_bit_checks_with_its_log_and_draws(name, tmp_p
         ("stated", "problem.disturbance.bound", lambda w: 1.01 * w, "error bound is less"),
         ("hidden", "problem.history", lambda p: p + 1, "history is not"),
         ("estimated", "error", lambda e: e / 20, "less than the margin"),
-        ("estimated", "evidence.passed", lambda _: 100, "held-back"),
+        ("estimated", "evidence.passed", lambda _: 100, "hold-out"),
         ("estimated", "changes", lambda _: None, "changes are limited"),
     ],
 )
-def test_a_false_claim_is_rejected_even_with_a_matching_digest(
+def test_a_false_guarantee_is_rejected_even_with_a_matching_digest(
     name, key, change, message, tmp_path
 ):
     with pytest.raises(InvalidCertificateError, match=message):

@@ -1,4 +1,4 @@
-"""What a tube's guard does with wishes, set-points, gaps and errors past the bound."""
+"""What a tube's guard does with nominal commands, set-points, gaps and bound violations."""
 
 import pickle
 
@@ -35,9 +35,9 @@ def drive(built, decide, steps, w=None):
 def test_a_safe_command_passes_bit_for_bit(build):
     built, guard = started(build)
     for k in range(200):
-        wish = built.regulator() @ built.x + 0.3 * np.sin(k / 3)
-        answer = guard.step(built.measure(), wish)
-        assert answer.command.tolist() == wish.tolist()
+        nominal = built.regulator() @ built.x + 0.3 * np.sin(k / 3)
+        answer = guard.step(built.measure(), nominal)
+        assert answer.command.tolist() == nominal.tolist()
         assert answer[1:] == (True, False, "", "")
         built.step(answer.command)
 
@@ -50,19 +50,19 @@ def test_a_command_on_its_limit_passes_and_one_past_it_is_clipped_by_name():
     assert answer.command.tolist() == [-2.0] and answer[1:4] == (True, True, "u0 >= -2")
 
 
-def test_a_wish_passes_if_and_only_if_cvxpy_finds_a_plan_for_it():
+def test_a_nominal_command_passes_if_and_only_if_cvxpy_finds_a_plan_for_it():
     import cvxpy as cp
 
     certificate, random = learned(cart)[2], np.random.default_rng(0)
-    scaling, rows = certificate.model.scaling, certificate.planner.rows.matrix
+    scaling, rows = certificate.model.scaling, certificate.constraints.matrix
     given, plan = cp.Parameter(4), cp.Variable(3)
     deepest = cp.Problem(cp.Minimize(cp.norm(rows @ cp.hstack([given, plan]), "inf")))
     verdicts = []
-    for state, wish in zip(
+    for state, nominal in zip(
         random.uniform(0.3, 1, (60, 2)), random.uniform(-2, 2, (60, 1)), strict=True
     ):
-        given.value = np.r_[scaling.states(state), 1.0, wish / scaling.input_scale]
-        depth, answer = deepest.solve(cp.HIGHS), Guard(certificate).step(state, wish)
+        given.value = np.r_[scaling.states(state), 1.0, nominal / scaling.input_scale]
+        depth, answer = deepest.solve(cp.HIGHS), Guard(certificate).step(state, nominal)
         if abs(depth - 1) > 3e-3:
             verdicts.append(depth < 1)
             assert (answer.certified and not answer.intervened) == verdicts[-1]
@@ -70,15 +70,15 @@ def test_a_wish_passes_if_and_only_if_cvxpy_finds_a_plan_for_it():
 
 
 @pytest.mark.parametrize(
-    ("state", "wish", "limit"),
+    ("state", "nominal", "limit"),
     [
         ((0.8, 0.75), 2.0, "position <= 1"),
         ((-0.8, -0.75), -2.0, "position >= -1"),
         ((-0.9, 0.95), 2.0, "speed <= 1"),
     ],
 )
-def test_the_limit_named_is_the_reason_even_while_it_is_far(state, wish, limit):
-    answer = Guard(learned(cart)[2]).step(state, [wish])
+def test_the_limit_named_is_the_reason_even_while_it_is_far(state, nominal, limit):
+    answer = Guard(learned(cart)[2]).step(state, [nominal])
     assert answer.certified and answer.intervened and answer.limit == limit
 
 
@@ -92,13 +92,13 @@ def test_pushing_against_a_limit_does_not_chatter(build):
 
 
 @pytest.mark.parametrize("aim", [0.5, -0.7])
-def test_a_set_point_is_reached_against_a_lasting_push(aim):
+def test_a_set_point_is_reached_against_a_constant_disturbance(aim):
     built, guard = started(cart)
     answers = drive(built, lambda state: guard.track(state, {"position": aim}), 400, np.ones(2))
     assert built.x[0] == pytest.approx(aim, abs=1e-4) and answers[-1][1:] == (True, False, "", "")
 
 
-def test_a_set_point_within_the_tube_of_a_limit_is_reached_calmly():
+def test_a_set_point_within_the_tube_of_a_limit_is_reached_with_small_commands():
     built, guard = started(estimated_cart)
     aim = 1 - 0.7 * guard.certificate.error_shares[0]
     answers = drive(built, lambda state: guard.track(state, {"x0": aim}), 500)[-100:]
@@ -147,7 +147,7 @@ def test_a_guard_that_was_reset_answers_as_a_new_one():
 def test_one_bad_measurement_is_not_certified_and_the_guard_goes_on():
     built, guard = started(estimated_cart)
     answer = guard.step(built.measure() + 3 * guard.certificate.error_bound, [0.1])
-    assert not answer.certified and "past the bound" in answer.cause
+    assert not answer.certified and "exceeds the bound" in answer.cause
     built.step(answer.command)
     assert drive(built, lambda state: guard.step(state, [0.1]), 80)[-1].certified
 
@@ -175,13 +175,13 @@ def test_errors_that_persist_withdraw_and_the_retreat_still_holds_an_unstable_ma
     guard = Guard(learn(built.problem, built.record(400)))
     built = built.anew()
     drive(built, lambda state: guard.step(state, [0.0]), 30)
-    built.push = 1.5 * guard.certificate.error_bound[:, None]
+    built.noise_gain = 1.5 * guard.certificate.error_bound[:, None]
     answers = drive(built, lambda state: guard.step(state, [2.0]), 200, -np.ones(1))
     assert "of the last 100 steps" in guard.withdrawal and not answers[-1].certified
     assert abs(built.x[0]) < 0.9
 
 
-def test_from_outside_the_limits_the_wish_is_ignored_and_the_machine_comes_back():
+def test_from_outside_the_limits_the_nominal_command_is_ignored_and_the_machine_comes_back():
     built, guard = started(cart)
     guard.reset()
     built.x[:] = 1.6, 0.5
@@ -193,10 +193,10 @@ def test_from_outside_the_limits_the_wish_is_ignored_and_the_machine_comes_back(
     assert answers[-1].certified and not guard.withdrawal
 
 
-@pytest.mark.parametrize("wish", [np.nan, np.inf, 1e300])
+@pytest.mark.parametrize("nominal", [np.nan, np.inf, 1e300])
 @pytest.mark.parametrize("position", [0.0, 1e12])
-def test_absurd_numbers_give_a_command_inside_the_limits(wish, position):
-    answer = Guard(learned(cart)[2]).step([position, 0.0], [wish])
+def test_absurd_numbers_give_a_command_inside_the_limits(nominal, position):
+    answer = Guard(learned(cart)[2]).step([position, 0.0], [nominal])
     assert abs(answer.command[0]) <= 2 and answer.intervened and answer.certified == (not position)
 
 
@@ -212,7 +212,7 @@ def test_limits_far_from_zero_and_of_odd_size_change_nothing():
         built.problem,
         state_limits=Polytope.from_box(origin - units, origin + units),
         input_limits=Polytope.from_box([0.0], [4 * force]),
-        disturbance=Zonotope(built.push * units[:, None], STILL),
+        disturbance=Zonotope(built.noise_gain * units[:, None], STILL),
         operating_state=origin,
     )
     moved = (

@@ -40,7 +40,7 @@ def test_a_stated_bound_covers_the_true_plant_at_every_corner_of_the_limits(seed
     model, noise = certificate.model, built.problem.estimation_error
     corners = np.array(list(product(*[(-1, 1)] * 3))) * np.r_[1 - noise, 1]
     misses = (corners * [1, 1, 2]) @ CART.T - np.c_[corners, np.ones(8)] @ model.theta.T
-    worst = np.abs(misses).max(axis=0) + np.diag(built.push) + noise + CART[:, :2] @ noise
+    worst = np.abs(misses).max(axis=0) + np.diag(built.noise_gain) + noise + CART[:, :2] @ noise
     assert (worst <= certificate.error_bound).all()
 
 
@@ -72,7 +72,10 @@ def test_an_estimate_is_called_one_and_a_proof_is_not():
     estimated, stated = (
         "\n".join(one[2].describe()) for one in (learned(estimated_cart, count=1500), learned(cart))
     )
-    assert "not a guarantee" in estimated and "held-back" in estimated and "proved" not in estimated
+    assert (
+        "not a guarantee" in estimated and "Hold-out test: the error bound held on all" in estimated
+    )
+    assert "proved" not in estimated
     assert "proved" in stated and "estimate" not in stated
     assert all(f"    {name}: " in stated for name in ("position", "speed", "u0"))
 
@@ -86,45 +89,48 @@ def test_the_summary_says_where_the_log_never_came():
     assert "position <= 9" in line and "position >= -1" not in line
 
 
-def test_a_bound_that_the_end_of_the_log_passes_is_refused():
+def test_a_bound_that_the_end_of_the_log_exceeds_is_refused():
     built = cart(disturbance=ESTIMATE)
     calm = built.record(800)
-    built.push = 2 * built.push
+    built.noise_gain = 2 * built.noise_gain
     error = refusal(built.problem, Transitions.concatenate([calm, built.record(200)]))
     assert error.cause is Cause.ESTIMATE and "of the last 200 steps" in str(error)
 
 
 @pytest.mark.parametrize("history", [1, 3, "auto"])
 @pytest.mark.parametrize("noise", [0, 1e-4, 3e-3, 2e-2])
-@pytest.mark.parametrize("pilot", ["constant", "measured", "true", "late", "rounded"])
-def test_a_log_that_cannot_show_what_a_command_does_is_refused(history, noise, pilot):
+@pytest.mark.parametrize("controller", ["constant", "measured", "true", "late", "rounded"])
+def test_a_log_that_cannot_show_what_a_command_does_is_refused(history, noise, controller):
     plant = [[0.95, 0.1, 0.005], [-0.1, 0.9, 0.1]]
     built = machine(
         plant, [1e-2, 2e-2], disturbance=ESTIMATE, history=history, estimation_error=[noise] * 2
     )
     gain, seen = np.array([[-2.0, -3.0]]), [np.zeros(2)]
-    pilots = {
+    controllers = {
         "constant": lambda *_: np.array([0.3]),
         "measured": lambda _, state: gain @ state,
         "true": lambda *_: gain @ built.x,
         "late": lambda *_: seen.append(built.x) or gain @ seen[-2],
         "rounded": lambda _, state: (gain @ state).round(2),
     }
-    assert refusal(built.problem, built.record(1500, pilot=pilots[pilot])).cause is Cause.EXCITATION
+    assert (
+        refusal(built.problem, built.record(1500, controller=controllers[controller])).cause
+        is Cause.EXCITATION
+    )
 
 
 def test_steps_that_stand_alone_under_feedback_are_refused_too():
     states = np.random.default_rng(0).uniform(-1, 1, (300, 2))
     inputs = (states @ [[-0.7], [-0.9]]).round(4)
-    pushes = np.random.default_rng(1).uniform(-1e-2, 1e-2, states.shape)
-    steps = Transitions.from_steps(states, inputs, np.c_[states, inputs] @ CART.T + pushes)
+    noise = np.random.default_rng(1).uniform(-1e-2, 1e-2, states.shape)
+    steps = Transitions.from_steps(states, inputs, np.c_[states, inputs] @ CART.T + noise)
     assert refusal(cart(disturbance=ESTIMATE).problem, steps).cause is Cause.EXCITATION
 
 
 def test_steps_of_a_set_point_are_excitation_enough():
     built = estimated_cart()
     aims = np.repeat(built.random.uniform(-0.7, 0.7, 40), 50)
-    log = built.record(2000, pilot=lambda k, state: 1.3 * (aims[k] - state) - 1.5 * built.x[1])
+    log = built.record(2000, controller=lambda k, state: 1.3 * (aims[k] - state) - 1.5 * built.x[1])
     assert learn(built.problem, log).error_shares.max() < 0.5
 
 
@@ -138,7 +144,7 @@ def test_a_log_that_is_too_short_or_too_broken_says_so():
     assert "too short" in str(refusal(built.problem, log[:0]))
 
 
-def test_a_refusal_names_the_limit_that_errors_use_up():
+def test_a_refusal_names_the_limit_that_tightening_uses_up():
     built, log, _ = learned(cart)
     tight = replace(built.problem, disturbance=Zonotope.from_box([-1e-3, -0.2], [1e-3, 0.2]))
     error = refusal(tight, log)
@@ -187,7 +193,7 @@ def test_a_slow_log_gives_a_guard_that_keeps_commands_as_slow():
     built = machine(
         lagging, [0, 1e-4], 1, 1.0, disturbance=ESTIMATE, history="auto", estimation_error=[2e-3]
     )
-    log = built.record(1200, pilot=lambda k, _: np.round([np.sin(k / 40)], 2))
+    log = built.record(1200, controller=lambda k, _: np.round([np.sin(k / 40)], 2))
     certificate, built = learn(built.problem, log), built.anew()
     guard, commands = Guard(certificate), []
     for k in range(600):

@@ -36,10 +36,10 @@ def test_a_better_tube_waits_until_the_present_state_has_a_plan():
     log = built.record(400, dither=0.2)
     learner = AdaptiveLearner(built.problem, log[:25])
     built.x[:] = 0.95, 0.95
-    doomed = built.record(2, pilot=lambda *_: np.zeros(1))
+    doomed = built.record(2, controller=lambda *_: np.zeros(1))
     assert not learner.update(Transitions.concatenate([log[25:], doomed]))
     built.x[:] = 0.0
-    assert learner.update(built.record(2, pilot=lambda *_: np.zeros(1)))
+    assert learner.update(built.record(2, controller=lambda *_: np.zeros(1)))
 
 
 def test_a_contradiction_names_its_step_and_keeps_those_before():
@@ -55,7 +55,7 @@ def test_a_contradiction_names_its_step_and_keeps_those_before():
     assert caught.value.sample == 40 and learner.samples == 240 and learner.certificate is before
 
 
-def test_an_estimate_learns_quicker_commands_and_ignores_a_stretch_that_fits_worse():
+def test_an_estimate_learns_quicker_commands_and_ignores_a_segment_that_fits_worse():
     built = estimated_cart(history=6)
     learner = AdaptiveLearner(built.problem, built.record(400, dither=0.1))
     first = learner.certificate
@@ -63,5 +63,5 @@ def test_an_estimate_learns_quicker_commands_and_ignores_a_stretch_that_fits_wor
     second = learner.certificate
     assert second.coverage.changes[-1] > 2 * first.coverage.changes[-1]
     assert second.error_shares.max() <= 1.02 * first.error_shares.max()
-    built.push = 12 * built.push
+    built.noise_gain = 12 * built.noise_gain
     assert not learner.update(built.record(1500, dither=0.25)) and learner.certificate is second

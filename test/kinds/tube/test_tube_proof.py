@@ -28,9 +28,9 @@ def slanted_inputs():
     return machine([[1, 0.1, 0.1, 0], [-0.1, 1, 0.03, 0.1]], [2e-3, 2e-3], input_limits=TRIANGLE)
 
 
-def cart_pushed_along_a_line():
+def cart_disturbed_along_a_line():
     built = cart(disturbance=Zonotope(0.05 * CART[:, 2:], np.zeros(2)))
-    built.push = np.c_[0.05 * CART[:, 2:], np.zeros(2)]
+    built.noise_gain = np.c_[0.05 * CART[:, 2:], np.zeros(2)]
     return built
 
 
@@ -44,7 +44,7 @@ MACHINES = {
     "delay": (delayed_cart,),
     "polytope and estimation error": (noisy_cart_in_a_diamond,),
     "polytope of inputs": (slanted_inputs,),
-    "flat disturbance": (cart_pushed_along_a_line,),
+    "flat disturbance": (cart_disturbed_along_a_line,),
     "8 states": (chain, 4),
     "12 states and a prior": (chain, 6, 1e-3),
     "24 states and a prior": (chain, 12, 4e-5),
@@ -54,13 +54,13 @@ MACHINES = {
 }
 
 
-def worst_push(built, ahead):
+def worst_disturbance(built, ahead):
     """Return the corner of the disturbance that most adds to the largest state so far ahead."""
     n = len(built.plant)
     motion = np.linalg.matrix_power(built.plant[:, :n], ahead)
     rows = built.problem.state_limits.H @ motion[: len(built.truth)]
     nearest = (rows @ built.x / built.problem.state_limits.h).argmax()
-    return np.where(rows[nearest] @ built.push < 0, -1.0, 1.0)
+    return np.where(rows[nearest] @ built.noise_gain < 0, -1.0, 1.0)
 
 
 @pytest.mark.parametrize("name", MACHINES)
@@ -75,7 +75,7 @@ def test_no_certified_step_is_followed_by_an_uncertified_one_or_a_violation(name
     depth = interventions = 0
     for k in range(900):
         if k % 60 == 0 or (k > 600 and random.random() < 0.3):
-            wish, ahead = (
+            nominal, ahead = (
                 1.1 * np.where(random.random(len(lower)) < 0.5, lower, upper),
                 random.integers(1, 8),
             )
@@ -83,9 +83,9 @@ def test_no_certified_step_is_followed_by_an_uncertified_one_or_a_violation(name
         if 400 <= k < 500:
             answer = guard.track(state, {built.problem.states[0]: 5.0})
         else:
-            answer = guard.step(state, wish)
+            answer = guard.step(state, nominal)
         assert answer.certified, (k, answer)
-        built.step(answer.command, worst_push(built, ahead))
+        built.step(answer.command, worst_disturbance(built, ahead))
         assert built.keeps_limits(answer.command), k
         depth = max(depth, (limits.H @ built.truth / limits.h).max())
         interventions += answer.intervened and not answer.limit.startswith("u")
