@@ -145,11 +145,11 @@ def usual_certificate():
     return learn(problem_for(Build()), usual_log())
 
 
-def drive(base, guard, wishes, samples, downstream=lambda command: command):
-    """Return the answers, the wishes and the true gaps after them."""
+def drive(base, guard, nominals, samples, downstream=lambda command: command):
+    """Return the answers, the nominal commands and the true gaps after them."""
     answers, asked, places = [], [], []
     for _ in range(samples):
-        asked.append(np.array(next(wishes), dtype=float))
+        asked.append(np.array(next(nominals), dtype=float))
         answers.append(guard.step(base.measure(), asked[-1]))
         base.step(downstream(answers[-1].command))
         places.append(base.place)

@@ -1,4 +1,4 @@
-"""The contraction that a search aims at, and the one claimed, which is always rounded up."""
+"""The contraction that a search aims at, and the one guaranteed, which is always rounded up."""
 
 import math
 from collections.abc import Iterator
@@ -10,10 +10,10 @@ from ... import capacity
 from .loop import Loop
 
 _STEPS = 1e7
-_SOLVER_ROOM = 3e-8  # lets the check confirm a claim although its LPs end on other bases
+_SOLVER_ROOM = 3e-8  # lets the check confirm a guarantee although its LPs end on other bases
 _AIM_ROOM = 5e-8  # more than that, so that an aim rounds up to the level that it came from
 _REPRESENTATION = 1e-6  # of a step: 0.97 is stored as slightly less
-USUAL_PACE = 0.05  # of the limits: how far a well-sampled machine moves in one step
+USUAL_MOTION = 0.05  # of the limits: how far a well-sampled machine moves in one step
 _USUAL_SHRINK = 1e-3  # of the set in each such step: costs little size, and ends the search soon
 _SECOND_TRY = 10  # times less shrink, for a machine that the noise leaves almost no room
 _SLOWEST = 256  # past this the shrink would be lost in the contraction's rounding
@@ -22,7 +22,7 @@ _LEAST_INPUT_ROOM = 1e-6  # around the trim; with less, no gain can act in that 
 
 
 def rounded_up(contraction: float) -> float:
-    """Return the contraction to claim for a proved bound."""
+    """Return the contraction to guarantee for a proved bound."""
     return math.ceil((contraction + _SOLVER_ROOM) * _STEPS) / _STEPS
 
 
@@ -73,6 +73,6 @@ def _slowness(loop: Loop) -> float:
     It is a power of two, which keeps the aim the same from one estimate of the model to the next.
     """
     n, m = len(loop.problem.states), len(loop.trim)
-    pace = np.abs(loop.model_set.centre[:, : n + m] - np.eye(n, n + m)).max()
-    steps = USUAL_PACE / max(pace, USUAL_PACE / _SLOWEST)
+    motion = np.abs(loop.model_set.centre[:, : n + m] - np.eye(n, n + m)).max()
+    steps = USUAL_MOTION / max(motion, USUAL_MOTION / _SLOWEST)
     return float(2.0 ** np.floor(np.log2(max(steps, 1.0))))

@@ -1,8 +1,8 @@
-"""The certificate: a gain, a set, and the claim that the one keeps the machine in the other."""
+"""The certificate: a gain, a set, and the guarantee that the one keeps the machine in the other."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,23 +10,25 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, checked_array
 from ...errors import InputError
 from ...model.model_set import ModelSet
-from ...model.problem import Problem
+from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
+from ...model.wording import named
 from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..base.certificate import AnyCertificate
 from .aims import rounded_up
 from .check import check_against_logs, check_guarantee
-from .description import Known, describe
 from .exact import Design
 from .loop import Loop, Shape
-from .volume import share_of_limits
+from .volume import volume
+
+_NOT_CHECKED = " (not checked)"
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate(AnyCertificate):
-    """A claim in the user's units, which `check_certificate` confirms or rejects.
+    """A guarantee in the user's units, which `check_certificate` confirms or rejects.
 
     With `d = x - operating_state` and `u = operating_input + gain·d`: for every model in
     `model_set` and every disturbance, `H d ≤ h` implies `H d+ ≤ contraction·h`, with x and u inside
@@ -63,7 +65,7 @@ class Certificate(AnyCertificate):
         )
 
     def design(self) -> Design:
-        """Return the claim in scaled coordinates, where it is still only a claim."""
+        """Return the gain, the set and the stated contraction in scaled coordinates, unchecked."""
         scaling = self.model_set.scaling
         loop = Loop(
             self.model_set, (self.operating_input - scaling.input_origin) / scaling.input_scale
@@ -93,7 +95,7 @@ class Certificate(AnyCertificate):
         room = limits.h - limits.H @ self.problem.operating_state
         scale = self.model_set.scaling.state_scale
         inner = self.invariant_set.H[:, :n] * scale / self.invariant_set.h[:, None]
-        return share_of_limits(inner, limits.H * scale / room[:, None])
+        return min(volume(inner) / volume(limits.H * scale / room[:, None]), 1.0)
 
     @cached_property
     def covers_limits(self) -> bool:
@@ -170,3 +172,48 @@ class Certificate(AnyCertificate):
                 ],
             },
         }
+
+
+class Known(NamedTuple):
+    """The check confirms all but how a certificate was learned. This is what is known of that."""
+
+    method: bool = False
+    samples: bool = False
+    margin: bool = False
+
+
+def describe(certificate: Certificate, known: Known) -> list[str]:
+    """Return what the certificate guarantees and what it rests on, and mark what is not known."""
+    problem = certificate.problem
+    region = "the state limits"
+    if not certificate.covers_limits or problem.estimation_error.any():
+        share = 100 * certificate.share_of_limits
+        region = f"{len(certificate.limits)} facets, about {share:.3g}% of the state limits"
+    method = f"{certificate.method} method{'' if known.method else ', which is not checked'}"
+    data = f"{certificate.samples} steps of {problem.sample_time:g} s"
+    in_flight = ", then the commands in flight" if problem.input_delay else ""
+    lines = [
+        f"  contraction    {_in_full(certificate.contraction)} ({method})",
+        f"  invariant set  {region}",
+        f"  data           {data}{'' if known.samples else _NOT_CHECKED}",
+        f"  gain           on {', '.join(problem.states)}{in_flight}",
+    ]
+    for name, row in zip(problem.inputs, certificate.gain, strict=True):
+        lines.append(f"    {name}: [{', '.join(f'{entry:.5g}' for entry in row)}]")
+    if problem.learn_trim:
+        lines.append(f"  learned trim   {named(problem.inputs, certificate.operating_input)}")
+    if isinstance(problem.disturbance, DisturbanceEstimate):
+        lower, upper = certificate.disturbance.bounding_box()
+        bound = named(problem.states, upper.clip(max=-lower).clip(min=0))
+        margin = f"{problem.disturbance.margin:g}{'' if known.margin else _NOT_CHECKED}"
+        lines += [
+            f"  disturbance    {bound}, with margin {margin}",
+            "The disturbance bound is an estimate from the log, not a guarantee.",
+        ]
+    return lines
+
+
+def _in_full(contraction: float) -> str:
+    """Never show a stronger guarantee than the one that was checked."""
+    usual = f"{contraction:.7f}"
+    return usual if contraction <= float(usual) < 1 else repr(float(contraction))

@@ -30,7 +30,7 @@ _THINNEST = 1e-12  # of the limits; that allowance says nothing about a thinner 
 
 
 def check_guarantee(certificate: "Certificate") -> None:
-    """Confirm the claim, taking the model set as given."""
+    """Confirm the guarantee, taking the model set as given."""
     check_form(certificate)
     with _failing_if_unsolved(), np.errstate(all="ignore"):
         design = certificate.design()

@@ -21,7 +21,7 @@ from ..base.diagnosis import Diagnosis, Explanation, Finding, OutlierSearch
 from .certificate import Certificate
 from .estimate_review import audit, review
 from .exact import least_contraction
-from .invariant_set import promises_a_set
+from .invariant_set import likely_has_a_set
 from .learn import NoGainError
 from .loop import Loop
 from .methods import exact_design, on_limits
@@ -74,7 +74,7 @@ class ContractiveDiagnosis(Diagnosis[Certificate]):
             return Explanation([offer], (), Cause.CONTRACTION)
         line = f"{error} {_shortfall(model_set)}"
         findings = findings or [
-            _certain_rows(model_set, transitions, contraction, outliers)
+            _outlying_steps(model_set, transitions, contraction, outliers)
             or _too_little_excitation(model_set, transitions, contraction)
             or _actuator_or_disturbance(model_set, contraction)
         ]
@@ -127,7 +127,7 @@ def _shortfall(model_set: ModelSet) -> str:
     weights = np.abs(loop.measured_limits.H[facet])
     over /= weights.max() if np.count_nonzero(weights) == 1 else 1.0
     return (
-        f"At best, one step passes the limit {shape.limits[facet]} by {over:.3g} (contraction "
+        f"At best, one step exceeds the limit {shape.limits[facet]} by {over:.3g} (contraction "
         f"{design.contraction:.3f}, which must be below 1), and no smaller invariant set was found."
     )
 
@@ -147,7 +147,7 @@ def _reachable_contraction(model_set: ModelSet, contraction: float) -> str:
     )
 
 
-def _certain_rows(
+def _outlying_steps(
     model_set: ModelSet, transitions: Transitions, level: float | None, outliers: OutlierSearch
 ) -> Finding | None:
     problem = model_set.scaling.problem
@@ -177,8 +177,8 @@ def _too_little_excitation(
     regressors = scaling.data(transitions)[0]
     weakest = np.linalg.eigvalsh(regressors.T @ regressors)[0]
     is_long = len(regressors) > _STEPS_FOR_A_LONG_LOG * scaling.shape[1]
-    well_shaken = is_long and weakest > _FAINT * len(regressors)
-    if not (_would_work_if_known(model_set, level) or (sign_unknown.any() and not well_shaken)):
+    well_excited = is_long and weakest > _FAINT * len(regressors)
+    if not (_would_work_if_known(model_set, level) or (sign_unknown.any() and not well_excited)):
         return None
     return Finding(
         Cause.EXCITATION,
@@ -205,7 +205,7 @@ def _actuator_or_disturbance(model_set: ModelSet, level: float | None) -> Findin
         return Finding(
             Cause.ACTUATOR,
             f"too weak an actuator. Even with next to no disturbance, {inputs} cannot "
-            f"steady every state, {_ESTIMATED}. Check that the columns are the right ones.",
+            f"stabilise every state, {_ESTIMATED}. Check that the columns are the right ones.",
         )
     error = " and estimation error" if problem.estimation_error.any() else ""
     return Finding(
@@ -237,7 +237,7 @@ def _would_work_if_known(
     )
     disturbance = model_set.disturbance
     lower, upper = model_set.scaled_box
-    # An entry that the data pin near zero must not pass for a faint but usable coupling.
+    # An entry that the data pin near zero must not be taken for a faint but usable coupling.
     absent = (lower <= 0) & (upper >= 0) & (upper - lower < 0.01)
     model = np.where(absent, 0.0, model_set.centre)
     point = ModelSet.from_box(
@@ -249,7 +249,7 @@ def _would_work_if_known(
     )
     loop = Loop.around_trim(point)
     try:
-        return on_limits(loop, contraction) is not None or promises_a_set(loop, contraction)
+        return on_limits(loop, contraction) is not None or likely_has_a_set(loop, contraction)
     except NoCertificateError:
         return False
 

@@ -19,7 +19,7 @@ MOST_STEPS = 400
 
 @dataclass(frozen=True)
 class DirectSolution:
-    """A scaled gain, the contraction that Theorem 2 claims for it, and its ρ."""
+    """A scaled gain, the contraction that Theorem 2 gives for it, and its ρ."""
 
     gain: Array
     contraction: float

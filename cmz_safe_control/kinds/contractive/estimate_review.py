@@ -17,16 +17,15 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from ...sets.zonotope import Zonotope
 from ..base.diagnosis import HOLDS, Review
-from .certificate import Certificate
+from .certificate import Certificate, Known, describe
 from .check import check_against_logs
-from .description import Known, describe
 from .methods import exact_design
 from .worst_case import worst_cases
 
 LARGEST_MARGIN = 100.0
 _NEARLY = 0.99  # the search for the surviving margin stops just short of its upper end
 _SAME_MARGIN = 1e-4  # as a share: two solvers' least boxes differ by far less
-_ROOMIER = 1.25  # about what a longer or a rougher log adds to a bound
+_LARGER = 1.25  # about what a longer or a rougher log adds to a bound
 _PRECISION = 1.005  # the surviving margin is shown with two decimals
 _MOST_WORK = 5 * SECOND  # on each of the two questions that need the model set built again
 
@@ -35,26 +34,26 @@ _MOST_WORK = 5 * SECOND  # on each of the two questions that need the model set 
 class EstimateReview:
     """The estimate from the first three quarters of a log, tried on the last quarter.
 
-    `worst_ratio` is the largest held-back error as a multiple of that estimate, margin included.
+    `worst_ratio` is the largest hold-out error as a multiple of that estimate, margin included.
     `surviving_margin` is the largest margin at which the same gain and set still hold (inner);
     unless `settled`, the work ran out, and it is only the largest that was tried.
-    A searched set fills all the room there is, so it survives little. `roomier_share` is the share
-    of the limits that a new certificate covers at `roomier_margin`: 0 if there is none, and NaN if
+    A searched set fills all the room there is, so it survives little. `larger_share` is the share
+    of the limits that a new certificate covers at `larger_margin`: 0 if there is none, and NaN if
     the work ran out.
     """
 
-    held_back: int
+    hold_out_steps: int
     exceeded: int
     worst_ratio: float
     surviving_margin: float
-    roomier_margin: float
-    roomier_share: float
+    larger_margin: float
+    larger_share: float
     settled: bool = True
 
     @property
     def fragile(self) -> bool:
         """Whether a slightly larger disturbance would leave no certificate, or already came."""
-        return self.exceeded > 0 or self.roomier_share == 0
+        return self.exceeded > 0 or self.larger_share == 0
 
 
 def review_estimate(certificate: Certificate, transitions: Transitions) -> EstimateReview:
@@ -63,13 +62,13 @@ def review_estimate(certificate: Certificate, transitions: Transitions) -> Estim
     transitions = usable_steps(certificate.problem, transitions)
     ratios = hold_out_ratios(certificate, transitions)
     surviving, settled = _surviving_margin(certificate, transitions, margin)
-    roomier = _ROOMIER * margin
+    larger = _LARGER * margin
     share = certificate.share_of_limits
-    if surviving < roomier:
-        share = _share_at(roomier, certificate, transitions)
+    if surviving < larger:
+        share = _share_at(larger, certificate, transitions)
     exceeded = int((ratios > 1).sum())
     return EstimateReview(
-        len(ratios), exceeded, float(ratios.max()), surviving, roomier, share, settled
+        len(ratios), exceeded, float(ratios.max()), surviving, larger, share, settled
     )
 
 
@@ -107,7 +106,7 @@ def _stated_margin(certificate: Certificate) -> float:
 def _surviving_margin(
     certificate: Certificate, transitions: Transitions, margin: float
 ) -> tuple[float, bool]:
-    """Double the margin while the claim survives, then halve the gap; say if that ended."""
+    """Double the margin while the guarantee survives, then halve the gap; say if that ended."""
     holds, fails = margin, max(LARGEST_MARGIN, margin)
     with suppress(OutOfWorkError), limited_to(_MOST_WORK):
         while fails > _PRECISION * holds:
@@ -148,12 +147,12 @@ def review(certificate: Certificate, transitions: Transitions) -> Review:
     if not certificate.estimated:
         return Review()
     found = review_estimate(certificate, transitions)
-    failure = _describe_failure(found.exceeded, found.held_back) if found.exceeded else ""
+    failure = _describe_failure(found.exceeded, found.hold_out_steps) if found.exceeded else ""
     return Review(_describe_review(found), failure)
 
 
 def audit(certificate: Certificate, transitions: Transitions | None) -> list[str]:
-    """This kind's file states a method, a count and a margin on which its claim does not rest.
+    """This kind's file states a method, a count and a margin on which its guarantee does not rest.
 
     A learner that goes on leaves the last two behind, so a difference is shown and is no fault.
     """
@@ -165,7 +164,7 @@ def audit(certificate: Certificate, transitions: Transitions | None) -> list[str
         remarks = [
             f"Warning: it takes the numbers of the {count} logged steps as exact. With their "
             "rounding and timing the gain still keeps the machine inside, but a filtered command "
-            f"may pass the set's edge by {overshoot:.2g} of its size. Learn it again to mend that."
+            f"may cross the set's edge by {overshoot:.2g} of its size. Learn it again to fix that."
         ]
     verdict, estimate, margin_holds = HOLDS, certificate.problem.disturbance, False
     if count > 1 and isinstance(estimate, DisturbanceEstimate):
@@ -183,19 +182,20 @@ def audit(certificate: Certificate, transitions: Transitions | None) -> list[str
     return [verdict, *describe(certificate, known), *remarks]
 
 
-def _describe_failure(exceeded: int, held_back: int) -> str:
+def _describe_failure(exceeded: int, steps: int) -> str:
     """Return the heading for a contractive certificate whose estimate failed its test."""
     return (
-        f"The estimated disturbance bound failed its own test: {exceeded} of {held_back} held-back "
-        "steps passed it.\nThe claim below holds only while the machine keeps to the bound from "
-        "the whole log."
+        f"The estimated disturbance bound failed its own test: it was exceeded on {exceeded} of "
+        f"{steps} hold-out steps.\nThe guarantee below holds only while the machine keeps to the "
+        "bound from the whole log."
     )
 
 
 def _describe_review(review: EstimateReview) -> list[str]:
+    outcome = f"was exceeded on {review.exceeded} of" if review.exceeded else "held on all"
     lines = [
-        f"Held back: estimated without the last {review.held_back} steps, the bound is passed by "
-        f"{review.exceeded} of them; the worst reaches {review.worst_ratio:.0%} of it."
+        f"Hold-out test: the error bound {outcome} {review.hold_out_steps} steps. The largest "
+        f"error was {review.worst_ratio:.0%} of it."
     ]
     reach = f"{_rounded_down(review.surviving_margin):g}"
     if not review.settled:
@@ -203,10 +203,10 @@ def _describe_review(review: EstimateReview) -> list[str]:
     elif review.surviving_margin > _NEARLY * LARGEST_MARGIN:
         reach += " and perhaps beyond"
     lines.append(f"This gain and set survive up to margin {reach}.")
-    if review.surviving_margin < review.roomier_margin and not math.isnan(review.roomier_share):
-        covered = f"a certificate for about {100 * review.roomier_share:.3g}% of the state limits"
-        outcome = covered if review.roomier_share else "no certificate"
-        lines.append(f"Learning again at margin {review.roomier_margin:.3g} gives {outcome}.")
+    if review.surviving_margin < review.larger_margin and not math.isnan(review.larger_share):
+        covered = f"a certificate for about {100 * review.larger_share:.3g}% of the state limits"
+        outcome = covered if review.larger_share else "no certificate"
+        lines.append(f"Learning again at margin {review.larger_margin:.3g} gives {outcome}.")
     if review.fragile:
         lines.append(
             "Warning: this result is fragile. Record a longer log under the hardest conditions, "

@@ -19,7 +19,7 @@ from .worst_case import WorstCases, worst_cases
 
 INPUT_MARGIN = 1e-7  # the gain keeps this far inside the input limits: 100 times the LP's tolerance
 _INPUT_TOLERANCE = INPUT_MARGIN / 20  # of that margin may be used up
-_GAP = 2e-8  # under the rounding of a claimed contraction
+_GAP = 2e-8  # under the rounding of a guaranteed contraction
 _CLEARLY_WORSE = 100  # gaps above the lower bound: a good cut, so the facet needs no worse one
 _LARGEST_GAIN = 1e6  # keeps the master LP bounded before it has any pieces
 _CONTRACTION_WEIGHT = 1e6  # so that the distance from the starting gain only breaks ties

@@ -39,8 +39,8 @@ class FacetBounds:
         self._gain, self._faces = certificate.gain, rows / loop.scale
         self._middle, self._radius = (np.ascontiguousarray(x / loop.scale) for x in of_state)
         self.effect, self.doubt = (x / input_scale for x in of_change)
-        push = loop.model_set.push(rows[:, : len(loop.problem.states)])
-        at_rest = np.minimum(np.add(*of_constant)[:, 0] + push, contraction)
+        noise = loop.model_set.push(rows[:, : len(loop.problem.states)])
+        at_rest = np.minimum(np.add(*of_constant)[:, 0] + noise, contraction)
 
         # The margin takes at most half of what the contraction leaves, and the rise stops short of
         # the rest, so the gain's own command leaves every facet some room even after rounding.

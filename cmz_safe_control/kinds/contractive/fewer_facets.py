@@ -14,16 +14,16 @@ _RAYS = 4096
 
 
 def fewer_facets(rows: Array) -> tuple[Indices, float]:
-    """Return some rows, and a factor with which they make a set inside `{rows·s ≤ 1}` (inner).
+    """Return some constraints, and a factor with which they lie inside `{rows·s ≤ 1}` (inner).
 
-    More than a sliver is given up only where all the rows would leave no room for cuts.
+    More than a sliver is given up only where all the constraints would leave no room for cuts.
     """
     count, size = rows.shape
     most = int(_SHARE_FOR_LIMITS * most_facets(size))
     everything = np.arange(count), 1.0
     if count <= MANY_FACETS:
         return everything
-    kept = _most_telling(rows, most)
+    kept = _most_binding(rows, most)
     try:
         factor = max(float((rows @ enclosing_vertices(rows[kept]).T).max()), 1.0)
     except SolverError:
@@ -32,8 +32,8 @@ def fewer_facets(rows: Array) -> tuple[Indices, float]:
     return (kept, factor) if factor <= 1 + 2 * _LOSS or count > most else everything
 
 
-def _most_telling(rows: Array, most: int) -> Indices:
-    """Add the row that ends the ray on which the rows so far are furthest out, again and again."""
+def _most_binding(rows: Array, most: int) -> Indices:
+    """Repeatedly add the constraint that ends the ray on which those so far are furthest out."""
     gauges = rows @ rays(rows.shape[1], _RAYS)  # rows × rays
     shares = gauges / gauges.max(axis=0)
     reached = np.full(_RAYS, -np.inf)

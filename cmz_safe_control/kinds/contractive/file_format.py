@@ -81,7 +81,7 @@ def _model_set(entry: Entry, problem: Problem, disturbance: Zonotope) -> ModelSe
         constraints += count
         if constraints > capacity.MAX_MODEL_CONSTRAINTS:
             raise InputError(
-                f"model_set passes the limit of {capacity.MAX_MODEL_CONSTRAINTS:,} inequalities"
+                f"model_set exceeds the limit of {capacity.MAX_MODEL_CONSTRAINTS:,} inequalities"
             )
         rows = piece["rows"].matrix(count, size)
         slabs.append((rows, piece["middles"].vector(count), _at_least(piece["radii"], count, 0.0)))

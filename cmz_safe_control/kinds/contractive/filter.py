@@ -12,7 +12,7 @@ from .monitor import ModelMonitor
 from .safety_filter import Filtered, SafetyFilter
 from .tracking import Tracker
 
-_SAME = 1e-6  # half-widths of the input limits: two projections of one wish differ by less
+_SAME = 1e-6  # half-widths of the input limits: two projections of one command differ by less
 # Steps ahead at which the limits are looked at: each of the first, and then ever fewer.
 _AHEAD = np.unique(np.geomspace(1, 4096, 48).astype(int)) - 1
 
@@ -72,16 +72,16 @@ class ContractiveFilter(Filter):
         if not nearest.intervened:
             self._suppressor.passed(command)
             return self._answer(nearest)
-        wish = self._inputs.nearest(command)
-        each = zip(nearest.command.tolist(), wish.tolist(), self._same, strict=False)
+        nominal = self._inputs.nearest(command)
+        each = zip(nearest.command.tolist(), nominal.tolist(), self._same, strict=False)
         if all(abs(got - wanted) <= same for got, wanted, same in each):
-            self._suppressor.passed(wish)  # only the input limits held it back
+            self._suppressor.passed(nominal)  # only the input limits restricted it
             return self._answer(nearest)
         limit = nearest.limit
         if limit not in self._reasons.state_names:
-            limit = self._reasons.against(z, wish, nearest.command)
-        calmer = self._suppressor.propose(wish, nearest.command)
-        chosen = nearest if calmer is None else self._filter(z, calmer)
+            limit = self._reasons.against(z, nominal, nearest.command)
+        smoothed = self._suppressor.propose(nominal, nearest.command)
+        chosen = nearest if smoothed is None else self._filter(z, smoothed)
         return self._answer(Filtered(chosen.command, True, True, limit))
 
     def track(self, which: Indices, aim: Array) -> Answer:
@@ -127,10 +127,10 @@ class Reasons:
         self._by_state = ahead @ transition / loop.scale
         self._by_command = ahead @ effect / loop.model_set.scaling.input_scale
 
-    def against(self, z: Array, wish: Array, allowed: Array) -> str:
-        """Of the limits that the wish brings nearer, return the one with the least room left."""
+    def against(self, z: Array, nominal: Array, allowed: Array) -> str:
+        """Of the limits that the nominal command approaches, return the one with least room."""
         values = self._by_state @ (z - self._origin) + self._by_command @ (allowed - self._trim)
-        values[self._by_command @ (wish - allowed) <= 0] = -np.inf
+        values[self._by_command @ (nominal - allowed) <= 0] = -np.inf
         return self.state_names[int(values.argmax()) % len(self.state_names)]
 
     def nearest(self, z: Array) -> str:

@@ -2,7 +2,7 @@
 
 Start from the limits, and add the worst one-step pre-image of each facet that is broken, until
 none is. The pre-images are cut a little deeper than needed, which ends the search with few facets.
-Only `_proved` makes a claim; the rest proposes a shape.
+Only `_proved` gives a guarantee; the rest proposes a shape.
 """
 
 import numpy as np
@@ -48,13 +48,13 @@ def grow(loop: Loop, gain: Array, aim: Aim, to_beat: float = 0.0) -> Design | No
         if len(vertices) > _MOST_VERTICES or len(facets) > aim.most_facets:
             break
         rows, limits, holds = rows[facets], limits[facets], holds[facets]
-        doubted = np.flatnonzero(~holds)
-        if not len(doubted):
+        unproved = np.flatnonzero(~holds)
+        if not len(unproved):
             return _proved(loop, Shape(rows, tuple(limits)), gain, aim)
-        cases = worst_cases(loop, rows[doubted], vertices, gain, floor=aim.level, enough=aim.level)
-        holds[doubted] = cases.bounds <= aim.level
+        cases = worst_cases(loop, rows[unproved], vertices, gain, floor=aim.level, enough=aim.level)
+        holds[unproved] = cases.bounds <= aim.level
         is_broken = cases.values > aim.level
-        broken = doubted[cases.facets[is_broken]]
+        broken = unproved[cases.facets[is_broken]]
         cuts = _pre_images(loop, gain, aim, rows[broken], cases.models[is_broken])
         if cuts is None:
             return None
@@ -71,13 +71,15 @@ def _is_too_small(rows: Array, to_beat: float) -> bool:
 
 
 def _pre_images(loop: Loop, gain: Array, aim: Aim, facets: Array, models: Array) -> Array | None:
-    """Return the states that each model takes inside its facet, as rows; None if 0 is not one.
+    """Return the constraints under which each model stays inside its facet; None if 0 fails one.
 
-    With `Φ = F + G K`, that is `facet·(I + stride·(Φ - I))·s ≤ cut_level - stride·push`.
+    With `Φ = F + G K`, that is `facet·(I + stride·(Φ - I))·s ≤ cut_level - stride·noise`.
     """
     transition, effect, drift = loop.linear(models)
-    push = loop.model_set.push(facets[:, : len(loop.problem.states)]) + (facets * drift).sum(axis=1)
-    room = aim.cut_level - aim.stride * push
+    noise = loop.model_set.push(facets[:, : len(loop.problem.states)]) + (facets * drift).sum(
+        axis=1
+    )
+    room = aim.cut_level - aim.stride * noise
     if (room <= 0).any():
         return None
     change = (facets[:, None, :] @ (transition + effect @ gain))[:, 0] - facets
@@ -87,7 +89,7 @@ def _pre_images(loop: Loop, gain: Array, aim: Aim, facets: Array, models: Array)
 def _proved(loop: Loop, shape: Shape, gain: Array, aim: Aim) -> Design:
     """Work out the contraction from proved vertices, and round one near the level up to it.
 
-    A contraction may never rise, so claiming the last sliver would cost size at each regrowth.
+    A contraction may never rise, so guaranteeing the last sliver would cost size at each regrowth.
     """
     near = aim.level - 2 * aim.depth
     bound = worst_cases(loop, shape.rows, shape.vertices, gain).bound

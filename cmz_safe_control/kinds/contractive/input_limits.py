@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...sets.projection import nearest_point
 from .certificate import Certificate
 
-_MARGIN = 1e-9  # of the limits; a projection may miss a row by its rounding
+_MARGIN = 1e-9  # of the limits; a projection may miss a constraint by its rounding
 _FARTHEST = 1e3  # half-widths; from further out a projection loses that precision
 _HUGE = 1e100  # its square is still finite
 
@@ -31,7 +31,7 @@ class InputLimits:
         return bool((self.rows @ command <= self.sides).all())
 
     def room_around(self, command: Array) -> Array:
-        """Return how far each row lets a change go from a command inside the limits (inner)."""
+        """Return how far each limit lets a change go from a command inside the limits (inner)."""
         return np.maximum(self.sides - self.rows @ command - self.margins, 0.0)
 
     def nearest(self, command: Array) -> Array:

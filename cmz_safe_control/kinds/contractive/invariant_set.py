@@ -8,7 +8,7 @@ from ... import capacity, progress
 from ...arrays import Array
 from ...cancellation import OutOfWorkError
 from ...errors import Cause, NoCertificateError, SolverError
-from .aims import USUAL_PACE, Aim, aims
+from .aims import USUAL_MOTION, Aim, aims
 from .exact import Design, least_contraction
 from .fewer_facets import MANY_FACETS
 from .gain_search import GainSearch
@@ -22,12 +22,12 @@ _DEPTHS = ((1, 200), (2, 200), (4, 200), (10, capacity.MAX_FACETS), (30, capacit
 _MANY_STATES = 8  # from here so few facets can be checked that only the deepest cut has a chance
 
 # The share of the models' differences that a search counts as noise. They seldom all bear at once.
-_HOPEFUL, _CAUTIOUS, _WARY = 0.0, 0.5, 1.5
-_AS_PROMISED = 0.95  # of the volume for a known plant: no other gain can win much more
-_RIVALS = 8  # the best LQR designs, a third of the grid
+_OPTIMISTIC, _CAUTIOUS, _PESSIMISTIC = 0.0, 0.5, 1.5
+_NEAR_ESTIMATE = 0.95  # of the volume for a known plant: no other gain can win much more
+_CANDIDATES = 8  # the best LQR designs, a third of the grid
 _REFINEMENTS = 4  # later ones gain less than the volume's own error
 _REFINEMENT_GAP = 0.1  # of the aim's depth; a gain that is nearer the best grows the same set
-_LARGER = 1.002  # a rival must win by more than the scatter of the volume between like sets
+_LARGER = 1.002  # a candidate must win by more than the scatter of the volume between like sets
 
 
 def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
@@ -43,7 +43,7 @@ def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
             continue
         # A level nearer 1 would need more still. Where the models differ by as much as a step
         # moves, it is their variety that needs the facets, and more data is the remedy.
-        if np.ptp(loop.model_set.scaled_box, axis=0).max() >= USUAL_PACE:
+        if np.ptp(loop.model_set.scaled_box, axis=0).max() >= USUAL_MOTION:
             return None
         raise NoCertificateError(
             "No certificate: an invariant set may exist, but it needs more facets or vertices than "
@@ -53,10 +53,10 @@ def find_invariant_set(loop: Loop, level: float | None = None) -> Design | None:
     return None
 
 
-def promises_a_set(loop: Loop, level: float | None = None) -> bool:
+def likely_has_a_set(loop: Loop, level: float | None = None) -> bool:
     """Guess quickly whether the central model has an invariant set."""
     for aim in aims(loop, level):
-        search = GainSearch(loop, aim, _HOPEFUL)
+        search = GainSearch(loop, aim, _OPTIMISTIC)
         score, weights = search.regulators()[0]
         if score > 0 or search.score(search.best(weights)) > 0:
             return True
@@ -66,7 +66,7 @@ def promises_a_set(loop: Loop, level: float | None = None) -> bool:
 def _at_least_depth(loop: Loop, first: Aim) -> tuple[Design | None, bool]:
     """Cut deeper while the set needs too many facets. Return it, and whether that ever happened."""
     too_many_facets = False
-    hopeless: set[str | bytes] = set()
+    failed: set[str | bytes] = set()
     own = len(loop.search_limits.rows)  # many facets of the limits' own are no fault of a cut
     for multiple, facets in _DEPTHS[-1:] if len(loop.scale) >= _MANY_STATES else _DEPTHS:
         allowed = min(facets + own, capacity.MAX_FACETS) if own > MANY_FACETS else facets
@@ -74,7 +74,7 @@ def _at_least_depth(loop: Loop, first: Aim) -> tuple[Design | None, bool]:
         if aim.cut_level <= 0:
             break
         try:
-            return _Contest(loop, aim, hopeless).winner(), too_many_facets
+            return _GainComparison(loop, aim, failed).largest(), too_many_facets
         except NoCertificateError as error:
             if error.cause is not Cause.SIZE:
                 raise
@@ -82,54 +82,56 @@ def _at_least_depth(loop: Loop, first: Aim) -> tuple[Design | None, bool]:
     return None, too_many_facets
 
 
-class _Contest:
+class _GainComparison:
     """Grows the sets of several gains for one aim, and keeps the largest.
 
-    `hopeless` gathers the rivals that have no set, and so will have none at a greater depth.
+    `failed` gathers the candidates that have no set, and so will have none at a greater depth.
     """
 
-    def __init__(self, loop: Loop, aim: Aim, hopeless: set[str | bytes]) -> None:
-        self._loop, self._aim, self._hopeless = loop, aim, hopeless
+    def __init__(self, loop: Loop, aim: Aim, failed: set[str | bytes]) -> None:
+        self._loop, self._aim, self._failed = loop, aim, failed
         self._cautious = GainSearch(loop, aim, _CAUTIOUS)
-        self._hopeful = GainSearch(loop, aim, _HOPEFUL)
+        self._optimistic = GainSearch(loop, aim, _OPTIMISTIC)
         self._best: Design | None = None
         self._volume = 0.0
 
-    def winner(self) -> Design | None:
+    def largest(self) -> Design | None:
         """Return the largest set, or the largest so far if the work runs out."""
         try:
             progress.report("Choosing a gain")
             regulators = [weights for _, weights in self._cautious.regulators()]
             favourite = self._cautious.best(regulators[0])
-            if not self._cautious.has_hope:  # caution played no part, so all searches end here
+            if (
+                not self._cautious.has_seen_a_set
+            ):  # caution played no part, so all searches end here
                 return None
-            promised = self._hopeful.score(favourite)
-            if promised > 0:
+            estimated = self._optimistic.score(favourite)
+            if estimated > 0:
                 progress.report("Growing its invariant set")
-                self._enter(favourite)
-            if self._best is None or self._volume < _AS_PROMISED * promised:
+                self._try_gain(favourite)
+            if self._best is None or self._volume < _NEAR_ESTIMATE * estimated:
                 # The uncertainty matters, so the scores are a poor guide.
-                self._enter_rivals(regulators[:_RIVALS])
+                self._try_candidates(regulators[:_CANDIDATES])
                 self._refine()
         except OutOfWorkError:
             if self._best is None:
                 raise
         return self._best
 
-    def _enter_rivals(self, regulators: list[Array]) -> None:
-        rivals: dict[str | bytes, Array] = {
+    def _try_candidates(self, regulators: list[Array]) -> None:
+        candidates: dict[str | bytes, Array] = {
             weights.tobytes(): self._cautious.regulator(weights) for weights in regulators
         }
-        wary = GainSearch(self._loop, self._aim, _WARY)
-        for label, search in (("wary", wary), ("hopeful", self._hopeful)):
-            if label not in self._hopeless:
-                rivals[label] = search.best(search.regulators()[0][1])
-        for done, (name, gain) in enumerate(rivals.items()):
-            progress.report("Trying other gains", done, len(rivals))
-            if name not in self._hopeless and self._hopeful.score(gain) > self._volume:
-                self._enter(gain)
+        pessimistic = GainSearch(self._loop, self._aim, _PESSIMISTIC)
+        for label, search in (("pessimistic", pessimistic), ("optimistic", self._optimistic)):
+            if label not in self._failed:
+                candidates[label] = search.best(search.regulators()[0][1])
+        for done, (name, gain) in enumerate(candidates.items()):
+            progress.report("Trying other gains", done, len(candidates))
+            if name not in self._failed and self._optimistic.score(gain) > self._volume:
+                self._try_gain(gain)
                 if self._best is None:
-                    self._hopeless.add(name)
+                    self._failed.add(name)
 
     def _refine(self) -> None:
         """Give the set its best gain, and grow that gain's set, for as long as this helps."""
@@ -142,10 +144,10 @@ class _Contest:
                 better = least_contraction(self._loop, best.shape, best.gain, gap, move_trim=False)
             except SolverError:
                 return
-            if not self._enter(better.gain):
+            if not self._try_gain(better.gain):
                 return
 
-    def _enter(self, gain: Array) -> bool:
+    def _try_gain(self, gain: Array) -> bool:
         """Grow a gain's set, and say whether it is the new best."""
         try:
             design = grow(self._loop, gain, self._aim, self._volume)

@@ -51,8 +51,8 @@ def _check_size(problem: Problem) -> None:
     if facets > 2 * size and facets > most_facets(size):
         counted = ", with input_limits for each sample of input_delay," * bool(problem.input_delay)
         raise InputError(
-            f"state_limits{counted} have {facets} rows, and the limit for {size} states is "
-            f"{most_facets(size)}; {_REMEDY}"
+            f"state_limits{counted} have {facets} constraints, and the limit for {size} states "
+            f"is {most_facets(size)}; {_REMEDY}"
         )
     if worst_vertex_count(len(limits.h), limits.dimension) <= capacity.MAX_VERTICES:
         return
@@ -63,5 +63,5 @@ def _check_size(problem: Problem) -> None:
     except NoCertificateError as error:
         if error.cause is Cause.SIZE:
             raise InputError(
-                f"state_limits pass the limit of {capacity.MAX_VERTICES:,} vertices; {_REMEDY}"
+                f"state_limits exceed the limit of {capacity.MAX_VERTICES:,} vertices; {_REMEDY}"
             ) from None

@@ -17,15 +17,15 @@ from .worst_case import worst_cases
 _FEW_STATES = 6
 _MOST_WORK = 25 * SECOND  # leaves half of a minute's wait for the model set and the check
 _MOST_WORK_WITH_FEW_STATES = 120 * SECOND  # only a last resort
-_DIRECT_TOLERANCE = 1e-7  # by which Theorem 2's solver may pass the contraction that it was given
+_DIRECT_TOLERANCE = 1e-7  # by which Theorem 2's solver may exceed the contraction that it was given
 
 
 def reaches(design: Design, contraction: float | None) -> bool:
     """Say whether a design's rounded contraction is below 1, and at most the one asked for."""
     if not design.contraction < 1:
         return False
-    claim = rounded_up(design.contraction)
-    return claim < 1 and (contraction is None or claim <= contraction)
+    rounded = rounded_up(design.contraction)
+    return rounded < 1 and (contraction is None or rounded <= contraction)
 
 
 def on_limits(loop: Loop, contraction: float | None) -> Design | None:

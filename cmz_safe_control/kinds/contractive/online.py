@@ -65,7 +65,7 @@ class ContractiveAdapter(BaseAdapter[Certificate]):
 
     def snapshot(self) -> Certificate:
         model_set, proved_on = self.model_set, self.certificate.model_set
-        if model_set.losses > proved_on.losses:  # the cap may have dropped what the claim needs
+        if model_set.losses > proved_on.losses:  # the cap may have dropped what the proof needs
             model_set = model_set.with_models(
                 [
                     new.models.intersect(old.models)

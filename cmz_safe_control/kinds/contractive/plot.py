@@ -82,20 +82,20 @@ def _draw_sets(figure: Any, certificate: Certificate, transitions: Transitions) 
 
 
 def _draw_intervals(figure: Any, certificate: Certificate, lower: Array, upper: Array) -> None:
-    """Entries have unlike units, so each bar shows what its doubt does to the next state."""
+    """Entries have unlike units, so each bar shows what its uncertainty does to the next state."""
     problem, scaling = certificate.problem, certificate.model_set.scaling
     names = [*map(short_name, (*problem.states, *problem.inputs)), "constant"][: lower.shape[1]]
     middles, radii = (upper + lower) / 2, (upper - lower) / 2
-    doubts = 100 * radii * scaling.regressor_scale / scaling.state_scale[:, None]
-    reach = 1.1 * doubts.max() or 1.0
+    effects = 100 * radii * scaling.regressor_scale / scaling.state_scale[:, None]
+    reach = 1.1 * effects.max() or 1.0
     figure.suptitle("The models that fit: the interval of each entry of [A B]", fontsize=13)
     figure.supxlabel(
-        "bars: the doubt that an entry adds to the next state, in % of half that state's range",
+        "bars: the uncertainty that an entry adds to the next state, in % of half its range",
         fontsize=11,
     )
     places = np.arange(len(names))
     for row, axes in enumerate(_panels(figure, len(problem.states))):
-        axes.errorbar(0 * places, places, xerr=doubts[row], fmt="o", color=BLUE, ms=3, capsize=4)
+        axes.errorbar(0 * places, places, xerr=effects[row], fmt="o", color=BLUE, ms=3, capsize=4)
         axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.4, -0.6))
         axes.set_title(f"next {names[row]}", fontsize=11)
         axes.set_yticks(places, names)

@@ -17,9 +17,9 @@ from .certificate import Certificate
 from .facet_bounds import FacetBounds
 from .input_limits import InputLimits
 
-_MARGIN = 1e-9  # of a facet's room; a projection may miss a row by its rounding
+_MARGIN = 1e-9  # of a facet's room; a projection may miss a constraint by its rounding
 _MOST_ROUNDS = 8  # orthants of the change to try; the answer is safe after any number
-_FARTHEST = 1e6  # half-widths of the input limits; a wish further out counts only by its direction
+_FARTHEST = 1e6  # half-widths of the input limits; further out, only the direction counts
 
 
 class Filtered(NamedTuple):
@@ -51,7 +51,7 @@ class SafetyFilter:
         self._names = certificate.limits + self._limits.names
         self._farthest = _FARTHEST * certificate.model_set.scaling.input_scale
         if self._inputs == 1:
-            self._up, self._down = self._way(1.0), self._way(-1.0)
+            self._up, self._down = self._direction(1.0), self._direction(-1.0)
 
     def __call__(self, state: ArrayLike, command: ArrayLike) -> Filtered:
         """Filter a command. One that is not finite gives way to the gain's.
@@ -81,7 +81,7 @@ class SafetyFilter:
         """Filter the gain's command plus a dither, so that the data keep informing."""
         return self(state, self.certificate.command(state) + np.asarray(dither, dtype=float))
 
-    def _way(self, sign: float) -> tuple[float, Array, float, str]:
+    def _direction(self, sign: float) -> tuple[float, Array, float, str]:
         """Return a direction of a lone input, its cost to each facet, and where it ends and why."""
         rates = sign * self._bounds.effect[:, 0] + self._bounds.doubt[:, 0]
         return sign, rates, *self._limits.end(sign)

@@ -33,8 +33,8 @@ class StepBounds:
         self._model_set = loop.model_set
         self._normals = rows[:, :measured]  # facets × states
         self._regressors = loop.regressors(vertices, commands)  # vertices × columns of θ
-        # What no model bears on: the noise's push, and the commands in flight.
-        self._push = loop.model_set.push(self._normals)  # y, for each facet
+        # What no model bears on: the noise's support, and the commands in flight.
+        self._noise = loop.model_set.push(self._normals)  # y, for each facet
         self._on_commands = rows[:, measured:]  # facets × commands in flight
         self._in_flight = loop.in_flight(vertices, commands)  # vertices × commands in flight
 
@@ -43,13 +43,13 @@ class StepBounds:
         spend(_WORK_FOR_EACH_ENTRY * self.table.size)
         self.table[:] = self._model_set.quick_support(self._normals, self._regressors)
         self.table += self._on_commands @ self._in_flight.T
-        self.table += self._push[:, None]
+        self.table += self._noise[:, None]
 
     def tighten(self, facets: Indices, corners: Indices) -> tuple[Array, Array]:
         """Make these entries tight, by an LP over Θ each. Return them, and their worst models."""
         values, models = self._model_set.support(self._normals[facets], self._regressors[corners])
         values += (self._on_commands[facets] * self._in_flight[corners]).sum(axis=1)
-        values += self._push[facets]
+        values += self._noise[facets]
         self.table[facets, corners] = values
         return values, models
 

@@ -13,7 +13,7 @@ from ...arrays import Array, Indices
 from ...sets.projection import nearest_point
 from .certificate import Certificate
 
-_FASTEST_LEARNING = 0.1  # of the bias in each step; quicker, and the noise would pass for one
+_FASTEST_LEARNING = 0.1  # of the bias in each step; quicker, and the noise would be taken for one
 _LEARNING_SPEED = 0.5  # of the loop's own, so that learning cannot unsettle it
 _NO_EFFECT = 1e-2  # a steady state that moves so little beside the rest, like a speed, is fixed
 _TIE_BREAK = 1e-3  # the weight of staying near the operating point, where the aim leaves a choice
@@ -37,12 +37,12 @@ class Tracker:
         self._learning = min(_LEARNING_SPEED * float(speed), _FASTEST_LEARNING)
         self._bias = np.zeros(len(loop.scale))
 
-        # A steady [s; v] is `settle·(f + bias) + ways·q`, with the columns of `ways` orthonormal.
+        # A steady [s; v] is `settle·(f + bias) + directions·q`, with orthonormal directions.
         settle = np.linalg.inv(np.eye(len(closed)) - closed)
         self._settle = np.vstack([settle, gain @ settle])
         by_offset = self._settle @ self._effect
         by_offset[len(closed) :] += np.eye(len(gain))
-        self._ways = np.linalg.qr(by_offset)[0]
+        self._directions = np.linalg.qr(by_offset)[0]
 
         # It can be held if the noise cannot take it out of the set, and v is inside its limits.
         facets, (input_rows, input_room) = design.shape.rows, loop.input_room
@@ -68,35 +68,37 @@ class Tracker:
         """Return a command, and the name of the limit that keeps it from the aim, if one does."""
         size = len(self._scale)
         at_rest = self._settle @ (self._drift + self._bias)
-        at_rest -= self._ways @ (self._ways.T @ at_rest)  # the steady [s; v] nearest to zero
-        ways, to_move = self._ways_for(which)
+        at_rest -= self._directions @ (
+            self._directions.T @ at_rest
+        )  # the steady [s; v] nearest to zero
+        directions, to_move = self._directions_for(which)
         target = to_move @ ((aim - self._origin[which]) / self._scale[which] - at_rest[which])
-        move = nearest_point(self._limits @ ways, self._room - self._limits @ at_rest, target)
+        move = nearest_point(self._limits @ directions, self._room - self._limits @ at_rest, target)
         if move is None:  # nothing can be held under such a bias, so leave it to the gain
             move = np.zeros(len(target))
-        steady = at_rest + ways @ move
+        steady = at_rest + directions @ move
         v = steady[size:] + self._gain @ (self._scaled(z) - steady[:size])
         command = self._trim + self._input_scale * v
-        if np.abs(ways[which] @ (move - target)).max() <= _REACHED:
+        if np.abs(directions[which] @ (move - target)).max() <= _REACHED:
             return command, ""
         # Of the machine's own limits, name the first that the way on to the aim would meet.
         left = np.maximum(self._own_room - self._own_limits @ steady, _REACHED)
-        urgency = self._own_limits @ ways @ (target - move) / left
+        urgency = self._own_limits @ directions @ (target - move) / left
         return command, self._own_names[int(urgency.argmax())]
 
-    def _ways_for(self, which: Indices) -> tuple[Array, Array]:
-        """Return ways to move the steady [s; v], and the map from an aim to a move along them.
+    def _directions_for(self, which: Indices) -> tuple[Array, Array]:
+        """Return the directions of the steady [s; v], and the map from an aim to a move in them.
 
         They are scaled so that the distance between two moves is that between the aimed states.
         """
         if self._aimed is None or self._aimed[0] != which.tobytes():
-            inputs = self._ways.shape[1]
-            to_aim, effects, turned = np.linalg.svd(self._ways[which])
+            inputs = self._directions.shape[1]
+            to_aim, effects, turned = np.linalg.svd(self._directions[which])
             useful = int((effects > _NO_EFFECT).sum())
             weights = np.r_[effects[:useful], np.full(inputs - useful, _TIE_BREAK)]
             to_move = np.zeros((inputs, len(which)))
             to_move[:useful] = to_aim.T[:useful]
-            self._aimed = which.tobytes(), self._ways @ turned.T / weights, to_move
+            self._aimed = which.tobytes(), self._directions @ turned.T / weights, to_move
         return self._aimed[1:]
 
     def _scaled(self, z: Array) -> Array:

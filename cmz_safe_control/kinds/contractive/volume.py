@@ -34,8 +34,3 @@ def gauges(rows: Array, points: Array) -> Array:
     step = max(_ENTRIES_AT_ONCE // max(len(rows), 1), 1)
     parts = (rows @ points[:, first : first + step] for first in range(0, points.shape[1], step))
     return np.concatenate([part.max(axis=0, initial=0.0) for part in parts])
-
-
-def share_of_limits(inner: Array, outer: Array) -> float:
-    """Return the ratio of two such volumes."""
-    return min(volume(inner) / volume(outer), 1.0)

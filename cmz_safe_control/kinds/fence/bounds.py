@@ -1,7 +1,7 @@
-"""Estimating how far a robot passes its predictions, from every stretch of a log.
+"""Estimating how far a robot exceeds its predictions, from every prediction window of a log.
 
-A stretch starts at any step and lasts up to the horizon. It is predicted from the rates at its
-start and the commands that really followed, as the guard's watch does on the running robot.
+A window starts at any step and lasts up to the horizon. It is predicted from the rates at its
+start and the commands that really followed, as the guard's monitor does on the running robot.
 """
 
 from collections.abc import Iterator
@@ -18,16 +18,16 @@ from .stopping import SIZES, Bound, Bounds, Stopping
 # Batteries, tyres and floors change from one day to the next, so no bound is smaller than these.
 LEAST = Bounds(travel=Bound(0.005, 0.05), turn=Bound(0.01, 0.05), drift=Bound(0.005, 0.01))
 LEAST_JUMP = (0.003, 0.006)  # m and rad
-MOST_FAILING = 0.05  # of the held-back stretches
+MOST_FAILING = 0.05  # of the hold-out windows
 _HOLD_OUT = 0.25  # of the steps in which the robot is commanded to move
 _SHARES = np.geomspace(1, 100, 21)  # times the least share: those that are tried
-# The watch cannot tell a jump under its threshold from travel, so the slack has room for one.
+# The monitor cannot tell a jump under its threshold from travel, so the slack has room for one.
 _SLACK_OVER_JUMP = 1.5
-_ROWS = ([FORWARD, BACKWARD], [LEFT, RIGHT], [4])  # of a stretch's arrays, for each of `Bounds`
+_ROWS = ([FORWARD, BACKWARD], [LEFT, RIGHT], [4])  # of a window's arrays, for each of `Bounds`
 
 
 class HoldOut(NamedTuple):
-    """Of `stretches` that the bounds were not set on, so many `failed` to keep to them."""
+    """Of the hold-out windows, whose stored count is `stretches`, so many `failed` the bounds."""
 
     failed: int
     stretches: int
@@ -36,14 +36,14 @@ class HoldOut(NamedTuple):
 def estimate_bounds(
     stopping: Stopping, motion: Motion, margin: float, steps: slice = slice(None)
 ) -> Bounds:
-    """Return `margin` times bounds that every stretch starting in these steps keeps to.
+    """Return `margin` times bounds that every window starting in these steps keeps to.
 
     Slack is paid even at rest, and share only at speed. They are traded at half a full stop.
     """
     shares: list[Array] = [least.share * _SHARES for least in LEAST]
     slacks = _slacks(stopping, motion, shares, steps)
     place_jump, yaw_jump = jump_thresholds(motion, margin, steps)
-    travel, turn = (max(map(stopping.full_travel, ways)) / 2 for ways in _ROWS[:2])
+    travel, turn = (max(map(stopping.full_travel, pair)) / 2 for pair in _ROWS[:2])
     chosen = []
     for least, tried, needed, size, jump in zip(
         LEAST,
@@ -83,9 +83,9 @@ def hold_out_test(stopping: Stopping, motion: Motion, margin: float) -> HoldOut:
 def try_bounds(
     stopping: Stopping, bounds: Bounds, motion: Motion, steps: slice = slice(None)
 ) -> HoldOut:
-    """Count the stretches that start in these steps, and those that the watch would fault."""
+    """Count the windows that start in these steps, and those that exceed the bounds."""
     failed, tried = np.zeros((2, len(motion)), dtype=bool)
-    for whole, sizes, errors in stretches(stopping, motion, stopping.late_samples):
+    for whole, sizes, errors in prediction_windows(stopping, motion, stopping.late_samples):
         tried |= whole
         for rows, bound in zip(_ROWS, bounds, strict=True):
             failed |= whole & (errors[rows] > bound.slack + bound.share * sizes[rows]).any(axis=0)
@@ -93,9 +93,9 @@ def try_bounds(
 
 
 def worst_step(stopping: Stopping, motion: Motion) -> int:
-    """Return the step at which the stretch with the largest error of place starts."""
+    """Return the step at which the window with the largest error of place starts."""
     worst = np.zeros(len(motion))
-    for whole, _, errors in stretches(stopping, motion):
+    for whole, _, errors in prediction_windows(stopping, motion):
         worst = np.maximum(worst, whole * errors[_ROWS[0] + _ROWS[2]].max(axis=0))
     return int(worst.argmax())
 
@@ -105,18 +105,19 @@ def usable_starts(stopping: Stopping, motion: Motion) -> Mask:
     return motion.age >= max(stopping.logged_delays)
 
 
-def stretches(
+def prediction_windows(
     stopping: Stopping, motion: Motion, late: int = 0
 ) -> Iterator[tuple[Mask, Array, Array]]:
-    """For each length, yield which starts give a whole stretch, and the sizes and errors.
+    """For each length, yield which starts give a whole window, and the sizes and errors.
 
-    Those have a column for each start, and rows for the four ways and the drift. What the reader
-    may have got wrong lowers the prediction and adds to the motion, so the errors err upwards.
+    Those have a column for each start, and rows for the four directions and the drift. What the
+    reader may have got wrong lowers the prediction and adds to the motion, so the errors err
+    upwards.
     """
-    ways, count = stacked(stopping.ways), len(motion)
+    models, count = stacked(stopping.models), len(motion)
     acting = _acting(stopping, motion, late)
     rates = by_direction(motion.rates, motion.rate_errors)
-    aims = np.maximum(_aims(stopping, motion, acting), rates)
+    targets = np.maximum(_targets(stopping, motion, acting), rates)
     signed = SIGN[:, None] * motion.moved[CHANNEL]
     predicted, moved = np.zeros((2, len(SIGN), count))
     drift = np.zeros(count, dtype=complex)
@@ -125,7 +126,7 @@ def stretches(
         progress.report("bounding the errors of stopping", length, stopping.horizon)
         last = np.arange(length, count + length) % count
         whole = whole & (motion.age[last] >= length) & ~motion.jumps[last]
-        rates, aims, travel = advance(ways, rates, aims, acting[:, last])
+        rates, targets, travel = advance(models, rates, targets, acting[:, last])
         predicted, moved = predicted + travel, moved + signed[:, last]
         drift = drift + motion.drift[last]
         misread = motion.start_errors + motion.end_errors[:, last]
@@ -136,7 +137,7 @@ def stretches(
 def _slacks(stopping: Stopping, motion: Motion, shares: list[Array], steps: slice) -> list[Array]:
     """Return, for each of `Bounds` and each of its shares, the slack that the log needs."""
     slacks: list[Array] = [np.zeros(len(tried)) for tried in shares]
-    for whole, sizes, errors in stretches(stopping, motion):
+    for whole, sizes, errors in prediction_windows(stopping, motion):
         for rows, tried, slack in zip(_ROWS, shares, slacks, strict=True):
             size, error = sizes[rows, steps], errors[rows, steps]
             telling = whole[steps] & (error - tried.min() * size > slack.min())
@@ -146,23 +147,23 @@ def _slacks(stopping: Stopping, motion: Motion, shares: list[Array], steps: slic
 
 
 def _acting(stopping: Stopping, motion: Motion, late: int) -> Array:
-    """Return the largest command along each way that may be acting in each step."""
+    """Return the largest command in each direction that may be acting in each step."""
     commands = by_direction(motion.commands, motion.command_errors)
     acting, index = commands.copy(), np.arange(len(motion))
-    for way, delay in enumerate(stopping.logged_delays):
+    for direction, delay in enumerate(stopping.logged_delays):
         for back in range(1, delay + late + 1):
-            earlier = commands[way, index - np.minimum(back, motion.age)]
-            acting[way] = np.maximum(acting[way], earlier)
+            earlier = commands[direction, index - np.minimum(back, motion.age)]
+            acting[direction] = np.maximum(acting[direction], earlier)
     return acting
 
 
-def _aims(stopping: Stopping, motion: Motion, acting: Array) -> Array:
-    """Return the most that the driver may be aiming at as each step starts."""
-    aims, follows = np.zeros_like(acting), (motion.age > 0).tolist()
-    for row, commands, way in zip(aims, acting, stopping.ways, strict=True):
-        aim, found = 0.0, []
-        for wanted, linked in zip((way.gain * commands).tolist(), follows, strict=True):
-            found.append(aim if linked else 0.0)
-            aim = max(wanted, found[-1] - way.ramp)
+def _targets(stopping: Stopping, motion: Motion, acting: Array) -> Array:
+    """Return the most that the driver may have as its target as each step starts."""
+    targets, follows = np.zeros_like(acting), (motion.age > 0).tolist()
+    for row, commands, model in zip(targets, acting, stopping.models, strict=True):
+        target, found = 0.0, []
+        for wanted, linked in zip((model.gain * commands).tolist(), follows, strict=True):
+            found.append(target if linked else 0.0)
+            target = max(wanted, found[-1] - model.ramp)
         row[:] = found
-    return aims
+    return targets

@@ -12,14 +12,15 @@ from .coverage import (
     covered_commands,
     covered_effort,
     hardest_braking,
+    motion_in,
+    require_whole_stops,
     top_rates,
 )
-from .evidence import motion_in, require_whole_stops
 from .guarantee import FenceGuarantee
 from .response import DIRECTIONS, LEFT, LONGEST_DELAY, LONGEST_STOP
 from .stopping import Bounds
 
-LEAST_WINDOWS = 30  # held back; fewer test nothing
+LEAST_WINDOWS = 30  # in the hold-out test; fewer test nothing
 _ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
 
 
@@ -85,7 +86,7 @@ def _check_bounds(certificate: FenceGuarantee) -> None:
     failed, tried = certificate.held_back
     _require(
         LEAST_WINDOWS <= tried <= certificate.samples and 0 <= failed <= MOST_FAILING * tried,
-        "its bounds did not pass a held-back test",
+        "its bounds did not pass a hold-out test",
     )
     _require(
         certificate.fence.fits(certificate.fence.radius + certificate.standoff),
@@ -102,13 +103,16 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
     hardest = hardest_braking(motion) * _ROUNDING
     fastest = top_rates(motion)
     braking = [value for response in stopping.responses for value in response.braking]
-    for way, name in enumerate(DIRECTIONS):
+    for direction, name in enumerate(DIRECTIONS):
         _require(
-            _same([stopping.covered[way], stopping.fastest[way]], [shown[way], fastest[way]]),
+            _same(
+                [stopping.covered[direction], stopping.fastest[direction]],
+                [shown[direction], fastest[direction]],
+            ),
             f"going {name}, the logs' top speed is not the certificate's; {remedy}",
         )
         _require(
-            not stopping.covered[way] or braking[way] <= hardest[way],
+            not stopping.covered[direction] or braking[direction] <= hardest[direction],
             f"going {name}, the logs never brake as hard as the certificate says; {remedy}",
         )
     _require(
@@ -122,7 +126,7 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
     for name, bound, slack in zip(Bounds._fields, certificate.bounds, needed, strict=True):
         _require(
             slack <= bound.slack * _ROUNDING,
-            f"the logs' errors of {name}, with margin {margin:g}, pass the bound; {remedy}",
+            f"the logs' errors of {name}, with margin {margin:g}, exceed the bound; {remedy}",
         )
     _require(
         certificate.samples == len(motion),
@@ -134,5 +138,5 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
     )
     _require(
         certificate.held_back == hold_out_test(stopping, motion, margin),
-        f"the held-back test has another result on these logs; {remedy}",
+        f"the hold-out test has another result on these logs; {remedy}",
     )

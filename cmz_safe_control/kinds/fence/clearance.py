@@ -17,7 +17,7 @@ _FEW_EDGES = 4  # measuring more takes longer than ranking them all again
 _ARC_SEGMENTS = 2  # in each quarter circle of the ground that a robot outside drives back to
 
 
-class _Sighting(NamedTuple):
+class _EdgeView(NamedTuple):
     """An edge from the present place, in the edge's own frame, where it runs from 0 along x."""
 
     distance: float
@@ -56,7 +56,7 @@ class Border:
         step, self.place = abs(place - self.place), place
         if len(self._maybe_within(self._nearest_at_most())) > _FEW_EDGES:
             self._rank_edges()
-        nearest = min(map(self._sight, self._maybe_within(self._nearest_at_most())))
+        nearest = min(map(self._view, self._maybe_within(self._nearest_at_most())))
         self.nearest_edge, self.to_nearest = nearest.edge, nearest.offset / nearest.into_edge
         # The discs around both places hold no edge, so where they overlap, none lies between.
         same_side = abs(self.depth) > _ROUNDING and step < (abs(self.depth) + nearest.distance) / 2
@@ -75,7 +75,7 @@ class Border:
         gap = min(gap, abs(self.depth) * _JUST_UNDER)
         if abs(self.depth) >= most + gap:
             return most, -1
-        near = sorted(map(self._sight, self._maybe_within(most + gap)))
+        near = sorted(map(self._view, self._maybe_within(most + gap)))
         sides = {cmath.rect(1, heading - spread), cmath.rect(1, heading + spread)}
         ahead, cosine = cmath.rect(1, heading), math.cos(min(spread, math.pi))
         room, limiting = most, -1
@@ -90,11 +90,11 @@ class Border:
                     room, limiting = run, edge
         return room, limiting
 
-    def _sight(self, edge: int) -> _Sighting:
+    def _view(self, edge: int) -> _EdgeView:
         start, into_edge, length = self._edges[edge]
         local = (self.place - start) * into_edge
         offset = min(max(local.real, 0.0), length) - local
-        return _Sighting(abs(offset), edge, local, offset, into_edge, length)
+        return _EdgeView(abs(offset), edge, local, offset, into_edge, length)
 
     def _rank_edges(self) -> None:
         local = (self.place - self.starts) * self._into_edge
@@ -114,10 +114,8 @@ class Border:
 
     def _is_on_ground(self) -> bool:
         """A ray along +x crosses an odd number of edges from a place on the ground."""
-        height, on_the_left = (
-            self.place.imag,
-            ((self.place - self.starts) * self._into_edge).imag > 0,
-        )
+        height = self.place.imag
+        on_the_left = ((self.place - self.starts) * self._into_edge).imag > 0
         starts_above, ends_above = self.starts.imag > height, self.ends.imag > height
         crossed = (starts_above != ends_above) & (on_the_left == ends_above)
         return bool(np.count_nonzero(crossed) % 2)

@@ -1,4 +1,4 @@
-"""What a log has shown of a robot: how fast it went each way, and how hard it braked."""
+"""The speeds and the braking that a log shows, and what it must show to support a fence."""
 
 import math
 
@@ -7,7 +7,10 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import Problem
-from .motion import Mask, Motion, by_direction
+from ...model.transitions import Transitions
+from ...model.usable_steps import usable_steps
+from .bounds import usable_starts
+from .motion import Mask, Motion, by_direction, find_pivot, require_agreement
 from .response import (
     BACKWARD,
     CHANNEL,
@@ -19,29 +22,32 @@ from .response import (
     RIGHT,
     Response,
 )
-from .stopping import effort
+from .stopping import Stopping, effort
 
 NEARLY = 1.15  # a lagging robot only nears its command, so this much more counts as reached
 _IDLE = 0.05  # a rate or command under this share of the channel's top is none
-_REAL_DROP = 0.4  # of a way's top rate: noise and a jolt are smaller
+_REAL_DROP = 0.4  # of a direction's top rate: noise and a jolt are smaller
 _TOGETHER_SECONDS = 1.0  # in all, for which an effort must have been commanded
 _SLOW = 0.15  # of the top rate: as good as stopped
 ADVICE = (
     "Record about two minutes of driving: hold full speed, forwards and backwards, turn both ways, "
     "and let go at full speed several times."
 )
+_LEAST_STEPS = 200
+_LEAST_SECONDS = 15.0
+_LEAST_WHOLE = 0.25  # of the steps: those that start an unbroken window as long as a stop
 
 
 def top_rates(motion: Motion) -> Array:
-    """Return the fastest rate along each way that lasted for two samples, so is no spike."""
+    """Return the fastest rate in each direction that lasted for two samples, so is no spike."""
     return np.minimum(by_direction(motion.rates), by_direction(motion.next_rates)).max(axis=1)
 
 
 def hardest_braking(motion: Motion) -> Array:
-    """Return, for each way, the fastest sustained fall of its rate in a second; 0 if none fell.
+    """Return, for each direction, the fastest sustained fall of its rate in a second; 0 if none fell.
 
     The guard stops a robot with zeros, at which some only coast. So a fall that a reverse command
-    helped counts only up to what the other way showed with no such help.
+    helped counts only up to what the opposite direction showed with no such help.
     """
     index = np.arange(len(motion))
     unhelped = np.minimum(index - _last(_reversing(motion)) - 1, motion.age)
@@ -51,24 +57,26 @@ def hardest_braking(motion: Motion) -> Array:
 
 
 def _hardest_falls(motion: Motion, ages: Indices) -> Array:
-    """For each way and step, `ages` says how many earlier steps a fall that ends there may span."""
+    """For each direction and step, `ages` says how many earlier steps a fall that ends there may span."""
     rates = np.minimum(by_direction(motion.rates), top_rates(motion)[:, None])
-    # Going by the lower of two samples before and the higher of two after passes over spikes.
+    # Going by the lower of two samples before and the higher of two after ignores spikes.
     linked = motion.age > 0
     before = np.where(linked, np.minimum(rates, np.roll(rates, 1, axis=1)), 0.0)
     after = np.maximum(rates, by_direction(motion.next_rates))
     hardest = np.zeros(len(DIRECTIONS))
-    for way in np.flatnonzero(_driven(motion)):
-        for span in range(1, min(LONGEST_STOP, int(ages[way].max())) + 1):
-            drops = (before[way, :-span] - after[way, span:])[ages[way, span:] >= span]
-            if drops.max() >= _REAL_DROP * rates[way].max():
-                hardest[way] = drops.max() / (span * motion.sample_time)
+    for direction in np.flatnonzero(_driven(motion)):
+        for span in range(1, min(LONGEST_STOP, int(ages[direction].max())) + 1):
+            drops = (before[direction, :-span] - after[direction, span:])[
+                ages[direction, span:] >= span
+            ]
+            if drops.max() >= _REAL_DROP * rates[direction].max():
+                hardest[direction] = drops.max() / (span * motion.sample_time)
                 break
     return hardest
 
 
 def covered_commands(problem: Problem, motion: Motion, responses: tuple[Response, ...]) -> Array:
-    """Return the largest command along each way whose speed the log reached, and braked from."""
+    """Return the largest command in each direction whose speed the log reached, and braked from."""
     gains = np.array([response.gain for response in responses])[CHANNEL]
     reached = np.minimum(
         by_direction(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains
@@ -85,25 +93,25 @@ def covered_effort(motion: Motion, covered: tuple[float, ...]) -> float:
 
 
 def allowed_commands(problem: Problem) -> Array:
-    """Return the largest command along each way that the input limits allow."""
+    """Return the largest command in each direction that the input limits allow."""
     assert problem.input_limits is not None
     lower, upper = problem.input_limits.bounding_box()
     return np.c_[upper, -lower].ravel() + 0.0
 
 
-def require_driving(problem: Problem, motion: Motion) -> None:
+def _require_driving(problem: Problem, motion: Motion) -> None:
     """Refuse a log in which the robot was not told to drive, to turn both ways and to stop."""
     commanded = _commanded(motion)
-    for ways in ((FORWARD, BACKWARD), (LEFT,), (RIGHT,)):
-        if not commanded[list(ways)].any():
-            name = problem.inputs[CHANNEL[ways[0]]]
+    for group in ((FORWARD, BACKWARD), (LEFT,), (RIGHT,)):
+        if not commanded[list(group)].any():
+            name = problem.inputs[CHANNEL[group[0]]]
             raise NoCertificateError(
-                f"In the log, {name} never sends the robot {DIRECTIONS[ways[0]]}. {ADVICE}",
+                f"In the log, {name} never sends the robot {DIRECTIONS[group[0]]}. {ADVICE}",
                 Cause.EXCITATION,
             )
 
 
-def require_stops(problem: Problem, motion: Motion) -> None:
+def _require_stops(problem: Problem, motion: Motion) -> None:
     """Refuse a log in which zero never brought the robot to rest: it may coast much further."""
     rates, tops = by_direction(motion.rates), top_rates(motion)[:, None]
     reversing, braked = _reversing(motion), hardest_braking(motion) > 0
@@ -111,8 +119,8 @@ def require_stops(problem: Problem, motion: Motion) -> None:
     unhelped = _last(rates >= _REAL_DROP * tops) > _last(reversing | (motion.age == 0))
     stopped = braked & (resting & unhelped).any(axis=1)
     for channel, name in enumerate(problem.inputs):
-        ways = np.flatnonzero(channel == CHANNEL)
-        if not stopped[ways].any() or (channel == CHANNEL[LEFT] and not braked[ways].all()):
+        pair = np.flatnonzero(channel == CHANNEL)
+        if not stopped[pair].any() or (channel == CHANNEL[LEFT] and not braked[pair].all()):
             raise NoCertificateError(
                 f"The log never shows the robot coming to rest while {name} is zero, so it cannot "
                 f"show how the robot stops. {ADVICE}",
@@ -121,7 +129,7 @@ def require_stops(problem: Problem, motion: Motion) -> None:
 
 
 def _commanding(motion: Motion) -> Mask:
-    """Say for each way and step whether a command goes that way."""
+    """Say for each direction and step whether a command goes in that direction."""
     return (
         by_direction(motion.commands) > _IDLE * np.abs(motion.commands).max(axis=1)[CHANNEL, None]
     )
@@ -136,10 +144,48 @@ def _reversing(motion: Motion) -> Mask:
 
 
 def _last(events: Mask) -> Indices:
-    """Return, for each way and step, the latest step with an event so far, or -1."""
+    """Return, for each direction and step, the latest step with an event so far, or -1."""
     return np.maximum.accumulate(np.where(events, np.arange(events.shape[1]), -1), axis=1)
 
 
 def _driven(motion: Motion) -> Mask:
     tops = top_rates(motion)
     return _commanded(motion) & (tops > _IDLE * tops.reshape(2, 2).max(axis=1)[CHANNEL])
+
+
+def motion_in(problem: Problem, transitions: Transitions) -> Motion:
+    """Return the motion in a log that shows a robot driving, turning and stopping."""
+    transitions = usable_steps(problem, transitions)
+    count, seconds = len(transitions), len(transitions) * problem.sample_time
+    if count < _LEAST_STEPS or seconds < _LEAST_SECONDS:
+        raise NoCertificateError(
+            f"The log has {count} usable steps ({seconds:.3g} s), and a fence needs at least "
+            f"{_LEAST_STEPS} and {_LEAST_SECONDS:g} s. {ADVICE}",
+            Cause.EXCITATION,
+        )
+    motion = Motion.of(problem, transitions, 0j)
+    _require_driving(problem, motion)
+    require_agreement(problem, motion)
+    _require_stops(problem, motion)
+    return Motion.of(problem, transitions, find_pivot(motion))
+
+
+def require_whole_stops(stopping: Stopping, motion: Motion) -> None:
+    """Refuse a log whose errors could only be seen over parts of a stop."""
+    seconds = stopping.horizon * stopping.sample_time
+    if stopping.horizon > LONGEST_STOP:
+        raise NoCertificateError(
+            f"The robot takes more than {LONGEST_STOP} samples to stop, which is the limit. Use a "
+            "longer sample_time, or record harder stops.",
+            Cause.SAMPLE_TIME,
+        )
+    if motion.whole_windows(stopping.horizon, usable_starts(stopping, motion)) < (
+        _LEAST_WHOLE * len(motion)
+    ):
+        raise NoCertificateError(
+            f"The log is too broken to show whole stops, which take {seconds:.2g} s: it has "
+            f"{(motion.age == 0).sum()} separate runs and {motion.jumps.sum()} jumps of the pose. "
+            "If commands were sent only now and then, set `log: {commands_hold: true}`; otherwise "
+            "record again with more regular odometry.",
+            Cause.ROWS,
+        )

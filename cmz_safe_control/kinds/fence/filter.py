@@ -13,16 +13,16 @@ from .certificate import FenceCertificate
 from .coverage import allowed_commands
 from .monitor import PoseMonitor, TravelMonitor
 from .motion import split_step
-from .planner import Plan
+from .planner import Plan, Planner
 from .response import BACKWARD, FORWARD, LEFT
 from .stopping import effort
 
 _SPARE = 2.0  # after an overshoot, the bounds grow by this many times what it needed
 _WIDEST = 8.0  # times the bounds; beyond this a robot could hardly move
-# An estimated bound is grazed now and then, which costs only the samples that it lasts. After more
+# An estimated bound is slightly exceeded now and then, which costs only the samples that it lasts. After more
 # than that, nothing is certified until the robot has braked away this many times its top speed
 # within the first bounds. A robot that has changed overshoots again before that.
-_GRAZE = 1.05
+_MINOR_EXCESS = 1.05
 _STOPS_TO_TRUST = 2.0
 _BRAKING = 0.8  # a command under this share of the speed is one to brake
 _FAST = 0.2  # of the top speed: braking below this shows little
@@ -41,85 +41,87 @@ class FenceFilter(Filter):
         self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
-        self._watch = TravelMonitor(self._stopping, certificate.bounds)
+        self._monitor = TravelMonitor(self._stopping, certificate.bounds)
         self.reset()
 
     def reset(self) -> None:
-        self._planner = self._certificate.planner()
-        self._overshoot, self._braking_owed = "", 0.0
+        self._planner = Planner(self._certificate)
+        self._overshoot, self._braking_needed = "", 0.0
         self._pose = PoseMonitor(self._certificate)
         self._unproved_from: float | None = None  # the depth at which the stop ceased to fit
-        self._pause = 0  # samples of zeros that must pass before another unproved command
+        self._pause = 0  # samples of zeros that must go out before another unproved command
         self.forget()
 
     def forget(self) -> None:
         self._state: list[float] = []
-        self._answered = self._exempted = self._pose.jumped = self._grazing = False
+        self._answered = self._exempted = self._pose.jumped = self._exceeding = False
         self._known_commands = 0
         self._fitting: tuple[float, float] | None = None  # a command whose stop fits, this sample
-        self._promised = 0  # samples for which zeros are still the stop of a certified command
-        self._watch.forget()
+        self._stop_samples = 0  # for which zeros are still the stop of a certified command
+        self._monitor.forget()
 
     def exempt(self) -> None:
         self._exempted = True
 
     def see(self, state: Array) -> BoundViolation | None:
-        before, now, excused = self._state, state.tolist(), self._exempted
-        surprise = None
+        before, now, exempt = self._state, state.tolist(), self._exempted
+        violation = None
         if self._answered:
-            surprise = self._judge(before, now, excused)
+            violation = self._judge(before, now, exempt)
         else:
             self.forget()
             self._planner.assume_steady(now)
         self._state, self._answered, self._exempted, self._fitting = now, False, False, None
         self._planner.see(now)
-        if not excused:
-            self._watch.open(self._planner.rates, self._planner.aims)
-        return surprise
+        if not exempt:
+            self._monitor.open(self._planner.rates, self._planner.targets)
+        return violation
 
     def sent(self, command: Array) -> None:
         speed, turn = command.tolist()
         if self._answered:  # a second command in one sample: no prediction allows for that
             self.forget()
         fits = (speed, turn) == self._fitting
-        if fits and not self._doubt():
-            self._promised = self._stopping.horizon
+        if fits and not self._uncertified():
+            self._stop_samples = self._stopping.horizon
         else:
-            self._promised = max(self._promised - 1, 0) if (speed, turn) == _STOP else 0
+            self._stop_samples = max(self._stop_samples - 1, 0) if (speed, turn) == _STOP else 0
         self._planner.sent(speed, turn)
         if fits:
             self._unproved_from, self._pause = None, 0
         elif self._state:
-            self._watch_creep(stopped=(speed, turn) == _STOP)
+            self._monitor_creep(stopped=(speed, turn) == _STOP)
         self._answered = bool(self._state)
         self._known_commands += 1
         if self._known_commands <= max(self._stopping.delays):
-            self._watch.forget()
-        self._watch.expect(self._planner.acting)
+            self._monitor.forget()
+        self._monitor.expect(self._planner.acting)
 
     def covers(self) -> bool:
-        return not self._doubt() and (self._planner.plan(*_STOP).safe or self._promise_holds())
+        return not self._uncertified() and (
+            self._planner.plan(*_STOP).safe or self._in_certified_stop()
+        )
 
     def filter(self, command: Array) -> Answer:
-        wish = tuple(command.tolist())
-        speed, turn = covered = self._covered(wish)
+        nominal = tuple(command.tolist())
+        speed, turn = covered = self._covered(nominal)
         if speed * self._pose.stalled > 0:
             speed = 0.0
-        plan, doubt = self._planner.plan(speed, turn), self._doubt()
+        plan, cause = self._planner.plan(speed, turn), self._uncertified()
         limit = plan.limit if speed == covered[0] else "a pose that does not move"
         if not plan.safe:
             plan, turn = self._instead(plan, speed, turn)
         chosen = (plan.speed, turn)
         self._fitting = chosen if plan.safe else None
-        if not (doubt or plan.safe or (chosen == _STOP and self._promise_holds())):
+        if not (cause or plan.safe or (chosen == _STOP and self._in_certified_stop())):
             outside = self._planner.depth() < self._certificate.fence.radius
-            doubt = "the robot is " + ("past" if outside else "too near") + " the fence"
-        if chosen == wish:
-            return Answer(command, not doubt, False, "", doubt)
+            cause = "the robot is " + ("past" if outside else "too near") + " the fence"
+        if chosen == nominal:
+            return Answer(command, not cause, False, "", cause)
         if chosen == covered:
-            allowed = _within(wish, self._allowed) == covered
+            allowed = _within(nominal, self._allowed) == covered
             limit = "input_limits" if allowed else "the range of commands in the log"
-        return Answer(np.array(chosen), not doubt, True, limit, doubt)
+        return Answer(np.array(chosen), not cause, True, limit, cause)
 
     def track(self, which: Indices, aim: Array) -> Answer:
         raise InputError(
@@ -133,9 +135,9 @@ class FenceFilter(Filter):
     def retreat(self, command: Array | None) -> Answer:
         return self.filter(np.zeros(2) if command is None else command)
 
-    def _covered(self, wish: tuple[float, ...]) -> tuple[float, float]:
+    def _covered(self, nominal: tuple[float, ...]) -> tuple[float, float]:
         """Return as much of a command as the log covered."""
-        speed, turn = _within(wish, self._stopping.covered)
+        speed, turn = _within(nominal, self._stopping.covered)
         excess = max(effort(speed, turn, self._stopping.covered) / self._stopping.together, 1.0)
         return speed / excess, turn / excess
 
@@ -143,11 +145,11 @@ class FenceFilter(Filter):
         """Return the plan and the turn that take the place of one whose stop does not fit."""
         if turn and (gentler := self._planner.plan(speed, _GENTLER * turn)).safe:
             return gentler, _GENTLER * turn
-        if unsafe.harmless and not (self._pause or (unsafe.rolling and self._promise_holds())):
+        if unsafe.harmless and not (self._pause or (unsafe.rolling and self._in_certified_stop())):
             return unsafe, turn
         return self._planner.plan(*_STOP), 0.0
 
-    def _watch_creep(self, stopped: bool) -> None:
+    def _monitor_creep(self, stopped: bool) -> None:
         """Pause a robot that unproved commands bring nearer: turning can keep it from stopping."""
         depth, bounds = self._planner.depth(), self._certificate.bounds
         if self._pause or self._pose.jumped or self._unproved_from is None:
@@ -155,43 +157,45 @@ class FenceFilter(Filter):
         elif 0 < depth < self._unproved_from - bounds.travel.slack - bounds.drift.slack:
             self._pause = self._stopping.horizon
 
-    def _judge(self, before: list[float], now: list[float], excused: bool) -> BoundViolation | None:
-        """Hold a step against the bounds, and widen them if it went further."""
+    def _judge(self, before: list[float], now: list[float], exempt: bool) -> BoundViolation | None:
+        """Test a step against the bounds, and widen them if it exceeded them."""
         stopping, pose = self._stopping, self._pose
         travel, drift, turn, off_place, off_yaw = split_step(
             before, now, stopping.sample_time, stopping.pivot
         )
         pose.follow(now, turn, driven=any(self._planner.acting[:LEFT]))
-        pose.judge(off_place, off_yaw, excused)
-        self._grazing = False
+        pose.judge(off_place, off_yaw, exempt)
+        self._exceeding = False
         if pose.jumped:
-            self._promised = 0
-        if excused or pose.corrected:
-            self._watch.forget()
+            self._stop_samples = 0
+        if exempt or pose.corrected:
+            self._monitor.forget()
             return None
-        overshoot = self._watch.follow(travel, drift, turn)
+        overshoot = self._monitor.follow(travel, drift, turn)
         if overshoot is None:
             self._credit_braking(before[SPEED], now[SPEED])
             return None
-        planner, self._promised = self._planner, 0
+        planner, self._stop_samples = self._planner, 0
         planner.widening = min(max(planner.widening, 1 + _SPARE * (overshoot.ratio - 1)), _WIDEST)
-        self._overshoot, self._grazing = overshoot.text, True
-        if overshoot.ratio > _GRAZE:
-            self._braking_owed = _STOPS_TO_TRUST * self._top_speed
+        self._overshoot, self._exceeding = overshoot.text, True
+        if overshoot.ratio > _MINOR_EXCESS:
+            self._braking_needed = _STOPS_TO_TRUST * self._top_speed
         return BoundViolation(overshoot.text) if overshoot.begins else None
 
     def _credit_braking(self, before: float, now: float) -> None:
-        if self._braking_owed > 0 and abs(before) > _FAST * self._top_speed:
-            way = FORWARD if before > 0 else BACKWARD
-            if self._stopping.ways[way].gain * self._planner.acting[way] < _BRAKING * abs(before):
-                self._braking_owed -= abs(before) - abs(now)
+        if self._braking_needed > 0 and abs(before) > _FAST * self._top_speed:
+            direction = FORWARD if before > 0 else BACKWARD
+            if self._stopping.models[direction].gain * self._planner.acting[
+                direction
+            ] < _BRAKING * abs(before):
+                self._braking_needed -= abs(before) - abs(now)
 
-    def _promise_holds(self) -> bool:
-        return self._promised > 0 and self._planner.depth() >= self._certificate.rim
+    def _in_certified_stop(self) -> bool:
+        return self._stop_samples > 0 and self._planner.depth() >= self._certificate.rim
 
-    def _doubt(self) -> str:
+    def _uncertified(self) -> str:
         """Return why nothing is certified in this sample, whatever the command, or nothing."""
-        if self._grazing or self._braking_owed > 0:
+        if self._exceeding or self._braking_needed > 0:
             wider = math.ceil(100 * (self._planner.widening - 1))
             return f"{self._overshoot}; margins are now {wider} % wider"
         if self._known_commands < max(self._stopping.delays):
@@ -200,8 +204,8 @@ class FenceFilter(Filter):
             return "the pose does not move, though the speed says that the robot does"
         if self._pose.jumped:
             return "the pose jumped"
-        if way := self._planner.too_fast():
-            return f"the robot goes {way} faster than in the log"
+        if direction := self._planner.too_fast():
+            return f"the robot goes {direction} faster than in the log"
         return ""
 
 

@@ -16,7 +16,7 @@ from .coverage import hardest_braking
 from .motion import Motion
 from .response import LONGEST_DELAY, UNLIMITED, Response
 
-_PIECE, _PIECES = 500, 8  # a long log is fitted on its liveliest pieces, of so many steps
+_SEGMENT, _SEGMENTS = 500, 8  # a long log is fitted on its best excited segments, of so many steps
 
 # Where the search starts, in seconds. It finds no limit that does not bind at its start.
 _DELAYS = (0.02, 0.12, 0.3, 0.6)
@@ -42,7 +42,7 @@ class _Trace(NamedTuple):
 def fit_responses(problem: Problem, motion: Motion) -> tuple[Response, ...]:
     """Return the responses of speed and turn rate, braking no harder than the log shows."""
     seen = hardest_braking(motion).reshape(2, 2)
-    # A way that was never driven is never commanded, but noise still needs some value.
+    # A direction that was never driven is never commanded, but noise still needs some value.
     seen = np.where(seen > 0, seen, seen.max(axis=1, keepdims=True))
     return tuple(_fit(problem, motion, channel, seen[channel]) for channel in (0, 1))
 
@@ -50,7 +50,7 @@ def fit_responses(problem: Problem, motion: Motion) -> tuple[Response, ...]:
 def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Response:
     command, rate = problem.inputs[channel], problem.states[SPEED + channel]
     progress.report("fitting how the robot drives and turns", channel, 2)
-    chosen, age = _liveliest(motion, channel)
+    chosen, age = _best_excited(motion, channel)
     commands, rates, after = (
         values[channel, chosen] for values in (motion.commands, motion.rates, motion.next_rates)
     )
@@ -77,11 +77,13 @@ def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Respons
     )
 
 
-def _liveliest(motion: Motion, channel: int) -> tuple[Indices, Indices]:
+def _best_excited(motion: Motion, channel: int) -> tuple[Indices, Indices]:
     """Return the steps to fit, and their ages in the runs that they now make."""
-    piece = np.arange(len(motion)) // _PIECE
+    segment = np.arange(len(motion)) // _SEGMENT
     changes = np.abs(np.diff(motion.commands[channel], prepend=0.0))
-    chosen = np.flatnonzero(np.isin(piece, np.argsort(-np.bincount(piece, changes))[:_PIECES]))
+    chosen = np.flatnonzero(
+        np.isin(segment, np.argsort(-np.bincount(segment, changes))[:_SEGMENTS])
+    )
     index = np.arange(len(chosen))
     starts = (motion.age[chosen] == 0) | (np.diff(chosen, prepend=-2) > 1)
     return chosen, index - np.maximum.accumulate(index * starts)
@@ -97,7 +99,7 @@ def _unpacked(found: Array) -> list[float]:
 
 
 def _search(trace: _Trace, ramped: bool) -> tuple[float, bool, Array]:
-    """Return the least cost with the limits on the driver's aim, if `ramped`, or on the rate."""
+    """Return the least cost with the limits on the driver's target, if `ramped`, or on the rate."""
 
     def cost(guess: Array) -> float:
         return float(np.log1p((_misfit(guess, trace, ramped) / _OUTLIER) ** 2).sum())
@@ -127,13 +129,13 @@ def _misfit(guess: Array, trace: _Trace, ramped: bool) -> Array:
         index - np.minimum(delay / trace.sample_time, trace.age), index, trace.commands
     )
     closing = -math.expm1(-trace.sample_time / lag)
-    simulated, rate, aim = [], 0.0, 0.0
+    simulated, rate, target = [], 0.0, 0.0
     for age, command, logged in zip(
         trace.age.tolist(), acting.tolist(), trace.rates.tolist(), strict=True
     ):
         if not age:
-            rate = aim = logged
-        now, change = (aim, command - aim) if ramped else (rate, closing * (command - rate))
+            rate = target = logged
+        now, change = (target, command - target) if ramped else (rate, closing * (command - rate))
         if change > 0:
             most = rise_ahead if now >= 0 else fall_back
             change = change if change < most else most
@@ -141,8 +143,8 @@ def _misfit(guess: Array, trace: _Trace, ramped: bool) -> Array:
             most = rise_back if now <= 0 else fall_ahead
             change = change if change > -most else -most
         if ramped:
-            aim += change
-            change = closing * (aim - rate)
+            target += change
+            change = closing * (target - rate)
         rate += change
         simulated.append(rate)
     return np.asarray(simulated - trace.next_rates)

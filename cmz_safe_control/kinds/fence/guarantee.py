@@ -12,7 +12,7 @@ from .motion import pose_error
 from .response import LEFT, RIGHT
 from .stopping import LEVER, Bounds, Stopping
 
-# Driving at the fence ends short of what the claim needs, by what a turn on the spot would add,
+# Driving at the fence ends short of what the guarantee needs, by what a turn on the spot would add,
 # so that turning and leaving are still certified there. That reserve keeps within these, or
 # within the errors at rest where they are larger.
 LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
@@ -26,7 +26,7 @@ class FenceGuarantee(AnyCertificate):
 
     That holds after each command that its guard certifies. The geometry is exact or errs outwards;
     how the robot stops is estimated from a log. A step whose place or yaw is further than `jump`
-    from what its rates say is a jump of the localisation, about which nothing is claimed.
+    from what its rates say is a jump of the localisation, about which nothing is guaranteed.
     """
 
     fenced: Problem
@@ -67,7 +67,7 @@ class FenceGuarantee(AnyCertificate):
         """The metres that driving at the fence leaves spare, for turning away from it."""
         bounds, (place_error, yaw_error, _) = self.bounds, self.sensor_errors
         spin = (1 + bounds.turn.share) * max(
-            self.stopping.full_travel(way, held=HELD) for way in (LEFT, RIGHT)
+            self.stopping.full_travel(direction, held=HELD) for direction in (LEFT, RIGHT)
         )
         at_rest = self.required_clearance()
         turning = self.required_clearance(
@@ -87,16 +87,16 @@ class FenceGuarantee(AnyCertificate):
         widening: float = 1.0,
         travel: float = 0.0,
         turn: float = 0.0,
-        both_ways: float = 0.0,
+        two_sided: float = 0.0,
         spread: float = 0.0,
     ) -> float:
         """Return how far a stop's sectors must be from the border, in metres: an outer bound.
 
-        The stop has this `travel` (m) and `turn` (rad), of which `both_ways` (m) is forward and
+        The stop has this `travel` (m) and `turn` (rad), of which `two_sided` (m) is forward and
         backward alike, on headings within `spread` (rad). `widening` multiplies each slack.
         """
         bounds, chord = self.bounds, 2 * math.sin(min(spread, math.pi / 2))
         swing = LEVER * turn / (1 + bounds.turn.share)  # errors go by the bare prediction
         along = widening * bounds.travel.slack + bounds.travel.share * swing
         drift = widening * bounds.drift.slack + bounds.drift.share * (travel + swing)
-        return self.rim + along * max(1.0, chord) + drift + both_ways * chord
+        return self.rim + along * max(1.0, chord) + drift + two_sided * chord

@@ -6,8 +6,14 @@ from ...model.transitions import Transitions
 from .bounds import MOST_FAILING, estimate_bounds, hold_out_test, jump_thresholds, worst_step
 from .certificate import FenceCertificate
 from .check import LEAST_WINDOWS
-from .coverage import ADVICE, covered_commands, covered_effort, top_rates
-from .evidence import motion_in, require_whole_stops
+from .coverage import (
+    ADVICE,
+    covered_commands,
+    covered_effort,
+    motion_in,
+    require_whole_stops,
+    top_rates,
+)
 from .fitting import fit_responses
 from .motion import Motion
 from .stopping import Stopping
@@ -16,7 +22,7 @@ from .stopping import Stopping
 def learn(
     problem: Problem, transitions: Transitions, method: str, contraction: float | None
 ) -> FenceCertificate:
-    """Return how this robot stops, with bounds on the errors that passed a held-back test."""
+    """Return how this robot stops, with bounds on the errors that passed a hold-out test."""
     if method != "exact" or contraction is not None:
         raise InputError("a fence has no method or contraction to choose; leave them out")
     assert isinstance(problem.disturbance, DisturbanceEstimate)
@@ -59,8 +65,9 @@ def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
         cause = Cause.ESTIMATE
         trouble = (
             f"The estimated bounds failed their own test: set on the first three quarters of the "
-            f"driving, they were passed in {failed} of the {tried} stretches after it. Record "
-            "longer, with the same load and floor throughout, or raise disturbance.estimate.margin."
+            f"driving, they were exceeded on {failed} of the {tried} prediction windows after it. "
+            "Record longer, with the same load and floor throughout, or raise "
+            "disturbance.estimate.margin."
         )
     elif not certificate.fence.fits(certificate.fence.radius + standoff):
         cause = Cause.DISTURBANCE

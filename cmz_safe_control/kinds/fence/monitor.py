@@ -12,9 +12,9 @@ from .certificate import FenceCertificate
 from .response import DIRECTIONS, FORWARD, LEFT, advance, stacked
 from .stopping import SIZES, Bounds, Stopping
 
-_DRIFT = len(DIRECTIONS)  # its row, after those of the ways
+_DRIFT = len(DIRECTIONS)  # its row, after those of the directions
 _LONGEST_OVERSHOOT = 8  # horizons for which one is followed, to learn how large it gets
-_CLOSED = 1e100  # the prediction of a stretch that is not open, which nothing passes
+_CLOSED = 1e100  # the prediction of a window that is not open, which nothing exceeds
 _AT_REST = 0.05  # of the top rate
 # A localisation corrects itself now and then. A pose that keeps leaving its rates is a robot that
 # slides or is carried, so after this many jumps close together the steps count as motion.
@@ -36,22 +36,22 @@ class Overshoot(NamedTuple):
 class TravelMonitor:
     """Starts a prediction in each sample, and follows it for as long as a stop takes.
 
-    These are the stretches on which `synthesis.fence.bounds` set the bounds. Arrays have a column
-    for each open stretch, and a row for each way.
+    These are the prediction windows on which `bounds.py` set the bounds. Arrays have a column
+    for each open window, and a row for each direction.
 
     Each sample brings `follow`, `open` and then `expect`. While a command is awaited, a step that
     plainly fits is only noted; the arrays take it in `expect`, once the command is out.
     """
 
     def __init__(self, stopping: Stopping, bounds: Bounds) -> None:
-        self._ways, self._horizon = stacked(stopping.ways), stopping.horizon
+        self._models, self._horizon = stacked(stopping.models), stopping.horizon
         rows = np.array([bounds.travel] * 2 + [bounds.turn] * 2 + [bounds.drift])
         self._slack, self._allowed = rows[:, :1], np.eye(*SIZES.shape) + rows[:, 1:] * SIZES
-        travel, turn = (max(map(stopping.full_travel, (way, way + 1))) for way in (FORWARD, LEFT))
+        travel, turn = (max(map(stopping.full_travel, (one, one + 1))) for one in (FORWARD, LEFT))
         self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
         self._slow = _AT_REST * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)
         self._rates: Array = np.zeros((len(DIRECTIONS), self._horizon))
-        self._aims: Array = self._rates.copy()
+        self._targets: Array = self._rates.copy()
         self._predicted = self._rates.copy()
         self._moved = np.zeros((len(SIZES), self._horizon))
         self._drift = np.zeros(self._horizon, dtype=complex)
@@ -60,20 +60,20 @@ class TravelMonitor:
         self.forget()
 
     def forget(self) -> None:
-        """Close every stretch."""
+        """Close every window."""
         self._predicted.fill(_CLOSED)
         self._overshooting = 0
-        self._room = [0.0] * len(SIZES)  # the least that any stretch has left, for each row
+        self._room = [0.0] * len(SIZES)  # the least that any window has left, for each row
         self._step: tuple[float, complex, float] | None = None
         self._opening: tuple[list[float], list[float]] | None = None
 
-    def open(self, rates: Sequence[float], aims: Sequence[float]) -> None:
-        """Start a stretch at this sample in place of the oldest, unless one is overshooting."""
+    def open(self, rates: Sequence[float], targets: Sequence[float]) -> None:
+        """Start a window at this sample in place of the oldest, unless one is overshooting."""
         if self._overshooting:
             if self._overshooting < _LONGEST_OVERSHOOT * self._horizon and any(self._slow < rates):
                 return
             self.forget()
-        self._opening = list(rates), list(map(max, rates, aims))
+        self._opening = list(rates), list(map(max, rates, targets))
 
     def expect(self, acting: Sequence[float]) -> None:
         """Take the largest commands that may act in the coming step."""
@@ -81,11 +81,13 @@ class TravelMonitor:
             self._move(*self._step)
         if self._opening is not None:
             column, self._oldest = self._oldest, (self._oldest + 1) % self._horizon
-            self._rates[:, column], self._aims[:, column] = self._opening
+            self._rates[:, column], self._targets[:, column] = self._opening
             self._predicted[:, column] = self._moved[:, column] = self._drift[column] = 0.0
         self._step = self._opening = None
         commands = np.array(acting)[:, None]
-        self._rates, self._aims, most = advance(self._ways, self._rates, self._aims, commands)
+        self._rates, self._targets, most = advance(
+            self._models, self._rates, self._targets, commands
+        )
         self._predicted += most
         self._bounds = self._slack + self._allowed @ self._predicted
         self._room = (self._bounds - self._moved).min(axis=1).tolist()
@@ -106,9 +108,9 @@ class TravelMonitor:
         # A nudge at rest is many times its bound, and says little about stops from speed.
         ratios = 1 + np.maximum(moved - bounds, 0.0) / np.maximum(bounds, self._half_stop)
         row, column = np.unravel_index(ratios.argmax(), ratios.shape)
-        way, unit = (*DIRECTIONS, "sideways")[row], "rad" if LEFT <= row < _DRIFT else "m"
+        name, unit = (*DIRECTIONS, "sideways")[row], "rad" if LEFT <= row < _DRIFT else "m"
         text = (
-            f"the robot went {moved[row, column]:.3f} {unit} {way}, further than its bound of "
+            f"the robot went {moved[row, column]:.3f} {unit} {name}, further than its bound of "
             f"{bounds[row, column]:.3f} {unit}"
         )
         return Overshoot(text, float(ratios[row, column]), self._overshooting == 1)
@@ -152,10 +154,10 @@ class PoseMonitor:
         most = _SLACKS_TO_MOVE * self._place_noise
         self.stalled = (self._unseen > most) - (self._unseen < -most)
 
-    def judge(self, place_error: float, yaw_error: float, excused: bool) -> None:
+    def judge(self, place_error: float, yaw_error: float, exempt: bool) -> None:
         """Take how far the same step's place and yaw were from what its rates say."""
         self.jumped = place_error > self._place_jump or yaw_error > self._yaw_jump
         if self.jumped and not self.stalled:
-            self._recent_jumps = min(self._recent_jumps + (not excused), 2 * _JUMPS_IN_A_ROW)
+            self._recent_jumps = min(self._recent_jumps + (not exempt), 2 * _JUMPS_IN_A_ROW)
         else:
             self._recent_jumps = max(self._recent_jumps - _JUMP_FADES, 0.0)

@@ -19,7 +19,7 @@ _JUMP_OVER_USUAL = 4.0
 _JUMP_OVER_STRIDE = 0.25
 _AGREEMENT = (0.7, 1.4)  # pose over rate: worn wheels are inside, and other units far outside
 _MOVING = 0.3  # of the top rate
-_PIVOT_DOUBT = 0.01  # of all the turning: with less than this done slowly, the pivot is near zero
+_PIVOT_DAMPING = 0.01  # of all the turning: with less than this done slowly, the pivot is near zero
 
 Mask = NDArray[np.bool_]
 
@@ -123,12 +123,12 @@ def find_pivot(motion: Motion) -> complex:
     swing = travel - speeds * motion.sample_time + across
     turn = turn * ~motion.jumps
     slow_turn = turn * (np.abs(speeds) <= _MOVING * np.quantile(np.abs(speeds), 0.99))
-    weight = slow_turn @ slow_turn + _PIVOT_DOUBT * turn @ turn
+    weight = slow_turn @ slow_turn + _PIVOT_DAMPING * turn @ turn
     return motion.pivot + complex(1j * swing @ slow_turn / weight)
 
 
 def by_direction(values: Array, less: Array | None = None) -> Array:
-    """Return the part of two signed rows that goes each of the four ways, `less` an error."""
+    """Return the part of two signed rows that goes in each of the four directions, `less` an error."""
     signed = SIGN[:, None] * values[CHANNEL]
     return np.maximum(signed if less is None else signed - less[CHANNEL], 0.0)
 

@@ -10,7 +10,7 @@ from .learn import learn
 from .motion import Motion
 from .response import LEFT
 
-_CLEARLY = 0.05  # a smaller gain, as a share, is the luck of the fit
+_CLEARLY = 0.05  # a smaller gain, as a share, is within the scatter of the fit
 _LEAST_GROUND = 0.01  # m: and so is less ground than this
 
 
@@ -33,14 +33,16 @@ class FenceAdapter(RefittingAdapter[FenceCertificate]):
             np.r_[stopping.covered, stopping.together]
             for stopping in (held.stopping, candidate.stopping)
         )
-        luck = np.maximum(_CLEARLY * old, _LEAST_GROUND)
-        if (new > old + luck).any() or (covers < covered).any():
+        scatter = np.maximum(_CLEARLY * old, _LEAST_GROUND)
+        if (new > old + scatter).any() or (covers < covered).any():
             return False
-        return bool((new < old - luck).any() or (covers > (1 + _CLEARLY) * covered).any())
+        return bool((new < old - scatter).any() or (covers > (1 + _CLEARLY) * covered).any())
 
 
 def _costs(certificate: FenceCertificate, speeds: list[float]) -> list[float]:
     """Return the ground that a certificate gives up at rest, and at these speeds."""
     standoff = certificate.standoff
-    stops = (certificate.stopping_distance(way, speed) for way, speed in enumerate(speeds))
+    stops = (
+        certificate.stopping_distance(direction, speed) for direction, speed in enumerate(speeds)
+    )
     return [standoff, *(standoff + distance for distance in stops)]

@@ -41,41 +41,44 @@ class Plan(NamedTuple):
 class Planner:
     """Follows the commands sent, and judges the next from the last state seen.
 
-    `widening` multiplies every travel and error. `acting` and `aims` are as in `Direction`.
+    `widening` multiplies every travel and error. `acting` and `targets` are as in `Direction`.
     """
 
     def __init__(self, guarantee: FenceGuarantee) -> None:
         stopping, bounds, fence = guarantee.stopping, guarantee.bounds, guarantee.fence
-        self._stopping, self._bounds, self._ways = stopping, bounds, stopping.ways
+        self._stopping, self._bounds, self._models = stopping, bounds, stopping.models
         self._clearance, self._reserve = guarantee.required_clearance, guarantee.reserve
         _, self._yaw_error, speed_error = guarantee.sensor_errors
         self.widening = 1.0
         # Less travel than this is what noise makes of a robot at rest.
-        noise = max(stopping.full_travel(way, 2 * speed_error) for way in (FORWARD, BACKWARD))
+        noise = max(
+            stopping.full_travel(direction, 2 * speed_error) for direction in (FORWARD, BACKWARD)
+        )
         self._resting_travel = max(LEAST_RESERVE, noise, bounds.travel.slack)
         self._border = Border(fence.region)
         self._names = edge_names(fence, self._border)
         self._home = Border(ground_within(fence, fence.radius + guarantee.standoff))
         known = list(map(max, stopping.top_rates, stopping.fastest))
         self._fastest = [
-            rate + (NEARLY - 1) * max(rate, known[OPPOSITE[way]]) for way, rate in enumerate(known)
+            rate + (NEARLY - 1) * max(rate, known[OPPOSITE[direction]])
+            for direction, rate in enumerate(known)
         ]
         self._longest = [
             [
-                (1 + bounds[way // 2].share)
-                * stopping.full_travel(way, fastest * level / _LEVELS, HELD)
+                (1 + bounds[direction // 2].share)
+                * stopping.full_travel(direction, fastest * level / _LEVELS, HELD)
                 for level in range(_LEVELS + 1)
             ]
-            for way, fastest in enumerate(self._fastest)
+            for direction, fastest in enumerate(self._fastest)
         ]
         self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
-        self.aims, self.acting, self.rates = ([0.0] * len(DIRECTIONS) for _ in range(3))
+        self.targets, self.acting, self.rates = ([0.0] * len(DIRECTIONS) for _ in range(3))
         self._place, self._yaw = 0j, 0.0
 
     def assume_steady(self, state: Sequence[float]) -> None:
         """Allow that the commands which are not known asked for these rates."""
-        for way, rate in enumerate(_by_direction(state[SPEED], state[TURN_RATE])):
-            sent, command = self._sent[way], rate / self._ways[way].gain
+        for direction, rate in enumerate(_by_direction(state[SPEED], state[TURN_RATE])):
+            sent, command = self._sent[direction], rate / self._models[direction].gain
             sent.extend([max(command, earlier) for earlier in sent])
 
     def see(self, state: Sequence[float]) -> None:
@@ -86,17 +89,17 @@ class Planner:
     def sent(self, speed: float, turn: float) -> None:
         """Take the command that went out."""
         for index, command in enumerate(_by_direction(speed, turn)):
-            way, sent = self._ways[index], self._sent[index]
+            model, sent = self._models[index], self._sent[index]
             self.acting[index] = acting = max(command, *sent)
-            self.aims[index] = max(way.gain * acting, self.aims[index] - way.ramp)
+            self.targets[index] = max(model.gain * acting, self.targets[index] - model.ramp)
             sent.append(command)
 
     def too_fast(self) -> str:
-        """Return a way along which the robot may be going faster than the log covered, if any."""
-        for name, rate, aim, most in zip(
-            DIRECTIONS, self.rates, self.aims, self._fastest, strict=True
+        """Return a direction in which the robot may be going faster than the log covered, if any."""
+        for name, rate, target, most in zip(
+            DIRECTIONS, self.rates, self.targets, self._fastest, strict=True
         ):
-            if rate > most or aim > most:
+            if rate > most or target > most:
                 return name
         return ""
 
@@ -111,15 +114,15 @@ class Planner:
         if self._in_the_open(speed, turn):
             return Plan(speed, True, True, True)
         left, right = self._reach(LEFT, max(turn, 0.0)), self._reach(RIGHT, max(-turn, 0.0))
-        way = FORWARD if speed >= 0 else BACKWARD
-        facing = self._yaw + math.pi * (way == BACKWARD)
+        direction = FORWARD if speed >= 0 else BACKWARD
+        facing = self._yaw + math.pi * (direction == BACKWARD)
         middle = facing + (left - right) / 2
-        coasting, behind = self._reach(way, 0.0), self._reach(OPPOSITE[way], 0.0)
-        ahead = wanted = self._reach(way, abs(speed)) if speed else coasting
+        coasting, behind = self._reach(direction, 0.0), self._reach(OPPOSITE[direction], 0.0)
+        ahead = wanted = self._reach(direction, abs(speed)) if speed else coasting
         slack, share = self._bounds.turn
         travel = (ahead + behind) / (1 + self._bounds.travel.share)
-        astray = self.widening * slack + share * VEER * travel + self._yaw_error
-        spread = (left + right) / 2 + astray
+        yaw_bound = self.widening * slack + share * VEER * travel + self._yaw_error
+        spread = (left + right) / 2 + yaw_bound
 
         depth = self.depth()
         at_rest = self._clearance(self.widening)
@@ -136,7 +139,7 @@ class Planner:
         )
         straight, edge_in_front = self._room(facing, 0.0, at_rest + self._reserve, ahead)
         if straight < wanted:
-            speed = math.copysign(self._command_for(way, abs(speed), straight), speed) + 0.0
+            speed = math.copysign(self._command_for(direction, abs(speed), straight), speed) + 0.0
         edge = next((e for e in (edge_in_front, edge) if e >= 0), self._border.nearest_edge)
         rolling = max(coasting, behind) > self._resting_travel
         safe = fits and depth > margin
@@ -145,16 +148,17 @@ class Planner:
     def _in_the_open(self, speed: float, turn: float) -> bool:
         """Say whether the stop ends short of the fence whatever the heading: the quick, usual case.
 
-        A table gives each way's travel as if the largest of its rates and commands were steady.
+        A table gives each direction's travel as if the largest of its rates and commands were
+        steady.
         """
         longest = []
-        for way, command in enumerate(_by_direction(speed, turn)):
-            wanted = self._ways[way].gain * max(command, *self._sent[way])
-            rate = max(wanted, self.rates[way], self.aims[way])
-            if rate > self._fastest[way]:
+        for direction, command in enumerate(_by_direction(speed, turn)):
+            wanted = self._models[direction].gain * max(command, *self._sent[direction])
+            rate = max(wanted, self.rates[direction], self.targets[direction])
+            if rate > self._fastest[direction]:
                 return False
-            level = math.ceil(rate / self._fastest[way] * _LEVELS)
-            longest.append(self.widening * self._longest[way][level])
+            level = math.ceil(rate / self._fastest[direction] * _LEVELS)
+            longest.append(self.widening * self._longest[direction][level])
         forward, backward, left, right = longest
         margin = self._clearance(
             self.widening, forward + backward, left + right, min(forward, backward), math.pi
@@ -179,26 +183,28 @@ class Planner:
         worst = min(abs(cmath.phase(homeward)) + spread, math.pi / 2)
         return min(most, abs(homeward) * math.cos(worst)), -1
 
-    def _reach(self, way: int, command: float) -> float:
-        """Return the most travel along a way after this command, with its own share of error."""
-        rate, aim = self.rates[way], self.aims[way]
-        if not (command or rate or aim or any(self._sent[way])):
+    def _reach(self, direction: int, command: float) -> float:
+        """Return the most travel in a direction after this command, with its own share of error."""
+        rate, target = self.rates[direction], self.targets[direction]
+        if not (command or rate or target or any(self._sent[direction])):
             return 0.0
         acting = [command] * (1 + HELD)
-        for earlier in reversed(self._sent[way]):  # the older a command, the sooner it is over
+        for earlier in reversed(
+            self._sent[direction]
+        ):  # the older a command, the sooner it is over
             acting.append(max(earlier, acting[-1]))
-        travel = travel_to_rest(self._ways[way], rate, max(aim, rate), acting[::-1])
-        return self.widening * (1 + self._bounds[way // 2].share) * travel
+        travel = travel_to_rest(self._models[direction], rate, max(target, rate), acting[::-1])
+        return self.widening * (1 + self._bounds[direction // 2].share) * travel
 
-    def _command_for(self, way: int, wish: float, room: float) -> float:
-        """Return nearly the largest command under the wish that keeps to the room, or zero."""
-        low, high = 0.0, wish
-        if self._reach(way, low) > room:
+    def _command_for(self, direction: int, nominal: float, room: float) -> float:
+        """Return nearly the largest command up to the nominal one that fits the room, or zero."""
+        low, high = 0.0, nominal
+        if self._reach(direction, low) > room:
             return low
-        least = self._stopping.covered[way] / 2**_HALVINGS
+        least = self._stopping.covered[direction] / 2**_HALVINGS
         while high - low > least:
             middle = (low + high) / 2
-            low, high = (middle, high) if self._reach(way, middle) <= room else (low, middle)
+            low, high = (middle, high) if self._reach(direction, middle) <= room else (low, middle)
         return low
 
 

@@ -25,7 +25,7 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from ..base.certificate import AnyCertificate
 from ..base.plot import RunPlot
-from .bounds import stretches
+from .bounds import prediction_windows
 from .certificate import FenceCertificate
 from .motion import Motion
 from .response import BACKWARD, DIRECTIONS, FORWARD, LEFT
@@ -108,24 +108,24 @@ def _draw_ground(axes: Any, certificate: FenceCertificate, transitions: Transiti
 
 
 def _draw_distances(axes: Any, certificate: FenceCertificate) -> None:
-    for way, colour in ((FORWARD, BLUE), (BACKWARD, ORANGE)):
-        if top := certificate.stopping.top_rates[way]:
+    for direction, colour in ((FORWARD, BLUE), (BACKWARD, ORANGE)):
+        if top := certificate.stopping.top_rates[direction]:
             speeds = np.linspace(0, top, 40)
-            distances = [certificate.stopping_distance(way, speed) for speed in speeds]
-            axes.plot(speeds, distances, color=colour, label=DIRECTIONS[way])
+            distances = [certificate.stopping_distance(direction, speed) for speed in speeds]
+            axes.plot(speeds, distances, color=colour, label=DIRECTIONS[direction])
     axes.set(xlabel="speed (m/s)", ylabel="m", title="Worst stopping distance (estimated)")
     axes.set(xlim=0, ylim=0)
     axes.legend()
 
 
 def _draw_errors(axes: Any, certificate: FenceCertificate, transitions: Transitions) -> None:
-    """Draw, for each start in the log, the stretch that came nearest to the bound on travel."""
+    """Draw, for each start in the log, the window that came nearest to the bound on travel."""
     bound = certificate.bounds.travel
     steps = usable_steps(certificate.problem, transitions)
     motion = Motion.of(certificate.problem, steps, certificate.stopping.pivot)
     nearest = np.full((LEFT, len(motion)), -np.inf)
     predicted, error = np.full((2, *nearest.shape), np.nan)
-    for whole, sizes, errors in stretches(certificate.stopping, motion):
+    for whole, sizes, errors in prediction_windows(certificate.stopping, motion):
         used = errors[:LEFT] / (bound.slack + bound.share * sizes[:LEFT])
         nearer = whole & (used > nearest)
         nearest[nearer] = used[nearer]
@@ -135,6 +135,8 @@ def _draw_errors(axes: Any, certificate: FenceCertificate, transitions: Transiti
     ends = np.array([0.0, np.nanmax(predicted.flat[shown])])
     axes.plot(ends, bound.slack + bound.share * ends, color=RED, label="bound")
     axes.set(
-        xlabel="predicted travel, with turning (m)", ylabel="m", title="Travel past the prediction"
+        xlabel="predicted travel, with turning (m)",
+        ylabel="m",
+        title="Travel beyond the prediction",
     )
     axes.legend()

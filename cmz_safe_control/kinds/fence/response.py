@@ -1,8 +1,8 @@
-"""How a robot's speed or turn rate answers its command, and the most that it can then travel.
+"""How a robot's speed or turn rate responds to its command, and the most that it can then travel.
 
-A robot goes four ways: forward, backward, left and right. Along each, only commands and rates in
-that way count, and the rate is allowed to rise sooner than it really does. So the travel errs on
-the long side, also when something downstream scales a command down or drops it.
+A robot moves in four directions: forward, backward, left and right. In each, only commands and
+rates in that direction count, and the rate is allowed to rise sooner than it really does. So the
+travel errs on the long side, also when something downstream scales a command down or drops it.
 """
 
 import math
@@ -17,7 +17,7 @@ from ...arrays import Array
 DIRECTIONS = ("forward", "backward", "left", "right")
 FORWARD, BACKWARD, LEFT, RIGHT = range(4)
 OPPOSITE = (BACKWARD, FORWARD, RIGHT, LEFT)
-CHANNEL = np.array([0, 0, 1, 1])  # the input, and the rate, that each way belongs to
+CHANNEL = np.array([0, 0, 1, 1])  # the input, and the rate, that each direction belongs to
 SIGN = np.array([1.0, -1.0, 1.0, -1.0])
 
 UNLIMITED = 1e9  # an acceleration limit that never binds
@@ -30,10 +30,11 @@ Number = TypeVar("Number", float, Array)
 
 @dataclass(frozen=True)
 class Response:
-    """A command acts after `delay`, passes a ramp, and the rate follows `gain` times it with `lag`.
+    """A command acts after `delay`, is ramped, and the rate follows `gain` times it with `lag`.
 
-    Times are in seconds. `ramp` limits how fast the driver lowers its aim, and `braking` how fast
-    the rate itself falls, per second. Each has an entry for positive rates and one for negative.
+    Times are in seconds. `ramp` limits how fast the driver lowers its target, and `braking` how
+    fast the rate itself falls, per second. Each has an entry for positive rates and one for
+    negative.
     """
 
     delay: float
@@ -45,9 +46,9 @@ class Response:
 
 @dataclass(frozen=True)
 class Direction(Generic[Number]):
-    """A response along one way, for each sample; or, with columns for numbers, along all four.
+    """The sampled response in one direction; or, with columns for numbers, in all four.
 
-    With a the largest command that may be acting, the driver's aim r and the rate v obey
+    With a the largest command that may be acting, the driver's target r and the rate v obey
         r⁺ = max(gain·a, r - ramp),    v⁺ = v + max(closing·(r⁺ - v), -braking).
     Both rise with a, r and v, so upper bounds on these stay upper bounds.
     """
@@ -60,7 +61,7 @@ class Direction(Generic[Number]):
 
 
 def directions_of(responses: Sequence[Response], sample_time: float) -> list[Direction[float]]:
-    """Return the four ways of the responses of speed and turn rate."""
+    """Return a model for each direction, from the responses of speed and turn rate."""
     return [
         Direction(
             sample_time,
@@ -74,48 +75,50 @@ def directions_of(responses: Sequence[Response], sample_time: float) -> list[Dir
     ]
 
 
-def stacked(ways: Sequence[Direction[float]]) -> Direction[Array]:
-    """Return the ways as one, for `advance`."""
-    numbers = np.array([[way.gain, way.closing, way.ramp, way.braking] for way in ways])
-    return Direction(ways[0].sample_time, *numbers.T[:, :, None])
+def stacked(models: Sequence[Direction[float]]) -> Direction[Array]:
+    """Return the models as one, for `advance`."""
+    numbers = np.array([[one.gain, one.closing, one.ramp, one.braking] for one in models])
+    return Direction(models[0].sample_time, *numbers.T[:, :, None])
 
 
-def advance(ways: Direction[Array], rates: Array, aims: Array, acting: Array) -> tuple[Array, ...]:
-    """Return the rates and aims one sample on, and the travel. Each has a row for each way."""
-    aims = np.maximum(ways.gain * acting, aims - ways.ramp)
-    after = rates + np.maximum(ways.closing * (aims - rates), -ways.braking)
-    return after, aims, (rates + after) * (ways.sample_time / 2)
+def advance(
+    model: Direction[Array], rates: Array, targets: Array, acting: Array
+) -> tuple[Array, ...]:
+    """Return the next rates and targets, and the travel: a row for each direction."""
+    targets = np.maximum(model.gain * acting, targets - model.ramp)
+    after = rates + np.maximum(model.closing * (targets - rates), -model.braking)
+    return after, targets, (rates + after) * (model.sample_time / 2)
 
 
 def travel_to_rest(
-    way: Direction[float], rate: float, aim: float, acting: Sequence[float]
+    model: Direction[float], rate: float, target: float, acting: Sequence[float]
 ) -> float:
     """Return all the travel that `advance` gives under these commands and then zeros for ever."""
     # This is the guard's inner loop, where `max` would cost more than all the rest.
-    closing, ramp, braking = way.closing, way.ramp, way.braking
+    closing, ramp, braking = model.closing, model.ramp, model.braking
     total = rate / 2
     for command in acting:
-        wanted = way.gain * command
-        aim = wanted if wanted > aim - ramp else aim - ramp
-        change = closing * (aim - rate)
+        wanted = model.gain * command
+        target = wanted if wanted > target - ramp else target - ramp
+        change = closing * (target - rate)
         rate += change if change > -braking else -braking
         total += rate
     for _ in range(10 * LONGEST_STOP):
-        aim = aim - ramp if aim > ramp else 0.0
-        change = closing * (aim - rate)
-        if not aim and change >= -braking:  # only the lag is left, whose sum is geometric
-            return (total + rate * (1 - closing) / closing) * way.sample_time
+        target = target - ramp if target > ramp else 0.0
+        change = closing * (target - rate)
+        if not target and change >= -braking:  # only the lag is left, whose sum is geometric
+            return (total + rate * (1 - closing) / closing) * model.sample_time
         rate += change if change > -braking else -braking
         total += rate
     return math.inf
 
 
-def samples_to_rest(way: Direction[float], rate: float) -> int:
+def samples_to_rest(model: Direction[float], rate: float) -> int:
     """Return how long a stop from a steady rate takes once zero acts; past the limit, one more."""
-    aim, slow = rate, _AT_REST * rate
+    target, slow = rate, _AT_REST * rate
     for count in range(LONGEST_STOP + 1):
         if rate <= slow:
             return count
-        aim = max(aim - way.ramp, 0.0)
-        rate += max(way.closing * (aim - rate), -way.braking)
+        target = max(target - model.ramp, 0.0)
+        rate += max(model.closing * (target - rate), -model.braking)
     return LONGEST_STOP + 1

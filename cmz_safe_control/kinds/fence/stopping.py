@@ -26,7 +26,7 @@ _ON_TIME = 0.1  # samples of delay past a whole number, which are left to the er
 
 LEVER = 0.3  # m of travel whose errors a turn of 1 rad brings
 VEER = 1.0  # rad of turn whose errors a travel of 1 m brings
-# From the predicted motion along the four ways, to the size of each way's error and the drift's.
+# From the predicted motion in the four directions, to the size of their errors and the drift's.
 SIZES = np.array(
     [
         [1.0, 0.0, LEVER, LEVER],
@@ -46,7 +46,7 @@ class Bound(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """How far travel (m) and turn (rad) may pass their predictions, and how far the robot drifts.
+    """How far a robot's travel (m) and turn (rad) may exceed their predictions, and how far it drifts.
 
     The wheels that drive also steer, so each kind of motion brings errors of the other: `SIZES`.
     """
@@ -65,9 +65,9 @@ def effort(speed: Number, turn: Number, covered: Sequence[float]) -> Number:
 class Stopping:
     """The responses of speed and turn rate.
 
-    Along each way they are known for commands up to `covered`, and rates up to `fastest`. Driving
-    and turning at once is known up to an `effort` of `together`. The robot turns about `pivot`,
-    which is in metres ahead of its pose, plus i times those to the left.
+    In each direction they are known for commands up to `covered`, and rates up to `fastest`.
+    Driving and turning at once is known up to an `effort` of `together`. The robot turns about
+    `pivot`, which is in metres ahead of its pose, plus i times those to the left.
     """
 
     sample_time: float
@@ -79,13 +79,13 @@ class Stopping:
     pivot: complex
 
     @cached_property
-    def ways(self) -> list[Direction[float]]:
+    def models(self) -> list[Direction[float]]:
         return directions_of(self.responses, self.sample_time)
 
     @cached_property
     def top_rates(self) -> list[float]:
-        """The steady rate of the largest covered command, along each way."""
-        return [way.gain * most for way, most in zip(self.ways, self.covered, strict=True)]
+        """The steady rate of the largest covered command, in each direction."""
+        return [model.gain * most for model, most in zip(self.models, self.covered, strict=True)]
 
     @property
     def late_samples(self) -> int:
@@ -94,7 +94,7 @@ class Stopping:
 
     @cached_property
     def logged_delays(self) -> list[int]:
-        """For each way, how many earlier commands may still act in a step of the log."""
+        """For each direction, how many earlier commands may still act in a step of the log."""
         delays = [response.delay / self.sample_time for response in self.responses]
         return [math.ceil(delays[channel] - _ON_TIME) for channel in CHANNEL]
 
@@ -106,13 +106,13 @@ class Stopping:
     @cached_property
     def horizon(self) -> int:
         """The samples from the last command at full speed until rest."""
-        return max(self.delays) + 1 + max(map(samples_to_rest, self.ways, self.top_rates))
+        return max(self.delays) + 1 + max(map(samples_to_rest, self.models, self.top_rates))
 
-    def full_travel(self, way: int, rate: float | None = None, held: int = 0) -> float:
+    def full_travel(self, direction: int, rate: float | None = None, held: int = 0) -> float:
         """Return the predicted travel from a last command at a steady rate; by default, the top.
 
         That command may be `held` for more samples than its own.
         """
-        rate = self.top_rates[way] if rate is None else rate
-        acting = [rate / self.ways[way].gain] * (self.delays[way] + 1 + held)
-        return travel_to_rest(self.ways[way], rate, rate, acting)
+        rate = self.top_rates[direction] if rate is None else rate
+        acting = [rate / self.models[direction].gain] * (self.delays[direction] + 1 + held)
+        return travel_to_rest(self.models[direction], rate, rate, acting)

@@ -43,7 +43,7 @@ def calmer(certificate):
         (lambda c: with_models(c, lambda m: m.cut(m.rows, m.middles + 9, m.radii)), "no model"),
     ],
 )
-def test_a_false_claim_is_rejected(name, alter, complaint):
+def test_a_false_guarantee_is_rejected(name, alter, complaint):
     with pytest.raises(InvalidCertificateError, match=complaint):
         check_certificate(alter(case(name).certificate))
 
@@ -87,7 +87,7 @@ def test_logs_of_another_plant_do_not_support_it():
         check_certificate(paper.certificate, transitions=other)
 
 
-def test_lying_solvers_cannot_pass_a_false_claim(monkeypatch):
+def test_lying_solvers_cannot_pass_a_false_guarantee(monkeypatch):
     false = replace(case("paper_t15").certificate, contraction=0.79)
     false = with_models(false, lambda models: replace(models, hints=None))
     honest = LinearProgram.maximise

@@ -41,7 +41,7 @@ def tracking(**set_point):
     return lambda guard, state: guard.track(state, set_point)
 
 
-def wishing(*command):
+def commanding(*command):
     return lambda guard, state: guard.step(state, command)
 
 
@@ -64,7 +64,7 @@ def test_a_set_point_is_reached_and_the_other_states_rest(name, set_point):
 
 
 @pytest.mark.parametrize("delay", [0, 1])
-def test_a_lasting_push_and_a_wrong_model_leave_no_offset_in_any_units(delay):
+def test_a_lasting_disturbance_and_a_wrong_model_leave_no_offset_in_any_units(delay):
     error = np.array([[0, 0, 0], [0.004, -0.004, 0.004]])
     certificate = cart_certificate(
         radius=np.abs(error) + 1e-5,
@@ -101,20 +101,20 @@ def test_a_set_point_that_the_actuator_cannot_hold_names_the_input():
 
 
 @pytest.mark.parametrize("name", ["cart", "cartpole", "drone"])
-def test_a_safe_wish_passes_exactly_and_only_a_clipped_one_blames_an_input(name):
+def test_a_safe_command_passes_exactly_and_only_a_clipped_one_blames_an_input(name):
     stored, rng = case(name), np.random.default_rng(1)
     plain, top = SafetyFilter(stored.certificate), stored.problem.input_limits.bounding_box()[1]
-    wishes = iter(np.repeat(top * rng.uniform(-1.3, 1.3, (40, len(top))), 20, axis=0))
+    nominals = iter(np.repeat(top * rng.uniform(-1.3, 1.3, (40, len(top))), 20, axis=0))
     seen = set()
 
     def decide(guard, state):
-        wish = next(wishes)
-        answer = guard.step(state, wish)
-        assert answer.intervened == plain(state, wish).intervened
-        assert answer.intervened or np.array_equal(answer.command, wish)
+        nominal = next(nominals)
+        answer = guard.step(state, nominal)
+        assert answer.intervened == plain(state, nominal).intervened
+        assert answer.intervened or np.array_equal(answer.command, nominal)
         assert np.allclose(plain(state, answer.command).command, answer.command, atol=1e-7)
         blamed = answer.limit.partition(" ")[0]
-        clipped = np.allclose(answer.command, wish.clip(-top, top), atol=1e-5)
+        clipped = np.allclose(answer.command, nominal.clip(-top, top), atol=1e-5)
         if answer.intervened:
             assert blamed in (stored.problem.inputs if clipped else stored.problem.states)
         seen.add(blamed)
@@ -125,7 +125,7 @@ def test_a_safe_wish_passes_exactly_and_only_a_clipped_one_blames_an_input(name)
 
 
 def test_braking_for_the_wall_is_blamed_on_the_wall():
-    _, answers = drive(CART.certificate, CART.plant, wishing(-2.0), 60)
+    _, answers = drive(CART.certificate, CART.plant, commanding(-2.0), 60)
     braking = [answer.limit for answer in answers if answer.command[0] > 0.5]
     assert set(braking) == {"position >= -1"}
     assert Guard(CART.certificate).step([1.2, 0.0], [0.0]).limit == "position <= 1"
@@ -140,4 +140,4 @@ def test_leaning_on_a_limit_in_heavy_noise_does_not_chatter():
         assert states[200:, 0].mean() > 0.9
         return (np.abs(np.diff([answer.command[0] for answer in answers[200:]])) > 1).mean()
 
-    assert swings(wishing(2.0)) < 0.07 < swings(lambda guard, state: plain(state, [2.0])) / 2
+    assert swings(commanding(2.0)) < 0.07 < swings(lambda guard, state: plain(state, [2.0])) / 2

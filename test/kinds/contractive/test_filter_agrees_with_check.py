@@ -26,13 +26,13 @@ def assert_safe_on_the_edge(certificate, plant):
         certificate.invariant_set,
     )
     rows, noise = region.H / region.h[:, None], problem.disturbance
-    push = rows @ noise.center + np.abs(rows @ noise.generators).sum(axis=1)
-    wishes = list(product((-9.0, np.nan, 9.0), repeat=len(problem.inputs)))
+    noise_reach = rows @ noise.center + np.abs(rows @ noise.generators).sum(axis=1)
+    nominals = list(product((-9.0, np.nan, 9.0), repeat=len(problem.inputs)))
     for corner, gauge in product(corners(region.H, region.h)[:60], (1.0, 1 + 9e-13)):
         state = gauge * corner / (rows @ corner).max()
-        for answer in (guard(state, wish) for wish in wishes):
+        for answer in (guard(state, nominal) for nominal in nominals):
             assert answer.certified
-            assert (rows @ plant @ np.r_[state, answer.command] + push).max() <= 1
+            assert (rows @ plant @ np.r_[state, answer.command] + noise_reach).max() <= 1
             assert problem.input_limits is None or problem.input_limits.contains(answer.command, 0)
 
 
@@ -48,7 +48,7 @@ def test_a_contraction_next_to_one_leaves_the_filter_safe(seed):
         assert_safe_on_the_edge(replace(learned, contraction=contraction), cart.plant)
 
 
-def test_random_plants_are_safe_under_the_weakest_claim():
+def test_random_plants_are_safe_under_the_weakest_guarantee():
     tried = 0
     for seed in range(3, 15):  # seed 2 alone takes half a minute to learn
         problem, data, plant = random_problem(seed)
@@ -83,7 +83,7 @@ def test_what_the_filter_cannot_work_with_fails_the_check_too(alter, complaint):
             use(altered)
 
 
-def test_the_noise_in_the_proof_must_be_the_disturbance_in_the_claim():
+def test_the_noise_in_the_proof_must_be_the_disturbance_in_the_guarantee():
     certificate = case("cart").certificate
     noise = certificate.model_set.noise
     calm = with_model_set(certificate, noise=type(noise)(noise.generators / 2, noise.center))

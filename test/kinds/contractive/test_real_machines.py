@@ -116,7 +116,7 @@ def test_a_learned_trim_is_chosen_with_the_gain_on_contractive_limits():
     assert true_contraction(certificate, plant, offset) <= certificate.contraction
 
     review = review_estimate(certificate, data)
-    assert (review.held_back, review.exceeded, review.fragile) == (20, 0, False)
+    assert (review.hold_out_steps, review.exceeded, review.fragile) == (20, 0, False)
     wider = replace(problem, disturbance=DisturbanceEstimate(review.surviving_margin * 0.999))
     assert learn(wider, data).contraction < 1
 

@@ -24,10 +24,10 @@ def test_a_hundred_thousand_reckless_steps_break_no_limit(name):
     stored, rng = case(name), np.random.default_rng(0)
     guard, problem = SafetyFilter(stored.certificate), stored.problem
     reach, strength = problem.state_limits.bounding_box()[1], problem.input_limits.bounding_box()[1]
-    wishes = np.repeat(3 * strength * rng.normal(size=(2000, len(strength))), 50, axis=0)
+    nominals = np.repeat(3 * strength * rng.normal(size=(2000, len(strength))), 50, axis=0)
     state, visited, sent = np.zeros(len(reach)), [], []
-    for wish in wishes:
-        answer = guard(state, wish)
+    for nominal in nominals:
+        answer = guard(state, nominal)
         assert answer.certified
         state = stored.plant @ np.concatenate([state, answer.command])
         state += worst_push(stored.certificate, state)
@@ -62,11 +62,11 @@ def test_the_replacement_is_the_nearest_certified_command(name):
     limits = certificate.problem.input_limits
     for state in states_near_the_edge(certificate, 15, rng):
         own, left, _ = bounds.at(state)
-        wish, command = 5 * rng.normal(size=len(own)), cp.Variable(len(own))
+        nominal, command = 5 * rng.normal(size=len(own)), cp.Variable(len(own))
         safe = [bounds.effect @ (command - own) + bounds.doubt @ cp.abs(command - own) <= left]
         safe += [] if limits is None else [limits.H @ command <= limits.h]
-        distance = cp.Problem(cp.Minimize(cp.norm(command - wish)), safe).solve(cp.CLARABEL)
-        assert np.linalg.norm(guard(state, wish).command - wish) == pytest.approx(
+        distance = cp.Problem(cp.Minimize(cp.norm(command - nominal)), safe).solve(cp.CLARABEL)
+        assert np.linalg.norm(guard(state, nominal).command - nominal) == pytest.approx(
             distance, abs=1e-4
         )
 
@@ -74,11 +74,11 @@ def test_the_replacement_is_the_nearest_certified_command(name):
 def test_a_command_with_room_to_spare_on_the_true_plant_passes():
     cart, rng = case("cart"), np.random.default_rng(3)
     guard, region = SafetyFilter(cart.certificate), cart.certificate.invariant_set
-    push, passed = np.abs(region.H @ cart.problem.disturbance.generators).sum(axis=1), 0
+    noise_reach, passed = np.abs(region.H @ cart.problem.disturbance.generators).sum(axis=1), 0
     for state in states_near_the_edge(cart.certificate, 300, rng):
-        wish = rng.uniform(-2, 2, 1)
-        if (region.H @ cart.plant @ np.r_[state, wish] + push <= region.h - 0.004).all():
-            assert not guard(state, wish).intervened
+        nominal = rng.uniform(-2, 2, 1)
+        if (region.H @ cart.plant @ np.r_[state, nominal] + noise_reach <= region.h - 0.004).all():
+            assert not guard(state, nominal).intervened
             passed += 1
     assert passed > 100
 

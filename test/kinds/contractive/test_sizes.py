@@ -43,8 +43,8 @@ def test_round_limits_with_the_most_facets_get_a_true_certificate():
     points = corners(region.H, region.h)
     assert (points @ rows.T).max() <= 1 and certificate.share_of_limits > 0.95
     following = np.c_[points, points @ certificate.gain.T] @ cart.plant.T
-    push = np.abs(region.H @ problem.disturbance.generators).sum(axis=1)
-    assert (following @ region.H.T + push <= certificate.contraction * region.h).all()
+    noise_reach = np.abs(region.H @ problem.disturbance.generators).sum(axis=1)
+    assert (following @ region.H.T + noise_reach <= certificate.contraction * region.h).all()
 
 
 @pytest.mark.parametrize(("facets", "size", "loss"), [(600, 2, 0.004), (600, 3, 0.02)])

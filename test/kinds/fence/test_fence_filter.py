@@ -57,13 +57,13 @@ def flower(corners):
 def test_a_reckless_driver_is_only_ever_slowed_and_never_crosses(build, keys):
     log = Transitions.from_run(*record(build, 120), keys.get("input_delay", 0))
     guard = Guard(learn(problem_for(build, **keys), log))
-    answers, wishes, gaps = drive(Base(build, seed=1), guard, joystick(build, 5, (0.3, 6)), 3000)
+    answers, nominals, gaps = drive(Base(build, seed=1), guard, joystick(build, 5, (0.3, 6)), 3000)
     sent = commands(answers)
     assert 0 < gaps.min() < 0.1
     assert certified(answers) > (0.98 if build.delay < 0.3 else 0.93)  # a slow spin needs room
-    assert (np.abs(sent) <= np.abs(wishes)).all() and (sent * wishes >= 0).all()
+    assert (np.abs(sent) <= np.abs(nominals)).all() and (sent * nominals >= 0).all()
     far = np.r_[False, gaps[:-1] > 1.6 * guard.certificate.stopping_distance(0) + 0.1]
-    assert (sent[far] == wishes[far]).all()
+    assert (sent[far] == nominals[far]).all()
     assert all(bool(answer.limit) == answer.intervened for answer in answers)
 
 
@@ -76,8 +76,8 @@ def test_it_stops_just_short_and_can_turn_and_leave_all_certified(pose, speed, l
     answers, _, gaps = drive(base, guard, repeat((speed, 0)), 300)
     assert 0 < gaps.min() <= gaps[-1] < 0.06
     assert answers[-1].limit == limit
-    leaving, wishes, gaps = drive(base, guard, chain([(0, 1.5)] * 42, repeat((speed, 0))), 90)
-    assert (commands(leaving)[:42] == wishes[:42]).all()
+    leaving, nominals, gaps = drive(base, guard, chain([(0, 1.5)] * 42, repeat((speed, 0))), 90)
+    assert (commands(leaving)[:42] == nominals[:42]).all()
     assert gaps[-1] > 0.5 and certified(answers + leaving) == 1
 
 
@@ -119,7 +119,7 @@ def test_a_command_beyond_the_log_is_slowed_and_a_speed_beyond_it_is_not_certifi
 def test_driving_and_turning_at_once_is_slowed_if_the_log_never_did_both():
     legs = [(0.8, 0, 2), (0, 0, 2), (0, 1.5, 2), (0, 0, 1), (-0.4, 0, 2), (0, -1.5, 2), (0, 0, 1)]
     guard = Guard(certificate_for(Build(), scripted(Build(), legs)))
-    answers = [guard.step([-1, -1, 0, 0, 0], wish) for wish in (FULL, (0, 1.5), (0.8, -1.5))]
+    answers = [guard.step([-1, -1, 0, 0, 0], nominal) for nominal in (FULL, (0, 1.5), (0.8, -1.5))]
     assert commands(answers).tolist() == [[0.8, 0], [0, 1.5], [0.4, -0.75]]
     assert "log" in answers[-1].limit and "at once, to 50%" in "".join(guard.certificate.describe())
 
@@ -128,16 +128,16 @@ def test_a_pose_that_is_not_at_the_axle_does_not_swing_over_the_fence():
     build = Build(offset=0.08)
     guard = Guard(certificate_for(build))
     assert guard.certificate.stopping.pivot == pytest.approx(-0.08, abs=0.005)
-    wishes = scripted(build, [(-0.4, 0, 8), (0, 1.5, 5)])
-    answers, _, gaps = drive(Base(build, (0, -1, np.pi / 2)), guard, wishes, 260)
+    nominals = scripted(build, [(-0.4, 0, 8), (0, 1.5, 5)])
+    answers, _, gaps = drive(Base(build, (0, -1, np.pi / 2)), guard, nominals, 260)
     assert 0 < gaps.min() < 0.06 and certified(answers) > 0.98
 
 
 def test_steering_to_and_fro_does_not_creep_over_the_fence():
     build = Build(half_track=0.25)  # wheels that are busy turning do not brake
     guard, base = Guard(certificate_for(build)), Base(build, (2, -1, 0))
-    wishes = scripted(build, [(0.8, 1.5, 0.4), (0.8, -1.5, 0.4)])
-    answers, _, gaps = drive(base, guard, chain([FULL] * 38, wishes), 1200)
+    nominals = scripted(build, [(0.8, 1.5, 0.4), (0.8, -1.5, 0.4)])
+    answers, _, gaps = drive(base, guard, chain([FULL] * 38, nominals), 1200)
     assert 0 < gaps.min() < 0.1 and commands(answers)[-100:, 1].any()
 
 
@@ -180,13 +180,13 @@ def test_every_command_may_be_a_sample_late():
 
 
 @pytest.mark.parametrize(
-    ("pose", "wish"), [((1.3, -1, 0), FULL), ((-2.5, -1.7, 0.35), (0.8, -0.4))]
+    ("pose", "nominal"), [((1.3, -1, 0), FULL), ((-2.5, -1.7, 0.35), (0.8, -0.4))]
 )
-def test_the_states_may_stop_at_any_moment_until_the_controllers_timeout(pose, wish):
+def test_the_states_may_stop_at_any_moment_until_the_controllers_timeout(pose, nominal):
     base, guard = Base(Build(delay=0.05), pose), Guard(usual_certificate())
     places = []
     for _ in range(70):
-        answer, blind = guard.step(base.measure(), wish), copy.deepcopy(base)
+        answer, blind = guard.step(base.measure(), nominal), copy.deepcopy(base)
         for command in [answer.command] * 4 + [ZERO] * 25:  # a sample late, and three of timeout
             blind.step(command)
             places.append(blind.place)
@@ -206,11 +206,11 @@ def test_a_jump_of_the_pose_costs_one_sample(jump):
 
 def test_whole_turns_of_the_yaw_change_nothing():
     base, wrapped = started()
-    unwrapped, wishes = pickle.loads(pickle.dumps(wrapped)), joystick(Build(), 4)
+    unwrapped, nominals = pickle.loads(pickle.dumps(wrapped)), joystick(Build(), 4)
     for turns in range(400):
-        state, wish = base.measure(), next(wishes)
-        answer = wrapped.step(state, wish)
-        other = unwrapped.step(state + np.array([0, 0, 20 * np.pi * turns, 0, 0]), wish)
+        state, nominal = base.measure(), next(nominals)
+        answer = wrapped.step(state, nominal)
+        other = unwrapped.step(state + np.array([0, 0, 20 * np.pi * turns, 0, 0]), nominal)
         assert other.command == pytest.approx(answer.command) and other.cause == answer.cause
         base.step(answer.command)
 
@@ -241,10 +241,10 @@ def test_or_it_stops_until_it_is_reset():
     assert not answers[0].certified and answers[-1].certified and not answers[-1].intervened
 
 
-@pytest.mark.parametrize(("slide", "way"), [((0.001, 0), "forward"), ((0, 0.02), "sideways")])
-def test_a_robot_that_does_not_stay_at_rest_is_noticed(slide, way):
+@pytest.mark.parametrize(("slide", "direction"), [((0.001, 0), "forward"), ((0, 0.02), "sideways")])
+def test_a_robot_that_does_not_stay_at_rest_is_noticed(slide, direction):
     base, guard = started(policy="fallback")
     for _ in range(30):
         base.state[:2] = np.add(base.state[:2], slide).tolist()
         drive(base, guard, repeat(ZERO), 1)
-    assert way in guard.withdrawal
+    assert direction in guard.withdrawal

@@ -70,14 +70,14 @@ def test_a_point_that_is_too_near_may_leave_but_not_approach():
 @pytest.mark.parametrize("seed", range(20))
 def test_the_travel_to_rest_is_the_sum_of_the_steps_and_rises_with_its_arguments(seed):
     random = np.random.default_rng(seed)
-    way = Direction(
+    model = Direction(
         0.05, *random.uniform([0.5, 0.05], [1.5, 1]), *random.choice([0.02, 0.3, 1e9], 2)
     )
     given = random.uniform(0, 1, 6)
-    rates, aims, total = given[0], given[1], 0.0
+    rates, targets, total = given[0], given[1], 0.0
     for command in np.r_[given[2:], np.zeros(600)]:
-        rates, aims, travel = advance(stacked([way]), rates, aims, command)
+        rates, targets, travel = advance(stacked([model]), rates, targets, command)
         total += travel.item()
-    assert travel_to_rest(way, *given[:2], given[2:]) == pytest.approx(total)
+    assert travel_to_rest(model, *given[:2], given[2:]) == pytest.approx(total)
     for more in given + 0.1 * np.eye(6):
-        assert travel_to_rest(way, *more[:2], more[2:]) >= total - 1e-9
+        assert travel_to_rest(model, *more[:2], more[2:]) >= total - 1e-9

@@ -67,16 +67,16 @@ def test_it_finds_the_lag_the_delay_and_the_limit():
 )
 def test_the_worst_stopping_distance_is_above_the_true_one_and_near_it(build):
     certificate = learned(*record(build, 120), build)
-    for way, speed in enumerate((build.upper[0], build.lower[0])):
+    for direction, speed in enumerate((build.upper[0], build.lower[0])):
         true, late = true_stop(build, speed), 2 * build.sample_time * abs(speed)
-        assert true < certificate.stopping_distance(way) < 1.4 * true + late + 0.03
+        assert true < certificate.stopping_distance(direction) < 1.4 * true + late + 0.03
     assert f"{certificate.stopping_distance(0):.2f} m forward" in "".join(certificate.describe())
 
 
 def test_a_gentle_log_gets_no_credit_for_braking_that_it_never_showed():
-    def smoothed(wishes, command=(0.0, 0.0)):
-        for wish in wishes:
-            command = command + np.clip(wish - command, [-0.04, -0.2], [0.04, 0.2])
+    def smoothed(nominals, command=(0.0, 0.0)):
+        for nominal in nominals:
+            command = command + np.clip(nominal - command, [-0.04, -0.2], [0.04, 0.2])
             yield command
 
     build = replace(SLOW, ramp=0.5, braking=100, lag=0.05)
@@ -212,7 +212,7 @@ def with_speed(certificate, **changes):
         (lambda c: with_stopping(c, pivot=0.05j), "another point"),
         (lambda c: replace(c, jump=(1.0, 1.0)), "jump thresholds"),
         (lambda c: replace(c, samples=10**6), "learned from 1000000 steps"),
-        (lambda c: replace(c, held_back=HoldOut(0, 1000)), "held-back test"),
+        (lambda c: replace(c, held_back=HoldOut(0, 1000)), "hold-out test"),
     ],
 )
 def test_the_logs_expose_numbers_that_do_not_follow_from_them(forge, message):
