@@ -11,6 +11,10 @@
   <buildtool_depend>python3-setuptools</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
 
+  <!-- Where that package is in the workspace too, colcon builds it first and setup.py does not.
+       The condition hides it from rosdep and bloom, which would have no key for it. -->
+  <depend condition="$COLCON == 1">cmz_safe_control_interfaces</depend>
+
   <depend>action_msgs</depend>
   <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>

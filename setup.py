@@ -1,4 +1,4 @@
-"""An ament_python package that installs its nested interfaces package beside itself."""
+"""An ament_python package that installs its nested interfaces package, unless colcon does."""
 
 import os
 import shutil
@@ -8,9 +8,12 @@ from xml.etree import ElementTree
 
 from setuptools import Command, Distribution, find_packages, setup
 from setuptools.command.develop import develop
+from setuptools.command.install import install
 
 # isort: split
-from distutils.command.install_data import install_data  # setuptools provides it
+# setuptools provides these.
+from distutils.command.install import install as install_without_egg
+from distutils.command.install_data import install_data
 
 # `colcon build --symlink-install` runs a link to this file from another folder.
 sys.path.insert(0, str(Path(__file__).resolve().parent))
@@ -20,40 +23,71 @@ from tools.project import NODES, PACKAGE, ROOT, requirements, shared_files
 UNDER_COLCON = "COLCON" in os.environ
 # pip on a machine that cannot build the messages still gets the library.
 WITH_INTERFACES = UNDER_COLCON or bool(interfaces.generator_prefix() and interfaces.has_compiler())
+# Each name for `ros2 run`, and its name on PATH, where `controller` would be too general.
+SCRIPTS = {"cmz": "cmz", **{node: f"cmz-{node}" for node in NODES}}
 
 
-def add_ros_parts(command: Command) -> list[str]:
-    """Install the interfaces, and each command where the installer did not put it."""
-    install = command.get_finalized_command("install")
-    prefix = Path(install.install_data)
-    libexec = f"lib/{PACKAGE}"
-    if UNDER_COLCON:
-        files = [forward(prefix / "bin" / "cmz", f"../{libexec}/cmz")]
-    else:
-        files = [forward(prefix / libexec / node, f"../../bin/cmz-{node}") for node in NODES]
+def add_ros_parts(command: Command, scripts: str) -> list[str]:
+    """Install the launchers and the interfaces; return the files to record."""
+    layout = command.get_finalized_command("install")
+    prefix = Path(layout.install_data).absolute()
+    # Whoever installs a wheel chooses its prefix, and puts its scripts in bin/ there.
+    in_wheel = bool({"bdist_wheel", "editable_wheel"} & set(command.distribution.commands))
+    files = write_launchers(prefix, prefix / "bin" if in_wheel else Path(scripts).absolute())
     if not WITH_INTERFACES:
         command.warn("no C++ compiler or no ROS 2 here: installing the library without the nodes")
         return files
-    folder = Path(command.get_finalized_command("build").build_temp, "interfaces").resolve()
-    if not UNDER_COLCON:  # CMake's cache would name pip's last, deleted, build environment
+
+    build = command.get_finalized_command("build")
+    python_folder = Path(layout.install_lib)
+    if UNDER_COLCON:
+        if interfaces.built_by_colcon(Path(build.build_base).resolve().parent):
+            if not interfaces.installed_by_colcon(prefix):  # with --merge-install it is here
+                interfaces.uninstall(prefix, python_folder)
+            return files
+        interfaces.uninstall(prefix, python_folder)
+        if interfaces.installed_by_colcon(earlier := prefix.with_name(interfaces.NAME)):
+            command.warn(f"{interfaces.NAME} has left the workspace, so delete {earlier}")
+
+    folder = Path(build.build_temp, "interfaces").resolve()
+    if in_wheel:  # CMake's cache would name pip's last, deleted, build environment
         shutil.rmtree(folder, ignore_errors=True)
-    prefix_tree, python_tree = interfaces.build(folder)
-    files += command.copy_tree(str(prefix_tree), str(prefix))
-    return files + command.copy_tree(str(python_tree), install.install_lib)
+    final_prefix = Path("/", prefix.relative_to(Path(layout.root or "/").absolute()))
+    prefix_tree, python_tree = interfaces.build(folder, None if in_wheel else final_prefix)
+    copied = command.copy_tree(str(prefix_tree), str(prefix))
+    copied += command.copy_tree(str(python_tree), str(python_folder))
+    # colcon deletes recorded files in a later build, when they may be the other package's.
+    return files if UNDER_COLCON else files + copied
 
 
-def forward(script: Path, target: str) -> str:
-    """Write a script that runs `target`, a path relative to it."""
-    script.parent.mkdir(parents=True, exist_ok=True)
-    script.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/{target}" "$@"\n')
-    script.chmod(0o755)
-    return str(script)
+def write_launchers(prefix: Path, scripts: Path) -> list[str]:
+    """Make each command in `scripts` run from where `ros2 run` looks, and from bin/."""
+    written = []
+    for name, script in SCRIPTS.items():
+        for launcher in (prefix / "lib" / PACKAGE / name, prefix / "bin" / script):
+            if launcher.resolve() == (scripts / script).resolve():
+                continue
+            launcher.parent.mkdir(parents=True, exist_ok=True)
+            # Relative, so that it still holds when a staged tree has moved.
+            target = os.path.relpath((scripts / script).resolve(), launcher.parent.resolve())
+            launcher.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/{target}" "$@"\n')
+            launcher.chmod(0o755)
+            written.append(str(launcher))
+    return written
+
+
+class InstallWithoutEgg(install):
+    """A plain `setup.py install` would put share/ and lib/ in an egg, where ROS does not look."""
+
+    def run(self) -> None:
+        install_without_egg.run(self)
 
 
 class InstallWithInterfaces(install_data):
     def run(self) -> None:
         super().run()
-        self.outfiles.extend(add_ros_parts(self))
+        scripts = self.get_finalized_command("install").install_scripts
+        self.outfiles.extend(add_ros_parts(self, scripts))
 
 
 class DevelopWithInterfaces(develop):
@@ -61,8 +95,9 @@ class DevelopWithInterfaces(develop):
 
     def run(self) -> None:
         super().run()
-        if not getattr(self, "uninstall", False):
-            add_ros_parts(self)
+        # From setuptools 80 on it has no script_dir, and leaves the work to `pip install -e`.
+        if hasattr(self, "script_dir") and not self.uninstall:
+            add_ros_parts(self, self.script_dir)
 
 
 class PlatformDistribution(Distribution):
@@ -77,8 +112,6 @@ class PlatformDistribution(Distribution):
 
 
 manifest = ElementTree.parse(ROOT / "package.xml").getroot()
-# Under pip the nodes land on PATH, where names such as `controller` would be too general.
-node_prefix = "" if UNDER_COLCON else "cmz-"
 
 setup(
     name=PACKAGE,
@@ -99,10 +132,14 @@ setup(
     entry_points={
         "console_scripts": [
             f"cmz = {PACKAGE}.cli.main:main",
-            *(f"{node_prefix}{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{SCRIPTS[node]} = {PACKAGE}.nodes.{node}:main" for node in NODES),
         ]
     },
     zip_safe=False,
     distclass=PlatformDistribution,
-    cmdclass={"install_data": InstallWithInterfaces, "develop": DevelopWithInterfaces},
+    cmdclass={
+        "install": InstallWithoutEgg,
+        "install_data": InstallWithInterfaces,
+        "develop": DevelopWithInterfaces,
+    },
 )

@@ -2,7 +2,7 @@
 <package format="3">
   <name>cmz_safe_control_interfaces</name>
   <version>0.1.0</version>
-  <description>The messages and the action of cmz_safe_control, which builds and installs them.</description>
+  <description>The messages and the action of cmz_safe_control.</description>
   <maintainer email="maintainers@users.noreply.cmzsafecontrol.example">Cmzsafecontrol maintainers</maintainer>
   <license>Apache-2.0</license>
 

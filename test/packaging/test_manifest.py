@@ -1,4 +1,4 @@
-"""`cmz --version` in a checkout. test_installation.py asks it of every installation."""
+"""What is read from package.xml: the version, and the dependency on the interfaces."""
 
 import shutil
 import subprocess
@@ -6,6 +6,10 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
+from catkin_pkg.package import parse_package
+
+from tools import interfaces
 from tools.project import PACKAGE, ROOT
 
 
@@ -35,3 +39,13 @@ def test_help_does_not_look_the_version_up() -> None:
 def test_the_interfaces_have_the_version_of_the_package() -> None:
     manifests = (ROOT / "package.xml", ROOT / "interfaces" / "package.xml")
     assert len({ElementTree.parse(path).findtext("version") for path in manifests}) == 1
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # from catkin_pkg
+@pytest.mark.parametrize("variables", [{}, {"COLCON": "1"}], ids=["rosdep and bloom", "colcon"])
+def test_only_colcon_sees_the_dependency_on_the_interfaces(variables: dict[str, str]) -> None:
+    package = parse_package(ROOT)
+    package.evaluate_conditions(variables)
+    needed = (*package.build_depends, *package.build_export_depends, *package.exec_depends)
+    names = {dependency.name for dependency in needed if dependency.evaluated_condition}
+    assert (interfaces.NAME in names) == bool(variables)
