@@ -9,40 +9,47 @@ from .project import PACKAGE, ROOT
 
 RESULTS = ROOT / "build" / PACKAGE / "pytest.xml"
 # Nodes keep time, so their tests get the machine to themselves. The others share its cores.
-_ROUNDS = (
-    ("-m=not alone", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"),
-    ("-m=alone",),
-)
+_SHARING = ("--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal")
+_ROUNDS = (("-m=not alone", *_SHARING), ("-m=alone",))
+_QUICK_ROUND = ("-m=not alone and not slow", *_SHARING, "-q", f"--junit-xml={RESULTS}")
 
 
-def run_checks(environment: Environment, pytest_arguments: list[str]) -> int:
-    """Return 0 if all pass. A failed check that is not a test counts as one failure."""
+def run_checks(environment: Environment, pytest_arguments: list[str], quick: bool = False) -> int:
+    """Return 0 if all pass. A failed check that is not a test counts as one failure.
+
+    A `quick` run tests the checkout as it stands, with no colcon, no nodes and no slow tests.
+    """
 
     def passes(*command: str) -> bool:
         print("==", *command, flush=True)
         module = [str(environment.python), "-m", *command]
         return subprocess.run(module, cwd=ROOT, env=environment.variables).returncode == 0
 
+    def tests_pass(*arguments: str) -> bool:
+        if quick:
+            return passes("pytest", *arguments)
+        return passes(
+            *("colcon", "test", "--return-code-on-test-failure"),
+            *("--event-handlers", "console_direct+", "status-"),
+            # colcon takes an argument for its own unless it starts with a space.
+            *("--pytest-args", *(f" {word}" for word in arguments)),
+        )
+
     outcomes = {
         "ruff check": passes("ruff", "check"),
         "ruff format": passes("ruff", "format", "--check"),
         "mypy": passes("mypy"),
-        "colcon build": passes("colcon", "build", "--event-handlers", "status-"),
+        "colcon build": quick or passes("colcon", "build", "--event-handlers", "status-"),
     }
     passed = failed = skipped = 0
     if outcomes["colcon build"]:
         tested, counts = True, []
-        for selection in _ROUNDS:
+        for selection in (_QUICK_ROUND,) if quick else _ROUNDS:
             RESULTS.unlink(missing_ok=True)
-            tested &= passes(
-                *("colcon", "test", "--return-code-on-test-failure"),
-                *("--event-handlers", "console_direct+", "status-"),
-                # colcon takes an argument for its own unless it starts with a space.
-                *("--pytest-args", *(f" {word}" for word in (*selection, *pytest_arguments))),
-            )
+            tested &= tests_pass(*selection, *pytest_arguments)
             counts.append(count_results(RESULTS))
         passed, failed, skipped = map(sum, zip(*counts, strict=True))
-        outcomes["colcon test"] = bool(tested and passed and not failed)
+        outcomes["pytest" if quick else "colcon test"] = bool(tested and passed and not failed)
 
     broken = [name for name, good in outcomes.items() if not good]
     if broken:

@@ -8,6 +8,7 @@
   campaign                inject faults into closed loops on random plants
   bench                   measure speed against baselines
   test [PYTEST ARGUMENT]  lint, types, colcon build and colcon test
+  test --quick            lint, types and the quick tests, in under three minutes
   exec COMMAND...         run any command in the environment
 
 What is missing is set up once, inside the checkout. Add --help to a command for its options.
@@ -40,13 +41,15 @@ def _dispatch(verb: str, rest: list[str]) -> int:
     environment.add_library()
     if verb in ("test", "exec"):
         environment.add_packages("test")
-    if verb == "test":
+    if verb == "test" and "--quick" not in rest:
         environment.add_ros()
         return run_checks(environment, rest)
     environment.add_checkout()
-    if verb == "exec" or (verb in ("demo", "bench") and not {"-h", "--help"} & set(rest)):
+    if verb in ("test", "exec") or (verb in ("demo", "bench") and not {"-h", "--help"} & set(rest)):
         environment.add_ros()
         environment.add_interfaces()
+    if verb == "test":
+        return run_checks(environment, [word for word in rest if word != "--quick"], quick=True)
     if verb == "bench":
         # The tests' packages hold the other simulators. Rows that lack a package say so.
         for group in () if {"-h", "--help"} & set(rest) else ("test", "quadrotor", "bench"):

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..common.disk import write_atomically
     from ..common.pictures import picture_format
-    from ..diagnosis.certify import Request
+    from ..diagnosis.causes import Request
     from ..diagnosis.examination import doubts
     from ..diagnosis.problem_text import ProblemText
     from ..files.problem_file import load_problem

@@ -1,9 +1,12 @@
 """Learning a certificate or, after a refusal, putting its causes into words."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ..errors import Cause, ContradictionError, NoCertificateError
+from ..files.certificate_file import certificate_from_json, certificate_to_json
+from ..kinds.base.certificate import AnyCertificate, check_certificate
 from ..kinds.base.diagnosis import Finding
 from ..kinds.registry import kind_of, synthesise
 from ..model.problem import DisturbanceEstimate, Problem
@@ -14,6 +17,21 @@ from .examination import examine
 
 # Commands in the wrong unit are left out, and late ones look like feedback.
 _LOOK_LIKE_NO_EXCITATION = (Cause.UNITS, Cause.CLOCK)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `learn`."""
+
+    method: str = "exact"
+    contraction: float | None = None
+
+    def certify(self, problem: Problem, transitions: Transitions) -> tuple[AnyCertificate, str]:
+        """Return the certificate and its file's text, which is checked as `verify` would."""
+        certificate = synthesise(problem, transitions, self.method, self.contraction)
+        text = certificate_to_json(certificate)
+        check_certificate(certificate_from_json(text))
+        return certificate, text
 
 
 def learn(

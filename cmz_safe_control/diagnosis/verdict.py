@@ -9,8 +9,7 @@ import numpy as np
 from ..errors import Cause, NoCertificateError
 from ..kinds.base.diagnosis import Finding
 from ..logs.log_file import Logs
-from .causes import explained, findings_for
-from .certify import Request
+from .causes import Request, explained, findings_for
 from .problem_text import ProblemText, flow
 from .suggest.between_samples import BetweenSamples
 from .suggest.candidates import Change

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..diagnosis.certify import Request
+from ..diagnosis.causes import Request
 from ..diagnosis.checks.faults import find_dropouts, placeholder
 from ..diagnosis.checks.fit import EXACT, Steps
 from ..diagnosis.problem_text import ProblemText, comment, flow

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ..arrays import Array, Indices, checked_array
-from ..sets.anchors import conic_anchors
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.slabs import SlabSet
 from ..sets.zonotope import ConstrainedZonotope, Zonotope, facet_normals
@@ -36,7 +35,7 @@ class Part:
 
     def support_by_anchors(self, normals: Array, regressors: Array) -> Array:
         """Bound every pair from the values at a few anchors, as a support function is sublinear."""
-        anchors, weights = conic_anchors(regressors)
+        anchors, weights = _conic_anchors(regressors)
         repeated = np.repeat(normals, len(anchors), axis=0)
         values = self.support(repeated, np.tile(anchors, (len(normals), 1)))[0]
         largest = np.maximum(-self.models.lower, self.models.upper).reshape(len(self.states), -1)
@@ -254,3 +253,31 @@ def _parent(scaling: Scaling, lower: Array, upper: Array) -> ConstrainedZonotope
         sparse.hstack([prior.constraint_matrix, unconstrained]),
         prior.constraint_vector,
     )
+
+
+def _conic_anchors(points: Array) -> tuple[Array, Array]:
+    """Return anchors, and non-negative weights with `weights @ anchors` equal to the points.
+
+    The anchors are the points' principal axes and the diagonals between pairs of them, both ways.
+    Each point is made of the diagonal nearest to it and of axes, so that little is lost by adding
+    up a convex function's values. The match is up to rounding, which the caller must charge.
+    """
+    along, spread, axes = np.linalg.svd(points, full_matrices=False)
+    rank = max(int((spread > 1e-9 * spread[0]).sum()), 1)
+    axes, along = spread[:rank, None] * axes[:rank], along[:, :rank]
+    signed = np.concatenate([axes, -axes])
+    amounts = np.maximum(np.concatenate([along, -along], axis=1), 0.0)
+    first, second = np.triu_indices(2 * rank, 1)
+    apart = second != first + rank
+    first, second = first[apart], second[apart]
+    shared = np.zeros((len(points), len(first)))
+    each = np.arange(len(points))
+    for _ in range(rank - 1):
+        overlaps = np.minimum(amounts[:, first], amounts[:, second])
+        pair = overlaps.argmax(axis=1)
+        overlap = overlaps[each, pair]
+        shared[each, pair] += overlap
+        amounts[each, first[pair]] -= overlap
+        amounts[each, second[pair]] -= overlap
+    anchors = np.concatenate([signed, signed[first] + signed[second]])
+    return anchors, np.concatenate([amounts, shared], axis=1)

@@ -80,11 +80,6 @@ class UnbrokenRun:
         self._commands: deque[Array] = deque(maxlen=input_delay + 1)
         self._state: Array | None = None
 
-    @property
-    def in_flight_known(self) -> bool:
-        """Whether the commands that are sent but not yet acting all went out on time."""
-        return len(self._commands) >= self._delay
-
     def cut(self) -> None:
         """Let no transition span this point."""
         self._commands.clear()

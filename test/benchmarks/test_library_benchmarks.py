@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tools.project import ROOT
 
 
+@pytest.mark.slow
 def test_the_quick_benchmarks_run_and_agree_with_their_baselines():
     command = [sys.executable, "-m", "benchmarks", "--quick", "learning", "scaling", "filtering"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)

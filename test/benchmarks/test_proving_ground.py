@@ -40,6 +40,7 @@ def last_row(output):
     return [cell.strip() for cell in output.splitlines()[-1].split("|")[1:-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [("pendulum", 11), ("arm", 12), ("rover", 13)])
 def test_a_machine_that_we_did_not_write_meets_every_target(name, seed, capsys):
     title = installed(name).title

@@ -41,7 +41,7 @@ def test_learn_writes_what_verify_confirms(cmz, tmp_path):
     edit(tmp_path / "c.json", '"contraction": 0.80', '"contraction": 0.70')
     status, output = cmz("verify", "c.json")
     assert status == 1
-    assert "claimed contraction is 0.70" in output
+    assert "stated contraction is 0.70" in output
     assert cmz("verify", "problem.yaml")[0] == 2
 
 
@@ -78,7 +78,7 @@ def test_a_real_heater_certifies_and_owns_up_to_its_estimate(cmz):
     log = HEATER / "tclab_sine_test_5min_period.csv"
     status, output = cmz("learn", HEATER / "problem.yaml", log, "-o", "c.json")
     assert status == 0
-    assert all(part in output for part in ("an estimate", "Held back", "survive up to margin"))
+    assert all(part in output for part in ("an estimate", "Hold-out test", "survive up to margin"))
     assert cmz("verify", "c.json", log)[0] == 0
 
 

@@ -25,6 +25,7 @@ def table(folder, name):
     return list(csv.DictReader((folder / f"{name}.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_each_experiment_writes_a_picture_and_its_numbers(folder):
     assert len(EXPERIMENTS) == 5
     for experiment in EXPERIMENTS:
@@ -69,6 +70,7 @@ def test_bad_arguments_are_refused_before_the_work(tmp_path, capsys):
     assert "cannot make this folder" in complaints and "--seed" in complaints
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_worker_and_no_traceback(tmp_path):
     command = [sys.executable, "-m", "cmz_safe_control.cli", "reproduce", "-o", tmp_path]
     root = Path(__file__).parents[2]

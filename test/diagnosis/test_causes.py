@@ -25,6 +25,7 @@ def lone_state(disturbance, force=1.0):
     return Problem(0.1, ("level",), ("valve",), box, disturbance, Polytope(box.H, force * box.h))
 
 
+@pytest.mark.slow
 def test_an_input_that_barely_varied_is_named():
     drone, rng = case("drone"), np.random.default_rng(0)
     inputs = rng.uniform(-1, 1, (200, 3)) * [1, 1e-3, 1]

@@ -32,6 +32,7 @@ def drive_recklessly(loop, samples):
         loop.sample()
 
 
+@pytest.mark.slow
 def test_a_short_campaign_passes(capsys):
     assert command.run(argparse.Namespace(steps=6_000, seed=1, kind=None)) == 0
     assert capsys.readouterr().out.count(f"{VIOLATION}: 0\n") == len(command.KINDS)

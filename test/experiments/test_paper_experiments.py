@@ -41,6 +41,7 @@ def test_a_projection_has_the_area_of_its_zonotope():
     assert ConvexHull(polygon(Zonotope(generators, [3, 1]))).volume == pytest.approx(area)
 
 
+@pytest.mark.slow
 def test_filtered_dither_ends_near_the_floor_over_30_seeds_with_no_violation(tmp_path):
     found = reproduce(tmp_path, 0, False, [exploration.EXPERIMENT])["exploration"]
     plain, dithered = found["feedback alone"], found["filtered dither"]

@@ -68,6 +68,7 @@ def test_a_malformed_file_names_its_fault(text, complaint):
         certificate_from_json(text)
 
 
+@pytest.mark.slow
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(st.data(), st.sampled_from(["paper_t5", "cart"]))
 def test_any_edit_with_a_fresh_digest_is_refused_clearly_or_still_true(data, name):

@@ -71,6 +71,7 @@ def test_the_phase_of_the_commands_is_the_same_from_parts_as_from_the_whole(tmp_
     np.testing.assert_allclose(in_parts.errors, whole.errors, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("digits", "jitter", "times"), [("%.17g", 0, 8), ("%.6f", 1e-3, 13)])
 def test_reading_takes_a_few_times_the_memory_of_the_numbers(tmp_path, digits, jitter, times):
     load_log(saved(tmp_path, rows_of(50)), PROBLEM)  # so that imports are not counted

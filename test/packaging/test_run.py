@@ -56,6 +56,9 @@ def test_packages_are_installed_once_and_again_after_a_failure_or_a_change(tmp_p
 @pytest.mark.parametrize(
     ("broken", "cases", "status", "last_line"),
     [
+        ("colcon, quick", "", 0, "2 passed, 0 failed, 1 skipped"),
+        ("mypy, quick", "", 1, "2 passed, 1 failed, 1 skipped"),
+        ("pytest, quick", "", 1, "2 passed, 1 failed, 1 skipped"),
         ("nothing", "", 0, "4 passed, 0 failed, 2 skipped"),
         ("ruff check", "", 1, "4 passed, 1 failed, 2 skipped"),
         ("ruff format", "", 1, "4 passed, 1 failed, 2 skipped"),
@@ -69,6 +72,7 @@ def test_any_failed_check_fails_the_run_and_shows_in_the_counts(
     broken, cases, status, last_line, tmp_path, monkeypatch, capsys
 ):
     """Both rounds of tests give the same report here."""
+    broken, _, quick = broken.partition(", ")
     monkeypatch.setattr(checks, "RESULTS", tmp_path / "results.xml")
     (tmp_path / "report.xml").write_text(REPORT.format(cases))
     python = tmp_path / "python"
@@ -77,5 +81,6 @@ def test_any_failed_check_fails_the_run_and_shows_in_the_counts(
         f'case "$*" in "-m {broken}"*) exit 1;; esac\n'
     )
     python.chmod(0o755)
-    assert checks.run_checks(SimpleNamespace(python=python, variables=os.environ), []) == status
+    place = SimpleNamespace(python=python, variables=os.environ)
+    assert checks.run_checks(place, [], bool(quick)) == status
     assert capsys.readouterr().out.splitlines()[-1] == last_line

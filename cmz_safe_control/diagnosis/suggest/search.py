@@ -7,7 +7,7 @@ from contextlib import suppress
 from ...errors import Cause, CmzError
 from ...kinds.base.diagnosis import Finding
 from ...signals.losses import LogFacts
-from ..certify import Request
+from ..causes import Request
 from ..checks.fit import Shape, Steps, thinned
 from .between_samples import BetweenSamples
 from .candidates import Candidate, Change, Options, other_clock

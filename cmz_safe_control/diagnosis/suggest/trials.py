@@ -18,7 +18,7 @@ from ...logs.log_file import Logs
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ...progress import listening, report
-from ..certify import Request
+from ..causes import Request
 from ..problem_text import ProblemText, flow
 
 # Processor seconds for the whole verdict, on up to so many rows. Longer logs get more.

@@ -85,9 +85,9 @@ def check_form(certificate: "Certificate") -> None:
 def check_limits(certificate: "Certificate", design: Design) -> None:
     """Confirm that the state and the gain's command stay inside their limits on the whole set."""
     loop, vertices = design.loop, design.shape.vertices
-    limits, claimed = loop.measured_limits, certificate.invariant_set
+    limits, stated = loop.measured_limits, certificate.invariant_set
     # The vertices err outwards, so a set that is the limits themselves is compared as written.
-    if not (np.array_equal(claimed.H, limits.H) and (claimed.h <= limits.h).all()):
+    if not (np.array_equal(stated.H, limits.H) and (stated.h <= limits.h).all()):
         reach = (loop.state_rows @ vertices.T).max(axis=1)
         if not (reach <= 1 - _ROUNDING).all():
             name = loop.state_names[int(reach.argmax())]
@@ -153,6 +153,6 @@ def _check_contraction(design: Design) -> None:
     if not cases.bound <= allowed:
         facet = int(cases.bounds.argmax())
         raise InvalidCertificateError(
-            f"the claimed contraction is {design.contraction:.7f}, but facet {facet + 1} "
+            f"the stated contraction is {design.contraction:.7f}, but facet {facet + 1} "
             f"({shape.limits[facet]}) reaches {cases.bound:.7f}"
         )

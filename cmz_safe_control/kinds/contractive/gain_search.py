@@ -1,4 +1,4 @@
-"""Gains that are likely to have a large invariant set. This only proposes; `growth` does the proving."""
+"""Proposing gains that are likely to have a large invariant set. `growth` does the proving."""
 
 from collections.abc import Callable
 from itertools import product
@@ -127,7 +127,7 @@ def _extreme_errors(model_set: ModelSet) -> Array:
 
 
 class GainSearch:
-    """Looks for the gain with the largest estimated volume, among LQR designs and near the best one."""
+    """Looks for the gain with the largest estimated volume, among LQR designs and near the best."""
 
     def __init__(self, loop: Loop, aim: Aim, caution: float) -> None:
         self._estimate = VolumeEstimate(loop, aim, caution)

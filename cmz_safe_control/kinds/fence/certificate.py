@@ -123,9 +123,10 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
             "in full: the log does no more"
         )
     for direction, allowed in enumerate(allowed_commands(problem)):
+        name = problem.inputs[CHANNEL[direction]]
         if stopping.covered[direction] < _WORTH_SAYING * allowed:
             lines.append(
-                f"  slowed         {DIRECTIONS[direction]}, to {problem.inputs[CHANNEL[direction]]} = "
+                f"  slowed         {DIRECTIONS[direction]}, to {name} = "
                 f"{SIGN[direction] * stopping.covered[direction] + 0.0:.3g}: the log goes no faster"
             )
     return [

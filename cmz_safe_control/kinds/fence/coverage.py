@@ -44,7 +44,7 @@ def top_rates(motion: Motion) -> Array:
 
 
 def hardest_braking(motion: Motion) -> Array:
-    """Return, for each direction, the fastest sustained fall of its rate in a second; 0 if none fell.
+    """Return the fastest sustained fall of each direction's rate in a second; 0 if none fell.
 
     The guard stops a robot with zeros, at which some only coast. So a fall that a reverse command
     helped counts only up to what the opposite direction showed with no such help.
@@ -57,7 +57,7 @@ def hardest_braking(motion: Motion) -> Array:
 
 
 def _hardest_falls(motion: Motion, ages: Indices) -> Array:
-    """For each direction and step, `ages` says how many earlier steps a fall that ends there may span."""
+    """`ages` says, by direction and step, how many earlier steps a fall ending there may span."""
     rates = np.minimum(by_direction(motion.rates), top_rates(motion)[:, None])
     # Going by the lower of two samples before and the higher of two after ignores spikes.
     linked = motion.age > 0

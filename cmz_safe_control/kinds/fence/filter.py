@@ -19,9 +19,9 @@ from .stopping import effort
 
 _SPARE = 2.0  # after an overshoot, the bounds grow by this many times what it needed
 _WIDEST = 8.0  # times the bounds; beyond this a robot could hardly move
-# An estimated bound is slightly exceeded now and then, which costs only the samples that it lasts. After more
-# than that, nothing is certified until the robot has braked away this many times its top speed
-# within the first bounds. A robot that has changed overshoots again before that.
+# An estimated bound is slightly exceeded now and then, which costs only the samples that it lasts.
+# After more than that, nothing is certified until the robot has braked away this many times its top
+# speed within the first bounds. A robot that has changed overshoots again before that.
 _MINOR_EXCESS = 1.05
 _STOPS_TO_TRUST = 2.0
 _BRAKING = 0.8  # a command under this share of the speed is one to brake

@@ -128,7 +128,7 @@ def find_pivot(motion: Motion) -> complex:
 
 
 def by_direction(values: Array, less: Array | None = None) -> Array:
-    """Return the part of two signed rows that goes in each of the four directions, `less` an error."""
+    """Return the part of two signed rows that goes in each of four directions, `less` an error."""
     signed = SIGN[:, None] * values[CHANNEL]
     return np.maximum(signed if less is None else signed - less[CHANNEL], 0.0)
 

@@ -95,7 +95,7 @@ class Planner:
             sent.append(command)
 
     def too_fast(self) -> str:
-        """Return a direction in which the robot may be going faster than the log covered, if any."""
+        """Return a direction in which the robot may be faster than the log covered, if any."""
         for name, rate, target, most in zip(
             DIRECTIONS, self.rates, self.targets, self._fastest, strict=True
         ):

@@ -46,7 +46,7 @@ class Bound(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """How far a robot's travel (m) and turn (rad) may exceed their predictions, and how far it drifts.
+    """How far a robot's travel (m) and turn (rad) may exceed their predictions, and its drift.
 
     The wheels that drive also steer, so each kind of motion brings errors of the other: `SIZES`.
     """

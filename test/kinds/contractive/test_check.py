@@ -30,14 +30,14 @@ def calmer(certificate):
 @pytest.mark.parametrize(
     ("alter", "complaint"),
     [
-        (lambda c: replace(c, contraction=c.contraction - 0.002), "claimed contraction"),
+        (lambda c: replace(c, contraction=c.contraction - 0.002), "stated contraction"),
         (lambda c: replace(c, contraction=1.0), "below 1"),
         (lambda c: replace(c, contraction=np.nan), "below 1"),
-        (lambda c: replace(c, gain=c.gain / 2), "claimed contraction"),
+        (lambda c: replace(c, gain=c.gain / 2), "stated contraction"),
         (lambda c: replace(c, gain=c.gain * np.nan), None),
         (lambda c: replace(c, operating_input=c.operating_input + 0.1), "operating point"),
         (lambda c: scaled_set(c, 1.01), "crosses the limit"),
-        (lambda c: scaled_set(c, 0.01), "claimed contraction"),
+        (lambda c: scaled_set(c, 0.01), "stated contraction"),
         (lambda c: scaled_set(c, -1), "operating point"),
         (calmer, "disturbance"),
         (lambda c: with_models(c, lambda m: m.cut(m.rows, m.middles + 9, m.radii)), "no model"),
@@ -102,5 +102,5 @@ def test_lying_solvers_cannot_pass_a_false_guarantee(monkeypatch):
         "pivot_to_optima",
         lambda rows, middles, radii, costs, start, enough: (start, np.full(len(costs), True)),
     )
-    with pytest.raises(InvalidCertificateError, match="claimed contraction"):
+    with pytest.raises(InvalidCertificateError, match="stated contraction"):
         check_certificate(false)

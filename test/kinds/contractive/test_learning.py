@@ -32,6 +32,7 @@ def test_exact_finds_the_least_contraction_and_direct_is_never_lower(name):
         check_certificate(certificate, stored.problem, stored.data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_cutting_planes_agree_with_one_dualised_program(seed):
     problem, data, _ = random_problem(seed, solid=True)
@@ -43,6 +44,7 @@ def test_cutting_planes_agree_with_one_dualised_program(seed):
     assert dualised_contraction(problem, data) - 1e-7 <= found <= widened + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 240, 30))
 def test_on_random_problems_the_plant_is_kept_and_no_certificate_is_false(first):
     certified = 0

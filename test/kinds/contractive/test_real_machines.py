@@ -52,6 +52,7 @@ def record(problem, trim, rng, count=600):
     return Transitions.from_run(states, commands, problem.input_delay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_the_true_state_stays_inside_at_the_worst_case(variant):
     problem, rng = replace(CART.problem, **VARIANTS[variant]), np.random.default_rng(0)

@@ -19,6 +19,7 @@ def states_near_the_edge(certificate, count, rng):
     return edge * np.minimum(rng.uniform(0.9, 1.05, (count, 1)), 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BOXED)
 def test_a_hundred_thousand_reckless_steps_break_no_limit(name):
     stored, rng = case(name), np.random.default_rng(0)

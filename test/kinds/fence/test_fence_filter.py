@@ -43,6 +43,7 @@ def flower(corners):
     return ((2.5 + 0.5 * np.sin(7 * angles)) * [np.cos(angles), np.sin(angles)]).T.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "keys"),
     [
