@@ -11,7 +11,7 @@ from ..kinds.base.diagnosis import Finding
 from ..kinds.registry import kind_of, synthesise
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
-from .checks.outliers import outliers
+from .checks.faults import outliers
 from .checks.units import far_too_small
 from .examination import examine
 

@@ -13,8 +13,7 @@ from .causes import Request, explained, findings_for
 from .problem_text import ProblemText, flow
 from .suggest.between_samples import BetweenSamples
 from .suggest.candidates import Change
-from .suggest.relaxations import relaxation
-from .suggest.search import search
+from .suggest.search import relaxation, search
 from .suggest.trials import Trial, Trials, allowance, settings_of, share_in
 
 _MOST_SEGMENTS_TOLD = 12

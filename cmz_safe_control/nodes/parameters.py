@@ -14,6 +14,7 @@ from ..errors import InputError
 
 # How alike an unknown name and a declared one must be for the first to count as misspelt.
 _MISSPELT = 0.88
+_OF_ROS = ("use_sim_time", "start_type_description_service")
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,28 @@ class Parameter:
     check: Check
 
 
-def declare_parameters(node: Node, table: Sequence[Parameter]) -> SimpleNamespace:
-    """Declare the table read-only and return its checked values, with tuples for lists."""
-    _refuse_misspelt(node, [parameter.name for parameter in table])
-    return SimpleNamespace(**{parameter.name: _declare(node, parameter) for parameter in table})
+class ConfiguredNode(Node):
+    """A node that declares a table of read-only parameters. `values` has tuples for lists."""
+
+    def __init__(self, name: str, table: Sequence[Parameter]) -> None:
+        # Declaring all that was given is rclpy's only public way to list it.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        given = [name for name in self.get_parameters_by_prefix("") if name not in _OF_ROS]
+        for each in given:
+            self.undeclare_parameter(each)
+        _refuse_misspelt(given, [parameter.name for parameter in table])
+        self.values = SimpleNamespace(**{row.name: _declare(self, row) for row in table})
+
+    def declare_parameters(
+        self, namespace: str, parameters: list[Any], ignore_override: bool = False
+    ) -> Any:
+        """Let what is declared automatically have any type, as an empty list has none."""
+        if ignore_override:
+            parameters = [
+                (name, value, ParameterDescriptor(dynamic_typing=name not in _OF_ROS))
+                for name, value, *_ in parameters
+            ]
+        return super().declare_parameters(namespace, parameters, ignore_override)
 
 
 def _declare(node: Node, parameter: Parameter) -> Any:
@@ -64,9 +83,9 @@ def _declare(node: Node, parameter: Parameter) -> Any:
         ) from None
 
 
-def _refuse_misspelt(node: Node, names: list[str]) -> None:
+def _refuse_misspelt(all_given: list[str], names: list[str]) -> None:
     # Other unknown names are let through, because a file's /** section serves several nodes.
-    for given in node._parameter_overrides:
+    for given in all_given:
         close = difflib.get_close_matches(given.lower(), names, 1, _MISSPELT)
         if close and given not in names:
             raise InputError(f"there is no parameter {given}; did you mean {close[0]}?")

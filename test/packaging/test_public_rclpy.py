@@ -8,9 +8,6 @@ import rclpy
 
 from tools.project import PACKAGE, ROOT
 
-# rclpy has no public list of the parameters that were given but not declared.
-EXCEPTIONS = {f"{PACKAGE}/nodes/parameters.py": ["_parameter_overrides"]}
-
 
 def attributes(tree):
     return [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
@@ -58,7 +55,7 @@ def test_the_package_and_the_benchmarks_use_only_the_public_api(rclpy_names):
         path.relative_to(ROOT).as_posix(): private_uses(path.read_bytes(), rclpy_names)
         for path in paths
     }
-    assert {path: names for path, names in uses.items() if names} == EXCEPTIONS
+    assert {path: names for path, names in uses.items() if names} == {}
 
 
 @pytest.mark.parametrize(

@@ -4,20 +4,26 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
+import numpy as np
+
 from ...errors import Cause, CmzError
-from ...kinds.base.diagnosis import Finding
+from ...kinds.base.diagnosis import Edit, Finding, tidy
+from ...model.problem import DisturbanceEstimate
+from ...sets.polytope import Polytope
 from ...signals.losses import LogFacts
 from ..causes import Request
 from ..checks.fit import Shape, Steps, thinned
 from .between_samples import BetweenSamples
 from .candidates import Candidate, Change, Options, other_clock
 from .repairs import repairs_for
-from .trials import Trials
+from .trials import Trial, Trials
 
 # The constraint tightening is taken to fall no faster than this power of the sample
 # time. That only spares trials which are all but sure to fail.
 _FASTEST_FALL = 1.5
 _MOST_UNFORESEEN = 0.2  # of a state's motion
+_WIDER = (1.2, 1.5, 2, 3, 5, 10)
+_ABOUT_THE_LIMITS = (Cause.ACTUATOR, Cause.DISTURBANCE, Cause.SAMPLE_TIME, Cause.MISSING_STATE)
 
 
 def search(
@@ -97,3 +103,47 @@ def _is_timing(change: Change) -> bool:
 
 def _edits(candidate: Candidate) -> Change:
     return tuple(edit for change in candidate for edit in change)
+
+
+def relaxation(trials: Trials, cause: Cause, share: float) -> Change | None:
+    """Return edits of the limits or the disturbance that were tried and certify, if there are any.
+
+    Only the user can grant them, so they are never written. They build on the setting that came
+    nearest. `share` is that of the user's own problem.
+    """
+    problem = trials.file.problem()
+    candidates: Iterator[Change]
+    if cause is Cause.CONTRADICTION and not isinstance(problem.disturbance, DisturbanceEstimate):
+        estimate = {"estimate": {"margin": DisturbanceEstimate().margin}}
+        candidates = iter([(Edit("disturbance", estimate, ""),)])
+    elif problem.enforced_limits is not None:
+        known = [t for t in (Trial((), share=share), *trials.made) if not math.isnan(t.share)]
+        nearest = (
+            min(known, key=lambda trial: trial.share)
+            if problem.traits.has_history and known
+            else None
+        )
+        if nearest is None and cause not in _ABOUT_THE_LIMITS:
+            return None
+        candidates = _wider(trials, nearest or Trial((), share=1.0), cause)
+    else:
+        return None
+    return next((edits for edits in candidates if trials.run(edits).certifies), None)
+
+
+def _wider(trials: Trials, nearest: Trial, cause: Cause) -> Iterator[Change]:
+    problem = trials.file.problem()
+    key, limits = "state_limits", problem.state_limits
+    if cause is Cause.ACTUATOR and problem.input_limits is not None:
+        key, limits = "input_limits", problem.input_limits
+    if _is_box(limits):
+        lower, upper = limits.bounding_box()
+        for factor in [factor for factor in _WIDER if factor > nearest.share]:
+            more = (factor - 1) * (upper - lower) / 2
+            sides = {"lower": lower - more, "upper": upper + more}
+            box = {side: [tidy(value) for value in values] for side, values in sides.items()}
+            yield (*nearest.edits, Edit(key, box, ""))
+
+
+def _is_box(limits: Polytope) -> bool:
+    return bool((np.count_nonzero(limits.H, axis=1) == 1).all())

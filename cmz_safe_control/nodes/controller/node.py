@@ -8,7 +8,7 @@ from typing import Any
 from cmz_safe_control_interfaces import msg
 from lifecycle_msgs.srv import ChangeState
 from rclpy.duration import Duration
-from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
@@ -23,7 +23,7 @@ from .. import qos
 from ..commands import CommandFormat
 from ..diagnostics import publish_diagnostics
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
-from ..parameters import declare_parameters
+from ..parameters import ConfiguredNode
 from ..running import Watchdog, run_node
 from .certificate_intake import CertificateIntake, Preparer
 from .markers import MarkerView
@@ -39,12 +39,13 @@ _UNSTOPPABLE = (
 )
 
 
-class Controller(LifecycleNode):
+class Controller(LifecycleNodeMixin, ConfiguredNode):
     """Sends commands only while active. Parameters are read and checked once, at the start."""
 
     def __init__(self) -> None:
-        super().__init__("controller")
-        values = declare_parameters(self, PARAMETERS)
+        ConfiguredNode.__init__(self, "controller", PARAMETERS)
+        LifecycleNodeMixin.__init__(self)
+        values = self.values
         problem = load_problem(values.problem)
         settings = SupervisorSettings.for_problem(
             problem,

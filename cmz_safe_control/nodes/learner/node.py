@@ -7,7 +7,6 @@ from cmz_safe_control_interfaces import msg
 from cmz_safe_control_interfaces.action import LearnSafeGain
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
-from rclpy.node import Node
 from rclpy.task import Future
 
 from ...errors import InputError
@@ -29,8 +28,8 @@ from ..parameters import (
     PROBLEM,
     TEXT,
     TEXTS,
+    ConfiguredNode,
     Parameter,
-    declare_parameters,
     integer,
     number,
     one_of,
@@ -95,12 +94,12 @@ _SAVE_PERIOD = 5.0
 _SAVE_PERIOD_PER_STEP = 0.005  # kept steps make the file megabytes long, and robots have flash
 
 
-class Learner(Node):
+class Learner(ConfiguredNode):
     """Takes steps and answers goals on its one thread, while a worker process solves."""
 
     def __init__(self) -> None:
-        super().__init__("learner")
-        values = declare_parameters(self, PARAMETERS)
+        super().__init__("learner", PARAMETERS)
+        values = self.values
         self._problem = problem = load_problem(values.problem)
         self._problem_digest = problem_digest(problem)
         log = load_log(map(os.path.expanduser, values.log), problem) if values.log else None

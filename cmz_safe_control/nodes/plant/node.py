@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from cmz_safe_control_interfaces.msg import Status, Step
-from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ...errors import InputError
@@ -18,7 +17,7 @@ from .. import qos
 from ..commands import CommandFormat
 from ..diagnostics import ERROR, OK, WARN, Report, publish_diagnostics
 from ..messages import nanoseconds_of, stamp_of
-from ..parameters import declare_parameters
+from ..parameters import ConfiguredNode
 from ..running import run_node, steady_timer
 from .parameters import PARAMETERS, make_dynamics, make_plant
 from .simulated_sensors import SimulatedSensors
@@ -28,12 +27,12 @@ from .simulated_user import Operator, RecordingGoal
 _REPEAT = 0.5
 
 
-class Plant(Node):
+class Plant(ConfiguredNode):
     """Stands still until the controller answers its first sample, as if held by hand."""
 
     def __init__(self) -> None:
-        super().__init__("plant")
-        self._values = values = declare_parameters(self, PARAMETERS)
+        super().__init__("plant", PARAMETERS)
+        values = self.values
         self._problem = problem = load_problem(values.problem)
         self._period = nanoseconds(problem.sample_time)
         self._dynamics = make_dynamics(problem, values)
@@ -52,7 +51,7 @@ class Plant(Node):
         self._connect()
 
     def _connect(self) -> None:
-        values, inputs = self._values, self._problem.inputs
+        values, inputs = self.values, self._problem.inputs
         self._format = CommandFormat(values.command_type, inputs, values.command_fields)
         # A controller learns of these in order: once its status comes, no command can be lost.
         self.create_subscription(self._format.message_type, "command", self._on_command, qos.STREAM)
@@ -98,9 +97,9 @@ class Plant(Node):
 
     def _take_turn(self) -> None:
         answer = self._turn.answer
-        if not (self._values.lockstep and self._due) or answer is None or self._holding():
+        if not (self.values.lockstep and self._due) or answer is None or self._holding():
             return
-        self._due = not self._values.speed
+        self._due = not self.values.speed
         self._move(answer)
         self._turn.begin(self._turn.stamp + self._period)
         if not self._finished:
@@ -117,10 +116,10 @@ class Plant(Node):
 
     @property
     def _finished(self) -> bool:
-        return bool(0 < self._values.steps <= self._machine.steps)
+        return bool(0 < self.values.steps <= self._machine.steps)
 
     def _worth_repeating(self) -> bool:
-        wait = _REPEAT if self._values.lockstep else max(_REPEAT, 2 * self._problem.sample_time)
+        wait = _REPEAT if self.values.lockstep else max(_REPEAT, 2 * self._problem.sample_time)
         listening = self._status is not None and self._sensors.heard
         return listening and not self._finished and time.monotonic() - self._published_at > wait
 
@@ -131,11 +130,11 @@ class Plant(Node):
             return not certified
         if (
             certified
-            or not self._values.lockstep
-            or self._machine.steps + 1 != self._values.hold_after
+            or not self.values.lockstep
+            or self._machine.steps + 1 != self.values.hold_after
         ):
             return False
-        return bool(time.monotonic() - self._published_at < self._values.hold_timeout)
+        return bool(time.monotonic() - self._published_at < self.values.hold_timeout)
 
     def _move(self, message: Any) -> None:
         if isinstance(self._dynamics, DifferentialDrive):
@@ -143,7 +142,7 @@ class Plant(Node):
         self._machine.step(self._format.read(message)[0])
 
     def _publish(self, stamp: int) -> None:
-        values = self._values
+        values = self.values
         if values.lockstep:
             self._clock_topic.publish(Clock(clock=stamp_of(stamp)))
         self._operator.publish(self._machine.steps, stamp)

@@ -8,14 +8,13 @@ from typing import Any
 
 from cmz_safe_control_interfaces.msg import State
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...signals.state_sampler import StateSampler
 from ..diagnostics import OK, WARN, Report, publish_diagnostics
-from ..parameters import PROBLEM, TEXTS, Parameter, declare_parameters, one_of
+from ..parameters import PROBLEM, TEXTS, ConfiguredNode, Parameter, one_of
 from ..qos import STREAM
 from ..running import run_node
 
@@ -49,12 +48,12 @@ PARAMETERS = (
 )
 
 
-class StateInput(Node):
+class StateInput(ConfiguredNode):
     """Passes messages to a `StateSampler` and publishes what it returns."""
 
     def __init__(self) -> None:
-        super().__init__("state_input")
-        parameters = declare_parameters(self, PARAMETERS)
+        super().__init__("state_input", PARAMETERS)
+        parameters = self.values
         self._sampler = StateSampler(load_problem(parameters.problem), parameters.fields)
         self._states = self.create_publisher(State, "state", STREAM)
         self._message_fault = ""
