@@ -69,6 +69,7 @@ def ros_alone() -> dict[str, str]:
     for name, path in (
         ("PATH", Path(sys.executable).parent),
         ("LD_LIBRARY_PATH", ros / "lib"),
+        *(("LD_LIBRARY_PATH", bundled) for bundled in (ros / SITE_PACKAGES).glob("ros_*.libs")),
         ("AMENT_PREFIX_PATH", ros),
         ("CMAKE_PREFIX_PATH", ros),
     ):
@@ -116,7 +117,8 @@ def workspace(clone):
     (folder / "src" / interfaces.NAME).unlink(missing_ok=True)
     # colcon's --symlink-install fails if the files in this log are gone.
     (folder / "build" / PACKAGE / "install.log").unlink(missing_ok=True)
-    for made in ("install", "src/client"):
+    # ament's own build folder fits only the layout that it was made for.
+    for made in ("install", "src/client", f"build/{interfaces.NAME}"):
         shutil.rmtree(folder / made, ignore_errors=True)
     assert not call("git", "status", "--porcelain", cwd=clone)
 

@@ -13,7 +13,10 @@ install(TARGETS client DESTINATION lib/${PROJECT_NAME})
 
 ament_package()
 
-# Only the ROS wheels need the rest: they name paths on the machine that built them.
+# Only the ROS wheels need the rest: they name paths on the machine that built them, and their
+# rcl uses Python's library without linking it.
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development)
+target_link_libraries(client -Wl,--no-as-needed Python3::Python)
 include(../cmz_safe_control/interfaces/cmake/prune_include_paths.cmake)
 if(TARGET fastrtps)
   get_target_property(libraries fastrtps INTERFACE_LINK_LIBRARIES)
