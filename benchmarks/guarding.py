@@ -74,7 +74,7 @@ def _in_cvxpy(certificate: TubeCertificate, run: list[tuple[Array, ...]]) -> flo
     scaling, layout = certificate.model.scaling, certificate.model.layout
     ours = planner.program(Cost(np.eye(loop.size)[loop.command], 1e-5), planner.bounds)
     known, nominal = cp.Parameter(loop.known), cp.Parameter(layout.inputs)
-    plan, matrix = cp.Variable(loop.size - loop.known), planner.rows.matrix[planner.working]
+    plan, matrix = cp.Variable(loop.size - loop.known), planner.constraints.matrix[planner.working]
     values = matrix[:, : loop.known] @ known + matrix[:, loop.known :] @ plan
     program = cp.Problem(
         cp.Minimize(cp.sum_squares(plan[: layout.inputs] - nominal)),
