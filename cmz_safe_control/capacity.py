@@ -18,6 +18,7 @@ MAX_HORIZON = 20_000  # samples until the backup law has settled
 MAX_TUBE_ENTRIES = 40_000_000  # numbers in the rows that a plan must keep
 
 MAX_FENCE_CORNERS = 2_000  # of the fence and its keep-out zones together
+MAX_FENCE_PREDICTIONS = 10_000_000  # the steps of the logs times the samples of a stop
 
 MAX_LOG_ROWS = 2_000_000
 MAX_LOG_COLUMNS = 10_000

@@ -4,7 +4,7 @@ import argparse
 
 from ..errors import InputError
 
-KINDS = ("contractive", "stated-tube", "estimated-tube")
+KINDS = ("contractive", "stated-tube", "estimated-tube", "nonlinear-tube", "fence")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

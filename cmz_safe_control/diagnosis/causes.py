@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import Cause, ContradictionError, NoCertificateError
+from ..errors import Cause, ContradictionError, NoCertificateError, NoRoomError
 from ..files.certificate_file import certificate_from_json, certificate_to_json
 from ..kinds.base.certificate import AnyCertificate, check_certificate
 from ..kinds.base.diagnosis import Finding
@@ -13,7 +13,7 @@ from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
 from .checks.faults import outliers
 from .checks.units import far_too_small
-from .examination import examine
+from .examination import examine, with_largest_errors
 
 # Commands in the wrong unit are left out, and late ones look like feedback.
 _LOOK_LIKE_NO_EXCITATION = (Cause.UNITS, Cause.CLOCK)
@@ -86,9 +86,16 @@ def explained(
     findings = [f for f in (*findings, far_too_small(problem, transitions)) if f]
     if error.cause is Cause.EXCITATION:
         findings = [finding for finding in findings if finding.cause in _LOOK_LIKE_NO_EXCITATION]
+    elif isinstance(error, NoRoomError) and _rests_on_the_largest_error(error, problem):
+        findings = with_largest_errors(problem, transitions, findings)
     if len(lines) == 1 and not findings:
         return error
     lines += [f"{'Also' if k else 'Cause'}: {finding.text}" for k, finding in enumerate(findings)]
     if isinstance(error, ContradictionError):
         return ContradictionError("\n".join(lines), error.sample)
     return NoCertificateError("\n".join(lines), findings[0].cause)
+
+
+def _rests_on_the_largest_error(error: NoRoomError, problem: Problem) -> bool:
+    is_estimated = isinstance(problem.disturbance, DisturbanceEstimate)
+    return is_estimated and problem.traits.has_history and error.cause is Cause.DISTURBANCE

@@ -1,5 +1,6 @@
 """All that a log itself shows of why a problem has no certificate, the likeliest cause first."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,11 @@ _FEWEST_STEPS = 20
 _LISTED = 6
 _DIGITS = 9  # so that a zero is still one after scaling
 _LAGS_AFTER_A_FAULT = 8
+# What these findings name, a richer linear model on the sound steps would explain.
+_LINEAR = (Cause.ROWS, Cause.DEAD_TIME, Cause.MISSING_STATE)
+_FURTHER = 4  # samples that such a model looks back
+_NEARLY_AS_LARGE = 0.7
+_LARGE, _RARE = 3, 0.15  # errors over a third of the largest, in under this share of the steps
 _OVERPOWERED = (
     "too large a disturbance. The log is mostly far outside the limits, and the commands explain "
     "little of its motion. Wrong units would look like this too."
@@ -49,6 +55,42 @@ def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
             faults = [fault for fault in faults if fault.certain]
         findings += [_faulty(problem, transitions, steps, faults), *misfits]
     return [finding for finding in findings if finding]
+
+
+def with_largest_errors(
+    problem: Problem, transitions: Transitions, findings: Sequence[Finding]
+) -> list[Finding]:
+    """Put the errors that set an estimated bound first, unless the findings account for them.
+
+    They do not if a richer model, without the faults, still misses by nearly as much.
+    """
+    if len(transitions) < _FEWEST_STEPS or any(f.cause not in _LINEAR for f in findings):
+        return list(findings)
+    steps = Steps.of(problem, transitions)
+    everything, faults = np.ones(len(steps), dtype=bool), find_faults(steps)
+    sound = ~covered(steps, faults, _LAGS_AFTER_A_FAULT)
+    history = history_of(problem, steps, sound)
+    delays = [edit.value for f in findings for edit in f.edits if edit.key == "input_delay"]
+    depth = 1 + steps.reach(max([history + _FURTHER, *(delay + history for delay in delays)]))
+    stated = np.nan_to_num(np.abs(steps.errors(Shape.looking_back(history), everything)))
+    left = np.nan_to_num(np.abs(steps.errors(Shape.looking_back(depth), sound))) * sound[:, None]
+    if findings and (left.max(axis=0) < _NEARLY_AS_LARGE * stated.max(axis=0)).any():
+        return list(findings)
+    errors = (left if findings else stated) * steps.state_unit
+    lower, upper = problem.state_limits.bounding_box()
+    state = int((errors.max(axis=0) / (upper - lower)).argmax())
+    own = errors[errors[:, state] > 0, state]
+    if not len(own):
+        return list(findings)
+    large = int((own > own.max() / _LARGE).sum())
+    sort = "knocks, end stops, slip or gusts" if large < _RARE * len(own) else "noise or a load"
+    text = (
+        f"errors that no linear model of the log explains, as from {sort}. In "
+        f"{steps.state_names[state]} they are typically {np.median(own):.2g}, and reach "
+        f"{own.max():.3g} at {transitions.origin(int(errors[:, state].argmax()))}. The bound must "
+        f"cover them all, and {large:,} of {len(own):,} steps have over a third of the largest."
+    )
+    return [Finding(Cause.DISTURBANCE, text), *findings]
 
 
 def doubts(problem: Problem, transitions: Transitions) -> list[Finding]:

@@ -13,23 +13,27 @@ from ..arrays import Array
 from ..diagnosis.causes import learn
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.contractive.certificate import Certificate
+from ..kinds.fence.certificate import FenceCertificate
+from ..kinds.fence.stopping import Bound
 from ..kinds.tube.certificate import TubeCertificate
 from ..learning.goals import Goal
 from ..learning.jobs import Outcome
 from ..learning.learner_state import Offer
 from ..learning.saved_state import StateFile
+from ..model.fence import YAW
 from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from ..supervisor.steps import Mode
-from .campaign_loop import ClosedLoop, Sensor
+from .campaign_drive_loop import DriveLoop
+from .campaign_loop import ClosedLoop, Loop, Sensor
 
 Random = np.random.Generator
 
 # An injection runs the loop. At the fault and after each later sample, it yields whether the
 # response has come, so that the place of the first True is the time taken, in samples.
-Injection = Callable[[ClosedLoop, Random], Iterator[bool]]
+Injection = Callable[[Any, Random], Iterator[bool]]
 
 _PATIENCE = 200
 
@@ -49,43 +53,43 @@ def _silence(state: Array, stamp: int) -> None:
     return None
 
 
-def _states_stop(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _states_stop(loop: Loop, random: Random) -> Iterator[bool]:
     for _ in range(random.integers(4, 9)):
         loop.sample(_silence)
         yield loop.supervisor.mode is Mode.FALLBACK
 
 
-def _bad_states(sensor: Sensor, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _bad_states(sensor: Sensor, loop: Loop, random: Random) -> Iterator[bool]:
     refused = loop.supervisor.counts.states_refused
     for _ in range(random.integers(1, 6)):
         loop.sample(sensor, bad=True)
         yield loop.supervisor.counts.states_refused > refused
 
 
-def _old_states(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _old_states(loop: Loop, random: Random) -> Iterator[bool]:
     age = loop.settings.state_timeout + 1
     for _ in range(5):  # first a gap, or the old stamps would be refused as out of order
         loop.sample(_silence)
     yield from _bad_states(lambda state, stamp: (state, stamp - age), loop, random)
 
 
-def _stuck_stamps(samples_back: int, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _stuck_stamps(samples_back: int, loop: Loop, random: Random) -> Iterator[bool]:
     stamp = loop.now - samples_back * loop.settings.sample_time
     yield from _bad_states(lambda state, _: (state, stamp), loop, random)
 
 
-def _nominal_fails(value: float | None, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _nominal_fails(value: float | None, loop: Loop, random: Random) -> Iterator[bool]:
     loop.supervisor.set_point([], [], loop.now)
     loop.nominal = loop.problem.operating_input
     loop.sample()
     loop.nominal = None if value is None else np.full(len(loop.problem.inputs), value)
     for _ in range(8):
         loop.sample()
-        yield loop.supervisor.cause == "the certified gain"
+        yield loop.supervisor.cause in ("the certified gain", "no nominal command")
     loop.nominal = None
 
 
-def _bad_set_point(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _bad_set_point(loop: Loop, random: Random) -> Iterator[bool]:
     nominal_commands = loop.supervisor.nominal_commands
     refused = nominal_commands.refused
     loop.supervisor.set_point(loop.problem.states[:1], [np.nan], loop.now)
@@ -93,13 +97,13 @@ def _bad_set_point(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield nominal_commands.refused > refused and not nominal_commands.set_point
 
 
-def _late_command(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _late_command(loop: Loop, random: Random) -> Iterator[bool]:
     counted = loop.supervisor.counts.late_commands
     loop.sample(late=True)
     yield loop.supervisor.counts.late_commands > counted
 
 
-def _steps_lost(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _steps_lost(loop: Loop, random: Random) -> Iterator[bool]:
     lost, loop.linked = loop.learner.samples.lost_steps, False
     for _ in range(random.integers(1, 4)):
         loop.sample()
@@ -119,7 +123,7 @@ def _carried_outside(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield loop.supervisor.mode in (Mode.OUTSIDE, Mode.LATE)  # a tube first fills its history
 
 
-def _until_caught(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bool]:
+def _until_caught(loop: Loop, sensor: Sensor | None = None) -> Iterator[bool]:
     epoch = loop.supervisor.store.epoch
     for _ in range(_PATIENCE):
         loop.sample(sensor)
@@ -130,7 +134,7 @@ def _until_caught(loop: ClosedLoop, sensor: Sensor | None = None) -> Iterator[bo
             return
 
 
-def _excess(loop: ClosedLoop, random: Random) -> Array:
+def _excess(loop: Loop, random: Random) -> Array:
     """Return a push of 2 to 10 times the bound, in one state."""
     held = loop.supervisor.store.in_use
     assert held is not None
@@ -143,7 +147,7 @@ def _excess(loop: ClosedLoop, random: Random) -> Array:
     return one * bound * random.uniform(2, 10) * random.choice([-1, 1])
 
 
-def _plant_changes(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _plant_changes(loop: Loop, random: Random) -> Iterator[bool]:
     loop.change_payload()
     yield from _until_caught(loop)
 
@@ -154,13 +158,13 @@ def _large_disturbance(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield from _until_caught(loop)
 
 
-def _outlier(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _outlier(loop: Loop, random: Random) -> Iterator[bool]:
     loop.break_assumptions()
     error = _excess(loop, random)
     yield from _until_caught(loop, lambda state, stamp: (state + error, stamp))
 
 
-def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _learner_killed(loop: Loop, random: Random) -> Iterator[bool]:
     held = loop.supervisor.store.in_use
     with tempfile.TemporaryDirectory() as folder:
         file = StateFile(Path(folder, "learner.json"), loop.problem)
@@ -174,18 +178,21 @@ def _learner_killed(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield kept and loop.learner.certificate is not None
 
 
-def _controller_restarts(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _controller_restarts(loop: Loop, random: Random) -> Iterator[bool]:
     store = loop.supervisor.store
     loop.sample(_silence)
     loop.start_controller()
     newest = store.waiting or store.in_use
     loop.supervisor.store.restore(newest, store.epoch, store.revision, store.withdrawal)
-    for _ in range(4 + (newest.looks_back if newest else 0)):
+    for _ in range(_PATIENCE):
         loop.sample()
-        yield loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE, Mode.RETREATING)
+        resumed = loop.supervisor.mode in (Mode.CERTIFIED, Mode.OUTSIDE, Mode.RETREATING)
+        yield resumed
+        if resumed:
+            return
 
 
-def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _bad_certificate(kind: str, loop: Loop, random: Random) -> Iterator[bool]:
     store = loop.supervisor.store
     assert store.in_use is not None
     good, before = store.in_use.certificate, (store.in_use, store.waiting, store.rejected)
@@ -200,6 +207,8 @@ def _bad_certificate(kind: str, loop: ClosedLoop, random: Random) -> Iterator[bo
 def _altered(good: Any) -> AnyCertificate:
     if isinstance(good, TubeCertificate):  # an estimate may have been widened many times over
         return replace(good, model=replace(good.model, error=good.model.error / 1000))
+    if isinstance(good, FenceCertificate):
+        return replace(good, bounds=good.bounds._replace(travel=Bound(0.0, 0.0)))
     return replace(good, contraction=good.contraction / 2)
 
 
@@ -210,7 +219,7 @@ def _foreign() -> Certificate:
     return learn(Problem(0.05, ("level",), ("flow",), limits, push), steps)
 
 
-def _solver_fails(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _solver_fails(loop: Loop, random: Random) -> Iterator[bool]:
     loop.learner.submit(Goal(adapt=True))
     solve, loop.solve = loop.solve, lambda job: Outcome("solver", "an injected failure")
     loop.sample()
@@ -221,7 +230,7 @@ def _solver_fails(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield result is not None and result.cause == "solver" and result.certificate is not None
 
 
-def _rival_goals(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _rival_goals(loop: Loop, random: Random) -> Iterator[bool]:
     loop.learner.submit(Goal(source="loop", samples=1))
     second = loop.learner.submit(Goal())
     loop.learner.next_job(0.0)
@@ -230,11 +239,11 @@ def _rival_goals(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield [result and result.cause for result in (first, second)] == ["cancelled", "busy"]
 
 
-def _clock_pauses(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _clock_pauses(loop: Loop, random: Random) -> Iterator[bool]:
     yield all(loop.supervisor.poll(loop.now) is None for _ in range(50))
 
 
-def _clock_jumps_back(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _clock_jumps_back(loop: Loop, random: Random) -> Iterator[bool]:
     timeouts = loop.supervisor.counts.timeouts
     loop.sample(_silence)
     loop.now -= int(random.choice([2, 3, 1000])) * loop.settings.sample_time
@@ -243,7 +252,7 @@ def _clock_jumps_back(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     yield not paired and loop.supervisor.counts.timeouts == timeouts
 
 
-def _deactivation(loop: ClosedLoop, random: Random) -> Iterator[bool]:
+def _deactivation(loop: Loop, random: Random) -> Iterator[bool]:
     last = loop.supervisor.deactivate(loop.now, "deactivated")
     loop.publish(last)
     loop.active = False
@@ -253,6 +262,32 @@ def _deactivation(loop: ClosedLoop, random: Random) -> Iterator[bool]:
     loop.supervisor.activate(loop.now)
     fallback = loop.settings.fallback_command
     yield last is not None and loop.last is last and np.array_equal(last.input, fallback)
+
+
+def _frames_part(loop: DriveLoop, random: Random) -> Iterator[bool]:
+    """The yaw comes from another frame from now on, while the pilot drives to and fro."""
+    loop.finish()
+    loop.break_assumptions()
+    offset = np.eye(len(loop.problem.states))[YAW] * random.uniform(0.8, np.pi)
+    for sample in range(_PATIENCE):
+        loop.nominal = np.array(loop.machine.units) * [(1, -1)[sample // 40 % 2], 0]
+        loop.sample(lambda state, stamp: (state + offset, stamp))
+        yield loop.supervisor.store.halted
+        if loop.supervisor.store.halted:
+            return
+
+
+def _creep(loop: DriveLoop, random: Random) -> Iterator[bool]:
+    loop.finish()
+    loop.break_assumptions()
+    loop.nominal = None
+    step = random.uniform(0.01, 0.05) * loop.problem.sample_time * 1j ** random.uniform(0, 4)
+    for _ in range(20 * _PATIENCE):
+        loop.machine.place += step
+        loop.sample()
+        yield "creeps" in loop.supervisor.cause
+        if "creeps" in loop.supervisor.cause:
+            return
 
 
 def _nan(state: Array, stamp: int) -> tuple[Array, int]:
@@ -290,4 +325,13 @@ FAULTS = (
     Fault("clock pauses", "no timeout", _clock_pauses),
     Fault("clock jumps back", "no transition", _clock_jumps_back),
     Fault("deactivation", "fallback last", _deactivation),
+)
+
+# A drive is never carried about or kicked, and its learner has the log.
+_OF_LINEAR_MACHINES = (_carried_outside, _large_disturbance, _outlier)
+DRIVE_FAULTS = tuple(fault for fault in FAULTS if fault.inject not in _OF_LINEAR_MACHINES)
+FENCE_FAULTS = (
+    *DRIVE_FAULTS,
+    Fault("yaw from another frame", "stopped", _frames_part, 0.2, may_go_unseen=True),
+    Fault("robot creeps", "reported", _creep, 0.2),
 )

@@ -50,7 +50,7 @@ class Judge:
 
     def __init__(self, machine: Machine, plant: SimulatedPlant, tally: Counter[str]) -> None:
         self._machine, self._plant, self._tally = machine, plant, tally
-        problem = machine.problem
+        self.truth, problem = machine.plant, machine.problem
         self._in_flight = [problem.operating_input] * problem.input_delay
         # Each sample's measurement, and the command that acted from it on.
         self._past: deque[tuple[Array, Array]] = deque(maxlen=capacity.MAX_HISTORY)
@@ -85,10 +85,10 @@ class Judge:
                 np.concatenate([plant.measurement, *self._in_flight])
             )
 
-    def check_models(self, certificate: AnyCertificate, truth: Array) -> None:
-        """Count a certificate whose models leave out the true [A B]. An estimate has none."""
+    def check_models(self, certificate: AnyCertificate) -> None:
+        """Count a certificate whose models leave out `truth`, [A B]. An estimate has none."""
         if isinstance(certificate, Certificate):
-            self._tally[CUT] += not certificate.model_set.contains(truth)
+            self._tally[CUT] += not certificate.model_set.contains(self.truth)
         elif isinstance(certificate, TubeCertificate) and isinstance(
             certificate.evidence, ModelBox
         ):
@@ -100,7 +100,9 @@ class Judge:
             units = np.r_[
                 np.tile(scaling.state_scale, history), np.tile(scaling.input_scale, history)
             ]
-            scaled = self._machine.true_model(truth, history) * units / scaling.state_scale[:, None]
+            scaled = (
+                self._machine.true_model(self.truth, history) * units / scaling.state_scale[:, None]
+            )
             outside = np.maximum(box.lower[:, :-1] - scaled, scaled - box.upper[:, :-1])
             self._tally[CUT] += bool(outside.max() > _ROUNDING)
 

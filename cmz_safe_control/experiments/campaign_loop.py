@@ -1,16 +1,18 @@
 """The supervisor, the coordinator and a simulated plant in one loop, on a fake clock."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from ..arrays import Array
 from ..errors import CmzError
+from ..kinds.base.certificate import AnyCertificate
 from ..learning.coordinator import Coordinator
 from ..learning.goals import LearnerSettings
 from ..learning.jobs import Job, JobRunner, Outcome
 from ..learning.learner_state import LearnerMemory, Offer
-from ..model.problem import DisturbanceEstimate
+from ..model.problem import DisturbanceEstimate, Problem
 from ..simulation.simulated_plant import LinearDynamics, SimulatedPlant
 from ..supervisor.certificate_store import CheckedCertificate
 from ..supervisor.settings import SupervisorSettings
@@ -23,54 +25,55 @@ from .campaign_machine import Machine
 Sensor = Callable[[Array, int], tuple[Array, int] | None]
 
 
-class ClosedLoop:
-    """Wires the plain classes as the nodes do, and judges each sample against the truth.
+class AnyJudge(Protocol):
+    """Moves the true machine, and counts what was guaranteed beside what happened."""
 
-    The learner gets its turn every `learner_period` samples, and publishes at most every
-    `publish_period` seconds, as a learner slower than its loop would.
+    def check_promise(self, step: Step | None, undisturbed: bool) -> None: ...
+
+    def check_models(self, certificate: AnyCertificate) -> None: ...
+
+    def advance(
+        self, command: Array, certificate: AnyCertificate | None, retreating: bool
+    ) -> None: ...
+
+
+class Loop(ABC):
+    """Wires the plain classes as the nodes do, and has each sample judged against the truth.
+
+    The learner gets its turn every `learner_period` samples, as one slower than its loop would.
     """
 
     def __init__(
         self,
-        machine: Machine,
-        seed: int = 0,
+        problem: Problem,
+        judge: AnyJudge,
+        tally: Counter[str],
+        learner_settings: LearnerSettings,
         learner_period: int = 20,
-        publish_period: float = 10.0,
         **supervisor_options: Any,
     ) -> None:
-        self.machine, self.problem = machine, machine.problem
+        self.problem, self._judge, self.tally = problem, judge, tally
         self.settings = SupervisorSettings.for_problem(
-            self.problem,
-            bootstrap_gain=machine.bootstrap_gain,
-            dither=machine.dither,
-            seed=seed,
-            simulated_clock=True,
-            **supervisor_options,
+            problem, simulated_clock=True, **supervisor_options
         )
-        self.tally: Counter[str] = Counter()
         self.now = 10**15
         self.nominal: Array | None = None
         self.last: Step | None = None
         self.active = self.linked = True
-        self._truth = machine.plant
-        self._dynamics = self._dynamics_of(machine.plant)
-        self.plant = SimulatedPlant(
-            self.problem,
-            self._move,
-            machine.disturbance,
-            seed,
-            disturbance_set=machine.disturbances,
-        )
-        self._judge = Judge(machine, self.plant, self.tally)
-        self._learner_period = learner_period
-        self._learner_settings = LearnerSettings(
-            offline_samples=machine.offline_samples, autostart=True, publish_period=publish_period
-        )
-        self._held = self._actuator = self.problem.operating_input
+        self._learner_period, self._learner_settings = learner_period, learner_settings
+        self._held = problem.operating_input
         self._broken_epoch = -1
         self._epoch = 0
         self.start_controller()
         self.start_learner()
+
+    @abstractmethod
+    def measure(self) -> Array:
+        """Return what the sensors read now."""
+
+    @abstractmethod
+    def change_payload(self) -> None:
+        """Load the machine, or unload it."""
 
     @property
     def assumptions_hold(self) -> bool:
@@ -96,18 +99,6 @@ class ClosedLoop:
         """Note that the plant or its sensor is about to do what the problem rules out."""
         self._broken_epoch = self.supervisor.store.epoch
 
-    def change_payload(self) -> None:
-        """Load the machine, or unload it."""
-        self.break_assumptions()
-        machine = self.machine
-        self._truth = machine.loaded_plant if self._truth is machine.plant else machine.plant
-        self._dynamics = self._dynamics_of(self._truth)
-
-    def displace(self, shift: Array) -> None:
-        """Move the machine by hand."""
-        self.plant.state = self.plant.state + shift
-        self.plant.measurement = self.plant.measurement + shift
-
     def sample(self, sensor: Sensor | None = None, bad: bool = False, late: bool = False) -> None:
         """Run one sample. `bad` says that what `sensor` gives must be refused.
 
@@ -118,14 +109,16 @@ class ClosedLoop:
         self.publish(self.supervisor.poll(self.now))
         if self.nominal is not None:
             self.supervisor.set_nominal(self.nominal, self.now)
-        reading = (sensor or (lambda *same: same))(self.plant.measurement, self.now)
+        reading = (sensor or (lambda *same: same))(self.measure(), self.now)
         before, step = self._held, None
         if reading is not None:
             decision = self.supervisor.decide(reading[0], reading[1], self.now)
             self.tally[ACTED] += bad and decision is not None
             self.tally[UNANSWERED] += self.active and not bad and decision is None
             if decision is not None:
-                step = self.supervisor.sent(decision, self.now + late * self.settings.sample_time)
+                step = self.supervisor.sent(
+                    decision, self.now + late * (self.settings.sample_time + 1)
+                )
                 self.publish(step)
         self._judge_step(step, before if late else self._held, sensor is None, late)
         if self.linked and self.tally["steps"] % self._learner_period == 0:
@@ -153,7 +146,7 @@ class ClosedLoop:
             self.tally["certificates"] += 1
             self.tally[INVALID] += not self.offer(news)
             if news.epoch > self._broken_epoch:
-                self._judge.check_models(news.certificate, self._truth)
+                self._judge.check_models(news.certificate)
         elif news is not None:
             self.supervisor.store.hear(news)
 
@@ -177,6 +170,44 @@ class ClosedLoop:
         guaranteed = mode is Mode.CERTIFIED and self.assumptions_hold
         certificate = held.certificate if held is not None and guaranteed else None
         self._judge.advance(acting, certificate, faultless and mode is Mode.RETREATING)
+
+
+class ClosedLoop(Loop):
+    """A linear machine that starts with no certificate, and collects under its dither."""
+
+    def __init__(
+        self, machine: Machine, seed: int = 0, publish_period: float = 10.0, **options: Any
+    ) -> None:
+        self.machine, self.problem, tally = machine, machine.problem, Counter[str]()
+        self._dynamics = self._dynamics_of(machine.plant)
+        self._actuator = self.problem.operating_input
+        self.plant = SimulatedPlant(
+            self.problem,
+            self._move,
+            machine.disturbance,
+            seed,
+            disturbance_set=machine.disturbances,
+        )
+        self.judge = Judge(machine, self.plant, tally)
+        settings = LearnerSettings(
+            offline_samples=machine.offline_samples, autostart=True, publish_period=publish_period
+        )
+        options.update(bootstrap_gain=machine.bootstrap_gain, dither=machine.dither, seed=seed)
+        super().__init__(self.problem, self.judge, tally, settings, **options)
+
+    def measure(self) -> Array:
+        return self.plant.measurement
+
+    def change_payload(self) -> None:
+        self.break_assumptions()
+        machine, judge = self.machine, self.judge
+        judge.truth = machine.loaded_plant if judge.truth is machine.plant else machine.plant
+        self._dynamics = self._dynamics_of(judge.truth)
+
+    def displace(self, shift: Array) -> None:
+        """Move the machine by hand."""
+        self.plant.state = self.plant.state + shift
+        self.plant.measurement = self.plant.measurement + shift
 
     def _move(self, state: Array, acting: Array) -> Array:
         """The true dynamics, through an actuator that may lag."""

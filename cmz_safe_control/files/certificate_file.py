@@ -16,7 +16,7 @@ from .problem_file import problem_from_dict, problem_to_dict
 
 # Format 1 has no `kind`, and its readers refuse a key that they do not know.
 _KIND_OF_FORMAT_1 = "contractive"
-_FORMATS = (1, 2)
+_FORMATS = (1, 2, 3)
 
 
 def save_certificate(certificate: AnyCertificate, path: PathLike) -> None:
@@ -41,8 +41,9 @@ def load_certificate(path: PathLike) -> Any:
 
 def certificate_to_json(certificate: AnyCertificate) -> str:
     """Return the text of a certificate, one line for each key, which reads back bit for bit."""
-    version = kind_of(certificate.problem).format
-    *guarantee, evidence = certificate.to_dict().items()
+    own = certificate.to_dict()
+    version = kind_of(certificate.problem).format_for(own)
+    *guarantee, evidence = own.items()
     document: dict[str, Any] = {"format": version}
     if version > 1:
         document["kind"] = certificate.kind
@@ -103,14 +104,14 @@ def _certificate(root: Entry) -> AnyCertificate:
         raise root.wrong("a mapping, as `learn` writes it")
     version = root["format"].integer()
     if version not in _FORMATS:
-        raise InputError("format must be 1 or 2; a later format needs a later release")
+        raise InputError("format must be 1, 2 or 3; a later format needs a later release")
     kind = root["kind"].value if version > 1 or root["kind"].given else _KIND_OF_FORMAT_1
     if not isinstance(kind, str) or kind not in KINDS:
         raise root["kind"].wrong(f"one of {', '.join(KINDS)} (another needs a later release)")
     own = KINDS[kind]()
-    if version != own.format:
-        raise InputError(f"format must be {own.format} for a {kind} certificate")
-    root.check_keys(("format", "kind", *own.keys, "problem", "digest"))
+    if version != (needed := own.format_for(root.value)):
+        raise InputError(f"format must be {needed} for a {kind} certificate with these keys")
+    root.check_keys(("format", "kind", *own.keys, *own.later_keys, "problem", "digest"))
     root["digest"].text()
     if root["samples"].integer() < 0:
         raise root["samples"].wrong("a count")

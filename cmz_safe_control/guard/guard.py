@@ -14,22 +14,46 @@ from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.base.filter import Answer, BoundViolation
 from ..kinds.registry import kind_of
+from ..model.wording import limit_names
 
 # An estimated bound is accepted when 1 in 20 steps exceeds it, and rough handling brings bursts of
 # them. Half of a window this long is neither.
 WINDOW = 100
 PERSISTENT = 50
+_CROSSINGS = 2  # of a limit, each after an error: one may be a push, but two show a false bound
 POLICIES = ("retreat", "fallback", "relearn")
 
 
 class ViolationMonitor:
-    """Withdraws at the first bound violation or, if `tolerant`, at a gross or persistent one."""
+    """Withdraws at the first bound violation.
+
+    If `tolerant`, it waits until one is gross, or they persist, or they keep costing a limit.
+    """
 
     def __init__(self, tolerant: bool) -> None:
         self.tolerant = tolerant
         self.withdrawal = ""
         self._recent: deque[bool] = deque([False] * WINDOW, maxlen=WINDOW)
-        self._count = 0
+        self._count = self._crossings = 0
+        self._blamed = ""  # the latest violation since the machine last crossed a limit
+        self._outside = False
+
+    @property
+    def is_alert(self) -> bool:
+        """Whether a recent violation could still take the machine over a limit."""
+        return self._count > 0 and not self.withdrawal
+
+    def record_limit(self, crossed: str) -> None:
+        """Take the limit that the state is past, or nothing, while `is_alert`."""
+        if crossed and self._blamed and not self._outside:
+            self._crossings += 1
+            if self._crossings >= _CROSSINGS:
+                self.withdrawal = (
+                    f"errors that exceeded their bound took the machine past a limit "
+                    f"{self._crossings} times, last past {crossed}; before that, {self._blamed}"
+                )
+        self._outside = bool(crossed)
+        self._blamed = "" if crossed else self._blamed
 
     def record(self, violation: BoundViolation | None) -> None:
         """Take the verdict on one step."""
@@ -37,6 +61,8 @@ class ViolationMonitor:
         self._recent.append(violation is not None)
         if violation is None or self.withdrawal:
             return
+        self._blamed = violation.text
+        self._outside &= self._count > 1
         if violation.gross or not self.tolerant:
             self.withdrawal = violation.text
         elif self._count >= PERSISTENT:
@@ -51,9 +77,9 @@ class Guard:
 
     It remembers past samples and the commands in flight, and assumes that each answer is sent. A
     step whose error exceeded its bound is not certified. With `on_contradiction="retreat"` the
-    guard then goes on, unless errors persist or are gross; otherwise the first withdraws the
-    certificate.
-    The default is the certificate's own. After a withdrawal it still does its best, uncertified.
+    guard then goes on, unless errors persist, are gross or twice cost a limit; otherwise the first
+    withdraws the certificate. The default is the certificate's own. After a withdrawal it still
+    does its best, uncertified.
 
     It trusts its certificate: check one from elsewhere with `check_certificate` first.
     """
@@ -81,6 +107,11 @@ class Guard:
     def memory(self) -> int:
         """How many later predictions one bad measurement spoils."""
         return self._filter.memory
+
+    @property
+    def warming_up(self) -> bool:
+        """Whether it has seen too few samples, since a start or a gap, to certify anything."""
+        return self._filter.warming_up
 
     def observe(self, state: ArrayLike, command: ArrayLike) -> None:
         """Take a sample in which another controller had the machine.
@@ -138,6 +169,8 @@ class Guard:
             self._exempt_steps = self._filter.memory + 1 if excused else self._exempt_steps - 1
         if not self._exempt_steps:
             self._monitor.record(violation)
+            if self._monitor.is_alert:
+                self._monitor.record_limit(self._crossed(measured))
         self._doubt = self.surprise
         if self._monitor.withdrawal:
             self._doubt = f"the certificate is withdrawn: {self.withdrawal}"
@@ -185,6 +218,16 @@ class Guard:
         )
         limit = (answer.limit or "error bound") if changed else ""
         return Answer(answer.command, False, changed, limit, self._doubt)
+
+    def _crossed(self, state: Array) -> str:
+        """Return a state limit that the true state may be past, or nothing."""
+        problem = self.certificate.problem
+        if (limits := problem.enforced_limits) is None:
+            return ""
+        excess = limits.H @ state + np.abs(limits.H) @ problem.estimation_error - limits.h
+        if excess.max() <= 0:
+            return ""
+        return limit_names(limits, problem.states, "state_limits")[int(excess.argmax())]
 
     def _state(self, state: ArrayLike) -> Array:
         measured = _vector(state, "state", self._states)

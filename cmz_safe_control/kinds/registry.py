@@ -3,7 +3,7 @@
 A kind is imported on first use, so that none pays for another's libraries.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Generic
@@ -21,7 +21,10 @@ from .base.plot import RunPlot
 
 @dataclass(frozen=True, kw_only=True)
 class Kind(Generic[CertificateT]):
-    """The parts of one kind. `read` takes a file of this `format`, with these `keys` of its own."""
+    """The parts of one kind. `read` takes a file of this `format`, with these `keys` of its own.
+
+    A file with any of the optional `later_keys` has the highest of the formats that they map to.
+    """
 
     learn: Callable[[Problem, Transitions, str, float | None], CertificateT]
     filter: Callable[[CertificateT], Filter]
@@ -32,8 +35,13 @@ class Kind(Generic[CertificateT]):
     keys: tuple[str, ...]
     read: Callable[[Entry, Problem], CertificateT]
     draw: Callable[[CertificateT, Transitions, PathLike], None]
+    later_keys: dict[str, int] = field(default_factory=dict)
     diagnosis: Diagnosis[CertificateT] = field(default_factory=Diagnosis)
     run_plot: RunPlot = field(default_factory=RunPlot)
+
+    def format_for(self, keys: Iterable[str]) -> int:
+        """Return the lowest format that holds a file with these keys."""
+        return max(self.later_keys.get(key, self.format) for key in keys)
 
 
 @cache
@@ -70,7 +78,6 @@ def _tube() -> Kind[Any]:
         keys=file_format.KEYS,
         read=file_format.read,
         draw=plot.draw,
-        diagnosis=learn.TubeDiagnosis(),
     )
 
 
@@ -86,6 +93,8 @@ def _fence() -> Kind[Any]:
         keys=file_format.KEYS,
         read=file_format.read,
         draw=plot.draw,
+        later_keys=dict.fromkeys(file_format.KEYS_OF_FORMAT_3, 3),
+        diagnosis=learn.FenceDiagnosis(),
         run_plot=plot.FenceRunPlot(),
     )
 

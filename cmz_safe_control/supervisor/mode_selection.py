@@ -45,9 +45,8 @@ class ModeSelector:
             answer, source, limit = self._ask(held, sample, lateness, now)
         except CmzError as error:
             return self._rest(Mode.FALLBACK, f"the guard failed: {error}")
-        if reason := self._nominal_commands.reason_to_rest(
-            now
-        ):  # the set-point has just been dropped
+        # The set-point may just have been dropped.
+        if reason := self._nominal_commands.reason_to_rest(now):
             return self._rest(Mode.WAITING, reason)
         if not all(map(math.isfinite, answer.command.tolist())):
             return self._rest(Mode.FALLBACK, "the guard failed: its command is not finite")
@@ -94,6 +93,8 @@ class ModeSelector:
             return Mode.LATE, lateness or f"the guard has had {had} timely samples that it needs"
         if guard.surprise and exempt:
             return Mode.LATE, lateness or f"after a sample that was off time, {guard.surprise}"
+        if guard.warming_up:
+            return Mode.LATE, lateness or answer.cause
         if not answer.certified:
             return Mode.RETREATING if self._retreating else Mode.OUTSIDE, answer.cause
         return Mode.LATE if lateness else Mode.CERTIFIED, lateness

@@ -91,9 +91,10 @@ def test_the_campaign_would_catch_an_error_past_a_proved_bound():
 def test_the_campaign_would_catch_a_box_of_models_without_the_true_plant():
     loop = certified_loop(history=1)
     tube, judge = loop.learner.certificate, Judge(loop.machine, loop.plant, loop.tally)
-    judge.check_models(tube, rig.PLANT)
+    judge.check_models(tube)
     assert not loop.tally[CUT]
-    judge.check_models(tube, rig.LOADED)
+    judge.truth = rig.LOADED
+    judge.check_models(tube)
     assert loop.tally[CUT] == 1
 
 

@@ -25,4 +25,6 @@ def test_a_guard_gives_the_recorded_commands(name):
     guard = Guard(certificate)
     answers = list(map(guard.step, states, nominal))
     assert np.array([answer.command for answer in answers]) == pytest.approx(sent, abs=1e-6)
+    # That release certified a fence before unseen commands had left the driver's ramp.
+    flags[: certificate.stopping.warm_up if name == "fence" else 0, 0] = 0
     assert [[answer.certified, answer.intervened] for answer in answers] == flags.tolist()

@@ -1,7 +1,7 @@
 """The edits that are worth trying on a refused problem. None touches limits or the disturbance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import takewhile
 
 from ...errors import Cause
@@ -59,7 +59,7 @@ class Options:
         # Commands that were logged late are put right in every candidate.
         late = tuple(change for change in self.repairs if change[0].key == "log.commands_late")
         others = [change for change in self.repairs if change not in late]
-        history, *shorter = self._histories()
+        history = self._history()
         if self._is_quick():
             yield late
             yield from ((*late, repair) for repair in others)
@@ -70,14 +70,13 @@ class Options:
             yield self.repairs
         yield (*self.repairs, *history)
         yield (*late, *history)
-        yield from ((*self.repairs, *option) for option in shorter)
 
-    def slower(self) -> Iterator[tuple[int, list[Candidate]]]:
-        """Yield ever larger multiples of the sample time, each with its tubes or its fence."""
-        histories = self._histories()
-        if self.problem.traits.has_history or histories[0]:
+    def slower(self) -> Iterator[tuple[int, Candidate]]:
+        """Yield ever larger multiples of the sample time, each with its tube or its fence."""
+        history = self._history()
+        if self.problem.traits.has_history or history:
             for factor in self._factors(_SLOWER):
-                yield factor, [(*self._repaired_at(factor), *history) for history in histories]
+                yield factor, (*self._repaired_at(factor), *history)
 
     def slower_of_the_same_kind(self) -> Iterator[Candidate]:
         """Yield the contractive candidates at ever longer sample times."""
@@ -97,19 +96,12 @@ class Options:
     def _is_quick(self) -> bool:
         return not kind_of(self.problem).diagnosis.size_warning(self.problem)
 
-    def _histories(self) -> list[Candidate]:
-        """Return the edit that gives the best history, if one is needed, and then any others."""
+    def _history(self) -> Candidate:
+        """Return the edit that gives the best history, if one is needed."""
         problem = self.problem
         if problem.traits.covers_timing or problem.input_limits is None or not self.may_add_history:
-            return [()]
-        automatic = replace(problem, history="auto")
-        if problem.history == 1 or 1 in kind_of(automatic).diagnosis.histories(automatic):
-            return [self._best_history()]
-        why = (
-            "with more history the guard keeps to the logged changes of each command, and they "
-            "are too small to hold the errors. With 1 it may change a command at once"
-        )
-        return [self._best_history(), ((Edit("history", 1, why),),)]
+            return ()
+        return self._best_history()
 
     def _best_history(self) -> Candidate:
         problem = self.problem

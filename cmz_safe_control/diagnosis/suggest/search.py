@@ -59,14 +59,13 @@ def search(
 
 def _slower(trials: Trials, options: Options, refused_for: Cause) -> Iterator[Candidate]:
     hopeless_below = 0.0
-    for factor, candidates in options.slower():
-        if refused_for is Cause.EXCITATION and _is_mostly_noise(trials, candidates[0]):
+    for factor, candidate in options.slower():
+        if refused_for is Cause.EXCITATION and _is_mostly_noise(trials, candidate):
             return
         if factor >= hopeless_below:
-            yield from candidates
-            shares = [trials.run(_edits(candidate)).share for candidate in candidates]
-            if shares and not any(map(math.isnan, shares)):
-                hopeless_below = min(factor * min(shares) ** (1 / _FASTEST_FALL), options.slowest)
+            yield candidate
+            if not math.isnan(share := trials.run(_edits(candidate)).share):
+                hopeless_below = min(factor * share ** (1 / _FASTEST_FALL), options.slowest)
 
 
 def _is_mostly_noise(trials: Trials, candidate: Candidate) -> bool:

@@ -67,10 +67,6 @@ class Diagnosis(Generic[CertificateT]):
         """Return a warning if the problem is so large that learning it will be slow."""
         return ""
 
-    def histories(self, problem: Problem) -> list[int]:
-        """Return the lengths of history that learning chooses among."""
-        return []
-
     def explain(
         self,
         error: NoCertificateError,

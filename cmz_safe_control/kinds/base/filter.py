@@ -37,6 +37,11 @@ class Filter(ABC):
     #: How many later predictions one bad measurement spoils.
     memory: int = 1
 
+    @property
+    def warming_up(self) -> bool:
+        """Whether it has seen too few samples, since a start or a gap, to certify anything."""
+        return False
+
     @abstractmethod
     def see(self, state: Array) -> BoundViolation | None:
         """Take the next measurement, and test the step that led to it, if that is known."""

@@ -17,7 +17,6 @@ from .stopping import SIZES, Bound, Bounds, Stopping
 
 # Batteries, tyres and floors change from one day to the next, so no bound is smaller than these.
 LEAST = Bounds(travel=Bound(0.005, 0.05), turn=Bound(0.01, 0.05), drift=Bound(0.005, 0.01))
-LEAST_JUMP = (0.003, 0.006)  # m and rad
 MOST_FAILING = 0.05  # of the hold-out windows
 _HOLD_OUT = 0.25  # of the steps in which the robot is commanded to move
 _SHARES = np.geomspace(1, 100, 21)  # times the least share: those that are tried
@@ -42,7 +41,7 @@ def estimate_bounds(
     """
     shares: list[Array] = [least.share * _SHARES for least in LEAST]
     slacks = _slacks(stopping, motion, shares, steps)
-    place_jump, yaw_jump = jump_thresholds(motion, margin, steps)
+    place_jump, yaw_jump = motion.jump_thresholds(margin, steps)
     travel, turn = (max(map(stopping.full_travel, pair)) / 2 for pair in _ROWS[:2])
     chosen = []
     for least, tried, needed, size, jump in zip(
@@ -63,12 +62,6 @@ def needed_slacks(stopping: Stopping, motion: Motion, bounds: Bounds, margin: fl
     """Return the least slacks with which the shares of `bounds` have this margin over the log."""
     shares = [np.array([bound.share / margin]) for bound in bounds]
     return [margin * float(slack[0]) for slack in _slacks(stopping, motion, shares, slice(None))]
-
-
-def jump_thresholds(motion: Motion, margin: float, steps: slice = slice(None)) -> tuple[float, ...]:
-    """Return how far a step's place and yaw may be from what its rates say, and be no jump."""
-    ordinary = motion.unexplained[:, steps][:, ~motion.jumps[steps]]
-    return tuple(np.maximum(margin * ordinary.max(axis=1, initial=0.0), LEAST_JUMP).tolist())
 
 
 def hold_out_test(stopping: Stopping, motion: Motion, margin: float) -> HoldOut:
@@ -149,6 +142,7 @@ def _slacks(stopping: Stopping, motion: Motion, shares: list[Array], steps: slic
 def _acting(stopping: Stopping, motion: Motion, late: int) -> Array:
     """Return the largest command in each direction that may be acting in each step."""
     commands = by_direction(motion.commands, motion.command_errors)
+    commands = np.minimum(commands, np.array(stopping.saturation)[:, None])
     acting, index = commands.copy(), np.arange(len(motion))
     for direction, delay in enumerate(stopping.logged_delays):
         for back in range(1, delay + late + 1):

@@ -14,7 +14,7 @@ from .check import check_guarantee
 from .coverage import allowed_commands
 from .guarantee import FenceGuarantee
 from .planner import Planner
-from .response import BACKWARD, CHANNEL, DIRECTIONS, FORWARD, LEFT, RIGHT, SIGN, Response
+from .response import BACKWARD, CHANNEL, DIRECTIONS, FORWARD, LEFT, RIGHT, SIGN, UNLIMITED, Response
 from .stopping import LEVER
 
 _WORTH_SAYING = 0.99  # covered commands under this share of the input limits get a note
@@ -35,9 +35,8 @@ class FenceCertificate(FenceGuarantee):
         """Return the worst travel after a last command at a steady speed; by default, the top."""
         slack, share = self.bounds.travel
         turn = max(map(self.stopping.full_travel, (LEFT, RIGHT)))
-        return (
-            slack + (1 + share) * self.stopping.full_travel(direction, rate) + share * LEVER * turn
-        )
+        travel = (1 + share) * self.stopping.full_travel(direction, rate)
+        return slack + travel + share * LEVER * turn + self.tail.travel
 
     def check(self, transitions: Transitions | None = None) -> None:
         check_guarantee(self, transitions)
@@ -68,6 +67,9 @@ class FenceCertificate(FenceGuarantee):
 
     def to_dict(self) -> dict[str, Any]:
         speed, turn_rate = map(asdict, self.stopping.responses)
+        later: dict[str, Any] = {"tail": self.tail._asdict()} if any(self.tail) else {}
+        if min(self.stopping.saturation) < UNLIMITED:
+            later["saturation"] = list(self.stopping.saturation)
         return {
             "samples": self.samples,
             "held_back": self.held_back._asdict(),
@@ -77,6 +79,7 @@ class FenceCertificate(FenceGuarantee):
             "pivot": [self.stopping.pivot.real, self.stopping.pivot.imag],
             "bounds": {name: bound._asdict() for name, bound in self.bounds._asdict().items()},
             "jump": list(self.jump),
+            **later,
             "responses": {"speed": speed, "turn_rate": turn_rate},
         }
 
@@ -112,6 +115,11 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
         f"  data           {certificate.samples} steps of {problem.sample_time:g} s",
         f"  hold-out test  the error bounds {outcome} {tried} prediction windows",
     ]
+    if any(tail := certificate.tail):
+        lines.append(
+            f"  rolls on       up to {tail.travel:.2g} m and {tail.turn:.2g} rad after it seems to "
+            f"have stopped, dying away over {tail.decay:.2g} s; the distances above include this"
+        )
     if abs(stopping.pivot) > _PIVOT_WORTH_SAYING:
         lines.append(
             f"  pivot          the robot turns about a point {abs(stopping.pivot):.2g} m from its "
@@ -128,6 +136,12 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
             lines.append(
                 f"  slowed         {DIRECTIONS[direction]}, to {name} = "
                 f"{SIGN[direction] * stopping.covered[direction] + 0.0:.3g}: the log goes no faster"
+            )
+        if stopping.saturation[direction] < stopping.covered[direction]:
+            lines.append(
+                f"  capped         {DIRECTIONS[direction]}: it is taken to reach its top rate of "
+                f"{stopping.top_rates[direction]:.3g} from {name} = "
+                f"{SIGN[direction] * stopping.saturation[direction]:.3g} on"
             )
     return [
         *lines,

@@ -5,20 +5,23 @@ from numpy.typing import ArrayLike
 
 from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.transitions import Transitions
-from .bounds import LEAST, LEAST_JUMP, MOST_FAILING, hold_out_test, jump_thresholds, needed_slacks
+from .bounds import LEAST, MOST_FAILING, hold_out_test, needed_slacks
 from .coverage import (
     NEARLY,
     allowed_commands,
     covered_commands,
     covered_effort,
     hardest_braking,
+    may_hide_a_cap,
     motion_in,
     require_whole_stops,
     top_rates,
 )
 from .guarantee import FenceGuarantee
+from .motion import LEAST_JUMP
 from .response import DIRECTIONS, LEFT, LONGEST_DELAY, LONGEST_STOP
 from .stopping import Bounds
+from .stops import follow_stops
 
 LEAST_WINDOWS = 30  # in the hold-out test; fewer test nothing
 _ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
@@ -62,6 +65,7 @@ def _check_responses(certificate: FenceGuarantee) -> None:
             (np.isfinite(positive) & (positive > 0)).all(),
             "every gain, lag, ramp and braking must be above zero, or the robot would not stop",
         )
+    _require(min(stopping.saturation) > 0, "a drive cannot saturate at a command of zero")
     covered = np.array(stopping.covered)
     _require(
         ((covered >= 0) & (covered <= allowed_commands(problem))).all(),
@@ -82,6 +86,8 @@ def _check_bounds(certificate: FenceGuarantee) -> None:
             bound.slack >= least.slack and bound.share >= least.share,
             f"the bound on {name} is smaller than any that `learn` gives",
         )
+    tail = certificate.tail
+    _require(min(tail) >= 0 and any(tail) == bool(tail.decay), "its tail is impossible")
     _require((np.array(certificate.jump) >= LEAST_JUMP).all(), "the jump thresholds are too small")
     failed, tried = certificate.held_back
     _require(
@@ -99,7 +105,7 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
     remedy = "give the logs that it was learned from, or learn it again from these"
     motion = motion_in(problem, transitions)
     require_whole_stops(stopping, motion)
-    shown = covered_commands(problem, motion, stopping.responses)
+    shown = covered_commands(problem, motion, stopping.responses, stopping.saturation)
     hardest = hardest_braking(motion) * _ROUNDING
     fastest = top_rates(motion)
     braking = [value for response in stopping.responses for value in response.braking]
@@ -128,12 +134,25 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
             slack <= bound.slack * _ROUNDING,
             f"the logs' errors of {name}, with margin {margin:g}, exceed the bound; {remedy}",
         )
+    for channel, response in enumerate(stopping.responses):
+        saturation = stopping.saturation[2 * channel : 2 * channel + 2]
+        _require(
+            not may_hide_a_cap(motion, channel, response.gain, saturation),
+            f"the logs cannot tell its gain of {response.gain:.3g} for {problem.inputs[channel]} "
+            "from a drive that caps its speed; learn it again",
+        )
+    bounds, tail = follow_stops(stopping, certificate.bounds, motion, margin)
+    _require(
+        (np.array(bounds) <= _ROUNDING * np.array(certificate.bounds)).all()
+        and (np.array(tail) <= _ROUNDING * np.array(certificate.tail) + _ROUNDING - 1).all(),
+        f"in the logs, the robot rolls on for longer than the certificate says; {remedy}",
+    )
     _require(
         certificate.samples == len(motion),
         f"it was learned from {certificate.samples} steps, not {len(motion)}; {remedy}",
     )
     _require(
-        _same(certificate.jump, jump_thresholds(motion, margin)),
+        _same(certificate.jump, motion.jump_thresholds(margin)),
         f"the jump thresholds are not those of the logs; {remedy}",
     )
     _require(

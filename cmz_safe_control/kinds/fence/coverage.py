@@ -3,14 +3,17 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ... import capacity
 from ...arrays import Array, Indices
-from ...errors import Cause, NoCertificateError
+from ...errors import Cause, InputError, NoCertificateError
 from ...model.problem import Problem
 from ...model.transitions import Transitions
-from ...model.usable_steps import usable_steps
+from ...model.usable_steps import usable_steps, why_left_out
+from .agreement import require_agreement
 from .bounds import usable_starts
-from .motion import Mask, Motion, by_direction, find_pivot, require_agreement
+from .motion import Mask, Motion, by_direction, find_pivot
 from .response import (
     BACKWARD,
     CHANNEL,
@@ -20,19 +23,23 @@ from .response import (
     LONGEST_STOP,
     OPPOSITE,
     RIGHT,
+    UNLIMITED,
     Response,
 )
 from .stopping import Stopping, effort
 
 NEARLY = 1.15  # a lagging robot only nears its command, so this much more counts as reached
 _IDLE = 0.05  # a rate or command under this share of the channel's top is none
-_REAL_DROP = 0.4  # of a direction's top rate: noise and a jolt are smaller
-_TOGETHER_SECONDS = 1.0  # in all, for which an effort must have been commanded
+REAL_DROP = 0.4  # of a direction's top rate: noise and a jolt are smaller
+_HELD_SECONDS = 1.0  # in all, for which a level or an effort must have been commanded
+_TWO_LEVELS = 1.3  # the least ratio between two commands that show a gain
+_NEARLY_ONE = 0.95  # the least share of error covers the rest
 _SLOW = 0.15  # of the top rate: as good as stopped
 ADVICE = (
     "Record about two minutes of driving: hold full speed, forwards and backwards, turn both ways, "
-    "and let go at full speed several times."
+    "and several times let go at full speed and wait until the robot is at rest."
 )
+_MANY = 0.25  # steps that were left out, as a share of the others
 _LEAST_STEPS = 200
 _LEAST_SECONDS = 15.0
 _LEAST_WHOLE = 0.25  # of the steps: those that start an unbroken window as long as a stop
@@ -69,19 +76,40 @@ def _hardest_falls(motion: Motion, ages: Indices) -> Array:
             drops = (before[direction, :-span] - after[direction, span:])[
                 ages[direction, span:] >= span
             ]
-            if drops.max() >= _REAL_DROP * rates[direction].max():
+            if drops.max() >= REAL_DROP * rates[direction].max():
                 hardest[direction] = drops.max() / (span * motion.sample_time)
                 break
     return hardest
 
 
-def covered_commands(problem: Problem, motion: Motion, responses: tuple[Response, ...]) -> Array:
+def covered_commands(
+    problem: Problem,
+    motion: Motion,
+    responses: tuple[Response, ...],
+    saturation: ArrayLike = UNLIMITED,
+) -> Array:
     """Return the largest command in each direction whose speed the log reached, and braked from."""
     gains = np.array([response.gain for response in responses])[CHANNEL]
-    reached = np.minimum(
-        by_direction(motion.commands).max(axis=1), NEARLY * top_rates(motion) / gains
-    )
-    return np.minimum(reached, allowed_commands(problem)) * (hardest_braking(motion) > 0)
+    reached = NEARLY * top_rates(motion) / gains
+    reached[np.asarray(saturation) <= reached] = np.inf
+    logged = np.minimum(by_direction(motion.commands).max(axis=1), reached)
+    return np.minimum(logged, allowed_commands(problem)) * (hardest_braking(motion) > 0)
+
+
+def may_hide_a_cap(motion: Motion, channel: int, gain: float, saturation: ArrayLike) -> bool:
+    """Say whether the log cannot tell this gain from a gain of 1 and a cap on the rate.
+
+    A keyboard sends one level in each direction. Two levels under `saturation` show the gain.
+    """
+    pair = channel == CHANNEL
+    commands, tops = by_direction(motion.commands)[pair], top_rates(motion)[pair]
+    held = math.ceil(_HELD_SECONDS / motion.sample_time)
+    for own, most in zip(commands, np.asarray(saturation), strict=True):
+        levels = np.sort(own[(own > _IDLE * commands.max()) & (own < most)])
+        if len(levels) >= 2 * held and levels[-held] >= _TWO_LEVELS * levels[held - 1]:
+            return False
+    largest = np.minimum(commands.max(axis=1), saturation)
+    return gain < _NEARLY_ONE and bool((gain * largest <= NEARLY * tops).all())
 
 
 def covered_effort(motion: Motion, covered: tuple[float, ...]) -> float:
@@ -89,7 +117,7 @@ def covered_effort(motion: Motion, covered: tuple[float, ...]) -> float:
     forward, backward, left, right = covered
     speeds, turns = motion.commands
     efforts = effort(speeds.clip(-backward, forward), turns.clip(-right, left), covered)
-    return max(float(np.sort(efforts)[-math.ceil(_TOGETHER_SECONDS / motion.sample_time)]), 1.0)
+    return max(float(np.sort(efforts)[-math.ceil(_HELD_SECONDS / motion.sample_time)]), 1.0)
 
 
 def allowed_commands(problem: Problem) -> Array:
@@ -116,7 +144,7 @@ def _require_stops(problem: Problem, motion: Motion) -> None:
     rates, tops = by_direction(motion.rates), top_rates(motion)[:, None]
     reversing, braked = _reversing(motion), hardest_braking(motion) > 0
     resting = ~reversing[list(OPPOSITE)] & (rates <= _SLOW * tops)
-    unhelped = _last(rates >= _REAL_DROP * tops) > _last(reversing | (motion.age == 0))
+    unhelped = _last(rates >= REAL_DROP * tops) > _last(reversing | (motion.age == 0))
     stopped = braked & (resting & unhelped).any(axis=1)
     for channel, name in enumerate(problem.inputs):
         pair = np.flatnonzero(channel == CHANNEL)
@@ -156,6 +184,22 @@ def _driven(motion: Motion) -> Mask:
 def motion_in(problem: Problem, transitions: Transitions) -> Motion:
     """Return the motion in a log that shows a robot driving, turning and stopping."""
     transitions = usable_steps(problem, transitions)
+    try:
+        return _motion_in(problem, transitions)
+    except NoCertificateError as error:
+        if error.cause is not Cause.EXCITATION or len(transitions.left_out or ()) <= _MANY * len(
+            transitions
+        ):
+            raise
+        raise NoCertificateError(
+            f"Too little of the log is left to show how the robot stops: {why_left_out(transitions)}. "
+            "They must hold the commands as they were sent, even if the drive caps its speed "
+            "below them: a fence learns that cap.",
+            Cause.SATURATION,
+        ) from None
+
+
+def _motion_in(problem: Problem, transitions: Transitions) -> Motion:
     count, seconds = len(transitions), len(transitions) * problem.sample_time
     if count < _LEAST_STEPS or seconds < _LEAST_SECONDS:
         raise NoCertificateError(
@@ -171,13 +215,19 @@ def motion_in(problem: Problem, transitions: Transitions) -> Motion:
 
 
 def require_whole_stops(stopping: Stopping, motion: Motion) -> None:
-    """Refuse a log whose errors could only be seen over parts of a stop."""
+    """Refuse a log whose errors could only be seen over parts of a stop, or not in time."""
     seconds = stopping.horizon * stopping.sample_time
     if stopping.horizon > LONGEST_STOP:
         raise NoCertificateError(
             f"The robot takes more than {LONGEST_STOP} samples to stop, which is the limit. Use a "
             "longer sample_time, or record harder stops.",
             Cause.SAMPLE_TIME,
+        )
+    if stopping.horizon * len(motion) > capacity.MAX_FENCE_PREDICTIONS:
+        raise InputError(
+            f"the log's {len(motion):,} steps, times the {stopping.horizon} samples of a stop, "
+            f"exceed the limit of {capacity.MAX_FENCE_PREDICTIONS:,}; use a part of the log, or a "
+            "longer sample_time"
         )
     if motion.whole_windows(stopping.horizon, usable_starts(stopping, motion)) < (
         _LEAST_WHOLE * len(motion)

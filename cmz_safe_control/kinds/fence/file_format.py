@@ -1,13 +1,13 @@
 """Reading a fence certificate's own keys."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from ...common.entries import Entry
 from ...model.problem import Problem
 from .bounds import HoldOut
 from .certificate import FenceCertificate
 from .response import DIRECTIONS, Response
-from .stopping import Bound, Bounds, Stopping
+from .stopping import Bound, Bounds, Stopping, Tail
 
 KEYS = (
     "samples",
@@ -20,6 +20,7 @@ KEYS = (
     "jump",
     "responses",
 )
+KEYS_OF_FORMAT_3 = ("tail", "saturation")
 _CHANNELS = ("speed", "turn_rate")
 
 
@@ -37,6 +38,13 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         root["together"].number(),
         complex(*_pair(root["pivot"])),
     )
+    if root["saturation"].given:
+        saturation = root["saturation"].vector(len(DIRECTIONS))
+        stopping = replace(stopping, saturation=tuple(saturation.tolist()))
+    tail = Tail()
+    if root["tail"].given:
+        root["tail"].check_keys(Tail._fields)
+        tail = Tail(*(root["tail"][name].number() for name in Tail._fields))
     return FenceCertificate(
         problem,
         stopping,
@@ -44,6 +52,7 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         _pair(root["jump"]),
         HoldOut(*(root["held_back"][name].integer() for name in HoldOut._fields)),
         root["samples"].integer(),
+        tail,
     )
 
 

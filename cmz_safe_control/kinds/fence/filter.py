@@ -7,13 +7,13 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...errors import InputError
-from ...model.fence import SPEED
+from ...model.fence import SPEED, TURN_RATE
 from ..base.filter import Answer, BoundViolation, Filter
 from .certificate import FenceCertificate
 from .coverage import allowed_commands
-from .monitor import PoseMonitor, TravelMonitor
-from .motion import split_step
+from .monitor import TravelMonitor
 from .planner import Plan, Planner
+from .pose_monitor import Move, PoseMonitor, StrayMonitor
 from .response import BACKWARD, FORWARD, LEFT
 from .stopping import effort
 
@@ -42,37 +42,45 @@ class FenceFilter(Filter):
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
         self._monitor = TravelMonitor(self._stopping, certificate.bounds)
+        self._planner = Planner(certificate)
         self.reset()
 
+    @property
+    def warming_up(self) -> bool:
+        return self._known_commands < self._stopping.warm_up
+
     def reset(self) -> None:
-        self._planner = Planner(self._certificate)
+        self._planner.reset()
         self._overshoot, self._braking_needed = "", 0.0
-        self._pose = PoseMonitor(self._certificate)
+        self._pose, self._strays = PoseMonitor(self._certificate), StrayMonitor(self._certificate)
         self._unproved_from: float | None = None  # the depth at which the stop ceased to fit
         self._pause = 0  # samples of zeros that must go out before another unproved command
         self.forget()
 
     def forget(self) -> None:
         self._state: list[float] = []
-        self._answered = self._exempted = self._pose.jumped = self._exceeding = False
+        self._answered = self._exempted = self._exceeding = False
         self._known_commands = 0
         self._fitting: tuple[float, float] | None = None  # a command whose stop fits, this sample
         self._stop_samples = 0  # for which zeros are still the stop of a certified command
-        self._monitor.forget()
+        for monitor in (self._monitor, self._pose, self._strays):
+            monitor.forget()
 
     def exempt(self) -> None:
         self._exempted = True
 
     def see(self, state: Array) -> BoundViolation | None:
         before, now, exempt = self._state, state.tolist(), self._exempted
-        violation = None
+        planner, violation = self._planner, None
         if self._answered:
-            violation = self._judge(before, now, exempt)
+            move, body = self._pose.follow(before, now, any(planner.acting[:LEFT]), exempt)
+            planner.see(body)
+            violation = self._judge(move, before, now, exempt)
         else:
             self.forget()
-            self._planner.assume_steady(now)
+            planner.assume_steady(now)
+            planner.see(now)
         self._state, self._answered, self._exempted, self._fitting = now, False, False, None
-        self._planner.see(now)
         if not exempt:
             self._monitor.open(self._planner.rates, self._planner.targets)
         return violation
@@ -83,7 +91,7 @@ class FenceFilter(Filter):
             self.forget()
         fits = (speed, turn) == self._fitting
         if fits and not self._uncertified():
-            self._stop_samples = self._stopping.horizon
+            self._stop_samples = self._certificate.stop_samples
         else:
             self._stop_samples = max(self._stop_samples - 1, 0) if (speed, turn) == _STOP else 0
         self._planner.sent(speed, turn)
@@ -93,7 +101,7 @@ class FenceFilter(Filter):
             self._monitor_creep(stopped=(speed, turn) == _STOP)
         self._answered = bool(self._state)
         self._known_commands += 1
-        if self._known_commands <= max(self._stopping.delays):
+        if self._known_commands <= self._stopping.warm_up:
             self._monitor.forget()
         self._monitor.expect(self._planner.acting)
 
@@ -147,6 +155,9 @@ class FenceFilter(Filter):
             return gentler, _GENTLER * turn
         if unsafe.harmless and not (self._pause or (unsafe.rolling and self._in_certified_stop())):
             return unsafe, turn
+        if speed and turn and self._planner.tail:  # it may take a minute for a turn to fit again
+            straight = self._planner.plan(speed, 0.0)
+            return (straight, 0.0) if straight.safe else self._instead(straight, speed, 0.0)
         return self._planner.plan(*_STOP), 0.0
 
     def _monitor_creep(self, stopped: bool) -> None:
@@ -157,37 +168,44 @@ class FenceFilter(Filter):
         elif 0 < depth < self._unproved_from - bounds.travel.slack - bounds.drift.slack:
             self._pause = self._stopping.horizon
 
-    def _judge(self, before: list[float], now: list[float], exempt: bool) -> BoundViolation | None:
+    def _judge(
+        self, move: Move, before: list[float], now: list[float], exempt: bool
+    ) -> BoundViolation | None:
         """Test a step against the bounds, and widen them if it exceeded them."""
-        stopping, pose = self._stopping, self._pose
-        travel, drift, turn, off_place, off_yaw = split_step(
-            before, now, stopping.sample_time, stopping.pivot
-        )
-        pose.follow(now, turn, driven=any(self._planner.acting[:LEFT]))
-        pose.judge(off_place, off_yaw, exempt)
+        planner, pose = self._planner, self._pose
         self._exceeding = False
         if pose.jumped:
             self._stop_samples = 0
+        if planner.tail:
+            planner.tail.follow(*((0.0, 0.0) if pose.jumped else (move.travel, move.turn)))
         if exempt or pose.corrected:
+            self._strays.skip(planner.acting)
             self._monitor.forget()
             return None
-        overshoot = self._monitor.follow(travel, drift, turn)
+        rates = list(map(max, planner.rates, planner.targets))
+        stray = self._strays.follow(move, now[TURN_RATE], planner.acting, rates, planner.widening)
+        overshoot = self._monitor.follow(move.travel, move.drift, move.turn)
+        if stray or overshoot:
+            self._stop_samples = 0
         if overshoot is None:
             self._credit_braking(before[SPEED], now[SPEED])
-            return None
-        planner, self._stop_samples = self._planner, 0
-        planner.widening = min(max(planner.widening, 1 + _SPARE * (overshoot.ratio - 1)), _WIDEST)
-        self._overshoot, self._exceeding = overshoot.text, True
-        if overshoot.ratio > _MINOR_EXCESS:
-            self._braking_needed = _STOPS_TO_TRUST * self._top_speed
-        return BoundViolation(overshoot.text) if overshoot.begins else None
+        else:
+            widening = max(planner.widening, 1 + _SPARE * (overshoot.ratio - 1))
+            planner.widening = min(widening, _WIDEST)
+            self._overshoot, self._exceeding = overshoot.text, True
+            if overshoot.ratio > _MINOR_EXCESS:
+                self._braking_needed = _STOPS_TO_TRUST * self._top_speed
+            if overshoot.ratio > _WIDEST and any(planner.acting):
+                return BoundViolation(overshoot.text, gross=True)
+        if stray:
+            return BoundViolation(*stray)
+        return BoundViolation(overshoot.text) if overshoot and overshoot.begins else None
 
     def _credit_braking(self, before: float, now: float) -> None:
         if self._braking_needed > 0 and abs(before) > _FAST * self._top_speed:
             direction = FORWARD if before > 0 else BACKWARD
-            if self._stopping.models[direction].gain * self._planner.acting[
-                direction
-            ] < _BRAKING * abs(before):
+            asked = self._stopping.models[direction].gain * self._planner.acting[direction]
+            if asked < _BRAKING * abs(before):
                 self._braking_needed -= abs(before) - abs(now)
 
     def _in_certified_stop(self) -> bool:
@@ -198,7 +216,9 @@ class FenceFilter(Filter):
         if self._exceeding or self._braking_needed > 0:
             wider = math.ceil(100 * (self._planner.widening - 1))
             return f"{self._overshoot}; margins are now {wider} % wider"
-        if self._known_commands < max(self._stopping.delays):
+        if self._strays.creep:
+            return self._strays.creep
+        if self.warming_up:
             return "the commands that may still be acting are not known yet"
         if self._pose.stalled:
             return "the pose does not move, though the speed says that the robot does"

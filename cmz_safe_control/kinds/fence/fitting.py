@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.fence import SPEED
 from ...model.problem import Problem
-from .coverage import hardest_braking
+from .coverage import hardest_braking, may_hide_a_cap
 from .motion import Motion
 from .response import LONGEST_DELAY, UNLIMITED, Response
 
@@ -25,6 +26,12 @@ _RISE_TIMES = (0.1, 0.3, 0.8, 2.0)  # to the top rate, at the acceleration limit
 _LAG_RANGE = (1e-3, 10.0)
 _RISE_TIME_RANGE = (1e-3, 60.0)
 _GAIN_RANGE = (0.2, 5.0)  # times the ratio of the top rate to the top command
+_CAPPED_GAINS = (1.3, 2.0, 3.5, 7.0)  # times the gain without a cap, from which one is sought
+_CAP_RANGE = (0.02, 1.5)  # of the top rate
+_CAPPED_GAIN_RANGE = (0.2, 50.0)
+_WORTH_A_CAP = 0.8  # of the cost without one
+_CLEARLY_NO_CAP = 3.0  # times that cost, for the best first guess with one
+_BINDS = 1.05  # times a cap: a command must ask for more, or the log does not show that cap
 _OUTLIER = 0.1  # of the top rate: larger misfits, as when something held the robot, count little
 _WORST_MISFIT = 0.25  # of the top rate, at the median, while there is a command
 
@@ -39,15 +46,18 @@ class _Trace(NamedTuple):
     next_rates: Array
 
 
-def fit_responses(problem: Problem, motion: Motion) -> tuple[Response, ...]:
-    """Return the responses of speed and turn rate, braking no harder than the log shows."""
+def fit_responses(
+    problem: Problem, motion: Motion
+) -> tuple[tuple[Response, ...], tuple[float, ...]]:
+    """Return the responses, braking no harder than the log shows, and the saturating commands."""
     seen = hardest_braking(motion).reshape(2, 2)
     # A direction that was never driven is never commanded, but noise still needs some value.
     seen = np.where(seen > 0, seen, seen.max(axis=1, keepdims=True))
-    return tuple(_fit(problem, motion, channel, seen[channel]) for channel in (0, 1))
+    responses, saturation = zip(*(_fit(problem, motion, k, seen[k]) for k in (0, 1)), strict=True)
+    return responses, tuple(np.concatenate(saturation).tolist())
 
 
-def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Response:
+def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> tuple[Response, Array]:
     command, rate = problem.inputs[channel], problem.states[SPEED + channel]
     progress.report("fitting how the robot drives and turns", channel, 2)
     chosen, age = _best_excited(motion, channel)
@@ -57,6 +67,7 @@ def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Respons
     top_command, top_rate = np.abs(commands).max(), np.minimum(abs(rates), abs(after)).max()
     trace = _Trace(motion.sample_time, age, commands / top_command, *[rates, after] / top_rate)
     _, ramped, found = min((_search(trace, ramped) for ramped in (True, False)), key=lambda f: f[0])
+    ramped, found = _with_caps(trace, ramped, found)
     misfit = np.abs(_misfit(found, trace, ramped))[np.abs(trace.commands) > _OUTLIER]
     if np.median(misfit) > _WORST_MISFIT:
         hint = "they have opposite signs" if commands @ after < 0 else "the columns are right"
@@ -68,13 +79,14 @@ def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> Respons
     delay, gain, lag, *limits = _unpacked(found)
     falls = np.array(limits[:2]) * top_rate
     ramp, braking = (falls, seen) if ramped else (np.full(2, UNLIMITED), np.minimum(falls, seen))
-    return Response(
-        delay,
-        float(gain * top_rate / top_command),
-        lag,
-        tuple(ramp.tolist()),
-        tuple(braking.tolist()),
-    )
+    gain *= float(top_rate / top_command)
+    largest = np.maximum([commands.max(), -commands.min()], 0.0)
+    saturation = _caps(found) * top_rate / gain
+    saturation[largest < _BINDS * saturation] = UNLIMITED
+    if may_hide_a_cap(motion, channel, gain, saturation):
+        # Then allow for the faster of the two: small commands are followed in full.
+        saturation, gain = np.where(largest, gain * np.minimum(largest, saturation), UNLIMITED), 1.0
+    return Response(delay, gain, lag, tuple(ramp.tolist()), tuple(braking.tolist())), saturation
 
 
 def _best_excited(motion: Motion, channel: int) -> tuple[Indices, Indices]:
@@ -95,29 +107,56 @@ def _packed(delay: float, gain: float, lag: float, rise_time: float) -> Array:
 
 def _unpacked(found: Array) -> list[float]:
     """Return the delay, gain, lag, and limits on falling (+, -) and on rising (+, -)."""
-    return [float(found[0]), *np.exp(found[1:3]).tolist(), *np.exp(-found[3:]).tolist()]
+    return [float(found[0]), *np.exp(found[1:3]).tolist(), *np.exp(-found[3:7]).tolist()]
+
+
+def _caps(found: Array) -> Array:
+    """Return the caps on positive and negative rates, which only some guesses end with."""
+    return np.exp(found[7:]) if len(found) > 7 else np.full(2, np.inf)
 
 
 def _search(trace: _Trace, ramped: bool) -> tuple[float, bool, Array]:
     """Return the least cost with the limits on the driver's target, if `ramped`, or on the rate."""
-
-    def cost(guess: Array) -> float:
-        return float(np.log1p((_misfit(guess, trace, ramped) / _OUTLIER) ** 2).sum())
-
     guesses = itertools.starmap(_packed, itertools.product(_DELAYS, [1.0], _LAGS, _RISE_TIMES))
-    lower, upper = map(_packed, (0.0, LONGEST_DELAY), _GAIN_RANGE, _LAG_RANGE, _RISE_TIME_RANGE)
-    found = least_squares(
+    found = _refined(trace, ramped, min(guesses, key=partial(_cost, trace, ramped)))
+    return _cost(trace, ramped, found), ramped, found
+
+
+def _with_caps(trace: _Trace, ramped: bool, found: Array) -> tuple[bool, Array]:
+    """Return a fit with caps on the rate in place of this one, if that is clearly better."""
+    delay, gain, *_ = _unpacked(found)
+    tops = np.log(np.clip([trace.rates.max(), -trace.rates.min()], *_CAP_RANGE))
+    guesses = [np.r_[delay, np.log(more * gain), found[2:], tops] for more in _CAPPED_GAINS]
+    guess, cost = min(guesses, key=partial(_cost, trace, ramped)), _cost(trace, ramped, found)
+    if _cost(trace, ramped, guess) > _CLEARLY_NO_CAP * cost:
+        return ramped, found
+    fits = [(each, _refined(trace, each, guess)) for each in (True, False)]
+    best = min(fits, key=lambda fit: _cost(trace, *fit))
+    return best if _cost(trace, *best) < _WORTH_A_CAP * cost else (ramped, found)
+
+
+def _cost(trace: _Trace, ramped: bool, guess: Array) -> float:
+    return float(np.log1p((_misfit(guess, trace, ramped) / _OUTLIER) ** 2).sum())
+
+
+def _refined(trace: _Trace, ramped: bool, guess: Array) -> Array:
+    caps = len(guess) - 7
+    gains = _CAPPED_GAIN_RANGE if caps else _GAIN_RANGE
+    ends = map(_packed, (0.0, LONGEST_DELAY), gains, _LAG_RANGE, _RISE_TIME_RANGE)
+    lower, upper = (
+        np.r_[end, [np.log(cap)] * caps] for end, cap in zip(ends, _CAP_RANGE, strict=True)
+    )
+    return least_squares(
         _misfit,
-        min(guesses, key=cost),
+        guess.clip(lower, upper),
         bounds=(lower, upper),
         loss="cauchy",
         f_scale=_OUTLIER,
-        x_scale=np.r_[_DELAYS[1], np.ones(6)],
+        x_scale=np.r_[_DELAYS[1], np.ones(len(guess) - 1)],
         ftol=1e-4,
         max_nfev=30,
         args=(trace, ramped),
     ).x
-    return cost(found), ramped, found
 
 
 def _misfit(guess: Array, trace: _Trace, ramped: bool) -> Array:
@@ -128,6 +167,8 @@ def _misfit(guess: Array, trace: _Trace, ramped: bool) -> Array:
     acting = gain * np.interp(
         index - np.minimum(delay / trace.sample_time, trace.age), index, trace.commands
     )
+    ahead, back = _caps(guess)
+    acting = acting.clip(-back, ahead)
     closing = -math.expm1(-trace.sample_time / lag)
     simulated, rate, target = [], 0.0, 0.0
     for age, command, logged in zip(

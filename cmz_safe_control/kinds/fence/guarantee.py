@@ -10,7 +10,7 @@ from ..base.certificate import AnyCertificate
 from .bounds import HoldOut
 from .motion import pose_error
 from .response import LEFT, RIGHT
-from .stopping import LEVER, Bounds, Stopping
+from .stopping import LEVER, Bounds, Stopping, Tail
 
 # Driving at the fence ends short of what the guarantee needs, by what a turn on the spot would add,
 # so that turning and leaving are still certified there. That reserve keeps within these, or
@@ -18,15 +18,18 @@ from .stopping import LEVER, Bounds, Stopping
 LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
 # When states stop coming, a controller holds its command this many samples too long by default.
 HELD = 2
+NO_TAIL = Tail()
+_TAIL_DECAYS = 5  # time constants, after which a tail is over
 
 
 @dataclass(frozen=True, eq=False)
 class FenceGuarantee(AnyCertificate):
-    """While the robot keeps to `stopping` within `bounds`, zero commands stop it inside the fence.
+    """While the robot keeps to `stopping` within `bounds` and `tail`, zeros stop it in the fence.
 
     That holds after each command that its guard certifies. The geometry is exact or errs outwards;
     how the robot stops is estimated from a log. A step whose place or yaw is further than `jump`
-    from what its rates say is a jump of the localisation, about which nothing is guaranteed.
+    from what its rates say is a skid or a jump of the localisation, about which
+    nothing is guaranteed.
     """
 
     fenced: Problem
@@ -35,6 +38,7 @@ class FenceGuarantee(AnyCertificate):
     jump: tuple[float, ...]
     held_back: HoldOut
     samples: int
+    tail: Tail = NO_TAIL
 
     @property
     def problem(self) -> Problem:
@@ -50,6 +54,12 @@ class FenceGuarantee(AnyCertificate):
         """The bounds are this many times the largest errors in the log."""
         assert isinstance(self.fenced.disturbance, DisturbanceEstimate)
         return self.fenced.disturbance.margin
+
+    @cached_property
+    def stop_samples(self) -> int:
+        """The samples from the last command at full speed until the robot is really at rest."""
+        decays = _TAIL_DECAYS * self.tail.decay / self.stopping.sample_time
+        return self.stopping.horizon + math.ceil(decays)
 
     @cached_property
     def sensor_errors(self) -> list[float]:

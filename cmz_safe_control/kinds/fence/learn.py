@@ -3,7 +3,9 @@
 from ...errors import Cause, InputError, NoCertificateError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
-from .bounds import MOST_FAILING, estimate_bounds, hold_out_test, jump_thresholds, worst_step
+from ...model.usable_steps import usable_steps
+from ..base.diagnosis import Diagnosis, Review
+from .bounds import MOST_FAILING, estimate_bounds, hold_out_test, worst_step
 from .certificate import FenceCertificate
 from .check import LEAST_WINDOWS
 from .coverage import (
@@ -17,6 +19,7 @@ from .coverage import (
 from .fitting import fit_responses
 from .motion import Motion
 from .stopping import Stopping
+from .stops import follow_stops
 
 
 def learn(
@@ -28,8 +31,8 @@ def learn(
     assert isinstance(problem.disturbance, DisturbanceEstimate)
     margin = problem.disturbance.margin
     motion = motion_in(problem, transitions)
-    responses = fit_responses(problem, motion)
-    covered = tuple(covered_commands(problem, motion, responses).tolist())
+    responses, saturation = fit_responses(problem, motion)
+    covered = tuple(covered_commands(problem, motion, responses, saturation).tolist())
     stopping = Stopping(
         problem.sample_time,
         problem.input_delay,
@@ -38,15 +41,18 @@ def learn(
         tuple(top_rates(motion).tolist()),
         covered_effort(motion, covered),
         motion.pivot,
+        saturation,
     )
     require_whole_stops(stopping, motion)
+    bounds, tail = follow_stops(stopping, estimate_bounds(stopping, motion, margin), motion, margin)
     certificate = FenceCertificate(
         problem,
         stopping,
-        estimate_bounds(stopping, motion, margin),
-        jump_thresholds(motion, margin),
+        bounds,
+        motion.jump_thresholds(margin),
         hold_out_test(stopping, motion, margin),
         len(motion),
+        tail,
     )
     _require_use(certificate, motion)
     return certificate
@@ -83,3 +89,23 @@ def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
         "there, leave that out with `log: {skip: ...}`.",
         cause,
     )
+
+
+class FenceDiagnosis(Diagnosis[FenceCertificate]):
+    """Says what became of the steps that the log's rates do not explain."""
+
+    def review(self, certificate: FenceCertificate, transitions: Transitions) -> Review:
+        steps = usable_steps(certificate.problem, transitions)
+        motion = Motion.of(certificate.problem, steps, certificate.stopping.pivot)
+        sorts = {
+            "are skids, and count as motion": motion.outliers & ~motion.jumps,
+            "were taken for jumps of the localisation, and left out": motion.jumps,
+        }
+        return Review(
+            [
+                f"Note: {which.sum():,} step(s) in which the pose does not move as the rates say "
+                f"{what}; the first ends at {steps.origin(int(which.argmax()))}."
+                for what, which in sorts.items()
+                if which.any()
+            ]
+        )

@@ -1,15 +1,14 @@
 """A robot's steps as travel, turn and sideways drift. Places are complex numbers, x + iy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Array, Indices
-from ...errors import Cause, NoCertificateError
 from ...model.fence import SPEED, TURN_RATE, YAW, X, Y
-from ...model.problem import Problem
+from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
 from .response import CHANNEL, SIGN
 
@@ -17,8 +16,8 @@ from .response import CHANNEL, SIGN
 # many times what 19 steps in 20 keep to, and this share of a sample's travel at full speed.
 _JUMP_OVER_USUAL = 4.0
 _JUMP_OVER_STRIDE = 0.25
-_AGREEMENT = (0.7, 1.4)  # pose over rate: worn wheels are inside, and other units far outside
-_MOVING = 0.3  # of the top rate
+LEAST_JUMP = (0.003, 0.006)  # m and rad
+MOVING = 0.3  # of the top rate
 _PIVOT_DAMPING = 0.01  # of all the turning: with less than this done slowly, the pivot is near zero
 
 Mask = NDArray[np.bool_]
@@ -44,12 +43,29 @@ def split_step(before: Any, after: Any, sample_time: float, pivot: complex) -> t
     return moved.real, drift, turn, abs(moved - expected_travel), abs(turn - expected_turn)
 
 
+def is_skid(moved: complex, before: complex, expected: complex, tolerance: float) -> bool:
+    """Say whether a step that its rate does not explain is one that a sliding body could make.
+
+    Momentum carries it on from the step `before`, and friction draws it towards the `expected`
+    one, so it lies between the two. A jump of the localisation does not.
+    """
+    span = expected - before
+    along = min(max(((moved - before) / span).real, 0.0), 1.0) if span else 0.0
+    return abs(moved - before - along * span) <= tolerance
+
+
+def body_rate(measured: float, of_pose: float) -> float:
+    """Return the rate to predict a stop from in a skid. Wheels that spin earn no credit."""
+    return measured if 0 <= of_pose * measured < measured**2 else of_pose
+
+
 @dataclass(frozen=True, eq=False)
 class Motion:
     """A log's steps, one in each column. Arrays of two rows are for travel and for turn.
 
     `age` counts the steps before this one in its unbroken run. `unexplained` is as `split_step`
-    gives it. The errors are those that the log's reader knows of.
+    gives it. Of its `outliers`, those that are no skid are `jumps`; in a skid, the rates are the
+    pose's. The errors are those that the log's reader knows of.
     """
 
     steps: Transitions
@@ -62,6 +78,7 @@ class Motion:
     moved: Array
     drift: NDArray[np.complex128]
     unexplained: Array
+    outliers: Mask
     jumps: Mask
     command_errors: Array
     rate_errors: Array
@@ -80,7 +97,8 @@ class Motion:
         at_start, of_commands, at_end = np.split(
             steps.error_bounds().T, [len(before), len(before) + len(problem.inputs)]
         )
-        return cls(
+        outliers = (np.array(unexplained) > largest[:, None]).any(axis=0)
+        motion = cls(
             steps=steps,
             sample_time=dt,
             pivot=pivot,
@@ -91,15 +109,44 @@ class Motion:
             moved=np.array([travel, turn]),
             drift=drift,
             unexplained=np.array(unexplained),
-            jumps=(np.array(unexplained) > largest[:, None]).any(axis=0),
+            outliers=outliers,
+            jumps=outliers,
             command_errors=of_commands,
             rate_errors=at_start[SPEED:],
             start_errors=pose_error(at_start, pivot),
             end_errors=pose_error(at_end, pivot),
         )
+        assert isinstance(problem.disturbance, DisturbanceEstimate)
+        return motion._with_skids(largest, motion.jump_thresholds(problem.disturbance.margin))
 
     def __len__(self) -> int:
         return len(self.age)
+
+    def jump_thresholds(self, margin: float, steps: slice = slice(None)) -> tuple[float, ...]:
+        """Return how far a step's place and yaw may be from what its rates say, and be ordinary."""
+        ordinary = self.unexplained[:, steps][:, ~self.outliers[steps]]
+        return tuple(np.maximum(margin * ordinary.max(axis=1, initial=0.0), LEAST_JUMP).tolist())
+
+    def _with_skids(self, tolerances: Array, thresholds: tuple[float, ...]) -> "Motion":
+        """Count skids as motion. Past `thresholds` the guard takes the pose's rates, as here."""
+        if not self.outliers.any():
+            return self
+        heading = np.exp(1j * (self.steps.states[:, YAW] + self.moved[1] / 2))
+        moved = np.array([self.moved[0] * heading + self.drift, self.moved[1]])
+        expected = (self.rates + self.next_rates) * (self.sample_time / 2)
+        expected = np.array([expected[0] * heading, expected[1]])
+        jumps, rates, next_rates = self.jumps.copy(), self.rates.copy(), self.next_rates.copy()
+        for step in np.flatnonzero(self.outliers & (self.age > 0)).tolist():
+            columns = moved[:, step], moved[:, step - 1], expected[:, step], tolerances
+            if jumps[step - 1] or not all(map(is_skid, *(one.tolist() for one in columns))):
+                continue
+            jumps[step] = False
+            for channel in np.flatnonzero(self.unexplained[:, step] > thresholds):
+                of_pose = self.moved[channel, step] / self.sample_time
+                next_rates[channel, step] = body_rate(next_rates[channel, step], of_pose)
+                if step + 1 < len(self) and self.age[step + 1]:
+                    rates[channel, step + 1] = next_rates[channel, step]
+        return replace(self, jumps=jumps, rates=rates, next_rates=next_rates)
 
     def whole_windows(self, length: int, starts: Mask) -> int:
         """Count the starts that this many steps follow, with no gap and no jump."""
@@ -121,8 +168,8 @@ def find_pivot(motion: Motion) -> complex:
     travel, turn = motion.moved
     across = motion.drift * np.exp(-1j * (motion.steps.states[:, YAW] + turn / 2))
     swing = travel - speeds * motion.sample_time + across
-    turn = turn * ~motion.jumps
-    slow_turn = turn * (np.abs(speeds) <= _MOVING * np.quantile(np.abs(speeds), 0.99))
+    turn = turn * ~motion.outliers
+    slow_turn = turn * (np.abs(speeds) <= MOVING * np.quantile(np.abs(speeds), 0.99))
     weight = slow_turn @ slow_turn + _PIVOT_DAMPING * turn @ turn
     return motion.pivot + complex(1j * swing @ slow_turn / weight)
 
@@ -131,25 +178,3 @@ def by_direction(values: Array, less: Array | None = None) -> Array:
     """Return the part of two signed rows that goes in each of four directions, `less` an error."""
     signed = SIGN[:, None] * values[CHANNEL]
     return np.maximum(signed if less is None else signed - less[CHANNEL], 0.0)
-
-
-def require_agreement(problem: Problem, motion: Motion) -> None:
-    """Refuse a log whose pose does not move as its rates say."""
-    x, y, yaw, speed, turn_rate = problem.states
-    complaints = (
-        (f"{x} and {y} move along {yaw}", speed, f"metres and {speed} in m/s along the heading"),
-        (f"{yaw} turns", turn_rate, f"radians and {turn_rate} in rad/s, both to the left"),
-    )
-    for channel in (1, 0):  # a wrong yaw spoils the travel too, so it is the first suspect
-        rates = (motion.rates[channel] + motion.next_rates[channel]) / 2
-        used = (np.abs(rates) > _MOVING * np.quantile(np.abs(rates), 0.99)) & ~motion.jumps
-        expected = np.abs(rates[used]).sum() * motion.sample_time
-        ratio = motion.moved[channel, used] @ np.sign(rates[used]) / expected if expected else 0.0
-        if not _AGREEMENT[0] <= ratio <= _AGREEMENT[1]:
-            moves, rate, units = complaints[channel]
-            raise NoCertificateError(
-                f"In the log, {moves} {ratio:.3g} times as fast as {rate} says. The states must be "
-                f"x, y, yaw, forward speed and turn rate, in that order, with the pose in {units}. "
-                "Check the columns, their units and the log's times.",
-                Cause.CONTRADICTION,
-            )

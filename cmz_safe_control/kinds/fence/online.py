@@ -11,6 +11,7 @@ from .motion import Motion
 from .response import LEFT
 
 _CLEARLY = 0.05  # a smaller gain, as a share, is within the scatter of the fit
+_FURTHER = 1.2  # a tail that is so much longer has used up the usual margin
 _LEAST_GROUND = 0.01  # m: and so is less ground than this
 
 
@@ -25,7 +26,8 @@ class FenceAdapter(RefittingAdapter[FenceCertificate]):
         steps = usable_steps(held.problem, self.offline)
         motion = Motion.of(held.problem, steps, held.stopping.pivot)
         failed, tried = try_bounds(held.stopping, held.bounds, motion)
-        if failed > MOST_FAILING * tried:
+        rolls_further = candidate.tail.travel > _FURTHER * held.tail.travel + _LEAST_GROUND
+        if failed > MOST_FAILING * tried or rolls_further:
             return True  # the robot has changed, and a longer stop that is true beats a false one
         speeds = held.stopping.top_rates[:LEFT]
         old, new = (np.array(_costs(certificate, speeds)) for certificate in (held, candidate))

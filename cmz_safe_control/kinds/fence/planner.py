@@ -18,6 +18,7 @@ from .guarantee import HELD, LEAST_RESERVE, FenceGuarantee
 from .motion import place_of
 from .response import BACKWARD, DIRECTIONS, FORWARD, LEFT, OPPOSITE, RIGHT, travel_to_rest
 from .stopping import VEER
+from .tail import RemainingTail
 
 _ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
 _HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
@@ -49,7 +50,8 @@ class Planner:
         self._stopping, self._bounds, self._models = stopping, bounds, stopping.models
         self._clearance, self._reserve = guarantee.required_clearance, guarantee.reserve
         _, self._yaw_error, speed_error = guarantee.sensor_errors
-        self.widening = 1.0
+        self.tail = RemainingTail(guarantee) if any(guarantee.tail) else None
+        self._saturation = stopping.saturation
         # Less travel than this is what noise makes of a robot at rest.
         noise = max(
             stopping.full_travel(direction, 2 * speed_error) for direction in (FORWARD, BACKWARD)
@@ -67,16 +69,24 @@ class Planner:
             [
                 (1 + bounds[direction // 2].share)
                 * stopping.full_travel(direction, fastest * level / _LEVELS, HELD)
+                + guarantee.tail[direction // 2]
                 for level in range(_LEVELS + 1)
             ]
             for direction, fastest in enumerate(self._fastest)
         ]
-        self._sent = [deque([0.0] * delay, maxlen=delay) for delay in stopping.delays]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the commands so far, and any widening."""
+        self.widening = 1.0
+        self._sent = [deque([0.0] * delay, maxlen=delay) for delay in self._stopping.delays]
         self.targets, self.acting, self.rates = ([0.0] * len(DIRECTIONS) for _ in range(3))
         self._place, self._yaw = 0j, 0.0
 
     def assume_steady(self, state: Sequence[float]) -> None:
-        """Allow that the commands which are not known asked for these rates."""
+        """Allow that the commands which are not known asked for these rates, and left a tail."""
+        if self.tail:
+            self.tail.forget()
         for direction, rate in enumerate(_by_direction(state[SPEED], state[TURN_RATE])):
             sent, command = self._sent[direction], rate / self._models[direction].gain
             sent.extend([max(command, earlier) for earlier in sent])
@@ -88,8 +98,10 @@ class Planner:
 
     def sent(self, speed: float, turn: float) -> None:
         """Take the command that went out."""
-        for index, command in enumerate(_by_direction(speed, turn)):
+        for index, command in enumerate(map(min, _by_direction(speed, turn), self._saturation)):
             model, sent = self._models[index], self._sent[index]
+            if command and self.tail:
+                self.tail.commanded(index, self._reach(index, command))
             self.acting[index] = acting = max(command, *sent)
             self.targets[index] = max(model.gain * acting, self.targets[index] - model.ramp)
             sent.append(command)
@@ -141,6 +153,8 @@ class Planner:
         if straight < wanted:
             speed = math.copysign(self._command_for(direction, abs(speed), straight), speed) + 0.0
         edge = next((e for e in (edge_in_front, edge) if e >= 0), self._border.nearest_edge)
+        if self.tail and not turn:  # going straight cannot swing the tail towards the fence
+            coasting, behind = self._predicted(FORWARD, 0.0), self._predicted(BACKWARD, 0.0)
         rolling = max(coasting, behind) > self._resting_travel
         safe = fits and depth > margin
         return Plan(speed, safe, fits or not rolling, rolling, self._names[edge])
@@ -152,7 +166,7 @@ class Planner:
         steady.
         """
         longest = []
-        for direction, command in enumerate(_by_direction(speed, turn)):
+        for direction, command in enumerate(map(min, _by_direction(speed, turn), self._saturation)):
             wanted = self._models[direction].gain * max(command, *self._sent[direction])
             rate = max(wanted, self.rates[direction], self.targets[direction])
             if rate > self._fastest[direction]:
@@ -184,14 +198,21 @@ class Planner:
         return min(most, abs(homeward) * math.cos(worst)), -1
 
     def _reach(self, direction: int, command: float) -> float:
-        """Return the most travel in a direction after this command, with its own share of error."""
+        """Return the most travel in a direction after this command, with its share and its tail."""
+        predicted = self._predicted(direction, min(command, self._saturation[direction]))
+        if self.tail is None:
+            return predicted
+        if command:
+            return predicted + self.widening * self.tail.whole[direction]
+        return self.tail.added_to(direction, predicted, self.widening)
+
+    def _predicted(self, direction: int, command: float) -> float:
         rate, target = self.rates[direction], self.targets[direction]
         if not (command or rate or target or any(self._sent[direction])):
             return 0.0
         acting = [command] * (1 + HELD)
-        for earlier in reversed(
-            self._sent[direction]
-        ):  # the older a command, the sooner it is over
+        # The older a command, the sooner it is over.
+        for earlier in reversed(self._sent[direction]):
             acting.append(max(earlier, acting[-1]))
         travel = travel_to_rest(self._models[direction], rate, max(target, rate), acting[::-1])
         return self.widening * (1 + self._bounds[direction // 2].share) * travel
@@ -201,7 +222,8 @@ class Planner:
         low, high = 0.0, nominal
         if self._reach(direction, low) > room:
             return low
-        least = self._stopping.covered[direction] / 2**_HALVINGS
+        high = min(high, self._saturation[direction])
+        least = min(self._stopping.covered[direction], self._saturation[direction]) / 2**_HALVINGS
         while high - low > least:
             middle = (low + high) / 2
             low, high = (middle, high) if self._reach(direction, middle) <= room else (low, middle)

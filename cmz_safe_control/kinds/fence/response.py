@@ -23,7 +23,7 @@ SIGN = np.array([1.0, -1.0, 1.0, -1.0])
 UNLIMITED = 1e9  # an acceleration limit that never binds
 LONGEST_DELAY = 1.0  # seconds
 LONGEST_STOP = 1_000  # samples; each decision walks through a stop several times
-_AT_REST = 0.02  # of the rate that a stop began with
+AT_REST = 0.02  # of the rate that a stop began with
 
 Number = TypeVar("Number", float, Array)
 
@@ -113,9 +113,12 @@ def travel_to_rest(
     return math.inf
 
 
-def samples_to_rest(model: Direction[float], rate: float) -> int:
-    """Return how long a stop from a steady rate takes once zero acts; past the limit, one more."""
-    target, slow = rate, _AT_REST * rate
+def samples_to_rest(model: Direction[float], rate: float, slow: float = 0.0) -> int:
+    """Return how long a stop from a steady rate takes once zero acts; past the limit, one more.
+
+    It ends at the rate `slow`, or by default at a small share of the first.
+    """
+    target, slow = rate, slow or AT_REST * rate
     for count in range(LONGEST_STOP + 1):
         if rate <= slow:
             return count

@@ -11,6 +11,7 @@ import numpy as np
 from .response import (
     CHANNEL,
     LEFT,
+    UNLIMITED,
     Direction,
     Number,
     Response,
@@ -56,6 +57,18 @@ class Bounds(NamedTuple):
     drift: Bound
 
 
+class Tail(NamedTuple):
+    """The travel (m) and turn (rad) that may follow a predicted stop, on top of its `Bounds`.
+
+    Drag or a speed loop's integrator keeps a robot rolling long after a fitted lag has ended. What
+    is left of that decays with the time constant `decay`, in seconds.
+    """
+
+    travel: float = 0.0
+    turn: float = 0.0
+    decay: float = 0.0
+
+
 def effort(speed: Number, turn: Number, covered: Sequence[float]) -> Number:
     """Return the sum of two commands, each as a share of its largest: 2 for both in full."""
     return abs(speed) / max(covered[:LEFT]) + abs(turn) / max(covered[LEFT:])
@@ -67,7 +80,8 @@ class Stopping:
 
     In each direction they are known for commands up to `covered`, and rates up to `fastest`.
     Driving and turning at once is known up to an `effort` of `together`. The robot turns about
-    `pivot`, which is in metres ahead of its pose, plus i times those to the left.
+    `pivot`, which is in metres ahead of its pose, plus i times those to the left. A command
+    above `saturation` makes the robot no faster.
     """
 
     sample_time: float
@@ -77,6 +91,7 @@ class Stopping:
     fastest: tuple[float, ...]
     together: float
     pivot: complex
+    saturation: tuple[float, ...] = (UNLIMITED,) * len(CHANNEL)
 
     @cached_property
     def models(self) -> list[Direction[float]]:
@@ -85,7 +100,8 @@ class Stopping:
     @cached_property
     def top_rates(self) -> list[float]:
         """The steady rate of the largest covered command, in each direction."""
-        return [model.gain * most for model, most in zip(self.models, self.covered, strict=True)]
+        commands = map(min, self.covered, self.saturation)
+        return [model.gain * most for model, most in zip(self.models, commands, strict=True)]
 
     @property
     def late_samples(self) -> int:
@@ -104,8 +120,14 @@ class Stopping:
         return [delay + self.input_delay + self.late_samples for delay in self.logged_delays]
 
     @cached_property
+    def warm_up(self) -> int:
+        """The samples after which commands that the guard never saw have left the driver's ramp."""
+        rows = zip(self.delays, self.top_rates, self.models, strict=True)
+        return max(delay + int(top / model.ramp) for delay, top, model in rows)
+
+    @cached_property
     def horizon(self) -> int:
-        """The samples from the last command at full speed until rest."""
+        """The samples from the last command at full speed until the responses predict rest."""
         return max(self.delays) + 1 + max(map(samples_to_rest, self.models, self.top_rates))
 
     def full_travel(self, direction: int, rate: float | None = None, held: int = 0) -> float:

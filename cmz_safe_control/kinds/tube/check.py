@@ -8,7 +8,7 @@ from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .estimated import examine, least_error, require_hold_out
-from .excitation import fit_uncertainty, require_excitation
+from .excitation import fit_uncertainty, require_effect, require_excitation
 from .gain import central_rest
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .regression import Windows
@@ -98,7 +98,7 @@ def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
     windows = Windows.of(model.scaling, steps, model.history)
     if isinstance(evidence, ModelBox):
         model_set = as_model_set(model.scaling, model.history, evidence)
-        if reason := unsupported_by(model_set, lifted_steps(steps, windows)):
+        if reason := unsupported_by(model_set, lifted_steps(certificate.problem, steps, windows)):
             raise InvalidCertificateError(reason)
     else:
         _check_estimate(certificate, evidence, steps, windows)
@@ -123,6 +123,7 @@ def _check_estimate(
 ) -> None:
     model = certificate.model
     require_excitation(model.scaling, steps)
+    require_effect(model.scaling, steps, model.history)
     examined = examine(model.scaling, windows)
     largest = np.abs(windows.errors(model.theta)).max(axis=0)
     worst = int((largest / model.error).argmax())

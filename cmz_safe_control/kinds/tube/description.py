@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 SAMPLED_POINTS = 400  # from which `share_of_limits` is estimated
 _NEAR = 0.5  # a log that stayed further from a limit, in half-widths, never came near it
 _SLOW = 0.2  # commands that changed by less in a sample, in half-widths, were slow
+_WHOLE_RANGE = 1.98  # half-widths: a cap on so large a change never binds
 _LABEL = 17
 
 
@@ -43,7 +44,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
     lines.append("  constraint tightening, as a share of each limit")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
-    warnings = [*_slow_commands(certificate), *_distant_limits(certificate)]
+    warnings = [*_caps(certificate), *_distant_limits(certificate)]
     return [
         *lines,
         *(text + unchecked + "." for text in warnings),
@@ -60,19 +61,29 @@ def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     return list(zip(names, certificate.error_shares.tolist(), strict=True))
 
 
-def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
-    model, n = certificate.model, len(certificate.problem.states)
-    logged, units = certificate.coverage.changes[n:], model.scaling.input_scale
-    for place in np.flatnonzero((logged < _SLOW) & certificate.estimated):
-        text = (
-            f"Slow commands: in the log, {certificate.problem.inputs[place]} changed by at most "
-            f"{logged[place] * units[place]:.3g} in a sample"
+def _caps(certificate: "TubeCertificate") -> Iterable[str]:
+    """Name each limit that the guard adds to the user's own, as the log goes no faster."""
+    problem, model, n = certificate.problem, certificate.model, len(certificate.problem.states)
+    logged = certificate.coverage.changes
+    changes = logged * np.r_[model.scaling.state_scale, model.scaling.input_scale]
+    if model.changes is None:
+        for place in np.flatnonzero((logged[n:] < _SLOW) & certificate.estimated):
+            yield (
+                f"Slow commands: in the log, {problem.inputs[place]} changed by at most "
+                f"{changes[n + place]:.3g} in a sample. With a history of 1 the guard does not keep "
+                "commands as slow"
+            )
+        return
+    caps = [
+        f"{name} {changes[place]:.3g} ({changes[place] / problem.sample_time:.3g} per second)"
+        for place, name in enumerate(problem.states + problem.inputs)
+        if logged[place] < _WHOLE_RANGE
+    ]
+    if caps:
+        yield (
+            "The guard caps the change in a sample at about the largest in the log, plus what "
+            f"rejecting errors needs: {', '.join(caps)}"
         )
-        if model.changes is None:
-            yield f"{text}. With history: 1 the guard does not keep commands as slow"
-        else:
-            most = model.changes[n + place] * units[place]
-            yield f"{text}, so the guard keeps commands as slow (up to {most:.3g} to reject errors)"
 
 
 def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
@@ -105,7 +116,7 @@ def _assumptions(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
         yield (
             f"The proof takes the stated disturbance as a bound on the error of a linear model "
             f"with a history of {certificate.history}"
-            + (", in measured values." if certificate.history > 1 else ".")
+            + ("." if chosen else ", in measured values, so it must cover the sensors' errors.")
             + (" The log cannot prove that this history is enough; state it." if chosen else "")
         )
 

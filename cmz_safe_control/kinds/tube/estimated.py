@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import DisturbanceEstimate
 from ...model.scaling import Scaling
+from ...model.usable_steps import Mask
 from .guarantee import Estimate
 from .model import LEAST_ERROR
 from .regression import Fit, Windows, fit, require_windows
@@ -17,6 +18,7 @@ HOLD_OUT = 0.2  # the share of a log, at its end, that tests the bound
 MOST_EXCEEDED = 0.05  # of the hold-out steps
 _STEPS_FOR_EACH_UNKNOWN = 5
 _FEWEST_STEPS = 50
+_LEVELS = 20  # into which a command's logged range is cut, to see when it changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +51,61 @@ def steps_needed(windows: Windows) -> int:
     return max(_STEPS_FOR_EACH_UNKNOWN * windows.unknowns, _FEWEST_STEPS)
 
 
+def activity(windows: Windows) -> tuple[Indices, Mask]:
+    """Return the windows in which a command changes, and say which come soon enough after one.
+
+    Soon is within the history, or twice the usual time between changes. The others are idle.
+    """
+    changed = np.zeros(len(windows.inputs), dtype=bool)
+    for values in windows.inputs.T:
+        levels = np.floor((values - values.min()) / (np.ptp(values) + LEAST_ERROR) * _LEVELS)
+        steps = np.flatnonzero(np.diff(levels)) + 1
+        moves = levels[steps] - levels[steps - 1]
+        # Noise on a steady command may flicker between two levels.
+        flickers = (np.abs(moves) == 1) & (moves == -np.roll(moves, 1))
+        changed[steps[~flickers]] = True
+    steps = np.flatnonzero(changed)
+    soon = max(windows.history, 2 * np.median(np.diff(steps)) if len(steps) > 1 else 0)
+    latest = np.maximum.accumulate(np.where(changed, np.arange(len(changed)), -np.inf))
+    return np.flatnonzero(changed[windows.ends]), windows.ends - latest[windows.ends] <= soon
+
+
+def _hold_out(windows: Windows) -> tuple[int, Mask]:
+    """Return the first window of the hold-out, and which windows it tests.
+
+    It is the last fifth of the log. If little happens there, it is the last fifth of the commands'
+    changes, without the idle steps.
+    """
+    changes, active = activity(windows)
+    first, order = len(windows) - math.ceil(HOLD_OUT * len(windows)), np.arange(len(windows))
+    has_its_share = (changes >= first).sum() > HOLD_OUT * len(changes) / 2
+    if has_its_share and active[first:].mean() >= 1 / 2:
+        return first, order >= first
+    first = int(changes[int(len(changes) * (1 - HOLD_OUT))]) if len(changes) else 0
+    tested = active & (order >= first)
+    if min(active[:first].sum() / (1 - HOLD_OUT), 2 * tested.sum() / HOLD_OUT) < steps_needed(
+        windows
+    ):
+        raise NoCertificateError(
+            f"Too little happens in the log to estimate an error bound and test it: the commands "
+            f"change {len(changes)} time(s), and only {active.sum()} of its {len(windows)} steps "
+            "come soon after a change. Record a log in which they keep changing until its end.",
+            Cause.EXCITATION,
+        )
+    return first, tested
+
+
 def examine(scaling: Scaling, windows: Windows) -> Examined:
     """Fit a log, and test the bound of its first part on the rest."""
     require_windows(windows, steps_needed(windows))
-    first = len(windows) - math.ceil(HOLD_OUT * len(windows))
+    first, tested = _hold_out(windows)
     early = np.abs(windows.errors(fit(windows[:first]).theta))
-    exceeded = np.any(early[first:] > least_error(scaling, early[:first].max(axis=0)), axis=1)
+    exceeded = np.any(early[tested] > least_error(scaling, early[:first].max(axis=0)), axis=1)
     whole = fit(windows)
     errors = windows.errors(whole.theta)
     return Examined(
         whole,
-        Estimate(np.abs(errors).max(axis=0), len(windows) - first, int(exceeded.sum())),
+        Estimate(np.abs(errors).max(axis=0), len(exceeded), int(exceeded.sum())),
         np.sqrt((errors**2).sum(axis=0) / (len(windows) - windows.unknowns)),
         early[first:].max(axis=0),
     )

@@ -21,6 +21,16 @@ _PROBE_STEPS = 60
 _UNSEEN_LEVERAGE = 1e3
 _SURE = 5.0  # standard errors, by which a command's effect must stand out
 _WIDENING = 3.0  # standard errors
+_DEEPER = 12  # at least so many more past measurements than the model's, if the log is long enough
+_STEPS_IN_THE_TEST = 10  # for each unknown
+_SPECK = 0.02  # half-widths
+
+
+class NoEffectError(NoCertificateError):
+    """The log does not show the commands at work, whatever a model fitted to it may say."""
+
+    def __init__(self, message: str, cause: Cause = Cause.EXCITATION) -> None:
+        super().__init__(message, cause)
 
 
 def require_excitation(scaling: Scaling, transitions: Transitions) -> None:
@@ -50,6 +60,53 @@ def require_excitation(scaling: Scaling, transitions: Transitions) -> None:
             "than what noise causes through the controller.",
             Cause.EXCITATION,
         )
+
+
+def require_effect(scaling: Scaling, transitions: Transitions, history: int) -> None:
+    """Refuse a log in which a command is not seen to move the machine.
+
+    Under feedback, a command that does nothing still tells of the noise that it answered. So it
+    must help to predict a state even beside many more past measurements than the model has: an
+    F-test of Granger causality.
+    """
+    problem = scaling.problem
+    for depth in range(history + max(history, _DEEPER), history - 1, -1):
+        windows = Windows.of(scaling, transitions, depth)
+        if len(windows) >= _STEPS_IN_THE_TEST * windows.unknowns:
+            break
+    if np.ptp(windows.states, axis=0).max() < _SPECK:
+        raise NoEffectError(
+            f"Too little excitation: no state moves over {_SPECK / 2:.0%} of its limits' width, so "
+            "the log cannot show what the commands do inside them. Record the machine while it "
+            "moves, and check the units of the limits."
+        )
+    windows, m = windows.thinned(), len(problem.inputs)
+    table = np.c_[windows.regressors(), windows.targets()]
+    table = np.delete(table, _older_commands(windows, history), axis=1)
+    triangle = np.linalg.qr(table, mode="r")
+    regressors, targets = np.hsplit(triangle, [-len(problem.states)])
+
+    def squares(columns: Array) -> Array:
+        model = np.linalg.lstsq(columns, targets, NEGLIGIBLE)[0]
+        return np.asarray(((targets - columns @ model) ** 2).sum(axis=0))
+
+    with_all = squares(regressors)
+    variance = with_all / (len(windows) - regressors.shape[1]) + NEGLIGIBLE**2
+    for place, name in enumerate(problem.inputs):
+        own = depth * len(problem.states) + place + m * np.arange(history)
+        explained = (squares(np.delete(regressors, own, axis=1)) - with_all) / variance
+        if explained.max() < (np.sqrt(history) + _SURE) ** 2:
+            raise NoEffectError(
+                f"Too little excitation: {name} is not seen to move the machine. The states' own "
+                "past predicts them as well without it. Check that the machine was free to move "
+                "and took these commands, and record larger changes of them."
+            )
+
+
+def _older_commands(windows: Windows, history: int) -> slice:
+    """Return the columns of the commands that lie further back than this history."""
+    first = windows.history * windows.states.shape[1]
+    return slice(first, first + (windows.history - history) * windows.inputs.shape[1])
 
 
 def fit_uncertainty(model: TubeModel, gain: Array, rest: Array, examined: Examined) -> Array:

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from ... import capacity, progress
+from ... import progress
 from ...errors import Cause, ContradictionError, InputError, NoCertificateError, NoRoomError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
-from ..base.diagnosis import Diagnosis
 from .certificate import TubeCertificate
 from .design import Design
-from .estimated import examine, least_error, require_hold_out, steps_needed
-from .excitation import fit_uncertainty, require_excitation
+from .estimated import activity, examine, least_error, require_hold_out, steps_needed
+from .excitation import NoEffectError, fit_uncertainty, require_effect, require_excitation
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
 from .regression import Windows
@@ -48,17 +48,16 @@ def learn(
             "a problem with `history` gets a tube, which has no contraction and one method; "
             "leave out those options, or remove `history`"
         )
-    return learn_with(problem, transitions, histories(problem))
+    return learn_with(problem, transitions, _histories(problem))
 
 
-def histories(problem: Problem) -> list[int]:
-    """Return the histories to try. An estimate needs two samples, to limit their changes."""
+def _histories(problem: Problem) -> list[int]:
+    """Return the histories to try."""
     if problem.history != "auto" or problem.prior is not None:
         return [problem.history if isinstance(problem.history, int | np.integer) else 1]
     estimated = isinstance(problem.disturbance, DisturbanceEstimate)
-    first, *later = HISTORIES[estimated:]
-    most = min(_MOST_TRIED[estimated], capacity.MAX_REGRESSORS) // problem.layout().regressors
-    return [first, *(history for history in later if history <= most)]
+    most = max(_MOST_TRIED[estimated] // problem.layout().regressors, 1 + estimated)
+    return [history for history in HISTORIES if history <= most]
 
 
 def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> TubeCertificate:
@@ -68,14 +67,22 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
     refusals: list[NoCertificateError] = []
     if isinstance(problem.disturbance, DisturbanceEstimate):
         require_excitation(scaling, steps)
-        tried = tried[:1] + [history for history in tried[1:] if _has_data(scaling, steps, history)]
-        found = _ranked(_each(tried, lambda p: _estimated(scaling, steps, coverage, p), refusals))
+        # A history of 1 cannot cap how fast things change, so it comes last.
+        longer = tried[1:] if tried[0] == 1 else []
+        longer = longer[:1] + [p for p in longer[1:] if _has_data(scaling, steps, p)]
+        found: Iterator[_Candidate] = chain.from_iterable(
+            _ranked(_each(group, lambda p: _estimated(scaling, steps, coverage, p), refusals))
+            for group in (longer, tried[:1])
+        )
     else:
         found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
     for candidate in found:
         progress.report("checking the tube")
         try:
-            return candidate.design.issue(candidate.evidence, coverage, len(steps))
+            certificate = candidate.design.issue(candidate.evidence, coverage, len(steps))
+            if certificate.estimated:
+                require_effect(scaling, steps, certificate.history)
+            return certificate
         except NoCertificateError as error:
             refusals.append(error)
     raise min(refusals, key=_refusal_rank)
@@ -107,6 +114,8 @@ def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
 
 def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
     """Order refusals, so that the user hears of the attempt that came nearest."""
+    if isinstance(refusal, NoEffectError):
+        return -1, 0.0
     if isinstance(refusal, NoRoomError) and np.isfinite(refusal.share):
         return 2, refusal.share
     if isinstance(refusal, ContradictionError):
@@ -116,7 +125,7 @@ def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
 
 def _has_data(scaling: Scaling, steps: Transitions, history: int) -> bool:
     windows = Windows.of(scaling, steps, history)
-    return len(windows) >= steps_needed(windows)
+    return int(activity(windows)[1].sum()) >= steps_needed(windows)
 
 
 def _stated(scaling: Scaling, steps: Transitions, history: int) -> _Candidate:
@@ -143,9 +152,3 @@ def _estimated(
         changes = changes + _TUBE_ROOM * tubes
     model = replace(design.model, error=error, changes=changes)
     return _Candidate(replace(design, model=model), examined.estimate, tightening)
-
-
-class TubeDiagnosis(Diagnosis[TubeCertificate]):
-    """Tells the search for a remedy which histories `auto` tries by itself."""
-
-    histories = staticmethod(histories)

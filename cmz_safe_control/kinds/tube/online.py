@@ -59,7 +59,9 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
         if offline is not None:  # the certificate holds only a box around what they showed
             steps = usable_steps(certificate.problem, offline)
             windows = Windows.of(self._scaling, steps, self._history)
-            self.model_set = absorb(self.model_set, lifted_steps(steps, windows))
+            self.model_set = absorb(
+                self.model_set, lifted_steps(certificate.problem, steps, windows)
+            )
         self._tried_on = self.model_set
 
     def absorb(self, steps: Transitions) -> None:
@@ -69,7 +71,9 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
         windows = Windows.of(self._scaling, usable, self._history)
         windows = replace(windows, ends=windows.ends[places[windows.ends] >= earlier])
         try:
-            self.model_set = absorb(self.model_set, lifted_steps(usable, windows))
+            self.model_set = absorb(
+                self.model_set, lifted_steps(self._scaling.problem, usable, windows)
+            )
         except ContradictionError as error:
             sample = int(places[windows.ends[error.sample]]) - earlier
             self.absorb(steps[:sample])

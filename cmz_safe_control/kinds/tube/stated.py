@@ -27,7 +27,8 @@ class _LiftedProblem(Problem):
 def lifted_scaling(scaling: Scaling, history: int) -> Scaling:
     """Return the scaling in which a model with a history has none, so that Θ is found as usual.
 
-    The stated bound is then on the error in measured values, which holds the estimation error.
+    A user who states such a history bounds the error in measured values, which holds the
+    estimation error. Under `auto` the bound must mean the same for every history, so it does not.
     """
     problem = scaling.problem
     if history == 1:
@@ -50,12 +51,18 @@ def lifted_scaling(scaling: Scaling, history: int) -> Scaling:
         problem.disturbance,
         operating_state=problem.operating_state,
         learn_trim=True,
+        estimation_error=_uncovered_error(problem),
     )
     origin = stacked(problem.operating_state, scaling.input_origin)
     return Scaling(lifted, origin, stacked(scaling.state_scale, scaling.input_scale))
 
 
-def lifted_steps(transitions: Transitions, windows: Windows) -> Transitions:
+def _uncovered_error(problem: Problem) -> Array:
+    """Return the estimation error that the stated bound leaves out, with a history above 1."""
+    return problem.estimation_error * (problem.history == "auto")
+
+
+def lifted_steps(problem: Problem, transitions: Transitions, windows: Windows) -> Transitions:
     """Return a step for each window, with the earlier samples among its inputs."""
     if windows.history == 1:
         return transitions[windows.ends]
@@ -65,11 +72,11 @@ def lifted_steps(transitions: Transitions, windows: Windows) -> Transitions:
         earlier = [states[ends - lag] for lag in lags[1:]]
         return np.hstack([*earlier, *[inputs[ends - lag] for lag in reversed(lags)]])
 
-    errors = transitions.errors
-    if errors is not None:
-        errors = np.hstack(
-            [errors[ends, :n], stacked(errors[:, :n], errors[:, n:-n]), errors[ends, -n:]]
-        )
+    errors, of_sensors = transitions.errors, _uncovered_error(problem)
+    if errors is not None or of_sensors.any():
+        errors = transitions.error_bounds()
+        earlier = stacked(errors[:, :n] + of_sensors, errors[:, n:-n])
+        errors = np.hstack([errors[ends, :n], earlier, errors[ends, -n:]])
     inputs = stacked(transitions.states, transitions.inputs)
     return replace(transitions[ends], inputs=inputs, errors=errors, left_out=None)
 
@@ -79,7 +86,7 @@ def identify_models(scaling: Scaling, transitions: Transitions, history: int) ->
     windows = Windows.of(scaling, transitions, history)
     if scaling.problem.prior is None:
         require_windows(windows, windows.unknowns)
-    steps = lifted_steps(transitions, windows)
+    steps = lifted_steps(scaling.problem, transitions, windows)
     return identify_under(lifted_scaling(scaling, history), _disturbance(scaling), steps)
 
 
@@ -102,6 +109,7 @@ def proved_error(model: TubeModel, box: ModelBox) -> Array:
     """Bound the model's error inside the limits, for every θ in the box (outer).
 
     It is the noise, `w + e+ - A e` with the estimation error e, plus the most of `|(θ - θ̂)·r|`.
+    With a history, A e has a term for each earlier sample.
     """
     lifted = lifted_scaling(model.scaling, model.history)
     noise = total_noise(lifted, _disturbance(model.scaling), _error_spread(lifted, box))
@@ -110,7 +118,11 @@ def proved_error(model: TubeModel, box: ModelBox) -> Array:
     farthest = np.maximum(box.upper - theta, theta - box.lower)
     reach = np.r_[model.limits.reach[: model.layout.regressors], 1.0]
     rounding = 1e-12 * (np.abs(model.theta) + farthest) @ reach
-    return (np.abs(noise.generators).sum(axis=1) + farthest @ reach) * (1 + 1e-12) + rounding
+    n, scaling = model.layout.measured, model.scaling
+    of_sensors = np.tile(_uncovered_error(scaling.problem) / scaling.state_scale, model.history - 1)
+    earlier = np.maximum(-box.lower, box.upper)[:, n : n * model.history] @ of_sensors
+    error = np.abs(noise.generators).sum(axis=1) + earlier + farthest @ reach
+    return error * (1 + 1e-12) + rounding
 
 
 def _error_spread(scaling: Scaling, box: ModelBox) -> Array:

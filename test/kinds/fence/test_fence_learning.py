@@ -127,7 +127,11 @@ def reversing(build):
         (lambda x, u: (x, u * [1, 0]), Cause.EXCITATION, "steer never sends the robot left"),
         (lambda x, u: record(SLOW, commands=reversing(SLOW)), Cause.EXCITATION, "coming to rest"),
         (lambda x, u: (x * [100, 100, 1, 1, 1], u), Cause.CONTRADICTION, "100 times as fast"),
-        (lambda x, u: (x * [1, 1, 1, 1, -1], u), Cause.CONTRADICTION, "yaw turns -1 times"),
+        (
+            lambda x, u: (x * [1, 1, 1, 1, -1], u),
+            Cause.CONTRADICTION,
+            "the other way than turn_rate",
+        ),
         (lambda x, u: (x[:, [1, 0, 2, 3, 4]], u), Cause.CONTRADICTION, "in that order"),
         (lambda x, u: (x, u * [1, -1]), Cause.CONTRADICTION, "opposite signs"),
     ],
