@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         why = (
             choice.notes[0] if contents.topics and choice.notes else "give no --states or --inputs"
         )
-        raise InputError(f"--fence needs a bag with a wheeled robot's odometry and Twists; {why}")
+        raise InputError(f"--fence needs a log with a wheeled robot's odometry and Twists; {why}")
     if choice.odometry and not arguments.fence and (refusal := why_no_fence(file, logs)):
         choice = speeds_only(choice, refusal)
         file, notes = draft_problem(choice, *settings)

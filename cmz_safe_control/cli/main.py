@@ -63,14 +63,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     doing = _FIRST_WORK.get(parsed.command)
     try:
         with showing_progress(doing) if doing else nullcontext():
-            return int(_COMMANDS[parsed.command].run(parsed))
+            try:
+                return int(_COMMANDS[parsed.command].run(parsed))
+            finally:
+                sys.stdout.flush()
     except CmzError as error:
-        sys.stdout.flush()
         print(f"cmz {parsed.command}: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print(f"cmz {parsed.command}: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
+    except OSError as error:
+        # Python would fail again at its exit, on what is still in the buffer.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        if isinstance(error, BrokenPipeError):
+            return 141
+        what = error.filename or "cannot write the output"
+        print(f"cmz {parsed.command}: {what}: {error.strerror or error}", file=sys.stderr)
+        return 2

@@ -2,6 +2,9 @@
 
 import bz2
 import codecs
+import errno
+import fcntl
+import glob
 import gzip
 import io
 import lzma
@@ -42,11 +45,20 @@ _NOT_TEXT = {
     b"\x89HDF": "an HDF5 file",
     b"\x89": "a binary file",
 }
+_CONTROL_BYTES = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
+_BINARY = 0.03  # of the bytes
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+
+
+_OF_THE_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.EFBIG)
+
+
+class DiskError(InputError):
+    """The path is right, but its disk is full, read-only or failing."""
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -98,6 +110,10 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
         else:
             _replace(Path(os.path.realpath(path)), content)
     except OSError as error:
+        if error.errno in _OF_THE_DISK:
+            raise DiskError(
+                f"{path}: cannot write it ({error.strerror}); free or repair the disk"
+            ) from None
         raise InputError(
             f"{path}: cannot write it ({error.strerror}); "
             "name a file in a folder that exists and that you may write to"
@@ -105,15 +121,23 @@ def write_atomically(path: PathLike, data: str | bytes) -> None:
 
 
 def _replace(target: Path, content: bytes) -> None:
-    temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+    stem = f".{target.name[:50]}."
+    for leftover in target.parent.glob(f"{glob.escape(stem)}{'[0-9a-f]' * 8}.tmp"):
+        # Its writer was killed, unless it still holds the lock.
+        with suppress(OSError), open(leftover, "rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            leftover.unlink()
+    temporary = target.with_name(f"{stem}{secrets.token_hex(4)}.tmp")
     try:
         with open(temporary, "xb") as file:
+            with suppress(OSError):
+                fcntl.flock(file, fcntl.LOCK_EX)
             with suppress(OSError):
                 os.chmod(temporary, stat.S_IMODE(target.stat().st_mode))
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+            os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
     with suppress(OSError):  # Not every file system can sync a folder.
@@ -156,12 +180,21 @@ def _encoding(start: bytes, path: PathLike) -> str:
             return encoding
     for signature, kind in _NOT_TEXT.items():
         if start.startswith(signature):
-            raise InputError(
-                f"{path}: this is {kind}, which is not read; unpack it or export it as plain "
-                "text, such as CSV"
-            )
+            raise _not_text(path, kind)
+    if Path(path).suffix.lower() == ".mat" and b"\0" in start[:20]:  # Version 4 has no signature.
+        raise _not_text(path, "a MATLAB .mat file")
     # In unmarked UTF-16, every other byte of Latin text is zero.
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
+    # Zeros alone are what a power cut leaves in a text file.
+    if len(start.translate(None, _CONTROL_BYTES)) < (1 - _BINARY) * len(start):
+        raise _not_text(path, "a binary file")
     return "utf-8-sig"
+
+
+def _not_text(path: PathLike, kind: str) -> InputError:
+    return InputError(
+        f"{path}: this is {kind}, which is not read; unpack it or export it as plain text, such "
+        "as CSV"
+    )

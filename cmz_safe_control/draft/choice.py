@@ -67,6 +67,8 @@ def choose(
             raise InputError(f"{source!r} is named twice; a signal is one state or one input")
     if states and inputs:
         return Choice(states, inputs)
+    if not (contents.topics or states or inputs) and (robot := _exported_robot(contents)):
+        return robot
     if not contents.topics:
         return _choose_columns(contents, states, inputs)
     if states or inputs:
@@ -153,6 +155,33 @@ def _mobile_base(contents: LogContents, odometry: Topic, twist: Topic) -> Choice
         f"{' and '.join(axes)}. So this problem limits only the speeds"
     )
     return Choice(states, inputs, notes=(note,), are_speeds=True)
+
+
+def _exported_robot(contents: LogContents) -> Choice | None:
+    """Return a fence's signals if a table's titles are the paths of an Odometry and a Twist."""
+    paths = {
+        str(source).replace("/", "."): channel for source, channel in contents.channels.items()
+    }
+
+    def below(topic: str, fields: dict[str, str]) -> dict[str, Channel]:
+        found = {name: paths.get(f"{topic}.{field}") for name, field in fields.items()}
+        return {} if None in found.values() else {n: c for n, c in found.items() if c}
+
+    def topics_with(fields: dict[str, str]) -> list[str]:
+        last = f".{[*fields.values()][-1]}"
+        topics = (path.removesuffix(last) for path in paths if path.endswith(last))
+        return [topic for topic in topics if below(topic, fields)]
+
+    of_odometry = _POSE | {"yaw": "pose.pose.orientation.yaw"}
+    of_odometry |= {_AXES[axis][0]: f"twist.twist.{axis}" for axis in _WHEELED}
+    of_twist = {_AXES[axis][1]: axis for axis in _WHEELED}
+    poses = topics_with(of_odometry)
+    twists = [topic for topic in topics_with(of_twist) if not topic.endswith(".twist.twist")]
+    if len(poses) != 1 or len(twists) != 1:
+        return None
+    return Choice(
+        below(poses[0], of_odometry), below(twists[0], of_twist), Topic(poses[0], _ODOMETRY, 0)
+    )
 
 
 def _arm(contents: LogContents, joints: Topic, commands: Topic) -> Choice:

@@ -10,6 +10,7 @@ from ..common.entries import suggestion
 from ..errors import InputError
 from ..files.log_entries import TIME_KEYS
 from ..logs.csv.columns import loose
+from ..logs.csv.log import qualified
 from ..logs.survey import Channel, Survey, Topic
 
 _MOST_LISTED = 60
@@ -24,6 +25,8 @@ class LogContents:
     surveys: Sequence[Survey]
     channels: dict[str | int, Channel]
     topics: dict[str, Topic]
+    # For a title that several CSV files have, each file's own column, in case they differ.
+    apart: dict[str | int, list[Channel]]
 
     @classmethod
     def of(cls, surveys: Sequence[Survey]) -> "LogContents":
@@ -35,7 +38,17 @@ class LogContents:
                     first, values=np.r_[first.values, channel.values]
                 )
         topics = {topic.name: topic for found in reversed(surveys) for topic in found.topics}
-        return cls(surveys, channels, topics)
+        apart: dict[str | int, list[Channel]] = {}
+        for found in surveys:
+            for channel in found.channels:
+                if (
+                    channels[channel.source] is not channel
+                    and channel.source == channel.title
+                    and not found.topics
+                ):
+                    own = replace(channel, source=qualified(found.path, channel.title))
+                    apart.setdefault(channel.source, []).append(own)
+        return cls(surveys, channels, topics, apart)
 
     def varying(self, prefix: str = "") -> list[Channel]:
         """Return the signals that are not constant, and whose source starts so."""
@@ -70,7 +83,7 @@ class LogContents:
             + (f": {topic.fault.partition('; name the .msg')[0]}" if topic.fault else "")
             for topic in self.topics.values()
         ]
-        shown = self.varying() if self.topics else list(self.channels.values())
+        shown = self.varying() if self.topics else self._listed()
         signals = [
             f"{channel.source}  "
             + (f"({channel.lower:.4g} to {channel.upper:.4g})" if channel.lower < channel.upper
@@ -82,10 +95,20 @@ class LogContents:
             more = [f"and {len(items) - _MOST_LISTED} more"] if len(items) > _MOST_LISTED else []
             lines += [f"{title}:"] * bool(items)
             lines += [f"  {item}" for item in (*items[:_MOST_LISTED], *more)]
+        if self.apart:
+            lines.append(
+                "A title without its file's name takes those files as runs of the same signal."
+            )
+        lines += [f"Note: {note}" for found in self.surveys for note in found.notes]
         if any(".msg" in topic.fault for topic in self.topics.values()):
             lines.append("`--message-file FILE` supplies a definition that the bag lacks.")
         printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
         return InputError("\n".join([*printable, *filter(None, [flags])]))
+
+    def _listed(self) -> list[Channel]:
+        return [
+            one for key, merged in self.channels.items() for one in self.apart.get(key, [merged])
+        ]
 
     def _matches(self, text: str) -> list[Channel]:
         wanted = text.strip()
@@ -95,7 +118,8 @@ class LogContents:
             lambda source: loose(_UNIT.sub("", source)) == loose(wanted),
             lambda source: ":" in wanted and source.endswith("/" + wanted.lstrip("/")),
         )
-        found = ([c for c in self.channels.values() if test(str(c.source))] for test in tests)
+        known = [*self.channels.values(), *(one for own in self.apart.values() for one in own)]
+        found = ([c for c in known if test(str(c.source))] for test in tests)
         return next(filter(None, found), [])
 
 

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from .jobs import Knowledge
 from .learner_state import LearnerMemory
 
 _FORMAT = 1
+_UNSAVED = "the disk was too full to save the reason"
 _MAX_BYTES = 4 * capacity.MAX_CERTIFICATE_BYTES
 
 
@@ -32,6 +34,7 @@ class ControllerMemory:
     """The controller's record. `certificate` is a certificate file's text, or empty.
 
     `start_digest` identifies the certificate file that the controller was last started with.
+    `resting` says that the machine was re-armed, and has not been commanded since.
     """
 
     epoch: int = 0
@@ -39,6 +42,7 @@ class ControllerMemory:
     withdrawal: str = ""
     certificate: str = ""
     start_digest: str = ""
+    resting: bool = False
 
     def started_with(self, certificate: str) -> "ControllerMemory":
         """Return the record once a user has named a certificate file.
@@ -48,6 +52,8 @@ class ControllerMemory:
         """
         if _digest(certificate) == self.start_digest:
             return self
+        if self.withdrawal == _UNSAVED and not self.certificate:  # nothing was ever saved
+            return replace(self, certificate=certificate, start_digest=_digest(certificate))
         return replace(
             self, withdrawal="", certificate=certificate, start_digest=_digest(certificate)
         )
@@ -64,27 +70,30 @@ class StateFile:
 
     def __init__(self, path: PathLike, problem: Problem) -> None:
         self.path = os.path.expanduser(path)
+        self._marker = Path(f"{self.path}.withdrawn")
         self._problem, self._problem_digest = problem, problem_digest(problem)
 
     def save_controller(self, memory: ControllerMemory) -> None:
         """Replace the file with the controller's record."""
-        self._write("controller", asdict(memory))
+        content = {key: value for key, value in asdict(memory).items() if value is not False}
+        self._write("controller", content, bool(memory.withdrawal))
 
     def load_controller(self) -> ControllerMemory:
         """Return the controller's record, which is blank if there is no file yet.
 
         The caller checks the certificate, inside `refusing`.
         """
-        if not os.path.exists(self.path):
-            return ControllerMemory()
-        with self.refusing():
-            return ControllerMemory(**self._read("controller"))
+        memory = ControllerMemory()
+        if os.path.exists(self.path):
+            with self.refusing():
+                memory = ControllerMemory(**self._read("controller"))
+        return self._with_unsaved_withdrawal(memory)
 
     def save_learner(self, memory: LearnerMemory) -> None:
         """Replace the file with the learner's record."""
         known = memory.knowledge
         content = {**vars(memory), "knowledge": known and _knowledge_to_dict(known)}
-        self._write("learner", content)
+        self._write("learner", content, False)
 
     def load_learner(self) -> LearnerMemory:
         """Return the learner's record with its certificate checked, or a blank one."""
@@ -109,11 +118,24 @@ class StateFile:
                 "move it away or set another state_file to start afresh"
             ) from None
 
-    def _write(self, node: str, content: dict[str, Any]) -> None:
+    def _write(self, node: str, content: dict[str, Any], withdrawn: bool) -> None:
         record = {"format": _FORMAT, "node": node, "problem": self._problem_digest}
-        write_atomically(
-            self.path, json.dumps({**record, "digest": _digest(content), "content": content})
-        )
+        text = json.dumps({**record, "digest": _digest(content), "content": content})
+        try:
+            write_atomically(self.path, text)
+        except InputError:
+            with suppress(OSError):  # an empty file still fits on a full disk
+                if withdrawn:
+                    self._marker.touch()
+            raise
+        with suppress(OSError):
+            self._marker.unlink()
+
+    def _with_unsaved_withdrawal(self, memory: ControllerMemory) -> ControllerMemory:
+        if not self._marker.exists():
+            return memory
+        reason = memory.withdrawal or _UNSAVED
+        return replace(memory, epoch=memory.epoch + (not memory.withdrawal), withdrawal=reason)
 
     def _read(self, node: str) -> dict[str, Any]:
         record = json.loads(read_text(self.path, _MAX_BYTES))

@@ -2,18 +2,21 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, ParameterType
 from rclpy.node import Node
 
 from ..errors import InputError
 
 # How alike an unknown name and a declared one must be for the first to count as misspelt.
 _MISSPELT = 0.88
+_ABBREVIATED = {"cmd": "command", "cert": "certificate", "msg": "message", "maximum": "max"}
+_SUFFIXES = ("s", "sec", "secs", "seconds", "ms", "msec", "path", "name")
 _OF_ROS = ("use_sim_time", "start_type_description_service")
 
 
@@ -44,7 +47,10 @@ class ConfiguredNode(Node):
         given = [name for name in self.get_parameters_by_prefix("") if name not in _OF_ROS]
         for each in given:
             self.undeclare_parameter(each)
-        _refuse_misspelt(given, [parameter.name for parameter in table])
+        _refuse_misspelt(given, [*_OF_ROS, *(parameter.name for parameter in table)])
+        # The clock was chosen at the start, so a later change could not take effect.
+        fixed = ParameterDescriptor(type=ParameterType.PARAMETER_BOOL, read_only=True)
+        self.set_descriptor("use_sim_time", fixed)
         self.values = SimpleNamespace(**{row.name: _declare(self, row) for row in table})
 
     def declare_parameters(
@@ -86,8 +92,15 @@ def _declare(node: Node, parameter: Parameter) -> Any:
 def _refuse_misspelt(all_given: list[str], names: list[str]) -> None:
     # Other unknown names are let through, because a file's /** section serves several nodes.
     for given in all_given:
-        close = difflib.get_close_matches(given.lower(), names, 1, _MISSPELT)
-        if close and given not in names:
+        if given in names:
+            continue
+        words = [
+            _ABBREVIATED.get(word, word) for word in re.findall("[A-Z]*[a-z0-9]+|[A-Z]+", given)
+        ]
+        spelt_out = "_".join(word.lower() for word in words if word.lower() not in _SUFFIXES)
+        close = difflib.get_close_matches(spelt_out, names, 1, _MISSPELT)
+        close += [name for name in names if sorted(name.split("_")) == sorted(spelt_out.split("_"))]
+        if close:
             raise InputError(f"there is no parameter {given}; did you mean {close[0]}?")
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import select
 import signal
 import socket
@@ -94,10 +95,15 @@ class Watchdog:
             self._callback()
 
 
-def _start_ros() -> None:
+def _start_ros(*more: str) -> None:
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=[*sys.argv, *more], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
+        if not more and re.search("Failed opening file|failed to initialize logging", str(error)):
+            # A full disk must not leave a robot without its guard.
+            print(f"warning: going on with no log file: {error}", file=sys.stderr)
+            _start_ros("--ros-args", "--disable-external-lib-logs")
+            return
         raise InputError(
             f"ROS refused the arguments or the parameter file: {error}. A list there must be flat "
             'and of one type: write [1.0, 0.5], or "[1, 0.5]" in quotes'

@@ -20,7 +20,9 @@ _FIELD = re.compile(
     rf"(?P<unwrap>unwrap\()?(?P<path>{_PART.pattern}(\.{_PART.pattern})*)(?(unwrap)\))",
     re.ASCII,
 )
-_ANGLES = ("roll", "pitch", "yaw")
+ANGLES = ("roll", "pitch", "yaw")
+_OF_A_FIX = ("latitude", "longitude", "altitude")  # of a NavSatFix, whose status may say no fix
+_RANGE_LIMITS = {"range": ("min_range", "max_range"), "ranges": ("range_min", "range_max")}
 _TOWARDS_QUATERNION = ("orientation", "rotation", "quaternion", "pose", "transform")
 
 
@@ -42,7 +44,7 @@ class Field:
                 "odom:yaw, joint_states:position[cart] or sensor:data[0]"
             )
         path = tuple(_PART.findall(found["path"]))
-        return cls(found[0], found["topic"], path, bool(found["unwrap"]) or path[-1][0] in _ANGLES)
+        return cls(found[0], found["topic"], path, bool(found["unwrap"]) or path[-1][0] in ANGLES)
 
     def read(self, message: Any) -> float | None:
         """Return the number, NaN if the message has no usable one, or None if it is about others.
@@ -50,15 +52,16 @@ class Field:
         Several drivers may share `joint_states`, so a message without the joint is no fault.
         `InputError` says that this type of message never has the field.
         """
-        value = message
+        value, measured = message, True
         for name, index in self.path:
             owner = value
-            if name in _ANGLES and not hasattr(owner, name):
+            if name in ANGLES and not hasattr(owner, name):
                 value = self._angle(owner, name)
             elif hasattr(owner, name):
                 value = getattr(owner, name)
             else:
                 raise self._absent(owner, f"has no field {name!r}")
+            measured = measured and _is_measured(owner, name)
             if not index:
                 continue
             if isinstance(value, str) or not hasattr(value, "__len__"):
@@ -66,12 +69,27 @@ class Field:
             position = self._position(owner, index.strip(" '\""))
             if position is None:
                 return None
-            if position >= len(value):
+            names = getattr(owner, "name", "")
+            # With fewer values than names, nothing says whose the values are.
+            if position >= len(value) or (
+                not isinstance(names, str) and 0 < len(names) != len(value)
+            ):
                 return math.nan
             value = value[position]
         if not isinstance(value, Real):
             raise InputError(f"{self.text} is not one number; add the index or field that you want")
-        return float(value)
+        return (
+            float(value) if measured and _is_in_range(message, self.path[0][0], value) else math.nan
+        )
+
+    def frame(self, message: Any) -> str:
+        """Return the frame that the number is given in, or nothing if the message does not say."""
+        first = self.path[0][0]
+        if first == "twist" and hasattr(message, "child_frame_id"):
+            return str(message.child_frame_id).lstrip("/")
+        if first in (*ANGLES, "orientation") and hasattr(message, "orientation_covariance"):
+            return ""  # An Imu's header names the sensor, and not what its orientation counts from.
+        return header_frame(message).lstrip("/")
 
     def _position(self, owner: Any, index: str) -> int | None:
         names = getattr(owner, "name", ())
@@ -84,25 +102,41 @@ class Field:
         return None
 
     def _angle(self, owner: Any, name: str) -> float:
-        # An Imu marks an orientation that it does not measure in this way.
-        measured = getattr(owner, "orientation_covariance", [0])[0] != -1
-        turn = owner
+        turn, measured = owner, True
         while not hasattr(turn, "w"):
             step = next((step for step in _TOWARDS_QUATERNION if hasattr(turn, step)), None)
             if step is None:
                 raise self._absent(owner, f"has no orientation to take {name} from")
-            turn = getattr(turn, step)
+            turn, measured = getattr(turn, step), measured and _is_measured(turn, step)
         quaternion = (turn.w, turn.x, turn.y, turn.z)
         # transforms3d would take a quaternion that was left at zero as no rotation.
         if not measured or not 0.5 < math.hypot(*quaternion) < 2:
             return math.nan
-        return quat2euler(quaternion, "sxyz")[_ANGLES.index(name)]
+        return quat2euler(quaternion, "sxyz")[ANGLES.index(name)]
 
     def _absent(self, owner: Any, complaint: str) -> InputError:
         kind = type(owner).__name__.rpartition("__")[2]
         known = getattr(owner, "_fields_and_field_types", getattr(owner, "__dict__", ()))
         listed = ", ".join(name for name in known if name.islower() and name[0] != "_")
         return InputError(f"{self.text}: {kind} {complaint}; its fields are {listed or 'none'}")
+
+
+def _is_measured(owner: Any, name: str) -> bool:
+    """Say whether a part of a message holds a measurement, by the marks that ROS defines."""
+    covariance = getattr(owner, f"{name}_covariance", None)
+    if covariance is None and name in ("pose", "twist", "accel"):
+        covariance = getattr(owner, "covariance", None)
+    if covariance is not None and len(covariance) and covariance[0] == -1:
+        return False
+    return name not in _OF_A_FIX or getattr(getattr(owner, "status", None), "status", 0) >= 0
+
+
+def _is_in_range(message: Any, name: str, value: Any) -> bool:
+    """A Range or a LaserScan asks for readings outside its own limits to be discarded."""
+    if name not in _RANGE_LIMITS:
+        return True
+    least, most = (getattr(message, limit, value) for limit in _RANGE_LIMITS[name])
+    return bool(least <= value <= most or least == most == 0)
 
 
 def header_stamp(message: Any) -> int | None:

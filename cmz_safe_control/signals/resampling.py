@@ -11,7 +11,14 @@ from .losses import LogFacts
 from .reading_errors import with_phase_errors
 from .recording import Mask, Recording, converted
 from .run_sampler import RunSampler
-from .sample_period import SamplePeriod, check_sample_period, runs, usual_step, without_repeats
+from .sample_period import (
+    SamplePeriod,
+    check_sample_period,
+    in_time_order,
+    runs,
+    usual_step,
+    without_repeats,
+)
 
 _FEW_STEPS = 0.02  # a smaller share lost between commands is a dropout, not a silent publisher
 
@@ -42,7 +49,8 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
         *recording.states,
         *(replace(s, times=s.times - late) if late else s for s in recording.commands),
     ]
-    signals = [without_repeats(converted(s, recording, problem), notes) for s in signals]
+    signals = [converted(in_time_order(s, notes), recording, problem) for s in signals]
+    signals = [without_repeats(signal, notes) for signal in signals]
     periods = [SamplePeriod.of(signal, problem) for signal in signals]
     for signal, period in zip(signals[:count], periods, strict=False):
         check_sample_period(signal, period, notes)

@@ -1,6 +1,6 @@
 """How a signal's records are spaced, and the instants at which they are therefore sampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ SAME_TIME = 1e-6  # seconds; times since 1970 keep no more than this as floats
 _RATE_ERROR = 0.01  # how far the mean step may be
 _OFTEN = 0.1  # the share of uneven steps from which long unbroken runs become rare
 _STEADY = 0.7  # the length of the mean of the changes' phases, as unit vectors, that shows a period
+_MOST_OVERTAKEN = 100  # records in one tangle; more are runs in another order
 _FEWEST_CHANGES = 5
 _BY_CHANCE = 1e-4  # how likely it may be that aperiodic commands seem exactly periodic
 _NEAR_A_RECORD = 0.1  # in sample times
@@ -106,6 +107,51 @@ def check_sample_period(signal: Signal, period: SamplePeriod, notes: list[str]) 
             f"{signal.name} are about {median:.3g} s apart and were resampled to {sample_time:g} s "
             "(states interpolated, inputs averaged)"
         )
+
+
+def in_time_order(signal: Signal, notes: list[str]) -> Signal:
+    """Sort records that overtook one another, and drop a single one whose time fits nowhere.
+
+    Sorting must leave them about evenly spaced. A clock that went back doubles them up instead,
+    and is left to `runs`.
+    """
+    times, steps = signal.times, np.diff(signal.times)
+    if not (steps < 0).any() or not (usual := usual_step(times)):
+        return signal
+    usual = min(usual, float(np.median(np.diff(np.unique(times)))))
+    is_cut = np.maximum.accumulate(times)[:-1] <= np.minimum.accumulate(times[::-1])[::-1][1:]
+    edges = np.r_[0, np.flatnonzero(is_cut) + 1, len(times)]
+    order, kept, mended = np.arange(len(times)), np.ones(len(times), dtype=bool), []
+    for place in np.flatnonzero(np.diff(edges) > 1).tolist():
+        first, end = edges[place : place + 2].tolist()
+        own = times[first:end]
+        spacing = np.diff(np.sort(times[max(first - 1, 0) : end + 1]))
+        if (
+            end - first <= _MOST_OVERTAKEN
+            and usual / 2 < spacing.min() <= spacing.max() < 2 * GAP * usual
+        ):
+            order[first:end] = first + np.argsort(own, kind="stable")
+        elif (strays := _strays(own)) is not None:
+            kept[first:end][strays] = False
+        else:
+            continue
+        mended.append(first)
+    if not mended:
+        return signal
+    notes.append(
+        f"{signal.name} are out of order in {len(mended):,} place(s), first at "
+        f"{signal.record(mended[0])}; they were sorted, and {(~kept).sum():,} that fit nowhere "
+        "were left out"
+    )
+    return replace(signal[order[kept]], order=signal.order[kept])
+
+
+def _strays(times: Array) -> slice | None:
+    """Return the first record or the last, if all the others are in order."""
+    for stray, rest in ((slice(1), times[1:]), (slice(-1, None), times[:-1])):
+        if len(rest) > 1 and (np.diff(rest) >= 0).all():
+            return stray
+    return None
 
 
 def without_repeats(signal: Signal, notes: list[str]) -> Signal:

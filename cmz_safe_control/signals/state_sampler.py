@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 from .. import capacity
 from ..errors import InputError
+from ..model.fence import SPEED
 from ..model.log_settings import Column
 from ..model.problem import Problem
-from .fields import Field, header_frame, header_stamp, unwrapped
+from .fields import Field, header_frame, header_stamp
 from .recording import full_turn
 from .sample_period import JITTER
+from .turns import TurnCounter
 
 # All in sample times.
 _ON_TIME = 0.02  # a fast sensor's reading this near to the instant is used as it is
@@ -37,8 +39,14 @@ class FieldBuffer:
         self.field = field
         self.column = _column(field, problem, place)
         self._period = period
-        self._operating_value = float(problem.operating_state[place])
-        self._turn = full_turn(problem, self.column, field.is_angle)
+        self.turns: TurnCounter | None = None
+        if turn := full_turn(problem, self.column, field.is_angle):
+            start, limits = float(problem.operating_state[place]), problem.enforced_limits
+            ends = [start] if limits is None else [end[place] for end in limits.bounding_box()]
+            matters = max(abs(end - start) for end in ends) > turn / 2
+            self.turns = TurnCounter(turn, start, matters and not self.column.is_rate, period)
+        # The frame of the last reading, and why that is not the frame that the state needs.
+        self.frame = self.frame_fault = ""
         self.restart()
 
     def restart(self) -> None:
@@ -46,7 +54,6 @@ class FieldBuffer:
         self.received: int | None = None
         self.is_slow = True
         self.steps: deque[int] = deque(maxlen=_PERIOD_STEPS)
-        self._angle = self._operating_value
         self._earlier_stamp: int | None = None
 
     def confirms_jump_back(self, stamp: int) -> bool:
@@ -57,8 +64,8 @@ class FieldBuffer:
         return is_old and first is not None and first <= stamp
 
     def add(self, stamp: int, value: float, now: int) -> None:
-        if self._turn and not math.isnan(value):
-            value = self._angle = unwrapped(value, self._angle, self._turn)
+        if self.turns and not math.isnan(value):
+            value = self.turns.unwrap(value, stamp, now, clock_jumped=not self.readings)
         if self.readings:
             self.steps.append(stamp - self.readings[-1].stamp)
             # A few steps say little about the rate, so jitter gets the benefit of the uncertainty.
@@ -90,8 +97,15 @@ class FieldBuffer:
             return "no reading yet"
         if now - self.received > _STALE * self._period:
             return "no new reading"
+        if self.turns and self.turns.lost:
+            return (
+                f"its whole turns are lost, as {self.turns.lost}. Bring the joint within half a "
+                "turn of the operating point, and start state_input again"
+            )
+        if self.frame_fault:
+            return self.frame_fault
         if math.isnan(self.readings[-1].value):
-            return "the reading is not finite, or the message has the wrong size"
+            return "the reading is not finite or not measured, or the message has the wrong size"
         if self.steps and median(self.steps) > (1 + _SKEW) * self._period:
             return f"readings are {median(self.steps) / 1e9:.3g} s apart, slower than sample_time"
         return ""
@@ -151,6 +165,7 @@ class StateSampler:
             FieldBuffer(f, self._period, problem, k) for k, f in enumerate(self.fields)
         ]
         self.frame_id = ""
+        self._pose = self._buffers[:SPEED] if problem.traits.has_pose else []
         # The last sample, before and after its rates were taken.
         self._last: Sample | None = None
         self._given: Sample | None = None
@@ -177,6 +192,7 @@ class StateSampler:
         new = [
             (t, value) for t, value in readings if not t.readings or stamp > t.readings[-1].stamp
         ]
+        new = [(buffer, self._in_frame(buffer, message, value)) for buffer, value in new]
         for buffer, value in new:
             buffer.add(stamp, value, now)
         self._counts["unusable_readings"] += sum(math.isnan(value) for _, value in new)
@@ -198,6 +214,10 @@ class StateSampler:
             if buffer.column.converts
         ]
 
+    def multi_turn_fields(self) -> list[str]:
+        """Return the angles whose limits allow more turns than their first reading can show."""
+        return [one.field.text for one in self._buffers if one.turns and one.turns.matters]
+
     def health(self, now: int) -> Health:
         faults = [f"{t.field.text}: {fault}" for t in self._buffers if (fault := t.fault(now))]
         latest = [buffer.readings[-1].stamp for buffer in self._buffers if buffer.readings]
@@ -214,6 +234,24 @@ class StateSampler:
         column = buffer.column
         value = column.scale * value + (0 if column.is_rate else column.offset)
         return value if abs(value) <= capacity.MAX_MAGNITUDE and not wrong_size else math.nan
+
+    def _in_frame(self, buffer: FieldBuffer, message: Any, value: float) -> float:
+        """Return the value, or NaN if it is in another frame than it must be.
+
+        A fence's y and yaw must be in the frame of its x, which the controller checks against the
+        fence's. Any other field must stay in the frame that it first had.
+        """
+        frame, first = buffer.field.frame(message), self._buffers[0]
+        if buffer in self._pose or not buffer.frame:
+            buffer.frame = frame
+        wanted, whose = buffer.frame, "its first reading was"
+        if buffer in self._pose:
+            wanted, whose = first.frame, f"{first.field.text} is"
+        buffer.frame_fault = ""
+        if not frame or not wanted or frame == wanted:
+            return value
+        buffer.frame_fault = f"it is in the frame {frame!r:.60}, but {whose} in {wanted!r:.60}"
+        return math.nan
 
     def _update_frame(self, frame_id: str) -> None:
         """Nothing is interpolated between readings from two frames."""
@@ -242,6 +280,8 @@ class StateSampler:
                 instant = instant if abs(instant - tick) <= near else tick
             if instant - self._last.stamp < (1 - JITTER) * self._period:
                 return None
+        if len({buffer.frame for buffer in self._pose} - {""}) > 1:
+            return None
         values = [buffer.at(instant) for buffer in self._buffers]
         if any(map(math.isnan, values)):
             return None

@@ -24,7 +24,7 @@ class NominalCommands:
         self._nominal: Array | None = None
         self._since = 0
         self._moving = True
-        self._rearmed = False
+        self.awaiting = False
 
     def forget(self) -> None:
         """Drop both."""
@@ -33,7 +33,7 @@ class NominalCommands:
     def await_command(self) -> None:
         """Drop both, and keep the machine at rest until another comes."""
         self.forget()
-        self._rearmed = True
+        self.awaiting = True
 
     def take_nominal(self, command: ArrayLike, now: int, stamp: int, moving: bool) -> None:
         """Take a command. `moving` is false for a Twist that does not ask for `twist_constants`."""
@@ -46,7 +46,7 @@ class NominalCommands:
         else:
             self._nominal, self._moving = values, moving
             if moving or values.any():  # an all-zero Twist must not set off twist_constants
-                self._rearmed = False
+                self.awaiting = False
 
     def take_set_point(self, names: Sequence[str], values: Sequence[float]) -> None:
         """Take a set-point. One with no names ends the last."""
@@ -66,7 +66,7 @@ class NominalCommands:
 
     def set_point_taken(self) -> None:
         """Note that a guard has steered to the set-point, which is then a command like any."""
-        self._rearmed = False
+        self.awaiting = False
 
     def nominal(self, now: int) -> Array | None:
         """Return the nominal command, if it is fresh."""
@@ -74,7 +74,7 @@ class NominalCommands:
 
     def reason_to_rest(self, now: int) -> str:
         """Return why the machine must get the fallback command, whatever would be safe."""
-        if self._rearmed and not self.set_point:
+        if self.awaiting and not self.set_point:
             return "re-armed, and not yet commanded"
         if not self._settings.stop_unless_commanded:
             return ""

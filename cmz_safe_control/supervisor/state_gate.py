@@ -56,11 +56,16 @@ class StateGate:
             self._received = now
         return went_back
 
-    def admit(self, state: Array, stamp: int, now: int, frame: str) -> Arrival | str:
+    def admit(self, state: Array, stamp: int, now: int, frame: str | None) -> Arrival | str:
         """Accept a state, or return why it is refused."""
         if state.shape != (self._size,):
             return f"the state has {state.size} values, but the problem has {self._size} states"
-        frame = frame.lstrip("/") if self._has_pose else ""
+        if self.frame and frame is not None and not frame.lstrip("/"):
+            return (
+                f"the pose names no frame, and the fence is in {self.frame!r:.60}; fill in its "
+                "header.frame_id, or remove fence.frame"
+            )
+        frame = (frame or "").lstrip("/") if self._has_pose else ""
         if frame and self.frame and frame != self.frame:
             return (
                 f"the pose is in the frame {frame!r:.60}, but the fence is in {self.frame!r:.60}; "

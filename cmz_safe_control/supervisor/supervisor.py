@@ -110,6 +110,10 @@ class Supervisor:
         if self.store.withdrawn is None:
             raise InputError("there is no certificate to take back; send the learner a goal")
         self.store.reinstate()
+        self.rest_until_commanded()
+
+    def rest_until_commanded(self) -> None:
+        """Send the fallback command until the next nominal command or set-point."""
         self.nominal_commands.await_command()
         self._monitor.rearmed()
         self.mode, self.cause = Mode.WAITING, self.nominal_commands.reason_to_rest(0)
@@ -126,8 +130,13 @@ class Supervisor:
         self._read_clock(now)
         self.nominal_commands.take_set_point(names, values)
 
-    def decide(self, values: ArrayLike, stamp: int, now: int, frame: str = "") -> Decision | None:
-        """Return the answer to a state, or None if the state must not be acted on."""
+    def decide(
+        self, values: ArrayLike, stamp: int, now: int, frame: str | None = None
+    ) -> Decision | None:
+        """Return the answer to a state, or None if the state must not be acted on.
+
+        `frame` is that of its message, and None if it came in none.
+        """
         if not self.active:
             return None
         self._read_clock(now)

@@ -14,8 +14,7 @@ _AGREEMENT = (0.7, 1.4)  # pose over rate: worn wheels are inside, and other uni
 _ASKEW = 0.15  # rad between the heading and the way that the robot goes, beyond any drift
 _STEADY = 0.9  # the length of a mean of unit vectors that all point one way
 _BLOCK = 0.5  # seconds, over which the pose's noise matters little
-_CLEARLY_BETTER = 0.5  # of a misfit
-_NEGLIGIBLE = 0.005  # of the travel
+_SIGNIFICANT = 25.0  # a difference of χ²
 
 
 def require_agreement(problem: Problem, motion: Motion) -> None:
@@ -57,13 +56,20 @@ def _ratio(moved: Array, expected: Array, motion: Motion) -> tuple[complex, floa
 
 
 def _is_along_x(motion: Motion, expected: Array, along_x: Array) -> bool:
-    """Say whether the speed tells the motion along the x axis far better than the travel."""
+    """Say whether the speed falls short of the travel by just what the motion along x does.
+
+    The regression allows for a scale, and finds this even in a log that hardly leaves that axis.
+    """
     block = np.arange(len(motion)) // math.ceil(_BLOCK / motion.sample_time)
-    of_travel, of_x = (
-        np.abs(np.bincount(block, (moved - expected) * ~motion.jumps)).sum()
-        for moved in (motion.moved[0], along_x)
+    travel, by_speed, by_x = (
+        np.bincount(block, steps * ~motion.jumps) for steps in (motion.moved[0], expected, along_x)
     )
-    return bool(of_x < _CLEARLY_BETTER * of_travel - _NEGLIGIBLE * np.abs(expected).sum())
+    of_travel, of_either = (
+        np.linalg.norm(by_speed - basis @ np.linalg.lstsq(basis, by_speed, rcond=None)[0]) ** 2
+        for basis in (np.c_[travel], np.c_[travel, by_x])
+    )
+    weight = np.linalg.lstsq(np.c_[travel, by_x], by_speed, rcond=None)[0][1]
+    return bool(weight > _AGREEMENT[0] and of_travel > of_either * (1 + _SIGNIFICANT / len(travel)))
 
 
 def _require_ratio(ratio: float, moves: str, rate: str, units: str) -> None:

@@ -41,7 +41,7 @@ class FenceFilter(Filter):
         self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
-        self._monitor = TravelMonitor(self._stopping, certificate.bounds)
+        self._monitor = TravelMonitor(self._stopping, certificate.bounds, certificate.tail)
         self._planner = Planner(certificate)
         self.reset()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from .response import DIRECTIONS, FORWARD, LEFT, advance, stacked
-from .stopping import SIZES, Bounds, Stopping
+from .stopping import SIZES, Bounds, Stopping, Tail
 
 _DRIFT = len(DIRECTIONS)  # its row, after those of the directions
 _LONGEST_OVERSHOOT = 8  # horizons for which one is followed, to learn how large it gets
@@ -34,10 +34,13 @@ class TravelMonitor:
     plainly fits is only noted; the arrays take it in `expect`, once the command is out.
     """
 
-    def __init__(self, stopping: Stopping, bounds: Bounds) -> None:
+    def __init__(self, stopping: Stopping, bounds: Bounds, tail: Tail) -> None:
         self._models, self._horizon = stacked(stopping.models), stopping.horizon
         rows = np.array([bounds.travel] * 2 + [bounds.turn] * 2 + [bounds.drift])
         self._slack, self._allowed = rows[:, :1], np.eye(*SIZES.shape) + rows[:, 1:] * SIZES
+        if tail.decay:  # the part of a tail that can fall inside a window
+            share = min(2 * self._horizon * stopping.sample_time / tail.decay, 1.0)
+            self._slack = self._slack + share * np.c_[[tail.travel] * 2 + [tail.turn] * 2 + [0.0]]
         travel, turn = (max(map(stopping.full_travel, (one, one + 1))) for one in (FORWARD, LEFT))
         self._half_stop = np.array([[travel] * 2 + [turn] * 2 + [travel]]).T / 2
         self._slow = SLOW * np.array(stopping.top_rates).reshape(2, 2).max(axis=1).repeat(2)

@@ -138,8 +138,13 @@ class Planner:
 
         depth = self.depth()
         at_rest = self._clearance(self.widening)
+        turning = left + right
+        if self.tail:  # the travel's tail already holds what late turning adds to it
+            turning = self._predicted(LEFT, max(turn, 0.0)) + self._predicted(
+                RIGHT, max(-turn, 0.0)
+            )
         margin = self._clearance(
-            self.widening, coasting + behind, left + right, min(ahead, behind), spread
+            self.widening, coasting + behind, turning, min(ahead, behind), spread
         )
         if depth > margin:  # drift grows with speed: let it have half of what is spare
             ahead = min(ahead, coasting + (depth - margin) / 2 / self._bounds.drift.share)
@@ -199,7 +204,7 @@ class Planner:
 
     def _reach(self, direction: int, command: float) -> float:
         """Return the most travel in a direction after this command, with its share and its tail."""
-        predicted = self._predicted(direction, min(command, self._saturation[direction]))
+        predicted = self._predicted(direction, command)
         if self.tail is None:
             return predicted
         if command:
@@ -210,7 +215,7 @@ class Planner:
         rate, target = self.rates[direction], self.targets[direction]
         if not (command or rate or target or any(self._sent[direction])):
             return 0.0
-        acting = [command] * (1 + HELD)
+        acting = [min(command, self._saturation[direction])] * (1 + HELD)
         # The older a command, the sooner it is over.
         for earlier in reversed(self._sent[direction]):
             acting.append(max(earlier, acting[-1]))

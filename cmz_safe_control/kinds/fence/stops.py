@@ -16,9 +16,11 @@ from .bounds import LEAST, prediction_windows
 from .coverage import ADVICE, REAL_DROP
 from .motion import Motion
 from .response import AT_REST, OPPOSITE, SIGN, samples_to_rest, travel_to_rest
+from .slow_mode import slow_mode
 from .stopping import LEVER, VEER, Bounds, Stopping, Tail
 
 _FIRST_BLOCK, _BLOCK_GROWTH = 1.0, 1.5  # seconds in which a robot at rest is seen not to move
+_LONG_STILL = 8.0  # seconds, after which any motion is a push and no part of the stop
 _SEEN_AT_REST = 0.2  # seconds of late motion that some stop from speed must show
 _SIGMAS = 5.0
 _STILL = 0.003  # of the top rate
@@ -54,13 +56,17 @@ def follow_stops(
     """
     travel = _Channel(stopping, motion, 0)
     travel.require_rest()
-    if not travel.longest:
+    if not (travel.longest or travel.slow.decay):
         return bounds, Tail()
     channels = travel, _Channel(stopping, motion, 1)
     whole, sizes, errors = deque(prediction_windows(stopping, motion), maxlen=1)[0]
     drifts = motion.drift * ~motion.jumps
     tails, slacks = [0.0, 0.0], [bound.slack for bound in bounds]
     for index, channel in enumerate(channels):
+        if math.isinf(channel.slow.decay):
+            raise channel.never_at_rest()
+        tails[index] = max(margin * channel.slow.stored - bounds[index].slack, 0.0)
+        slacks[index] = max(slacks[index], margin * channel.slow.rebound)
         for stop, run_up in channel.run_ups():
             ends = np.arange(stop.start - 1 + stopping.horizon, stop.moves_until + 1)
             ends = ends[whole[ends - stopping.horizon] & (ends >= stopping.horizon)]
@@ -80,6 +86,7 @@ def follow_stops(
                 drift = np.abs(np.cumsum(drifts[stop.start : stop.moves_until])).max()
                 slacks[-1] = max(slacks[-1], float(margin * drift - bounds.drift.share * size))
     decay = max(one.longest for one in channels) * motion.sample_time / _FEWEST_DECAYS
+    decay = max(decay, *(margin * one.slow.decay for one in channels))
     wider = (bound._replace(slack=slack) for bound, slack in zip(bounds, slacks, strict=True))
     return Bounds(*wider), Tail(tails[0], tails[1], decay) if any(tails) else Tail()
 
@@ -114,6 +121,7 @@ class _Channel:
         )
         self._pose_noise = max(_noise((moved - by_rate)[late]), LEAST[channel].slack)
         self._rate_noise = _noise(np.diff(by_rate)[late[1:] & late[:-1]]) / math.sqrt(2)
+        self.slow = slow_mode(stopping, motion, channel, late & ~motion.jumps)
         self._stops = [self._followed(*span) for span in spans]
         self.longest = max((stop.moves_until - stop.settled for stop in self._stops), default=0)
 
@@ -141,7 +149,8 @@ class _Channel:
         moving = [stop for stop in self._stops if stop.moves_until > stop.settled]
         if not moving:
             return []
-        motion, decay = self._motion, self.longest / _USUAL_DECAYS
+        motion = self._motion
+        decay = max(self.longest / _USUAL_DECAYS, self.slow.decay / motion.sample_time)
         run_up = {}
         for stop in self._stops:
             ages = np.arange(min(motion.age[stop.start], math.ceil(5 * decay)))
@@ -155,7 +164,7 @@ class _Channel:
         best = max((abs(run_up[stop]) for stop in whole), default=0.0)
         unfinished = [stop for stop in moving if math.isinf(stop.remainder)]
         if best < max([_LEAST_RUN_UP, *(_ALIKE * abs(run_up[stop]) for stop in unfinished)]):
-            raise self._never_at_rest(max(moving, key=lambda stop: stop.moves_until - stop.settled))
+            raise self.never_at_rest()
         scaled = {stop for stop in whole if abs(run_up[stop]) >= max(_ALIKE * best, _LEAST_RUN_UP)}
         return [(stop, min(max(run_up[stop], -1), 1) * (stop in scaled)) for stop in moving]
 
@@ -188,30 +197,33 @@ class _Channel:
         return spans
 
     def _followed(self, start: int, settled: int, end: int) -> _Stop:
-        """Go through ever longer blocks, until the robot is still in one."""
-        length, until = _FIRST_BLOCK / self._motion.sample_time, settled
-        while until < end:
-            last = min(until + math.ceil(length), end)
-            if not self._moves(until, last):
-                if last - until >= length / 2 or until == settled:
-                    return _Stop(start, settled, until, end, 0.0)
-                if not self._moves((settled + 2 * last) // 3, last):
-                    return _Stop(start, settled, last, end, 0.0)
-            until, length = last, _BLOCK_GROWTH * length
+        """Go through ever longer blocks, until the robot has long been still."""
+        sample_time, moving = self._motion.sample_time, settled
+        length, first = _FIRST_BLOCK / sample_time, settled
+        while first < end and (first - moving) * sample_time < _LONG_STILL:
+            last = min(first + math.ceil(length), end)
+            # A short block hides a slow motion, so look at all the time since the last one seen.
+            if self._moves(moving, last, moving == settled):
+                moving = last
+            first, length = last, _BLOCK_GROWTH * length
+        if end - moving >= (moving - settled) / 2:
+            return _Stop(start, settled, moving, end, 0.0)
         third = (end - settled) // 3
         earlier, later = np.diff(self._moved[[end - 2 * third, end - third, end]]).tolist()
         if third * self._motion.sample_time < _SEEN_AT_REST or not earlier:
             return _Stop(start, settled, end, end, math.inf)
         ratio = abs(later / earlier)
+        if abs(later) <= self._pose_noise < abs(earlier):
+            ratio = min(ratio, _DYING_AWAY)
         is_clear = ratio <= _DYING_AWAY and abs(earlier) > self._pose_noise
         remainder = abs(later) * ratio / (1 - ratio) if is_clear else math.inf
         return _Stop(start, settled, end, end, remainder)
 
-    def _moves(self, first: int, last: int) -> bool:
+    def _moves(self, first: int, last: int, has_residual: bool) -> bool:
         """Say whether the pose moves, or the rate shows a slower motion that the pose allows."""
         moved, by_rate = (sums[last] - sums[first] for sums in (self._moved, self._by_rate))
         crosstalk = self._crosstalk[last] - self._crosstalk[first]
-        allowed = self._residual + LEAST[self._channel].share * crosstalk
+        allowed = has_residual * self._residual + LEAST[self._channel].share * crosstalk
         if np.ptp(self._moved[first : last + 1]) > allowed + self._pose_noise:
             return True
         steps = last - first
@@ -219,14 +231,16 @@ class _Channel:
         allowed += _STILL * self._top * steps * self._motion.sample_time
         return abs(by_rate) > allowed and abs(by_rate - moved) <= self._pose_noise
 
-    def _never_at_rest(self, stop: _Stop) -> NoCertificateError:
+    def never_at_rest(self) -> NoCertificateError:
+        """Return the refusal of a log that shows late motion, but not its end."""
         motion, (unit, name) = self._motion, (("m", "rolling"), ("rad", "turning"))[self._channel]
-        seconds = (stop.moves_until - stop.start) * motion.sample_time
-        late = np.ptp(self._moved[stop.settled : stop.moves_until + 1])
+        stop = max(self._stops, key=lambda one: np.ptp(self._moved[one.settled : one.end + 1]))
+        seconds = (stop.end - stop.start) * motion.sample_time
+        late = np.ptp(self._moved[stop.settled : stop.end + 1])
         return NoCertificateError(
-            f"The robot is still {name} {seconds:.2g} s after its command fell to zero at "
-            f"{motion.steps.origin(stop.start)}, and has gone {late:.2g} {unit} past where it "
-            "seemed to stop. The log shows no whole stop of that sort from speed. Hold full speed "
+            f"The robot keeps {name} after it seems to have stopped: by {late:.2g} {unit} in the "
+            f"{seconds:.2g} s of zero commands from {motion.steps.origin(stop.start)}. "
+            "The log shows no whole stop of that sort from speed. Hold full speed "
             "for about as long as the robot takes to stop, let go, and record until it is at rest. "
             "If it never is, it creeps, as on a slope, and no fence can hold it.",
             Cause.EXCITATION,

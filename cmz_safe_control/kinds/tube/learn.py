@@ -18,7 +18,7 @@ from .estimated import activity, examine, least_error, require_hold_out, steps_n
 from .excitation import NoEffectError, fit_uncertainty, require_effect, require_excitation
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
-from .regression import Windows
+from .regression import Windows, fit
 from .stated import central_model, identify_models
 
 HISTORIES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -27,6 +27,8 @@ _WORTH_A_LONGER_HISTORY = 0.9  # of the constraint tightening
 # An estimated bound is widened until it tightens some limit by at least this share.
 _USUAL_TIGHTENING = 0.15
 _ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
+_JUMPS = 0.5  # half-widths of an input, in one sample
+_EXACT = 0.02  # of a state's largest change in a sample
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
 
 
@@ -67,12 +69,13 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
     refusals: list[NoCertificateError] = []
     if isinstance(problem.disturbance, DisturbanceEstimate):
         require_excitation(scaling, steps)
-        # A history of 1 cannot cap how fast things change, so it comes last.
+        # A history of 1 cannot cap how fast things change, so it comes last, if at all.
         longer = tried[1:] if tried[0] == 1 else []
         longer = longer[:1] + [p for p in longer[1:] if _has_data(scaling, steps, p)]
+        last = [] if longer and not _needs_no_caps(scaling, steps, coverage) else tried[:1]
         found: Iterator[_Candidate] = chain.from_iterable(
             _ranked(_each(group, lambda p: _estimated(scaling, steps, coverage, p), refusals))
-            for group in (longer, tried[:1])
+            for group in (longer, last)
         )
     else:
         found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
@@ -121,6 +124,17 @@ def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
     if isinstance(refusal, ContradictionError):
         return 4, -refusal.sample
     return {Cause.SIZE: 0, Cause.ESTIMATE: 1}.get(refusal.cause, 3), 0.0
+
+
+def _needs_no_caps(scaling: Scaling, steps: Transitions, coverage: Coverage) -> bool:
+    """Say whether the log's commands jump, or one sample predicts the next all but exactly."""
+    windows = Windows.of(scaling, steps, 1)
+    if (coverage.changes[len(scaling.problem.states) :] >= _JUMPS).all():
+        return True
+    if len(windows) < steps_needed(windows):
+        return False
+    errors = np.abs(windows.errors(fit(windows).theta)).max(axis=0)
+    return bool((errors <= _EXACT * coverage.changes[: len(errors)]).all())
 
 
 def _has_data(scaling: Scaling, steps: Transitions, history: int) -> bool:

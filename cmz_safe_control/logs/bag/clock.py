@@ -1,9 +1,10 @@
 """One clock for a bag's topics, some with stamps and some without. Times are in nanoseconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...model.problem import Problem
@@ -12,16 +13,19 @@ from ...signals.sample_period import JITTER
 Nanoseconds = NDArray[np.int64]
 
 _SAME_CLOCK = 10**9  # between a stamp and its receipt
+_AROUND, _FAR_OFF = 5, 10  # messages that judge a stamp, and usual steps by which a stray is off
+_BUNCHED, _OFTEN = 4, 0.1
 _AHEAD = 0.05  # in sample times: stamps that lead their receipt by less do no harm
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """When a topic's messages were received, and their stamps, which are 0 where there is none."""
+    """When a topic's messages were received, stamped and published; 0 where that is not known."""
 
     topic: str
     receipts: Nanoseconds
     stamps: Nanoseconds
+    published: Nanoseconds
 
     @cached_property
     def is_stamped(self) -> bool:
@@ -30,11 +34,22 @@ class Timing:
         return len(stamps) > 1 and 2 * int(np.count_nonzero(np.diff(stamps))) >= len(stamps) - 1
 
     @cached_property
+    def strays(self) -> NDArray[np.bool_]:
+        """Which stamps are far off, by their receipt, while those around them are not."""
+        strays, filled = np.zeros(len(self.stamps), dtype=bool), self.stamps != 0
+        if self.is_stamped and filled.sum() >= _AROUND:
+            stamps, delays = self.stamps[filled], (self.receipts - self.stamps)[filled]
+            around = sliding_window_view(np.pad(delays, _AROUND // 2, "reflect"), _AROUND)
+            off = np.abs(delays - np.median(around, axis=1))
+            strays[filled] = off > max(_FAR_OFF * np.median(np.diff(stamps)), _SAME_CLOCK / 2)
+        return strays
+
+    @cached_property
     def delays(self) -> Nanoseconds:
-        """From each stamp to its receipt. A message with no stamp takes its neighbour's delay."""
-        filled = self.stamps != 0
+        """From each stamp to its receipt. One with no good stamp takes its neighbour's delay."""
+        filled = (self.stamps != 0) & ~self.strays
         # A simulation's first stamp is truly zero.
-        filled[0] |= self.stamps[1] > 0 and self.stamps[1] < _SAME_CLOCK
+        filled[0] |= not self.stamps[0] and 0 < self.stamps[1] < _SAME_CLOCK
         stamped = np.flatnonzero(filled)
         nearest = stamped[np.maximum(np.cumsum(filled) - 1, 0)]
         return (self.receipts - self.stamps)[nearest]
@@ -47,6 +62,46 @@ class Timing:
     @cached_property
     def delay(self) -> float:
         return float(np.median(self.delays))
+
+
+def as_published(timings: list[Timing], notes: list[str]) -> list[Timing]:
+    """Put the times of publishing in place of the receipts, if a link delivered in bursts."""
+    bursts = [timing for timing in timings if _comes_in_bursts(timing)]
+    if not bursts:
+        return timings
+    topics = ", ".join(dict.fromkeys(timing.topic for timing in bursts))
+    if not all(
+        (timing.published > 0).all() and (timing.published != timing.receipts).any()
+        for timing in timings
+    ):
+        if untimed := [timing.topic for timing in timings if not timing.is_stamped]:
+            notes.append(
+                f"{topics} reached the recorder in bursts, as over a poor link, and the bag does "
+                f"not say when {untimed[0]} was sent. Record on the robot itself"
+            )
+        return timings
+    notes.append(f"{topics} reached the recorder in bursts, so the times of publishing were used")
+    moved = []
+    for timing in timings:
+        waits = timing.receipts - timing.published
+        # A publisher's clock is taken as ours, unless the quickest delivery shows that it is not.
+        offset = 0 if 0 <= waits.min() < _SAME_CLOCK else waits.min()
+        moved.append(replace(timing, receipts=timing.published + offset))
+    return moved
+
+
+def _comes_in_bursts(timing: Timing) -> bool:
+    """Say whether many messages arrive far closer together than they were sent."""
+    if len(received := np.diff(timing.receipts)) < _AROUND:
+        return False
+    known = [timing.stamps] * timing.is_stamped + [timing.published] * bool(timing.published.all())
+    for sent in map(np.diff, known):
+        # In a simulation that runs fast, all of them do, and none waits.
+        if (received < sent / _BUNCHED).mean() > _OFTEN and (
+            received > 1.5 * sent
+        ).mean() > _OFTEN**2:
+            return True
+    return False
 
 
 def on_one_clock(

@@ -17,20 +17,22 @@ from ... import capacity
 from ...common.disk import PathLike
 from ...common.entries import suggestion
 from ...errors import InputError
+from ...model.fence import SPEED
 from ...model.log_settings import Column
 from ...model.problem import Problem
 from ...signals.fields import Field, header_frame, header_stamp
 from ...signals.recording import Recording, Signal
 from ...signals.sample_period import usual_step
 from ..survey import Channel, Survey, Topic
-from .clock import on_one_clock
-from .reader import Bag, Readings, open_bag
+from .clock import as_published, on_one_clock
+from .reader import Bag, Readings, UndecodableError, open_bag
 
 _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
 _LARGE_MESSAGE = 4_096  # bytes in a message: an image, a scan or a map
 _LONGEST_ARRAY = 32
 _MOST_FIELDS = 200
 _MOST_DECODED = 20_000  # messages of a topic; of more, evenly spread ones are looked at
+_MOST_DAMAGED = 0.1  # of a topic's messages; with more, it is the definition that is wrong
 _UNINTERESTING = ("header", "layout", "stamp", "covariance")
 _INFRASTRUCTURE = ("rcl_interfaces/", "rosgraph_msgs/", "tf2_msgs/", "diagnostic_msgs/", "rosbag2_")
 
@@ -47,7 +49,7 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
         }
         readings = {name: Readings(name) for name in topics if _may_hold_channels(bag, name)}
         counts, explored = Counter[str](), set[tuple[str, ...]]()
-        for order, (connection, receipt, data) in enumerate(bag.records(list(readings))):
+        for order, (connection, receipt, published, data) in enumerate(bag.records(list(readings))):
             name = connection.topic
             counts[name] += 1
             if len(data) >= _LARGE_MESSAGE:
@@ -58,6 +60,8 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
             try:
                 message = bag.decode(connection, data)
             except InputError as error:
+                if isinstance(error, UndecodableError) and len(readings[name].order):
+                    continue  # Earlier ones fitted, so only this message is damaged.
                 topics[name] = replace(topics[name], fault=str(error))
                 del readings[name]
                 continue
@@ -66,9 +70,9 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
                 explored.add(key)
                 topics[name] = replace(topics[name], frame_id=header_frame(message))
                 _include_fields(readings[name], message)
-            readings[name].add(order, receipt, message)
+            readings[name].add(order, receipt, published, message)
         for name, own in readings.items():
-            topics[name].channels.extend(_channels(own, bag.start))
+            topics[name].channels.extend(_channels(own))
     channels = [channel for topic in topics.values() for channel in topic.channels]
     return Survey(os.fspath(path), channels, topics=list(topics.values()))
 
@@ -83,14 +87,14 @@ def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]
         steps = [topic for topic, kind in bag.types.items() if kind == _STEP_TYPE]
         if steps and not any(":" in str(column.source) for column in columns):
             recording = _from_steps(os.fspath(path), bag, steps, problem)
-            return lambda _: recording
+            return lambda _: replace(recording, notes=list(bag.notes))
         series, frames = _read_fields(bag, columns, problem)
         untimed = Recording(
             (os.fspath(path),),
             [],
             [],
             columns,
-            [],
+            list(bag.notes),
             frozenset(place for place, (field, _) in enumerate(series) if field.is_angle),
             frames,
         )
@@ -102,7 +106,7 @@ def _may_hold_channels(bag: Bag, topic: str) -> bool:
     if "/msg/" not in bag.types[topic] or bag.types[topic].startswith(_INFRASTRUCTURE):
         return False
     first = next(bag.records([topic]), None)
-    return first is not None and len(first[2]) < _LARGE_MESSAGE
+    return first is not None and len(first[-1]) < _LARGE_MESSAGE
 
 
 def _joints(message: Any) -> tuple[str, ...]:
@@ -139,26 +143,34 @@ def _paths(message: Any) -> Iterator[str]:
                     yield from (f"{name}[{key}].{path}" for path in _paths(item))
 
 
-def _channels(readings: Readings, start: int) -> Iterator[Channel]:
-    timing = readings.timing()
-    times = (timing.times - timing.times[0] + (timing.receipts[0] - start)) / 1e9
+def _channels(readings: Readings) -> Iterator[Channel]:
     for field in readings.fields:
         messages, values = readings.of(field)
         if (known := ~np.isnan(values)).any():
+            times = as_published([readings.timing(messages)], [])[0].times
             values = np.unwrap(values[known]) if field.is_angle else values[known]
-            yield Channel(field.text, field.text, usual_step(times[messages[known]]), values)
+            yield Channel(
+                field.text, field.text, usual_step((times[known] - times[0]) / 1e9), values
+            )
 
 
-def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, Any]]:
-    """Yield each message on the topics: its number among them, topic, receipt time and content."""
-    stated = bag.count(topics)
-    for number, (connection, receipt, data) in enumerate(bag.records(topics), 1):
+def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, int, Any]]:
+    """Yield each message on the topics: its number among them, topic, two times and content."""
+    stated, damaged = bag.count(topics), Counter[str]()
+    for number, (connection, receipt, published, data) in enumerate(bag.records(topics), 1):
         if max(number, stated) > capacity.MAX_LOG_ROWS:
             raise InputError(
                 f"its mapped topics exceed the limit of {capacity.MAX_LOG_ROWS:,} messages; "
                 "cut the bag with `ros2 bag convert`"
             )
-        yield number, connection.topic, receipt, bag.decode(connection, data)
+        try:
+            yield number, connection.topic, receipt, published, bag.decode(connection, data)
+        except UndecodableError:
+            damaged[connection.topic] += 1
+            if damaged[connection.topic] > _MOST_DAMAGED * bag.count([connection.topic]):
+                raise
+    for topic, count in damaged.items():
+        bag.notes[f"{count:,} damaged message(s) on {topic} were left out"] = None
 
 
 def _read_fields(
@@ -176,27 +188,77 @@ def _read_fields(
         topic = _topic(field, bag.types)
         readings.setdefault(topic, Readings(topic)).include(field)
         series.append((field, readings[topic]))
-    frames: dict[str, None] = {}
-    for order, topic, receipt, message in _messages(bag, list(readings)):
-        readings[topic].add(order, receipt, message)
-        if topic == series[0][1].topic and (frame := header_frame(message)):
-            frames[frame] = None
+    # Each field's frames, with the number of the first message in each.
+    frames: list[dict[str, int]] = [{} for _ in series]
+    on_topic = {
+        topic: [
+            (field, seen) for (field, its), seen in zip(series, frames, strict=True) if its is own
+        ]
+        for topic, own in readings.items()
+    }
+    for order, topic, receipt, published, message in _messages(bag, list(readings)):
+        readings[topic].add(order, receipt, published, message)
+        for field, seen in on_topic[topic]:
+            if frame := field.frame(message):
+                seen.setdefault(frame, len(readings[topic].order))
     for field, own in series:
-        if np.isnan(own.of(field)[1]).all():
+        _require_values(field, own)
+    _require_frames(problem, [field for field, _ in series], frames)
+    return series, tuple(frames[0])
+
+
+def _require_values(field: Field, readings: Readings) -> None:
+    messages, values = readings.of(field)
+    if not np.isnan(values).all():
+        return
+    if not len(messages):
+        raise InputError(
+            f"no message on {readings.topic} has a value for {field.text}; check the joint's name"
+        )
+    remedy = "take it from another field, and check any index"
+    if "velocity[" in field.text:
+        position = field.text.replace("velocity[", "position[")
+        remedy = f'take the rate of the position instead: `{{rate_of: "{position}"}}`'
+    raise InputError(
+        f"no message on {readings.topic} has a value for {field.text}: in all {len(messages):,} it "
+        f"is NaN, left out, or marked as not measured; {remedy}"
+    )
+
+
+def _require_frames(problem: Problem, fields: list[Field], frames: list[dict[str, int]]) -> None:
+    """Refuse a state that changes its frame, and a pose whose parts are in different ones."""
+    pose = SPEED * problem.traits.has_pose
+    for place, field in enumerate(fields[: len(problem.states)]):
+        own, first = list(frames[place]), list(frames[0])
+        if place < pose and own and first and own != first:
             raise InputError(
-                f"no message on {own.topic} has a value for {field.text}; "
-                "check the joint's name or the index"
+                f"{field.text} is in the frame {' and '.join(map(repr, own))}, but "
+                f"{fields[0].text} is in {' and '.join(map(repr, first))}. The two may turn apart, "
+                "so take x, y and yaw from one pose"
             )
-    return series, tuple(frames)
+        if place >= pose and len(own) > 1:  # A pose that changes its frame only jumps.
+            raise InputError(
+                f"{field.text} changes from the frame {own[0]!r} to {own[1]!r} at message "
+                f"{frames[place][own[1]]}; record it in one frame, from one publisher"
+            )
 
 
 def _timed(untimed: Recording, series: list[_Series], start: int, problem: Problem) -> Recording:
-    notes: list[str] = []
-    timings = [own.timing(own.of(field)[0]) for field, own in series]
+    notes = list(untimed.notes)
+    timings = as_published([own.timing(own.of(field)[0]) for field, own in series], notes)
+    start = min(start, *(int(timing.receipts.min()) for timing in timings))
     times, lead = on_one_clock(timings, start, problem, notes)
-    signals = []
+    # By receipt, as the files need not hold the messages in that order.
+    received = np.sort(np.concatenate([timing.receipts for timing in timings]))
+    signals, order = [], [np.searchsorted(received, timing.receipts) for timing in timings]
     for place, (field, own) in enumerate(series):
         messages, values = own.of(field)
+        if (strays := timings[place].strays).any() and problem.log.clock != "receipt":
+            values = np.where(strays, np.nan, values)
+            notes.append(
+                f"{strays.sum():,} message(s) on {own.topic} have a stamp far from those around "
+                f"them, and were left out; the first is message {messages[strays][0] + 1}"
+            )
         signal = Signal(
             f"the messages on {own.topic}",
             f"{untimed.name} {own.topic} message",
@@ -205,7 +267,7 @@ def _timed(untimed: Recording, series: list[_Series], start: int, problem: Probl
             values[:, None],
             np.zeros((len(values), 1)),
             messages + 1,
-            np.asarray(own.order, dtype=np.intp)[messages],
+            order[place],
             topic=own.topic,
         )
         signals.append(signal)
@@ -241,7 +303,7 @@ def _from_steps(path: str, bag: Bag, topics: list[str], problem: Problem) -> Rec
     n, m = len(problem.states), len(problem.inputs)
     numbers, stamps, values = array("q"), array("q"), array("d")
     expected = None
-    for number, _, _, step in _messages(bag, topics):
+    for number, *_, step in _messages(bag, topics):
         if not (step.follows and len(step.state) and (step.session, step.sequence) == expected):
             values[-m:] = array("d", [math.nan] * m if values else [])
         expected = (step.session, step.sequence + 1)

@@ -17,18 +17,28 @@ from ...common.disk import PathLike, read_text
 from ...errors import InputError
 from ...signals.fields import Field, header_stamp
 from .clock import Timing
-from .storage import Connection, Storage, open_storages, zstd
+from .records import Connection, Storage, zstd
+from .storage import open_storages
 
 _ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 _IDL_RULE = "=" * 80 + "\n"
 _REPORT_EVERY = 5_000  # messages
 
 
-class Bag:
-    """An open bag. Only the definitions of the topics that are read get parsed."""
+class UndecodableError(InputError):
+    """One message does not fit its definition."""
 
-    def __init__(self, storages: list[Storage], message_files: Sequence[str]) -> None:
-        self._storages, self._message_files = storages, message_files
+
+class Bag:
+    """An open bag. Only the definitions of the topics that are read get parsed.
+
+    The keys of `notes` say what its files have lost, as far as they have been read.
+    """
+
+    def __init__(
+        self, storages: list[Storage], message_files: Sequence[str], notes: dict[str, None]
+    ) -> None:
+        self._storages, self._message_files, self.notes = storages, message_files, notes
         self._connections = [
             connection for storage in storages for connection in storage.connections.values()
         ]
@@ -42,28 +52,28 @@ class Bag:
             connection.messages for connection in self._connections if connection.topic in topics
         )
 
-    def records(self, topics: Sequence[str]) -> Iterator[tuple[Connection, int, bytes]]:
-        """Yield each message on the topics, undecoded, with its connection and receipt time."""
+    def records(self, topics: Sequence[str]) -> Iterator[tuple[Connection, int, int, bytes]]:
+        """Yield each message on the topics, undecoded, with its connection, as a `Record`."""
         total, done = self.count(topics), 0
         for storage in self._storages:
             ids = [
                 key for key, connection in storage.connections.items() if connection.topic in topics
             ]
-            for key, receipt, data in storage.read(ids) if ids else ():
+            for key, receipt, published, data in storage.read(ids) if ids else ():
                 if not (done := done + 1) % _REPORT_EVERY:
                     progress.report("reading the bag", min(done, total), total)
-                yield storage.connections[key], receipt, data
+                yield storage.connections[key], receipt, published, data
 
     def decode(self, connection: Connection, data: bytes) -> Any:
         """Return a message. `InputError` says that its definition is missing or does not fit."""
         if connection.msgtype not in self._stores:
             self._stores[connection.msgtype] = self._store(connection)
-        if data[:4] == _ZSTD_MARK:  # The bag was compressed by message.
-            data = zstd().decompress(data)
         try:
+            if data[:4] == _ZSTD_MARK:  # The bag was compressed by message.
+                data = zstd().decompress(data)
             return self._stores[connection.msgtype].deserialize_cdr(data, connection.msgtype)
         except Exception as error:  # Wrong bytes surface as any error of the generated decoder.
-            raise InputError(
+            raise UndecodableError(
                 f"a message on {connection.topic} does not fit the definition of "
                 f"{connection.msgtype} ({_briefly(error)}); check the bag, and any "
                 "`log.message_files`"
@@ -100,6 +110,7 @@ class Readings:
         self.topic = topic
         # `order` is each message's place among those of all topics that are read.
         self.order, self._receipts, self._stamps = array("q"), array("q"), array("q")
+        self._published = array("q")
         self.fields: dict[Field, tuple[array[float], bytearray]] = {}
 
     def include(self, field: Field) -> None:
@@ -107,9 +118,10 @@ class Readings:
         count = len(self.order)
         self.fields[field] = array("d", [math.nan] * count), bytearray(count)
 
-    def add(self, order: int, receipt: int, message: Any) -> None:
+    def add(self, order: int, receipt: int, published: int, message: Any) -> None:
         self.order.append(order)
         self._receipts.append(receipt)
+        self._published.append(published if published < 2**63 else 0)
         self._stamps.append(header_stamp(message) or 0)
         for field, (values, present) in self.fields.items():
             value = field.read(message)
@@ -119,14 +131,15 @@ class Readings:
             )
 
     def of(self, field: Field) -> tuple[Indices, Array]:
-        """Return which messages have the field, and its values in them. NaN is unusable."""
+        """Return the messages that have the field, as received, and its values or NaN in them."""
         values, present = self.fields[field]
         messages = np.flatnonzero(np.asarray(present))
+        messages = messages[np.argsort(np.asarray(self._receipts)[messages], kind="stable")]
         return messages, np.asarray(values)[messages]
 
-    def timing(self, messages: Indices | slice = slice(None)) -> Timing:
-        receipts, stamps = np.asarray(self._receipts), np.asarray(self._stamps)
-        return Timing(self.topic, receipts[messages], stamps[messages])
+    def timing(self, messages: Indices) -> Timing:
+        times = self._receipts, self._stamps, self._published
+        return Timing(self.topic, *(np.asarray(own)[messages] for own in times))
 
 
 @contextmanager
@@ -137,7 +150,8 @@ def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]
         raise InputError(f"{path}: there is no such file or folder; check the path")
     try:
         with ExitStack() as stack:
-            yield Bag(open_storages(bag, stack), message_files)
+            notes: dict[str, None] = {}
+            yield Bag(open_storages(bag, stack, notes), message_files, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.

@@ -15,6 +15,7 @@ from ...model.rounding import Digits, spread_over
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n"}
 _MISSING |= {"<na>", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"}
+_TRUTHS = {"true": "1", "false": "0"}
 _OTHER_MARK = {".": ",", ",": "."}
 # "1,234" could be a little over one, or over a thousand.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -142,7 +143,8 @@ def _parse_cell_by_cell(cells: Sequence[str], where: Callable[[int], str]) -> Nu
 
 def _tidy(cell: str) -> str:
     # Spreadsheets mark a number that is stored as text with an apostrophe.
-    return cell.strip().strip("'\"").replace("\N{MINUS SIGN}", "-")
+    text = cell.strip().strip("'\"").replace("\N{MINUS SIGN}", "-")
+    return _TRUTHS.get(text.casefold(), text)
 
 
 def _read(text: str) -> tuple[float, str, str]:

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +97,7 @@ def survey_csv(path: PathLike) -> Survey:
 
 def read_csv(path: PathLike, problem: Problem, partly: bool = False) -> Table:
     """Read the problem's columns or, with `partly`, those of them that the header names."""
-    names = [*problem.states, *problem.inputs]
+    names, problem = [*problem.states, *problem.inputs], _for_file(problem, path)
     with open_csv(path, problem, partly) as reader:
         header, notes = reader.header, reader.notes
         wanted = (partly and names_in(header.titles, problem)) or names
@@ -125,6 +127,24 @@ def read_csv(path: PathLike, problem: Problem, partly: bool = False) -> Table:
             time.check_one_sample_apart, {} if clocks else time.unused_steps(header, taken), header
         ),
     )
+
+
+def qualified(path: PathLike, title: str) -> str:
+    """Return the name that tells a column from those of other files with the same title."""
+    return f"{Path(path).name}/{title}"
+
+
+def _for_file(problem: Problem, path: PathLike) -> Problem:
+    """Return the problem with this file's name taken off the columns that are `qualified` by it."""
+    prefix = qualified(path, "")
+
+    def plain(form: Any) -> Any:
+        if isinstance(form, dict):
+            return {key: plain(value) for key, value in form.items()}
+        return form.removeprefix(prefix) if isinstance(form, str) else form
+
+    columns = plain(dict(problem.columns))
+    return problem if columns == problem.columns else replace(problem, columns=columns)
 
 
 def _is_channel(layout: Layout, index: int) -> bool:

@@ -30,6 +30,7 @@ from .cells import (
     split_unit,
 )
 from .columns import Header, MissingColumnError, find_header, guess_header
+from .exports import as_plain_table
 from .table import Row, lines_of, rows_of
 from .time import Clock, unit_since_1970
 
@@ -255,8 +256,12 @@ def open_csv(
     """
     with open_text(path, capacity.MAX_LOG_BYTES) as text:
         try:
-            header = guess_header(text) if problem is None else find_header(text, problem, partly)
-            yield CsvReader(text, header)
+            table = as_plain_table(text, problem)
+            if problem is None:
+                header = guess_header(table)
+            else:
+                header = find_header(table, problem, partly)
+            yield CsvReader(table, header)
         except InputError as error:
             kind = MissingColumnError if isinstance(error, MissingColumnError) else InputError
             raise kind(f"{path}: {error}") from None

@@ -68,7 +68,13 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         self._store = self._supervisor.store
         self._problem_digest = problem_digest(problem)
         preparer = Preparer(problem, settings.on_contradiction, view.axes)
-        self._record = SavedRecord(self._store, preparer, values.state_file, values.certificate)
+        self._record = SavedRecord(
+            self._supervisor,
+            preparer,
+            values.state_file,
+            values.certificate,
+            self.get_logger().error,
+        )
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
         self._chores_due = 0.0
@@ -106,7 +112,8 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
             self._record.close()
 
     def _connect(self, poll_period: float) -> None:
-        self._commands = self.create_publisher(self._format.message_type, "command", qos.STREAM)
+        delivery = qos.STREAM if self.values.command_durability == "volatile" else qos.LATCHED
+        self._commands = self.create_publisher(self._format.message_type, "command", delivery)
         self._steps = self.create_publisher(msg.Step, "step", qos.STEPS, **qos.UNWATCHED_OUT)
         # Ready subscriptions run in this order, so a state meets the newest of the others.
         self.create_subscription(msg.Certificate, "certificate", self._on_certificate, qos.LATCHED)

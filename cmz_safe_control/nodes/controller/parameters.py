@@ -128,6 +128,13 @@ PARAMETERS = (
         one_of(*COMMAND_TYPES),
     ),
     Parameter(
+        "command_durability",
+        "volatile",
+        "The durability of the topic command. With `transient_local`, a driver that starts later "
+        "gets the last command.",
+        one_of("volatile", "transient_local"),
+    ),
+    Parameter(
         "nominal_type",
         None,
         "The type of the topic nominal_command. Unset, it is command_type.",

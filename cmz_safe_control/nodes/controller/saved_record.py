@@ -1,6 +1,7 @@
 """The controller's record on disk: what it starts from, and keeping that up to date."""
 
 import os
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from ... import capacity
 from ...common.disk import read_text
 from ...errors import InvalidCertificateError
 from ...learning.saved_state import ControllerMemory, StateFile
-from ...supervisor.certificate_store import CertificateStore
+from ...supervisor.supervisor import Supervisor
 from ..background_saver import BackgroundSaver
 from .certificate_intake import Prepared, Preparer
 
@@ -20,9 +21,15 @@ class SavedRecord:
     """
 
     def __init__(
-        self, store: CertificateStore, preparer: Preparer, state_file: str, certificate_file: str
+        self,
+        supervisor: Supervisor,
+        preparer: Preparer,
+        state_file: str,
+        certificate_file: str,
+        log: Callable[[str], object],
     ) -> None:
-        self._store = store
+        self._store = store = supervisor.store
+        self._commands = supervisor.nominal_commands
         file = StateFile(state_file, preparer.problem) if state_file else None
         memory = saved = file.load_controller() if file else ControllerMemory()
         path = os.path.expanduser(certificate_file)
@@ -41,7 +48,9 @@ class SavedRecord:
         self._memory = replace(memory, certificate=self.held.text if self.held else "")
         checked = self.held.checked if self.held else None
         store.restore(checked, memory.epoch, memory.revision, memory.withdrawal)
-        self._saver = BackgroundSaver(file.save_controller, self._memory) if file else None
+        if memory.resting:
+            supervisor.rest_until_commanded()
+        self._saver = BackgroundSaver(file.save_controller, self._memory, log) if file else None
 
     @property
     def error(self) -> str:
@@ -49,16 +58,17 @@ class SavedRecord:
         return self._saver.error if self._saver else ""
 
     def update(self, accepted: Prepared | None) -> None:
-        """Save if a certificate has just been accepted, withdrawn or taken back."""
+        """Save if a certificate has just been accepted, withdrawn, taken back or then used."""
         store, memory = self._store, self._memory
         unchanged = (store.epoch, store.withdrawal) == (memory.epoch, memory.withdrawal)
-        if unchanged and accepted is None:
+        if unchanged and accepted is None and self._commands.awaiting == memory.resting:
             return
         self._memory = replace(
             memory,
             epoch=store.epoch,
             revision=store.revision,
             withdrawal=store.withdrawal,
+            resting=self._commands.awaiting,
             certificate=memory.certificate if accepted is None else accepted.text,
         )
         if self._saver is not None:

@@ -8,6 +8,7 @@ from rclpy.subscription import Subscription
 
 from ...errors import InputError
 from ..commands import COMMAND_TYPES
+from ..qos import incompatibility
 
 # Checks in a row that must find no listener: discovery takes a moment after either side starts.
 _UNHEARD_CHECKS = 3
@@ -33,6 +34,14 @@ class Wiring:
         node, topic = self._node, self._commands.topic_name
         listeners = node.get_subscriptions_info_by_topic(topic)
         faults = _mismatches(self._commands, listeners, "takes", "command_type")
+        for listener in listeners:
+            if reason := incompatibility(self._commands.qos_profile, listener.qos_profile):
+                is_latched = "durability" in reason
+                remedy = "set command_durability to transient_local" if is_latched else "drop that"
+                faults.append(
+                    f"{listener.node_name} subscribes to {topic} with the QoS {reason}, which the "
+                    f"controller does not offer, so it hears nothing: {remedy}"
+                )
         self._unheard = 0 if self._commands.get_subscription_count() else self._unheard + 1
         if self._unheard >= _UNHEARD_CHECKS and not faults:
             faults.append(

@@ -5,7 +5,7 @@ import time
 
 from cmz_safe_control_interfaces import msg
 from cmz_safe_control_interfaces.action import LearnSafeGain
-from rclpy.action import ActionServer, CancelResponse
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.task import Future
 
@@ -89,6 +89,7 @@ PARAMETERS = (
 # Seconds of real time.
 _TICK = 0.04
 _FEEDBACK_PERIOD = 0.25
+_ANSWER_PERIOD = 0.02
 _NOTE_PERIOD = 10.0
 _SAVE_PERIOD = 5.0
 _SAVE_PERIOD_PER_STEP = 0.005  # kept steps make the file megabytes long, and robots have flash
@@ -116,7 +117,11 @@ class Learner(ConfiguredNode):
         )
         file = StateFile(values.state_file, problem) if values.state_file else None
         self._saved = file.load_learner() if file else LearnerMemory()
-        self._saver = BackgroundSaver(file.save_learner, self._saved) if file else None
+        self._saver = (
+            BackgroundSaver(file.save_learner, self._saved, self.get_logger().error)
+            if file
+            else None
+        )
         self._coordinator = Coordinator(problem, settings, self._saved, time.time_ns())
         self._worker = Worker(JobRunner(problem, values.batch_size))
         self._running: Job | None = None
@@ -125,7 +130,7 @@ class Learner(ConfiguredNode):
         self._reported: Progress | None = None
         self._logged = ""
         self._left_out = self._outside_limits = 0  # of the steps that came while adapting
-        self._feedback_due = self._save_due = 0.0
+        self._feedback_due = self._save_due = self._next_answer = 0.0
         self._certificates = self.create_publisher(msg.Certificate, "certificate", qos.LATCHED)
         self.create_subscription(msg.Step, "step", self._on_step, qos.STEPS)
         # Every goal is accepted, because only a result can say why it was turned away.
@@ -134,8 +139,12 @@ class Learner(ConfiguredNode):
             LearnSafeGain,
             "learn_safe_gain",
             execute_callback=self._execute,
+            goal_callback=self._accept,
             handle_accepted_callback=self._on_goal,
             cancel_callback=lambda _goal: CancelResponse.ACCEPT,
+            goal_service_qos_profile=qos.REQUESTS,
+            result_service_qos_profile=qos.REQUESTS,
+            cancel_service_qos_profile=qos.REQUESTS,
         )
         self._ticker = steady_timer(self, _TICK, self._tick)
         publish_diagnostics(self, self._diagnose)
@@ -158,6 +167,12 @@ class Learner(ConfiguredNode):
         if max(message.epoch, message.revision) <= messages.HIGHEST_NUMBER:
             self._coordinator.on_step(messages.step_from_message(message))
 
+    def _accept(self, _: LearnSafeGain.Goal) -> GoalResponse:
+        """Space the answers to a burst of goals, as a client by default keeps only the last ten."""
+        time.sleep(max(self._next_answer - time.monotonic(), 0.0))
+        self._next_answer = time.monotonic() + _ANSWER_PERIOD
+        return GoalResponse.ACCEPT
+
     def _on_goal(self, handle: ServerGoalHandle) -> None:
         self._deliver()  # a goal that has just ended must not keep this one out
         try:
@@ -176,7 +191,7 @@ class Learner(ConfiguredNode):
     async def _execute(self, handle: ServerGoalHandle) -> LearnSafeGain.Result:
         result: GoalResult = await self._endings[_key(handle)]
         del self._endings[_key(handle)]
-        if handle.is_cancel_requested:
+        if result.cause and handle.is_cancel_requested:  # with none, it was over before the cancel
             handle.canceled()
         elif result.cause:
             handle.abort()

@@ -9,13 +9,14 @@ from typing import Any
 from cmz_safe_control_interfaces.msg import State
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.subscription import Subscription
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...signals.state_sampler import StateSampler
 from ..diagnostics import OK, WARN, Report, publish_diagnostics
 from ..parameters import PROBLEM, TEXTS, ConfiguredNode, Parameter, one_of
-from ..qos import STREAM
+from ..qos import STREAM, incompatibility
 from ..running import run_node
 
 _QOS = {"sensor": qos_profile_sensor_data, "reliable": STREAM}
@@ -57,6 +58,7 @@ class StateInput(ConfiguredNode):
         self._sampler = StateSampler(load_problem(parameters.problem), parameters.fields)
         self._states = self.create_publisher(State, "state", STREAM)
         self._message_fault = ""
+        self._sensors: list[Subscription] = []
         types = message_types(parameters.topic_types)
         for field in self._sampler.fields:
             if field.topic not in types:
@@ -69,11 +71,17 @@ class StateInput(ConfiguredNode):
         for topic in dict.fromkeys(field.topic for field in self._sampler.fields):
             try:
                 callback = partial(self._receive, topic)
-                self.create_subscription(types[topic], topic, callback, _QOS[parameters.qos])
+                qos = _QOS[parameters.qos]
+                self._sensors.append(self.create_subscription(types[topic], topic, callback, qos))
             except InvalidTopicNameException as error:
                 raise InputError(f"parameter fields: {error}") from None
         for conversion in self._sampler.conversions():
             self.get_logger().info(f"by the problem's columns, a state is {conversion}")
+        for angle in self._sampler.multi_turn_fields():
+            self.get_logger().warning(
+                f"{angle} wraps, and its limits allow whole turns, which are counted from now on. "
+                "The joint must be within half a turn of the operating point at every start"
+            )
         publish_diagnostics(self, self._report)
 
     def _receive(self, topic: str, message: Any) -> None:
@@ -90,7 +98,14 @@ class StateInput(ConfiguredNode):
 
     def _report(self) -> Report:
         health = self._sampler.health(self.get_clock().now().nanoseconds)
-        fault = self._message_fault or "; ".join(health.faults)
+        unheard = [
+            f"{sender.node_name} publishes {subscription.topic_name} as best effort, which "
+            "`qos: reliable` cannot receive; set qos to sensor"
+            for subscription in self._sensors
+            for sender in self.get_publishers_info_by_topic(subscription.topic_name)
+            if health.faults and incompatibility(sender.qos_profile, subscription.qos_profile)
+        ]
+        fault = self._message_fault or "; ".join(unheard or health.faults)
         if not fault:
             return OK, "publishing states", health.counts
         self.get_logger().warning(fault, throttle_duration_sec=10, skip_first=True)

@@ -11,7 +11,7 @@ from support.bag_messages import STORE, header, heading, imu, joints, message, o
 from support.small_problems import cart
 
 from cmz_safe_control.errors import InputError
-from cmz_safe_control.logs.bag.storage import zstd
+from cmz_safe_control.logs.bag.records import zstd
 from cmz_safe_control.logs.log_file import Logs, load_log, survey
 from cmz_safe_control.signals.state_sampler import StateSampler
 
