@@ -16,6 +16,8 @@ MAX_HISTORY = 48
 MAX_REGRESSORS = 160  # history times (states + inputs)
 MAX_HORIZON = 20_000  # samples until the backup law has settled
 MAX_TUBE_ENTRIES = 40_000_000  # numbers in the rows that a plan must keep
+# With a stated disturbance: states × unknowns⁴ × √steps, which the time to learn follows.
+MAX_PROOF_WORK = 4_000_000_000
 
 MAX_FENCE_CORNERS = 2_000  # of the fence and its keep-out zones together
 MAX_FENCE_PREDICTIONS = 10_000_000  # the steps of the logs times the samples of a stop

@@ -36,6 +36,9 @@ class InputError(CmzError, ValueError):
 class NoCertificateError(CmzError):
     """The input is well formed, but nothing can be certified."""
 
+    #: Whether the fault is in the signals themselves, so that a setting could only hide it.
+    is_final = False
+
     def __init__(self, message: str, cause: Cause = Cause.SOLVER) -> None:
         super().__init__(message)
         self.cause = cause

@@ -1,13 +1,16 @@
 """Choose a subcommand, and turn its errors into a message and an exit status."""
 
 import argparse
+import math
 import os
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from ..errors import CmzError, InputError
+from ..cancellation import stoppable
+from ..errors import CmzError, InputError, StoppedError
 from . import campaign, demo, init, learn, reproduce, verify
 from .progress import showing_progress
 
@@ -25,6 +28,7 @@ _FIRST_WORK = {
     "learn": "reading the problem and the logs",
     "verify": "checking the certificate",
 }
+_SECONDS = 110.0
 
 
 class _PrintVersion(argparse.Action):
@@ -44,6 +48,22 @@ class _PrintVersion(argparse.Action):
         parser.exit()
 
 
+def _run(parsed: argparse.Namespace) -> int:
+    seconds, started = getattr(parsed, "time_limit", math.inf), time.process_time()
+    if not seconds > 0:
+        raise InputError("--time-limit must be a positive number of seconds")
+    try:
+        with stoppable(lambda: time.process_time() - started > seconds):
+            return int(_COMMANDS[parsed.command].run(parsed))
+    except StoppedError:
+        if time.process_time() - started <= seconds:
+            raise
+        raise InputError(
+            f"there is no verdict within the limit of {seconds:g} s of processor time; use a "
+            "part of the log or a smaller problem, or allow more with --time-limit"
+        ) from None
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `cmz`, and return its exit status."""
     # The matrices are small: BLAS threads would only wait on one another.
@@ -56,15 +76,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        )
+        own = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(own)
+        if name in _FIRST_WORK:
+            own.add_argument(
+                "--time-limit",
+                metavar="SECONDS",
+                type=float,
+                default=_SECONDS,
+                help="the processor time after which to give up (default: %(default)g)",
+            )
     parsed = parser.parse_args(arguments)
     doing = _FIRST_WORK.get(parsed.command)
     try:
         with showing_progress(doing) if doing else nullcontext():
             try:
-                return int(_COMMANDS[parsed.command].run(parsed))
+                return _run(parsed)
             finally:
                 sys.stdout.flush()
     except CmzError as error:

@@ -44,7 +44,8 @@ def verdict_on(
     rows = sum(int(log.seconds / log.spacing) for log in facts if log.spacing)
     trials = Trials(file, logs, request, destination, started + allowance(problem, rows))
     every_input_varies = len(transitions) > 0 and np.ptp(transitions.inputs, axis=0).all()
-    is_open = error.cause is not Cause.METHOD and not any(f.is_final for f in findings)
+    is_open = error.cause is not Cause.METHOD and not error.is_final
+    is_open &= not any(finding.is_final for finding in findings)
     # A log with next to no steps may get them from `commands_hold`.
     is_open &= every_input_varies or any(log.lost_to_silence for log in facts)
     between = BetweenSamples(problem, transitions)

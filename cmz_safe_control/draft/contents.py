@@ -72,6 +72,9 @@ class LogContents:
                 wanted = (source or item).strip()
                 close = suggestion(wanted, [str(source) for source in self.channels])
                 fault = "is ambiguous" if found else f"is not a signal of the logs{close}"
+                notes = (note for one in self.surveys for note in one.notes)
+                if unread := [note for note in notes if f"column {wanted!r}" in note and not found]:
+                    raise InputError(f"{flag}: {wanted!r} cannot be read: {unread[0]}")
                 raise self.cannot_choose(f"{flag}: {wanted!r} {fault}", "")
             chosen[name.strip() or name_for(found[0], [*taken, *chosen])] = found[0]
         return chosen

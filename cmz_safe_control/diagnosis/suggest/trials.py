@@ -25,7 +25,7 @@ from ..problem_text import ProblemText, flow
 _LEAST_SECONDS = 7.5
 _SECONDS_FOR_EACH_FURTHER_STATE = 4.0
 _USUAL_ROWS = 4_000
-MOST_SECONDS = 120.0
+MOST_SECONDS = 90.0
 _GRACE_SECONDS = 1.0  # for a trial that is under way at the deadline
 
 

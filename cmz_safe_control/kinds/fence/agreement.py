@@ -83,9 +83,12 @@ def _require_ratio(ratio: float, moves: str, rate: str, units: str) -> None:
         raise _disagreement(
             f"{moves} {ratio:.3g} times as fast as {rate} says. The states must be x, y, yaw, "
             f"forward speed and turn rate, in that order, with the pose in {units}. Check the "
-            "columns, their units and the log's times."
+            "columns, their units and the log's times.",
+            is_final=False,  # spikes can do this too
         )
 
 
-def _disagreement(text: str) -> NoCertificateError:
-    return NoCertificateError(f"In the log, {text}", Cause.CONTRADICTION)
+def _disagreement(text: str, is_final: bool = True) -> NoCertificateError:
+    error = NoCertificateError(f"In the log, {text}", Cause.CONTRADICTION)
+    error.is_final = is_final
+    return error

@@ -1,12 +1,13 @@
 """From a problem with a `history`, and a log, to a tube."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from ... import progress
+from ... import capacity, progress
 from ...errors import Cause, ContradictionError, InputError, NoCertificateError, NoRoomError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.scaling import Scaling
@@ -27,6 +28,7 @@ _WORTH_A_LONGER_HISTORY = 0.9  # of the constraint tightening
 # An estimated bound is widened until it tightens some limit by at least this share.
 _USUAL_TIGHTENING = 0.15
 _ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
+_AUTO_WORK = capacity.MAX_PROOF_WORK / 2  # for each, as several histories are tried
 _JUMPS = 0.5  # half-widths of an input, in one sample
 _EXACT = 0.02  # of a state's largest change in a sample
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
@@ -78,6 +80,13 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
             for group in (longer, last)
         )
     else:
+        tried = [tried[0], *(p for p in tried[1:] if _work(problem, steps, p) <= _AUTO_WORK)]
+        if (work := _work(problem, steps, tried[0])) > capacity.MAX_PROOF_WORK:
+            raise InputError(
+                f"a stated disturbance with a history of {tried[0]} and {len(steps):,} steps is "
+                f"{work / capacity.MAX_PROOF_WORK:.2g} times the limit on the work of a proof; "
+                "lower history, use a part of the log, or estimate the disturbance"
+            )
         found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
     for candidate in found:
         progress.report("checking the tube")
@@ -126,6 +135,11 @@ def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
     return {Cause.SIZE: 0, Cause.ESTIMATE: 1}.get(refusal.cause, 3), 0.0
 
 
+def _work(problem: Problem, steps: Transitions, history: int) -> float:
+    unknowns = problem.layout(history).regressors + 1
+    return len(problem.states) * unknowns**4 * math.sqrt(len(steps))
+
+
 def _needs_no_caps(scaling: Scaling, steps: Transitions, coverage: Coverage) -> bool:
     """Say whether the log's commands jump, or one sample predicts the next all but exactly."""
     windows = Windows.of(scaling, steps, 1)
@@ -139,7 +153,7 @@ def _needs_no_caps(scaling: Scaling, steps: Transitions, coverage: Coverage) -> 
 
 def _has_data(scaling: Scaling, steps: Transitions, history: int) -> bool:
     windows = Windows.of(scaling, steps, history)
-    return int(activity(windows)[1].sum()) >= steps_needed(windows)
+    return len(windows) > 0 and int(activity(windows)[1].sum()) >= steps_needed(windows)
 
 
 def _stated(scaling: Scaling, steps: Transitions, history: int) -> _Candidate:

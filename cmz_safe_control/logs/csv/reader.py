@@ -257,10 +257,7 @@ def open_csv(
     with open_text(path, capacity.MAX_LOG_BYTES) as text:
         try:
             table = as_plain_table(text, problem)
-            if problem is None:
-                header = guess_header(table)
-            else:
-                header = find_header(table, problem, partly)
+            header = find_header(table, problem, partly) if problem else guess_header(table)
             yield CsvReader(table, header)
         except InputError as error:
             kind = MissingColumnError if isinstance(error, MissingColumnError) else InputError

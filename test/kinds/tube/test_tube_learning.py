@@ -202,4 +202,4 @@ def test_a_slow_log_gives_a_guard_that_keeps_commands_as_slow():
     assert (
         np.abs(np.diff(commands, axis=0)).max() <= 1.05 * np.abs(np.diff(log.inputs, axis=0)).max()
     )
-    assert np.ptp(commands) > 1.5 and "keeps commands as slow" in " ".join(certificate.describe())
+    assert np.ptp(commands) > 1.5 and "u0 0.03 (0.3 per second)" in " ".join(certificate.describe())
