@@ -20,6 +20,7 @@ MAX_TUBE_ENTRIES = 40_000_000  # numbers in the rows that a plan must keep
 MAX_PROOF_WORK = 4_000_000_000
 
 MAX_FENCE_CORNERS = 2_000  # of the fence and its keep-out zones together
+MAX_BORDER_CORNERS = 10_000  # of the ground that they leave, as crossing zones make more
 MAX_FENCE_PREDICTIONS = 10_000_000  # the steps of the logs times the samples of a stop
 
 MAX_LOG_ROWS = 2_000_000

@@ -285,8 +285,8 @@ def _creep(loop: DriveLoop, random: Random) -> Iterator[bool]:
     for _ in range(20 * _PATIENCE):
         loop.machine.place += step
         loop.sample()
-        yield "creeps" in loop.supervisor.cause
-        if "creeps" in loop.supervisor.cause:
+        yield (reported := "creeps" in loop.supervisor.cause or loop.supervisor.store.halted)
+        if reported:
             return
 
 

@@ -91,7 +91,7 @@ class Guard:
             raise InputError(f"on_contradiction must be one of {', '.join(POLICIES)}")
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
-        self._filter = kind_of(certificate.problem).filter(certificate)
+        self._filter = kind_of(certificate.problem).load_filter()(certificate)
         tolerant = on_contradiction == "retreat" if on_contradiction else certificate.retreats
         self._monitor = ViolationMonitor(tolerant)
         self._exempt_steps = 0

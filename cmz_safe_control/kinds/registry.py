@@ -27,7 +27,7 @@ class Kind(Generic[CertificateT]):
     """
 
     learn: Callable[[Problem, Transitions, str, float | None], CertificateT]
-    filter: Callable[[CertificateT], Filter]
+    load_filter: Callable[[], Callable[[CertificateT], Filter]]
     adapter: Callable[
         [CertificateT, Transitions | None, float | None, int], BaseAdapter[CertificateT]
     ]
@@ -49,14 +49,14 @@ def _contractive() -> Kind[Any]:
     from .contractive import diagnosis, file_format, learn, online, plot
     from .contractive.certificate import Certificate
 
-    def make_filter(certificate: Certificate) -> Filter:
+    def load_filter() -> Callable[[Certificate], Filter]:
         from .contractive.filter import ContractiveFilter  # only it needs the slow scipy.optimize
 
-        return ContractiveFilter(certificate)
+        return ContractiveFilter
 
     return Kind[Certificate](
         learn=learn.learn,
-        filter=make_filter,
+        load_filter=load_filter,
         adapter=online.ContractiveAdapter,
         format=1,
         keys=file_format.KEYS,
@@ -72,7 +72,7 @@ def _tube() -> Kind[Any]:
 
     return Kind[certificate.TubeCertificate](
         learn=learn.learn,
-        filter=filter.TubeFilter,
+        load_filter=lambda: filter.TubeFilter,
         adapter=online.adapter_for,
         format=2,
         keys=file_format.KEYS,
@@ -87,7 +87,7 @@ def _fence() -> Kind[Any]:
 
     return Kind[certificate.FenceCertificate](
         learn=learn.learn,
-        filter=filter.FenceFilter,
+        load_filter=lambda: filter.FenceFilter,
         adapter=online.FenceAdapter,
         format=2,
         keys=file_format.KEYS,

@@ -11,8 +11,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
+
+import numpy as np
 
 from ..cancellation import stoppable
 
@@ -24,6 +27,8 @@ _GRACE = 2.0
 
 # Where cores are short, the control loop gets three times a worker's share.
 _NICENESS = 5
+
+_LARGE = 2**16  # bytes
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Worker:
     def __init__(self, handler: Callable[[Any], Any], eager: bool = True) -> None:
         self._handler, self._eager = pickle.dumps(handler), eager
         self._thread = ThreadPoolExecutor(1)
-        self._reply: Future[bytes] | None = None
+        self._reply: Future[tuple[bytes, list[memoryview]]] | None = None
         self._spawn()
 
     @property
@@ -79,7 +84,8 @@ class Worker:
             return None
         reply, self._reply = self._reply, None
         try:
-            return pickle.loads(reply.result())
+            pickled, arrays = reply.result()
+            return pickle.loads(pickled, buffers=arrays)
         except (EOFError, OSError):
             self._respawn()
             return WorkerFailure("the worker's process died")
@@ -90,9 +96,17 @@ class Worker:
         self._thread.shutdown()
         self._release()
 
-    def _exchange(self, request: bytes) -> bytes:
+    def _exchange(self, request: bytes) -> tuple[bytes, list[memoryview]]:
+        """Large arrays are read straight into place, as copying them would stall the loop."""
         self._connection.send_bytes(request)
-        return self._connection.recv_bytes()
+        pickled, sizes = self._connection.recv()
+        arrays = [np.empty(size, np.uint8).data for size in sizes]
+        for unread in arrays:
+            while unread:
+                if not (count := os.readv(self._connection.fileno(), [unread])):
+                    raise EOFError
+                unread = unread[count:]
+        return pickled, arrays
 
     def _spawn(self) -> None:
         self._connection, theirs = Pipe()
@@ -149,8 +163,22 @@ def serve(descriptor: int) -> None:
         while True:
             request = connection.recv()
             running += 1
+            arrays: list[memoryview] = []
             try:
-                reply = pickle.dumps(handler(request))
+                set_aside = partial(_set_aside, arrays)
+                reply = pickle.dumps(handler(request), 5, buffer_callback=set_aside)
             except Exception as error:  # whatever went wrong, the node must hear of it and go on
                 reply = pickle.dumps(WorkerFailure(f"{type(error).__name__}: {error}"))
-            connection.send_bytes(reply)
+                arrays.clear()
+            connection.send((reply, list(map(len, arrays))))
+            for unwritten in arrays:
+                while unwritten:
+                    unwritten = unwritten[os.write(descriptor, unwritten) :]
+
+
+def _set_aside(arrays: list[memoryview], buffer: pickle.PickleBuffer) -> bool:
+    """Keep a large array out of the pickle, and say whether it stays in."""
+    if buffer.raw().nbytes < _LARGE:
+        return True
+    arrays.append(buffer.raw())
+    return False

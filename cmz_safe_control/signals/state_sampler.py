@@ -43,7 +43,7 @@ class FieldBuffer:
         if turn := full_turn(problem, self.column, field.is_angle):
             start, limits = float(problem.operating_state[place]), problem.enforced_limits
             ends = [start] if limits is None else [end[place] for end in limits.bounding_box()]
-            matters = max(abs(end - start) for end in ends) > turn / 2
+            matters = bool(max(abs(end - start) for end in ends) > turn / 2)
             self.turns = TurnCounter(turn, start, matters and not self.column.is_rate, period)
         # The frame of the last reading, and why that is not the frame that the state needs.
         self.frame = self.frame_fault = ""

@@ -7,6 +7,7 @@ from .fields import unwrapped
 _BRIEF = 4  # sample times: no joint that a guard can follow makes half a turn in so few
 _FASTER = 1.5  # times the fastest rate seen, which the joint may have had while it was not
 _UNMOVED = 0.02  # of a turn
+_AT_START = 1e-3
 _STEP = 0.25  # of a turn: a larger change between two readings is no motion
 
 
@@ -28,10 +29,10 @@ class TurnCounter:
     def unwrap(self, value: float, stamp: int, now: int, clock_jumped: bool) -> float:
         """Return the angle with its whole turns, or NaN if they are lost."""
         angle, last_stamp, received = self._last or (self._start, stamp, now)
-        change = unwrapped(value, angle, self._turn) - angle
+        change = float(unwrapped(value, angle, self._turn) - angle)
         # One bad stamp is no silence, and neither is a late delivery.
         silence = min(abs(stamp - last_stamp), abs(now - received))
-        if self._last and (doubt := self._doubt(abs(change), silence, clock_jumped)):
+        if self._last and (doubt := self._doubt(angle, change, silence, clock_jumped)):
             if self.matters:
                 self.lost = self.lost or doubt
             elif clock_jumped or silence > _BRIEF * self._period:
@@ -40,21 +41,22 @@ class TurnCounter:
         if self._last is None or not 0 <= now - self._since[1] <= _BRIEF * self._period:
             self._since = angle, now
         elif now - self._since[1] >= self._period / 2:
-            self._rate = abs(angle - self._since[0]) / (now - self._since[1])
-            self._fastest, self._since = max(self._fastest, self._rate), (angle, now)
+            self._rate = (angle - self._since[0]) / (now - self._since[1])
+            self._fastest, self._since = max(self._fastest, abs(self._rate)), (angle, now)
         self._last = angle, stamp, now
         return math.nan if self.lost else angle
 
-    def _doubt(self, change: float, silence: int, clock_jumped: bool) -> str:
-        if clock_jumped:  # which says nothing of how long it was, and a simulation may be reset
-            allowed = _UNMOVED * self._turn + _FASTER * self._fastest * _BRIEF * self._period
-            return "the angle jumped when the clock did" * (
-                change > min(allowed, _STEP * self._turn)
-            )
+    def _doubt(self, angle: float, change: float, silence: int, clock_jumped: bool) -> str:
+        """Return why this change may not be all that the joint has turned, or nothing."""
+        unmoved, coasted = _UNMOVED * self._turn, self._rate * _BRIEF * self._period
+        if clock_jumped:  # That says nothing of how long it was, and a simulation may be reset.
+            is_reset = abs(math.remainder(angle + change - self._start, self._turn)) < _AT_START
+            goes_on = abs(change - coasted / 2) <= abs(coasted) / 2 + unmoved
+            fits = goes_on and not (is_reset and abs(angle - self._start) > self._turn / 2)
+            return "" if fits else "the angle jumped when the clock did"
         if silence <= _BRIEF * self._period:
-            return "the angle jumped" * (change > _STEP * self._turn and self.matters)
-        was_at_rest = self._rate * _BRIEF * self._period < _UNMOVED * self._turn / 2
-        if was_at_rest and change <= _UNMOVED * self._turn:
+            return "the angle jumped" if abs(change) > _STEP * self._turn else ""
+        if max(abs(change), 2 * abs(coasted)) <= unmoved:
             return ""
-        could_turn = max(_FASTER * self._fastest * silence, 2 * change) >= self._turn / 2
-        return f"it moved unseen for {silence / 1e9:.3g} s" * could_turn
+        could_turn = max(_FASTER * self._fastest * silence, 2 * abs(change)) >= self._turn / 2
+        return f"it moved unseen for {silence / 1e9:.3g} s" if could_turn else ""

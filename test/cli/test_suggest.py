@@ -113,7 +113,7 @@ def test_no_sample_time_is_tried_at_which_the_machine_swings_unseen(cmz, tmp_pat
 
 
 def test_wider_limits_are_told_once_tried_and_never_written(cmz, tmp_path):
-    motor(tmp_path, noise=1.2, problem=PROBLEM + "history: 1\n")
+    motor(tmp_path, noise=1.8, problem=PROBLEM + "history: 1\n")
     status, output = cmz(*LEARN, "--suggest", "s.yaml")
     assert status == 1 and not (tmp_path / "s.yaml").exists()
     granted = re.search(r"would certify with (.*)\. That", output)[1].replace(" and ", "\n")

@@ -1,8 +1,11 @@
 """All that `verify` prints is checked, or marked. The edits here keep the digest right."""
 
 import json
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,3 +156,18 @@ def test_an_estimate_that_fails_its_own_test_is_not_headed_certified(cmz, tmp_pa
     status, output = cmz("verify", "rough.json", "rough.csv")
     assert (status, "The certificate holds" in output) == (0, False)
     assert output.index("failed its own test") < output.index("contraction")
+
+
+def test_a_full_output_is_no_false_certificate():
+    stored = Path(__file__).parents[1] / "stored" / "format_1" / "certificate_paper.json"
+    command = [sys.executable, "-m", "cmz_safe_control.cli", "verify", stored]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and "No space" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_work_past_the_time_limit_ends_with_no_verdict(cmz):
+    folder = Path(__file__).parents[1] / "cases" / "cart"
+    given = (folder / "problem.yaml", folder / "log.csv", "-o", "c.json")
+    status, output = cmz("learn", *given, "--time-limit", "1e-6")
+    assert status == 2 and "--time-limit" in output and not Path("c.json").exists()

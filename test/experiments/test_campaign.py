@@ -7,11 +7,14 @@ from support import rig
 
 from cmz_safe_control.cli import campaign as command
 from cmz_safe_control.experiments.campaign import FAMILIES, Findings, run_round
+from cmz_safe_control.experiments.campaign_drive_loop import DriveLoop
+from cmz_safe_control.experiments.campaign_drives import DrivenMachine
 from cmz_safe_control.experiments.campaign_faults import FAULTS
 from cmz_safe_control.experiments.campaign_judge import CUT, ERROR, EXIT, FAILURES, VIOLATION, Judge
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
 from cmz_safe_control.kinds.base.filter import Answer
 from cmz_safe_control.kinds.contractive.safety_filter import SafetyFilter
+from cmz_safe_control.kinds.fence.planner import Planner
 from cmz_safe_control.kinds.tube.filter import TubeFilter
 from cmz_safe_control.supervisor.certificate_store import CertificateStore
 
@@ -111,3 +114,16 @@ def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):
     monkeypatch.setattr(CertificateStore, "see", lambda self, state, exempt: "no cause")
     loop.sample()
     assert not Findings(loop.tally).passed
+
+
+def test_the_campaign_would_catch_a_fence_whose_stop_is_too_short(monkeypatch):
+    predicted = Planner._predicted
+    monkeypatch.setattr(Planner, "_predicted", lambda *given: predicted(*given) / 4)
+    assert run_round(1, 0, 1500, "fence").tally[VIOLATION]
+
+
+def test_the_campaign_fails_a_guard_that_refuses_every_machine(monkeypatch):
+    monkeypatch.setattr(DriveLoop, "serve_learner", lambda self: None)
+    monkeypatch.setattr(DrivenMachine, "record", lambda self: None)
+    findings = run_round(1, 0, 100, "nonlinear-tube")
+    assert not findings.passed and "51 of the machines got no certificate" in findings.report()

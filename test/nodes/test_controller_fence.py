@@ -47,6 +47,10 @@ def test_it_is_drawn_in_its_own_frame_and_refuses_a_pose_in_another(robot, graph
     assert disc.scale.x == 0.4
 
     robot.run_until(lambda step: step.input[0] == 0.5, before=robot.drive(0.5))
+    robot.frame = ""
+    robot.set_clock(robot.now + robot.period)
+    robot.send()
+    robot.status(lambda status: "names no frame" in status.state_refusal)
     robot.frame = "map"
 
     def send():

@@ -8,6 +8,8 @@ import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from support import rig
 from support.rig import FALLBACK, PERIOD
@@ -131,13 +133,46 @@ def test_rearming_takes_the_certificate_back_and_waits_for_a_command(robot, grap
     graph.wait_for(saved_withdrawal, "the save")
     robot.stop_offering()
     controller.stop(signal.SIGKILL)
-    robot.start_controller(certified=False, **options)
+    controller = robot.start_controller(certified=False, **options)
     robot.run_until(lambda step: step.halted, before=drive(0.5, 0.05))
 
     assert rearm().success
+    graph.wait_for(lambda: not saved_withdrawal(), "the save")
+    controller.stop(signal.SIGKILL)
+    robot.start_controller(certified=False, **options)
     moved_from = len(robot.commands)
     assert {(step.mode, step.halted) for step in robot.run(5)} == {("waiting", False)}
     assert all(command == AT_REST for command in robot.commands[moved_from:])
     step = robot.run_until(lambda step: step.mode == "certified", before=drive(0.5, 0.1))
     assert step.input[0] == 0.1
-    graph.wait_for(lambda: not saved_withdrawal(), "the save")
+    graph.wait_for(lambda: "resting" not in saved.read_text(), "the save")
+
+
+@pytest.mark.parametrize("durability", ["volatile", "transient_local"])
+def test_a_transient_local_driver_is_named_and_can_be_served(robot, graph, durability):
+    reports = graph.listen(DiagnosticArray, "/diagnostics")
+    latched = graph.listen(Twist, "command", latched=True)
+    robot.start_controller(**CRUISING, command_durability=durability)
+    if durability == "volatile":
+        assert (
+            diagnosis(graph, reports, "set command_durability to transient_local") and not latched
+        )
+    else:
+        graph.wait_for(lambda: latched, "a command")
+
+
+def test_the_clock_cannot_be_changed_and_a_log_folder_is_not_needed(robot, graph, monkeypatch):
+    monkeypatch.setenv("ROS_LOG_DIR", "/dev/null/logs")
+    controller = robot.start_controller(**CRUISING)
+    change = Parameter("use_sim_time", value=False).to_parameter_msg()
+    request = SetParameters.Request(parameters=[change])
+    assert not graph.call(SetParameters, "controller/set_parameters", request).results[0].successful
+    assert "no log file" in controller.output
+
+
+@pytest.mark.parametrize(
+    "name", ["fallback_cmd", "state_timeout_sec", "maxLatency", "timeout_state"]
+)
+def test_a_parameter_that_is_nearly_right_ends_the_node(robot, graph, name):
+    controller = robot.start_controller(connect=False, **{name: 0.1, "of_another_node": []})
+    assert graph.wait_for_exit(controller) == 2 and f"no parameter {name}" in controller.output

@@ -6,8 +6,10 @@ import numpy as np
 import psutil
 import pytest
 from action_msgs.msg import GoalStatus
+from cmz_safe_control_interfaces.action import LearnSafeGain
 from cmz_safe_control_interfaces.msg import Certificate, Step
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.action import ActionClient
 from support import rig
 from support.rig import COLLECTING, LOADED, PERIOD, PLANT, Rig
 from support.robot import Client, Robot
@@ -178,3 +180,12 @@ def test_after_an_outlier_it_halts_with_a_sound_model_set_until_a_new_goal(robot
     robot.until_mode("collecting")
     robot.until_mode("certified")
     assert client.outcome(goal)[0] == SUCCEEDED
+
+
+def test_every_goal_of_a_burst_is_answered(graph):
+    Robot(graph).start_learner()
+    client = ActionClient(graph.node, LearnSafeGain, "learn_safe_gain")
+    graph.wait_for(client.server_is_ready, "the action server")
+    Client(graph).ask(method="guessing")  # by now both ends have found each other
+    sent = [client.send_goal_async(LearnSafeGain.Goal()) for _ in range(100)]
+    assert graph.wait_for(lambda: all(future.done() for future in sent), "every answer")

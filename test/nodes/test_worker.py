@@ -1,6 +1,7 @@
 import operator
 import time
 
+import numpy as np
 import pytest
 
 from cmz_safe_control.cancellation import stop_if_asked
@@ -8,9 +9,9 @@ from cmz_safe_control.nodes.worker import Worker, WorkerFailure
 
 
 def until_stopped(request):
-    while request == "spin":
+    while isinstance(request, str) and request == "spin":
         stop_if_asked()
-    if request == "hang":
+    if isinstance(request, str) and request == "hang":
         time.sleep(1000)
     return operator.neg(request)
 
@@ -42,3 +43,9 @@ def test_the_worker_serves_again_after_an_error_a_stop_or_a_hang(worker, request
     reply = answer(worker, request_, stop)
     assert isinstance(reply, WorkerFailure) and reason in reply.reason
     assert answer(worker, 2) == -2
+
+
+def test_a_large_array_comes_back_whole_and_writable(worker):
+    reply = answer(worker, np.arange(10**6).reshape(1000, -1).T)
+    assert (reply == -np.arange(10**6).reshape(1000, -1).T).all() and reply.flags.writeable
+    assert answer(worker, 3) == -3

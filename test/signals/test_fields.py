@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.bag_messages import header, imu, joints, message, numbers, odometry, pose
@@ -56,3 +57,15 @@ def test_what_a_message_does_not_measure_is_not_a_number():
 def test_a_wrong_field_is_explained(text, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text, odometry(1))
+
+
+def test_what_a_message_marks_as_not_measured_is_no_number():
+    unknown, short = imu(1, covariance=-1), joints(1, a=1, b=2, c=3)
+    short.velocity = np.array([20.0, 30.0])
+    lost = message("sensor_msgs/NavSatStatus", -1, 1)
+    fix = message("sensor_msgs/NavSatFix", header(1), lost, 1.0, 2.0, 3.0, np.zeros(9), 0)
+    sonar = message("sensor_msgs/Range", header(1), 0, 0.1, 0.2, 4.0, 4.5, 0.0)
+    cases = [(unknown, path) for path in ("yaw", "orientation.yaw", "orientation.z")]
+    cases += [(unknown, "angular_velocity.z"), (unknown, "linear_acceleration.x")]
+    for content, path in [*cases, (short, "velocity[a]"), (fix, "latitude"), (sonar, "range")]:
+        assert math.isnan(Field.parse(f"t:{path}").read(content)), path

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.bag_messages import imu, joints, numbers, odometry
 from support.small_problems import cart
+from support.wheeled import Build, problem_for
 
 from cmz_safe_control.errors import InputError
 from cmz_safe_control.signals.state_sampler import StateSampler
@@ -112,3 +113,58 @@ def test_slow_sensors_and_unlike_clocks_are_reported():
 def test_each_state_needs_a_field():
     with pytest.raises(InputError, match="position, velocity"):
         StateSampler(cart(), ["odom:yaw"])
+
+
+def turret(event, reach=10.0):
+    """Return the errors of the states of a wrapping joint, which meets `event` at 7 rad."""
+    limits = {"lower": [-reach, -10], "upper": [reach, 10]}
+    sampler = StateSampler(cart(state_limits=limits), ["j:unwrap(position[a])", "j:position[b]"])
+    clock, angle, errors = 100.0, 0.0, []
+    for sample in range(60):
+        lead, step, turned = event if sample == 35 else (0, 0, 0)
+        clock, angle = clock + 0.1 + step, angle + 0.2 + turned
+        message = joints(clock + lead, a=math.remainder(angle, math.tau), b=0)
+        if state := sampler.receive("j", message, round(clock * 1e9)):
+            errors.append(state.values[0] - angle)
+    return errors, sampler.health(round(clock * 1e9)).faults
+
+
+@pytest.mark.parametrize(
+    "event", [(1, 0, 0), (-1, 0, 0), (3600, 0, 0), (0, -0.3, 0), (0, -50, 0), (0, 0.5, 1)]
+)
+def test_whole_turns_survive_a_bad_stamp_a_clock_step_or_a_short_silence(event):
+    errors, faults = turret(event)
+    assert len(errors) > 55 and not faults and np.abs(errors).max() < 1e-9
+
+
+@pytest.mark.parametrize("event", [(0, 3, 6), (0, -50, -7.2), (0, 0, 2.5)])
+def test_turns_that_may_be_lost_end_the_states(event):
+    errors, faults = turret(event)
+    assert len(errors) == 35 and "whole turns are lost" in faults[0]
+    assert len(turret(event, reach=3.0)[0]) > 55
+
+
+def test_a_field_that_leaves_its_frame_gives_no_state_and_is_named():
+    sampler, events = (
+        StateSampler(cart(), ODOMETRY),
+        [(t, "odom", odometry(t)) for t in (1, 1.1, 1.2)],
+    )
+    for (*_, message), frame in zip(events, ("odom", "/odom", "map"), strict=True):
+        message.header.frame_id = frame
+    assert len(feed(sampler, events)) == 2
+    assert (
+        "frame 'map', but its first reading was in 'odom'" in sampler.health(12 * 10**8).faults[0]
+    )
+
+
+@pytest.mark.parametrize(("frame", "states"), [("map", 3), ("odom", 0)])
+def test_a_fences_yaw_must_be_in_the_frame_of_its_place(frame, states):
+    fields = ["a:pose.pose.position.x", "a:pose.pose.position.y", "b:yaw"]
+    fields += ["b:twist.twist.linear.x", "b:twist.twist.angular.z"]
+    sampler, made = StateSampler(problem_for(Build(0.1)), fields), 0
+    for seconds in (1, 1.1, 1.2):
+        for topic, own in (("b", frame), ("a", "map")):
+            message = odometry(seconds)
+            message.header.frame_id = own
+            made += bool(sampler.receive(topic, message, round(seconds * 1e9)))
+    assert made == states and bool(sampler.health(12 * 10**8).faults) == (not states)

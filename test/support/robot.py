@@ -137,7 +137,7 @@ class ExampleRobot(Robot):
         self.example = example(name)
         self.problem, self.machine = self.example.folder / "problem.yaml", self.example.plant()
         self.period = round(self.example.problem.sample_time * 1e9)
-        self.state = self.machine.measurement
+        self.state, self.frame = self.machine.measurement, self.example.problem.frame
 
     def certificate_file(self):
         return self.example.stored_certificate(self.graph.folder)

@@ -192,9 +192,9 @@ def motion_in(problem: Problem, transitions: Transitions) -> Motion:
         ):
             raise
         raise NoCertificateError(
-            f"Too little of the log is left to show how the robot stops: {why_left_out(transitions)}. "
-            "They must hold the commands as they were sent, even if the drive caps its speed "
-            "below them: a fence learns that cap.",
+            "Too little of the log is left to show how the robot stops: "
+            f"{why_left_out(transitions)}. They must hold the commands as they were sent, even "
+            "if the drive caps its speed below them: a fence learns that cap.",
             Cause.SATURATION,
         ) from None
 

@@ -213,11 +213,11 @@ class FenceFilter(Filter):
 
     def _uncertified(self) -> str:
         """Return why nothing is certified in this sample, whatever the command, or nothing."""
+        if self._strays.creep:
+            return self._strays.creep
         if self._exceeding or self._braking_needed > 0:
             wider = math.ceil(100 * (self._planner.widening - 1))
             return f"{self._overshoot}; margins are now {wider} % wider"
-        if self._strays.creep:
-            return self._strays.creep
         if self.warming_up:
             return "the commands that may still be acting are not known yet"
         if self._pose.stalled:

@@ -1,5 +1,6 @@
 """From a problem with a fence, and a log of driving, to a certificate."""
 
+from ... import capacity
 from ...errors import Cause, InputError, NoCertificateError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
@@ -29,6 +30,12 @@ def learn(
     if method != "exact" or contraction is not None:
         raise InputError("a fence has no method or contraction to choose; leave them out")
     assert isinstance(problem.disturbance, DisturbanceEstimate)
+    assert problem.fence is not None
+    if (corners := sum(map(len, problem.fence.rings()))) > capacity.MAX_BORDER_CORNERS:
+        raise InputError(
+            f"fence.keep_out: the zones cross so often that the ground they leave has {corners:,} "
+            f"corners, and the limit is {capacity.MAX_BORDER_CORNERS:,}; merge or simplify them"
+        )
     margin = problem.disturbance.margin
     motion = motion_in(problem, transitions)
     responses, saturation = fit_responses(problem, motion)

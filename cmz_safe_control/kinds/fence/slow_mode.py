@@ -18,6 +18,8 @@ from .stopping import Stopping
 _DECAYS = np.geomspace(0.5, 32, 13)  # seconds
 _FAST = 0.15  # seconds: the least time constant with which the responses' own remainder decays
 _LONG_RUN_UP = 0.9  # of the longest
+_SLOWEST_INTEGRAL = 60.0  # seconds
+_TRACKING = 0.1  # of the top rate; with a larger error, the responses predict the travel
 _FEWEST_STEPS = 20
 _SIGNIFICANT, _AS_LIKELY = 50.0, 4.0  # differences of χ²
 _NOISES, _MISFIT = 2.0, 0.01  # what a good fit leaves: of the noise, and of what it explains
@@ -36,9 +38,60 @@ class SlowMode(NamedTuple):
 
 
 def slow_mode(stopping: Stopping, motion: Motion, channel: int, late: Mask) -> SlowMode:
-    """Regress the rate in the `late` steps on low-passed rates and tracking errors."""
+    """Return what two fits to the rate in the `late` steps show, where they explain it."""
     if late.sum() < _FEWEST_STEPS:
         return SlowMode()
+    integrating = _integrating(stopping, motion, channel, late)
+    lagging = _lagging(stopping, motion, channel, late)
+    if not integrating.decay:
+        return lagging
+    # That fit is exact in its form. The other may add what a longer run-up would have stored.
+    top = max(stopping.top_rates[2 * channel : 2 * channel + 2])
+    run_up = np.abs(_low_passed(motion.rates[[channel]], integrating.decay, motion)).max() / top
+    most = integrating.stored / min(float(run_up), 1.0)
+    stored = (
+        most if math.isinf(lagging.decay) else min(max(lagging.stored, integrating.stored), most)
+    )
+    return SlowMode(stored, min(lagging.rebound, stored), integrating.decay)
+
+
+def _integrating(stopping: Stopping, motion: Motion, channel: int, late: Mask) -> SlowMode:
+    """Regress on the integrals of the command and the rate, in the run with the most late steps.
+
+    An integrator holds their difference, also after a limit on acceleration has wound it up. A hard
+    stop unwinds that, and the gentle stop of a guard does not.
+    """
+    runs = np.cumsum(motion.age == 0)
+    run = runs == np.bincount(runs[late]).argmax()
+    late, rates = late[run], motion.steps.next_states[run, channel - 2]
+    ahead, back = stopping.saturation[2 * channel : 2 * channel + 2]
+    asked = stopping.responses[channel].gain * motion.commands[channel, run].clip(-back, ahead)
+    # Time and a constant take up the sensor's bias, and what the integrator held at the start.
+    sums = np.cumsum([rates, asked, np.ones(len(rates))], axis=1) * motion.sample_time
+    regressors = np.c_[sums.T, np.ones(len(rates))]
+    weights = np.linalg.lstsq(regressors[late], rates[late], rcond=None)[0]
+    rolling, top = regressors @ weights, max(stopping.top_rates[2 * channel : 2 * channel + 2])
+    misfit = float(((rates - rolling)[late] ** 2).sum())
+    explained = late.sum() * rates[late].var() - misfit
+    is_slow = 1 / _SLOWEST_INTEGRAL < -weights[0] < 1 / _DECAYS[1]
+    if not (is_slow and _explains(explained, misfit, rates, late, top)):
+        return SlowMode()
+    decay, tracking = float(-1 / weights[0]), np.abs(asked - rates) < _TRACKING * top
+    return SlowMode(float(np.abs(rolling[tracking]).max()) * decay, 0.0, decay)
+
+
+def _explains(explained: float, misfit: float, rates: Array, late: Mask, top: float) -> bool:
+    """Say whether a fit is significant, and leaves little but noise. A fit to drag does not."""
+    count, changes = late.sum(), np.diff(rates)[late[1:] & late[:-1]]
+    if len(changes) < _FEWEST_STEPS / 2:
+        return False
+    is_significant = explained > max(_SIGNIFICANT * misfit / count, count * (_SLOWEST * top) ** 2)
+    noise = count * changes.var() / 2
+    return bool(is_significant and misfit < _NOISES * noise + _MISFIT * explained)
+
+
+def _lagging(stopping: Stopping, motion: Motion, channel: int, late: Mask) -> SlowMode:
+    """Regress on low-passed rates and tracking errors, which extends to a longer run-up."""
     ahead, back = stopping.saturation[2 * channel : 2 * channel + 2]
     response, rates = stopping.responses[channel], motion.next_rates[channel]
     errors = response.gain * motion.commands[channel].clip(-back, ahead) - rates
@@ -65,11 +118,8 @@ def slow_mode(stopping: Stopping, motion: Motion, channel: int, late: Mask) -> S
         modes.append(SlowMode(fastest * decay, max(-steady, 0.0) * decay, decay))
     best = int(np.argmin(misfits))
     explained, variance = wanted @ wanted - misfits[best], misfits[best] / late.sum()
-    if not best or explained < max(_SIGNIFICANT * variance, late.sum() * (_SLOWEST * top) ** 2):
+    if not (best and _explains(explained, misfits[best], rates, late, top)):
         return SlowMode()
-    noise = np.diff(rates)[late[1:] & late[:-1]].var() / 2
-    if variance > _NOISES * noise + _MISFIT * explained / late.sum():
-        return SlowMode()  # it is no linear mode, as drag is not, and only whole stops can bound it
     likely = np.array(misfits) <= misfits[best] + _AS_LIKELY * variance
     longest = np.diff(np.flatnonzero(np.r_[True, ~late, True])).max() * motion.sample_time
     if likely[-1] and longest < _DECAYS[-1] / 2:

@@ -70,8 +70,8 @@ def _caps(certificate: "TubeCertificate") -> Iterable[str]:
         for place in np.flatnonzero((logged[n:] < _SLOW) & certificate.estimated):
             yield (
                 f"Slow commands: in the log, {problem.inputs[place]} changed by at most "
-                f"{changes[n + place]:.3g} in a sample. With a history of 1 the guard does not keep "
-                "commands as slow"
+                f"{changes[n + place]:.3g} in a sample. With a history of 1 the guard does not "
+                "keep commands as slow"
             )
         return
     caps = [

@@ -74,7 +74,7 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
         for name, own in readings.items():
             topics[name].channels.extend(_channels(own))
     channels = [channel for topic in topics.values() for channel in topic.channels]
-    return Survey(os.fspath(path), channels, topics=list(topics.values()))
+    return Survey(os.fspath(path), channels, notes=list(bag.notes), topics=list(topics.values()))
 
 
 def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]:

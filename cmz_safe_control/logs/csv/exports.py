@@ -129,17 +129,20 @@ def _with_angles(
 
 
 def _filler(parts: list[int], place: int, axis: int) -> Callable[[list[str]], None]:
-    """Return what fills in one angle, unwrapped."""
-    last = 0.0
+    """Return what fills in one angle, unwrapped. A long table gives a time's parts row by row."""
+    last, waiting = 0.0, dict[str, dict[int, str]]()
 
     def fill(row: list[str]) -> None:
         nonlocal last
-        if row[place].strip() or not row[parts[0]].strip():
+        if row[place].strip() or not (given := {at: row[at] for at in parts if row[at].strip()}):
             return
-        quaternion = [number_in(row[part]) for part in parts]
+        if len(cells := waiting.pop(row[0], {}) | given) < len(parts):
+            waiting[row[0]] = cells
+            return
+        quaternion = [number_in(cells[part]) for part in parts]
         if 0.5 < math.hypot(*quaternion) < 2:
             last = unwrapped(quat2euler(quaternion, "sxyz")[axis], last)
-            mark = "," if any("," in row[part] for part in parts) else "."
+            mark = "," if "," in "".join(cells.values()) else "."
             row[place] = f"{last:.9f}".replace(".", mark)
 
     return fill

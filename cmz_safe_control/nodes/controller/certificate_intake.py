@@ -8,6 +8,7 @@ from ... import capacity
 from ...arrays import Array
 from ...errors import CmzError
 from ...files.certificate_file import certificate_from_json
+from ...kinds.registry import kind_of
 from ...model.problem import Problem
 from ...supervisor.certificate_store import CertificateStore, CheckedCertificate
 from ..worker import Worker, WorkerFailure
@@ -53,6 +54,7 @@ class CertificateIntake:
 
     def __init__(self, preparer: Preparer, store: CertificateStore, held_text: str) -> None:
         self._store = store
+        kind_of(preparer.problem).load_filter()  # or the first guard to arrive would import it
         # With a certificate in hand, the worker's imports would only delay the first command.
         self._worker = Worker(preparer.prepare_or_say_why, eager=not held_text)
         self._accepted = (held_text, store.epoch, store.revision)
