@@ -43,8 +43,9 @@ def foxglove():
 
 
 @pytest.mark.parametrize("export", [plotjuggler, foxglove])
-def test_an_exported_robot_gets_a_fence_with_its_yaw_from_the_quaternion(cmz, export):
-    Path("log.csv").write_text("\n".join(export()) + "\n")
+@pytest.mark.parametrize("top", ["", "Drive on Monday\n\n"])
+def test_an_exported_robot_gets_a_fence_with_its_yaw_from_the_quaternion(cmz, export, top):
+    Path("log.csv").write_text(top + "\n".join(export()) + "\n")
     assert cmz("init", "log.csv", "-o", ".")[0] == 0
     problem = load_problem("problem.yaml")
     log = load_log("log.csv", problem)

@@ -89,3 +89,12 @@ def test_a_problem_with_the_keys_for_a_bag_keeps_their_meaning():
     assert (log.clock, log.commands_hold, log.commands_late) == ("receipt", 0.5, 0.02)
     assert [Path(name).read_text() for name in log.message_files] == ["int64 ticks\n"]
     assert Column.of("speed", problem.columns) == Column("drive_state:ticks", 0.002, is_rate=True)
+
+
+def test_a_format_3_fence_and_a_resting_controller_lose_nothing():
+    folder = FOLDER.with_name("format_3")
+    certificate, text = load_certificate(folder / "fence.json"), (folder / "fence.json").read_text()
+    assert json.loads(certificate_to_json(certificate)) == json.loads(text)
+    assert certificate.tail.travel > 0.1 and certificate.stopping.saturation[0] < 1
+    controller = StateFile(folder / "controller_state.json", certificate.problem).load_controller()
+    assert controller.resting and controller.certificate == text

@@ -49,9 +49,8 @@ def slow_mode(stopping: Stopping, motion: Motion, channel: int, late: Mask) -> S
     top = max(stopping.top_rates[2 * channel : 2 * channel + 2])
     run_up = np.abs(_low_passed(motion.rates[[channel]], integrating.decay, motion)).max() / top
     most = integrating.stored / min(float(run_up), 1.0)
-    stored = (
-        most if math.isinf(lagging.decay) else min(max(lagging.stored, integrating.stored), most)
-    )
+    likely = math.inf if math.isinf(lagging.decay) else max(lagging.stored, integrating.stored)
+    stored = min(likely, most)
     return SlowMode(stored, min(lagging.rebound, stored), integrating.decay)
 
 

@@ -27,6 +27,7 @@ _CHUNK_HEAD = struct.Struct("<QQQI")  # first and last time, unpacked size and c
 _FOOTER_BODY = struct.Struct("<QQI")
 _LARGEST_CHUNK = 2**31
 _FED = 2**14  # bytes at once, so that little is lost with the piece that a decompressor refuses
+_PADDING = 512  # zeros, which is more than a message ends with
 _MALFORMED = (struct.error, UnicodeDecodeError)
 
 
@@ -137,16 +138,16 @@ class _Reader:
             )
 
     def _everything(self) -> Iterator[tuple[int, bytes]]:
-        data, whole = self._data, len(_MAGIC)
-        for kind, start, end in _records(data, whole, len(data)):
+        data, whole, size = self._data, len(_MAGIC), _without_padding(self._data)
+        for kind, start, end in _records(data, whole, size):
             if kind in (_DATA_END, _FOOTER):
                 return
             if kind == _CHUNK:
-                progress.report("going through the bag", start, len(data))
-                yield from self._unpacked(whole, data[start:end], is_cut=end > len(data))
-            elif end <= len(data):
+                progress.report("going through the bag", start, size)
+                yield from self._unpacked(whole, data[start : min(end, size)], is_cut=end > size)
+            elif end <= size:
                 yield kind, data[start:end]
-            whole = end if end <= len(data) else whole
+            whole = end if end <= size else whole
         self._lost(
             f"it was cut short or not closed. The whole messages up to byte {whole:,} of "
             f"{len(data):,} and in any last chunk were read, and whatever came later is lost"
@@ -163,13 +164,21 @@ class _Reader:
         if not is_cut and (len(content) != size or checksum not in (0, zlib.crc32(content))):
             self._lost(f"the chunk at byte {place:,} is damaged, and its messages were left out")
             return
-        whole = 0
-        for kind, start, end in _records(content, 0, len(content)):
-            if end <= len(content):
-                yield kind, content[start:end]
-                whole = end
-        if whole < len(content) and not is_cut:
+        whole = [one for one in _records(content, 0, len(content)) if one[2] <= len(content)]
+        if not is_cut and (whole[-1][2] if whole else 0) < len(content):
             self._lost(f"the chunk at byte {place:,} is damaged, and the rest of it was left out")
+            del whole[-1:]  # the damage may begin inside it
+        for kind, start, end in whole:
+            yield kind, content[start:end]
+
+
+def _without_padding(data: mmap.mmap) -> int:
+    """Return a file's size without the zeros that a power cut leaves at its end."""
+    size = len(data)
+    while size and not (tail := data[max(size - _FED, 0) : size].rstrip(b"\0")):
+        size = max(size - _FED, 0)
+    size = max(size - _FED, 0) + len(tail) if size else 0
+    return size if len(data) - size >= _PADDING else len(data)
 
 
 def _records(data: bytes | mmap.mmap, at: int, end: int) -> Iterator[tuple[int, int, int]]:

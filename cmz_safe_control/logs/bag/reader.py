@@ -148,12 +148,15 @@ def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]
     bag = Path(path).parent if Path(path).name == "metadata.yaml" else Path(path)
     if not bag.exists():
         raise InputError(f"{path}: there is no such file or folder; check the path")
+    notes: dict[str, None] = {}
     try:
         with ExitStack() as stack:
-            notes: dict[str, None] = {}
             yield Bag(open_storages(bag, stack, notes), message_files, notes)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        # What the files have lost may be the real cause, so it comes first.
+        raise InputError(
+            f"{path}: " + ". So ".join([*filter(None, [". ".join(notes)]), str(error)])
+        ) from None
     except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
         raise InputError(
             f"{path}: cannot read it as a ROS 2 bag ({_briefly(error)}); "

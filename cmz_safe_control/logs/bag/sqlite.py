@@ -1,5 +1,6 @@
 """Reading all that is whole of a bag's SQLite file."""
 
+import os
 import shutil
 import sqlite3
 from collections import Counter
@@ -12,6 +13,7 @@ from typing import Any
 from .records import Connection, Loss, Record, Storage
 
 _LARGEST_ID = 2**40
+_DAMAGED = "it is damaged or cut short, and the messages on the pages at fault are lost"
 
 
 def open_sqlite(file: Path, stack: ExitStack, lost: Loss) -> Storage:
@@ -19,12 +21,22 @@ def open_sqlite(file: Path, stack: ExitStack, lost: Loss) -> Storage:
     # A recorder that was killed leaves its newest messages, or what undoes half a write, in these.
     journals = [file.with_name(file.name + ending) for ending in ("-wal", "-journal")]
     address = f"{file.absolute().as_uri()}?immutable=1"
-    if journals := [one for one in journals if one.is_file() and one.stat().st_size]:
+    journals = [one for one in journals if one.is_file() and one.stat().st_size]
+    with file.open("rb") as opened:
+        page = int.from_bytes(opened.read(18)[16:], "big")
+    size, page = file.stat().st_size, page if page > 1 else 2**16
+    if journals or size % page:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         for one in (file, *journals):
             shutil.copyfile(one, folder / one.name)
+        # SQLite would fill a part of a page with zeros, and so make up numbers.
+        os.truncate(folder / file.name, size - size % page)
         address = (folder / file.name).as_uri()
-        lost(f"it was not closed. All that {journals[0].name} had committed was read with it")
+        lost(
+            f"it was not closed. All that {journals[0].name} had committed was read with it"
+            if journals
+            else _DAMAGED
+        )
     ask = stack.enter_context(closing(sqlite3.connect(address, uri=True))).execute
     ask("PRAGMA writable_schema = ON")  # or SQLite refuses a file that is shorter than it says
     topics, definitions = ask("SELECT id, name, type FROM topics").fetchall(), {}
@@ -60,10 +72,12 @@ def _rows(ask: Callable[..., Any], columns: str, condition: str, lost: Loss) -> 
                 if isinstance(row[1], int) and isinstance(row[2], int) and row[0] > last:
                     last = row[0]
                     yield row
+                else:
+                    lost(_DAMAGED)
             if limit < 0 or last == before:
                 return
             leap, limit = 0, -1
         except sqlite3.DatabaseError:
-            lost("it is damaged or cut short, and the messages on the pages at fault are lost")
+            lost(_DAMAGED)
             # Python reads a row ahead, so a query for one row may still get the last whole one.
             leap, limit = (0 if limit < 0 else 2 * leap + 1), 1

@@ -45,9 +45,7 @@ def open_storages(bag: Path, stack: ExitStack, notes: dict[str, None]) -> list[S
         except (InputError, sqlite3.DatabaseError) as error:
             lost(f"none of it can be read ({error})")
     if not any(storage.connections for storage in storages) and notes:
-        raise InputError(
-            f"cannot read it as a ROS 2 bag; check it with `ros2 bag info`. {'. '.join(notes)}"
-        )
+        raise InputError("cmz cannot read it as a ROS 2 bag; check it with `ros2 bag info`")
     return storages
 
 

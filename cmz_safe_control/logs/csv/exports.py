@@ -5,7 +5,8 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import TextIO
+from itertools import islice
+from typing import NamedTuple, TextIO
 
 from transforms3d.euler import quat2euler
 
@@ -16,27 +17,41 @@ from ...model.problem import Problem
 from ...signals.fields import ANGLES, unwrapped
 from .cells import number_in
 from .columns import loose
-from .table import first_rows, lines_of, rows_of
+from .table import lines_of, rows_of
 
+_TOP_LINES = 50
 _MOST_LABELS = 500
 _SAME_CLOCK = 1.0  # seconds between a stamp and its receipt
 _STAMP, _RECEIPTS = "header.stamp", ("receivetime", "logtime", "elapsedtime", "time")
 _QUATERNION_W = re.compile(r"(.*(?:orientation|rotation|quaternion)[/.])w")
 
 
+class _Table(NamedTuple):
+    """A text whose header is on the line `first`."""
+
+    text: TextIO
+    separator: str
+    first: int
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the header and the rows below it that are not empty, with their lines."""
+        rows = rows_of(lines_of(self.text), self.separator)
+        return ((line, row) for line, row in rows if line >= self.first and "".join(row).strip())
+
+
 def as_plain_table(text: TextIO, problem: Problem | None) -> TextIO:
     """Return the text itself, unless it is a long table, or lacks an angle that it could give."""
     names = (*problem.states, *problem.inputs) if problem else ()
     wanted = {loose(str(Column.of(name, problem.columns).source)) for name in names if problem}
-    first = next(iter(lines_of(text)), "")
-    if not re.search("topic|orientation|rotation|quaternion", first, re.IGNORECASE):
+    found_header = _find_header(text)
+    if found_header is None:
         return text
-    separator = max(",;\t", key=first.count)
-    titles = list(map(loose, first_rows(text, separator)[0]))
-    if {"topic", "value"} <= set(titles) and "value" not in wanted and set(_RECEIPTS) & set(titles):
+    table, titles = found_header
+    if {"topic", "value"} <= set(titles) and set(_RECEIPTS) & set(titles) and "value" not in wanted:
         clock = problem.columns.get("time") if problem else None
-        text = _rewritten(_by_label(text, separator, titles, clock), separator)
-        titles = list(map(loose, first_rows(text, separator)[0]))
+        text = _rewritten(_by_label(table, titles, clock), table.separator)
+        table = table._replace(text=text)
+        titles = list(map(loose, next(table.rows())[1]))
     angles = {
         (found[1], angle)
         for found in filter(None, map(_QUATERNION_W.fullmatch, titles))
@@ -46,7 +61,20 @@ def as_plain_table(text: TextIO, problem: Problem | None) -> TextIO:
     }
     if not angles:
         return text
-    return _rewritten(_with_angles(text, separator, sorted(angles)), separator)
+    return _rewritten(_with_angles(table, sorted(angles)), table.separator)
+
+
+def _find_header(text: TextIO) -> tuple[_Table, list[str]] | None:
+    """Return the table and its titles, if one of the first lines is the header of an export."""
+    for first, line in enumerate(list(islice(lines_of(text), _TOP_LINES)), 1):
+        if re.search("topic|orientation|rotation|quaternion", line, re.IGNORECASE):
+            separator = max(",;\t|", key=line.count)
+            titles = list(map(loose, line.split(separator)))
+            is_long = {"topic", "value"} <= set(titles) and set(_RECEIPTS) & set(titles)
+            if is_long or any(map(_QUATERNION_W.fullmatch, titles)):
+                table = _Table(text, separator, first)
+                return table, list(map(loose, next(table.rows(), (0, []))[1]))
+    return None
 
 
 def _rewritten(rows: Iterator[tuple[int, list[str]]], separator: str) -> TextIO:
@@ -63,13 +91,7 @@ def _rewritten(rows: Iterator[tuple[int, list[str]]], separator: str) -> TextIO:
     return table
 
 
-def _filled_rows(text: TextIO, separator: str) -> Iterator[tuple[int, list[str]]]:
-    return ((line, row) for line, row in rows_of(lines_of(text), separator) if "".join(row).strip())
-
-
-def _by_label(
-    text: TextIO, separator: str, titles: list[str], clock: object
-) -> Iterator[tuple[int, list[str]]]:
+def _by_label(table: _Table, titles: list[str], clock: object) -> Iterator[tuple[int, list[str]]]:
     """Yield a column for each label in `topic`, timed by stamps if those are on one clock."""
     label, value = titles.index("topic"), titles.index("value")
     stated = (
@@ -80,7 +102,7 @@ def _by_label(
     receipt, stamp = (receipt, stamp) if stated is None else (stated, stated)
 
     def data() -> Iterator[tuple[int, list[str]]]:
-        rows = _filled_rows(text, separator)
+        rows = table.rows()
         return (
             one for one in rows if len(one[1]) >= len(titles) and loose(one[1][label]) != "topic"
         )
@@ -96,7 +118,7 @@ def _by_label(
         if len(places) > _MOST_LABELS:
             raise InputError(f"its column topic has over {_MOST_LABELS} labels; export fewer")
     yield (
-        next(_filled_rows(text, separator))[0],
+        table.first,
         [str(clock) if stated is not None else "time", *places],
     )
     for line, row in data():
@@ -105,11 +127,9 @@ def _by_label(
         yield line, [row[stamp].strip() or row[receipt], *cells]
 
 
-def _with_angles(
-    text: TextIO, separator: str, angles: list[tuple[str, str]]
-) -> Iterator[tuple[int, list[str]]]:
+def _with_angles(table: _Table, angles: list[tuple[str, str]]) -> Iterator[tuple[int, list[str]]]:
     """Yield the rows with roll, pitch or yaw beside a quaternion, where the file gives none."""
-    rows = _filled_rows(text, separator)
+    rows = table.rows()
     line, header = next(rows)
     width, titles = len(header), list(map(loose, header))
     fillers = []

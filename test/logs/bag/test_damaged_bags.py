@@ -220,3 +220,9 @@ def test_a_velocity_that_is_never_measured_is_named_and_its_remedy_works(tmp_pat
         load_log(saved(tmp_path, mcap(rows)), cart(columns=columns))
     log = load_log(tmp_path, cart(columns=columns | {"velocity": {"rate_of": "j:position[arm]"}}))
     assert log.states[:, 1] == pytest.approx(1, abs=1e-4)
+
+
+def test_zeros_in_place_of_a_messages_end_are_not_read_as_its_numbers(tmp_path):
+    content = mcap(drive()[:-1])
+    speed = content.rindex(struct.pack("<d", SPEEDS[-1]))
+    assert true_steps(saved(tmp_path, content[:speed] + bytes(4096)), "cut short") == COUNT - 2
