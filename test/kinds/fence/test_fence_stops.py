@@ -77,7 +77,7 @@ def certified(name):
 def ram(name, certificate, speed):
     """Drive across the room at a wall, and hold every certified answer against the true robot."""
     machine, tally, guard = robot(name), Counter(), Guard(certificate)
-    machine.place = -2.5 - 1j
+    machine.place = -2 - 1j  # further from the wall behind than any of them may roll on
     judge = DriveJudge(machine, tally)
     for sample in range(round(220 / min(speed, machine.drives[0].cap)) + 200):
         answer = guard.step(judge.measurement, [speed * (sample > 40), 0])
