@@ -54,10 +54,10 @@ class Channel:
     def _on_command(self, command: Any) -> None:
         self._answers.append((time.perf_counter(), self._written.read(command)[0]))
 
-    def ask(self, values: list[float], stamp: int) -> tuple[float, Any]:
+    def ask(self, values: list[float], stamp: int, frame: str = "") -> tuple[float, Any]:
         """Publish a state; return the seconds until its command came, and that command."""
         state = State(values=values)
-        state.header.stamp = stamp_of(stamp)
+        state.header.stamp, state.header.frame_id = stamp_of(stamp), frame
         self._answers.clear()
         sent = time.perf_counter()
         self.states.publish(state)
@@ -79,7 +79,7 @@ class Rig:
         self.period = round(problem.sample_time * 1e9)
         self.plant = example.plant()
         self.status, self.certificate = Status(), Certificate()
-        self._node, self._nominals = node, nominals
+        self._node, self._nominals, self._frame = node, nominals, problem.frame
         self._own_time, self._due, self._stamp = own_time, 0, 0
         self._written = CommandFormat(values.command_type, problem.inputs, values.command_fields)
         self.controller = Channel(node, "", self._written, self.wait_for)
@@ -127,7 +127,7 @@ class Rig:
         self._sleep_until(self._due)
         state = self.plant.measurement.tolist()
         self._stamp = self._stamp + self.period if self._own_time else self._due
-        ours, command = self.controller.ask(state, self._stamp)
+        ours, command = self.controller.ask(state, self._stamp, self._frame)
         in_time = time.time_ns() < self._due + self.period
         baseline = 0.0
         if with_echo:

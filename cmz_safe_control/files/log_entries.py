@@ -43,6 +43,7 @@ def log_keys_to_dict(problem: Problem) -> Mapping[str, Any]:
         "inside_limits_only": log.inside_limits_only,
         "message_files": list(log.message_files),
         "commands_late": float(log.commands_late),
+        "live_sampling": log.live_sampling,
     }
     keys = {"columns": dict(problem.columns), "log": _without_defaults(settings)}
     return _without_defaults(keys)
@@ -96,21 +97,27 @@ def _conversion(entry: Entry) -> dict[str, Any]:
 
 def _settings(entry: Entry, folder: str) -> LogSettings:
     entry.check_keys([field.name for field in fields(LogSettings)])
-    clock, inside, files = entry["clock"], entry["inside_limits_only"], entry["message_files"]
+    clock, files = entry["clock"], entry["message_files"]
     if clock.given and str(clock.value).strip().casefold() not in CLOCKS:
         raise clock.wrong(" or ".join(CLOCKS))
-    if inside.given and _truth(inside) is None:
-        raise inside.wrong("true or false")
     paths = [files] if isinstance(files.value, str) else _listed(files, "a list of .msg files")
     return LogSettings(
         _seconds(entry["row_spacing"], "") if entry["row_spacing"].given else None,
         _skip(entry["skip"]),
         _hold(entry["commands_hold"]),
         clock.text().casefold() if clock.given else "",
-        bool(_truth(inside)),
+        flag(entry["inside_limits_only"]),
         tuple(os.path.join(folder, os.path.expanduser(path.text())) for path in paths),
         _seconds(entry["commands_late"], "") if entry["commands_late"].value else 0.0,
+        flag(entry["live_sampling"]),
     )
+
+
+def flag(entry: Entry) -> bool:
+    """Return a key that is true or false, and false if it is left out."""
+    if entry.given and _truth(entry) is None:
+        raise entry.wrong("true or false")
+    return bool(_truth(entry))
 
 
 def _listed(entry: Entry, wanted: str) -> list[Entry]:

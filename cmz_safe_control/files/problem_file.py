@@ -32,6 +32,8 @@ _KEYS = (
     "operating_point",
     "estimation_error",
     "input_delay",
+    "max_latency",
+    "bridge_lost_states",
     "history",
     "fence",
     *log_entries.KEYS,
@@ -81,6 +83,10 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["estimation_error"] = {"bound": problem.estimation_error.tolist()}
     if problem.input_delay:
         document["input_delay"] = int(problem.input_delay)
+    if problem.max_latency:
+        document["max_latency"] = float(problem.max_latency)
+    if problem.bridge_lost_states:
+        document["bridge_lost_states"] = True
     if problem.history is not None:
         document["history"] = "auto" if problem.history == "auto" else int(problem.history)
     if problem.fence is not None:
@@ -120,6 +126,9 @@ def _problem(file: Entry, folder: str) -> Problem:
         optional["estimation_error"] = file["estimation_error"]["bound"].vector(n)
     if file["input_delay"].given:
         optional["input_delay"] = file["input_delay"].integer()
+    if file["max_latency"].given:
+        optional["max_latency"] = file["max_latency"].number()
+    optional["bridge_lost_states"] = log_entries.flag(file["bridge_lost_states"])
     if file["history"].given:
         optional["history"] = _history(file["history"])
     optional |= log_entries.read_log_keys(file, states + inputs, folder)

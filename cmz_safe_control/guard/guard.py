@@ -12,7 +12,7 @@ from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.filter import Answer, BoundViolation
+from ..kinds.base.filter import Answer, BoundViolation, Interventions
 from ..kinds.registry import kind_of
 from ..model.wording import limit_names
 
@@ -81,10 +81,22 @@ class Guard:
     withdraws the certificate. The default is the certificate's own. After a withdrawal it still
     does its best, uncertified.
 
+    Once a tube has refused a command, it eases towards that command, and tries it again only when
+    it has changed or no limit has been in the way for ten samples. With `retry_refused` it is tried
+    in every sample, which may chatter. With `keep_direction` a tube scales the whole command, so
+    that all joints slow together, for as long as that is safe.
+
     It trusts its certificate: check one from elsewhere with `check_certificate` first.
     """
 
-    def __init__(self, certificate: AnyCertificate, on_contradiction: str = "") -> None:
+    def __init__(
+        self,
+        certificate: AnyCertificate,
+        on_contradiction: str = "",
+        *,
+        retry_refused: bool = False,
+        keep_direction: bool = False,
+    ) -> None:
         if not isinstance(certificate, AnyCertificate):
             raise InputError("Guard takes a certificate, from `learn` or `load_certificate`")
         if on_contradiction not in ("", *POLICIES):
@@ -92,6 +104,7 @@ class Guard:
         self.certificate = certificate
         self._states, self._inputs = certificate.problem.states, certificate.problem.inputs
         self._filter = kind_of(certificate.problem).load_filter()(certificate)
+        self._filter.configure(Interventions(retry_refused, keep_direction))
         tolerant = on_contradiction == "retreat" if on_contradiction else certificate.retreats
         self._monitor = ViolationMonitor(tolerant)
         self._exempt_steps = 0
@@ -107,6 +120,11 @@ class Guard:
     def memory(self) -> int:
         """How many later predictions one bad measurement spoils."""
         return self._filter.memory
+
+    @property
+    def warm_up(self) -> int:
+        """For how many samples after a start or a gap it may be `warming_up`."""
+        return self._filter.warm_up
 
     @property
     def warming_up(self) -> bool:
@@ -195,6 +213,14 @@ class Guard:
     def sent(self, command: Array) -> None:
         """Take the command that really went out."""
         self._filter.sent(np.array(command, dtype=float))
+
+    def lost_state(self, state: ArrayLike) -> Array | None:
+        """Estimate the one state that was lost before this one, while the last command was held.
+
+        `observe` that estimate with the held command, and go on. None says that the certificate's
+        bound does not cover it now: call `gap` instead.
+        """
+        return self._filter.lost_state(self._state(state))
 
     def gap(self) -> None:
         """Forget the past samples. A withdrawal stands."""

@@ -78,6 +78,7 @@ def _tube() -> Kind[Any]:
         keys=file_format.KEYS,
         read=file_format.read,
         draw=plot.draw,
+        later_keys=dict.fromkeys(file_format.KEYS_OF_FORMAT_3, 3),
     )
 
 

@@ -18,6 +18,7 @@ class LogSettings:
     holds its first instant and not its last.
     `commands_hold` is how long the driver keeps the last command, in seconds; it may be infinite.
     `commands_late` is how many seconds after they were sent the commands were logged.
+    With `live_sampling`, the states are sampled as `state_input` would have sampled them.
     """
 
     row_spacing: float | None = None
@@ -27,6 +28,7 @@ class LogSettings:
     inside_limits_only: bool = False
     message_files: tuple[str, ...] = ()
     commands_late: float = 0.0
+    live_sampling: bool = False
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,8 @@ class Problem:
     With `history` the model looks so many samples back and always has the constant term, and x0
     defaults to the middle of the limits.
     With a `fence`, `state_limits` limit nothing and only give the states' scales: see `fenced`.
+    `max_latency` is the most seconds from a state's stamp to its command, or 0 for the controller's
+    default. An estimated tube's bound covers it, and with `bridge_lost_states` single lost states.
     Errors name the keys of the problem file.
     """
 
@@ -56,6 +58,8 @@ class Problem:
     history: int | Literal["auto"] | None = None
     fence: Fence | None = None
     log: LogSettings = field(default_factory=LogSettings)
+    max_latency: float = 0.0
+    bridge_lost_states: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
@@ -150,6 +154,7 @@ class Problem:
             "states": np.array(self.states),
             "inputs": np.array(self.inputs),
             "timing": np.array([self.sample_time, self.input_delay]),
+            "live loop": np.array([self.max_latency, self.bridge_lost_states]),
             "operating point": np.r_[self.operating_state, self.operating_input, self.learn_trim],
             "estimation error": self.estimation_error,
             "state limits": np.c_[self.state_limits.H, self.state_limits.h],
@@ -192,6 +197,11 @@ class Problem:
             raise InputError("sample_time must be a positive number of seconds")
         if not 0 <= self.input_delay <= capacity.MAX_INPUT_DELAY:
             raise InputError(f"input_delay must be 0 to {capacity.MAX_INPUT_DELAY} samples")
+        if not 0 <= self.max_latency <= self.sample_time:
+            raise InputError(
+                f"max_latency must be 0 to sample_time, {self.sample_time:g} s; state a longer "
+                "delay as input_delay"
+            )
         if not 1 <= len(self.inputs) <= capacity.MAX_INPUTS:
             raise InputError(f"inputs must list 1 to {capacity.MAX_INPUTS} names")
         if self.history is None and not (self.states and self.layout().size <= capacity.MAX_STATES):

@@ -32,7 +32,8 @@ class Transitions:
     `frames` lists the frame ids of the messages behind the first state, if they came from bags.
     `left_out` keeps the steps that `usable_steps` removed.
     `jitter`, for the contractive kind, is the part of `errors` that a running loop has too: uneven
-    samples and late commands.
+    samples and late commands. `last_sent` is the command in force at each step's end, where
+    `inputs` are means over the step.
     """
 
     states: Array
@@ -48,6 +49,7 @@ class Transitions:
     frames: tuple[str, ...] = ()
     left_out: "Transitions | None" = None
     jitter: Array | None = None
+    last_sent: Array | None = None
 
     @classmethod
     def from_steps(
@@ -130,6 +132,9 @@ class Transitions:
             np.concatenate([part._jitter for part in parts])
             if any(part.jitter is not None for part in parts)
             else None,
+            np.concatenate([p.inputs if p.last_sent is None else p.last_sent for p in parts])
+            if any(part.last_sent is not None for part in parts)
+            else None,
         )
 
     def __len__(self) -> int:
@@ -150,6 +155,7 @@ class Transitions:
             self.frames,
             self.left_out,
             None if self.jitter is None else self.jitter[which],
+            None if self.last_sent is None else self.last_sent[which],
         )
 
     @property

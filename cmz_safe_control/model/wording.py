@@ -28,6 +28,8 @@ def describe_problem(problem: Problem) -> list[str]:
         facts["sensor error"] = f"at most {named(problem.states, problem.estimation_error)}"
     if problem.input_delay:
         facts["input delay"] = f"{problem.input_delay} sample(s)"
+    if problem.max_latency:
+        facts["latency"] = f"at most {problem.max_latency:g} s, which the error bound must cover"
     if problem.prior is not None:
         facts["prior"] = "A and B lie in the problem's prior"
     return [f"  {label:14} {text}" for label, text in facts.items()]

@@ -13,7 +13,8 @@ from .steps import Withdrawal
 
 # A new guard is shown this many samples more than it looks back, for estimates that must settle.
 _SETTLING = 10
-_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY + _SETTLING
+_LONGEST_WARM_UP = 200
+_REMEMBERED = capacity.MAX_HISTORY + capacity.MAX_INPUT_DELAY + _SETTLING + _LONGEST_WARM_UP
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +180,7 @@ class CertificateStore:
         """Replay the samples that bear on the next one. None of them is held against the guard."""
         held.guard.reset()
         count = 1 if held.needs_no_past else held.looks_back + _SETTLING
+        count += held.guard.warm_up
         for state, exempt, command in list(self._recent)[-count:]:
             if exempt:  # the exemption must outlast the replay
                 _show(held, state, exempt)

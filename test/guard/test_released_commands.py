@@ -22,7 +22,7 @@ def test_a_guard_gives_the_recorded_commands(name):
     n, m = len(certificate.problem.states), len(certificate.problem.inputs)
     run = np.loadtxt(STORED / "format_2" / "runs" / f"{name}.csv", delimiter=",", skiprows=1)
     states, nominal, sent, flags = np.split(run, [n, n + m, n + 2 * m], axis=1)
-    guard = Guard(certificate)
+    guard = Guard(certificate, retry_refused=True)
     answers = list(map(guard.step, states, nominal))
     assert np.array([answer.command for answer in answers]) == pytest.approx(sent, abs=1e-6)
     # That release certified a fence before unseen commands had left the driver's ramp.

@@ -22,7 +22,8 @@ def robot(graph):
 
 def test_it_stops_at_the_fence_at_zero_in_silence_and_while_lateness_lasts(robot, graph):
     robot.start_controller(command_type="twist")
-    assert {(step.mode, *step.input) for step in robot.run(15)[10:]} == {("certified", 0, 0)}
+    robot.until_mode("certified")
+    assert {(step.mode, *step.input) for step in robot.run(5)} == {("certified", 0, 0)}
     for stop in (robot.drive(0.0), lambda: None):
         robot.run_until(lambda step: step.input[0] == 0.8, before=robot.drive(0.8))
         robot.run_until(lambda step: not any(step.input), before=stop)

@@ -161,9 +161,9 @@ def test_a_transient_local_driver_is_named_and_can_be_served(robot, graph, durab
         graph.wait_for(lambda: latched, "a command")
 
 
-def test_the_clock_cannot_be_changed_and_a_log_folder_is_not_needed(robot, graph, monkeypatch):
-    monkeypatch.setenv("ROS_LOG_DIR", "/dev/null/logs")
-    controller = robot.start_controller(**CRUISING)
+def test_the_clock_cannot_be_changed_and_a_log_folder_is_not_needed(robot, graph):
+    command = [*node_command("controller", []), "-p", f"problem:={robot.problem}"]
+    controller = graph.run(command, variables={"ROS_LOG_DIR": "/dev/null/logs"})
     change = Parameter("use_sim_time", value=False).to_parameter_msg()
     request = SetParameters.Request(parameters=[change])
     assert not graph.call(SetParameters, "controller/set_parameters", request).results[0].successful

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
@@ -64,6 +65,11 @@ class AnyCertificate(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Return the guarantee as plain data, without its problem; its kind's `read` reads it."""
+
+    def resting_commands(self) -> Array:
+        """Return the matrix from `[state; 1]` to about the command that keeps the machine there."""
+        problem = self.problem
+        return np.c_[np.zeros((len(problem.inputs), len(problem.states))), problem.operating_input]
 
     def model_size(self) -> tuple[float, int]:
         """Return the model set's mean scaled width and its inequalities; NaN and 0 if none."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ...arrays import Array, Indices
+from ...errors import InputError
 
 
 class Answer(NamedTuple):
@@ -27,6 +28,13 @@ class BoundViolation(NamedTuple):
     gross: bool = False
 
 
+class Interventions(NamedTuple):
+    """How a tube replaces a refused command. `Guard` describes the fields."""
+
+    retry_refused: bool = False
+    keep_direction: bool = False
+
+
 class Filter(ABC):
     """Decides commands for one certificate. Arguments are finite, and of the right size.
 
@@ -36,11 +44,22 @@ class Filter(ABC):
 
     #: How many later predictions one bad measurement spoils.
     memory: int = 1
+    #: For how many samples after a start or a gap it may be `warming_up`.
+    warm_up: int = 0
 
     @property
     def warming_up(self) -> bool:
         """Whether it has seen too few samples, since a start or a gap, to certify anything."""
         return False
+
+    def configure(self, interventions: Interventions) -> None:
+        """Take the user's choices, before the first sample."""
+        if interventions.keep_direction:
+            raise InputError("keep_direction needs a tube; add `history: auto` to the problem")
+
+    def lost_state(self, state: Array) -> Array | None:
+        """Estimate the one state that was lost before this, if the bound covers that."""
+        return None
 
     @abstractmethod
     def see(self, state: Array) -> BoundViolation | None:

@@ -17,6 +17,7 @@ from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
 from ..base.certificate import AnyCertificate
+from ..base.rest import resting_commands
 from .aims import rounded_up
 from .check import check_against_logs, check_guarantee
 from .exact import Design
@@ -131,6 +132,11 @@ class Certificate(AnyCertificate):
 
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
         return [outline((self.invariant_set.vertices() + self.operating_state)[:, axes])]
+
+    def resting_commands(self) -> Array:
+        scaling, centre = self.model_set.scaling, self.model_set.centre
+        drift = centre - np.eye(*centre.shape)
+        return resting_commands(scaling, np.pad(drift, ((0, 0), (0, 1 - self.problem.learn_trim))))
 
     def model_size(self) -> tuple[float, int]:
         return float(self.model_set.width), int(self.model_set.constraint_count)

@@ -39,6 +39,7 @@ class FenceFilter(Filter):
         self._certificate, self._stopping = certificate, certificate.stopping
         # A late command acts for as long as any. A bad pose spoils only the steps to and from it.
         self.memory = 1 + max(self._stopping.delays) - self._stopping.input_delay
+        self.warm_up = self._stopping.warm_up
         self._allowed = allowed_commands(certificate.problem).tolist()
         self._top_speed = max(self._stopping.top_rates[:LEFT])
         self._monitor = TravelMonitor(self._stopping, certificate.bounds, certificate.tail)
@@ -47,7 +48,7 @@ class FenceFilter(Filter):
 
     @property
     def warming_up(self) -> bool:
-        return self._known_commands < self._stopping.warm_up
+        return self._known_commands < self.warm_up
 
     def reset(self) -> None:
         self._planner.reset()
@@ -101,7 +102,7 @@ class FenceFilter(Filter):
             self._monitor_creep(stopped=(speed, turn) == _STOP)
         self._answered = bool(self._state)
         self._known_commands += 1
-        if self._known_commands <= self._stopping.warm_up:
+        if self._known_commands <= self.warm_up:
             self._monitor.forget()
         self._monitor.expect(self._planner.acting)
 

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...model.transitions import Transitions
 from ...sets.linear_program import LinearProgram
 from ...sets.outline import outline
+from ..base.rest import resting_commands
 from .check import check_guarantee
 from .constraints import Backup
 from .description import SAMPLED_POINTS, describe
@@ -124,6 +125,10 @@ class TubeCertificate(TubeGuarantee):
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
         return [_resting_outline(self.planner, axes)]
 
+    def resting_commands(self) -> Array:
+        model = self.model
+        return resting_commands(model.scaling, model.drift)
+
     def model_size(self) -> tuple[float, int]:
         if isinstance(self.evidence, Estimate):
             return super().model_size()
@@ -131,11 +136,17 @@ class TubeCertificate(TubeGuarantee):
 
     def to_dict(self) -> dict[str, Any]:
         model, backup = self.model, self.backup
+        optional = {
+            "ramp": model.ramp,
+            "fitted_changes": model.fitted_changes,
+            "bridge": model.bridge,
+        }
         return {
             "history": model.history,
             "samples": self.samples,
             "error": model.error.tolist(),
             "changes": None if model.changes is None else model.changes.tolist(),
+            **{key: value.tolist() for key, value in optional.items() if value is not None},
             "decays": backup.decays.tolist(),
             "plan_bound": backup.plan_bound,
             "settling": backup.settling,

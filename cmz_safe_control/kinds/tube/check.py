@@ -7,12 +7,13 @@ from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
-from .estimated import examine, least_error, require_hold_out
+from .estimated import examine, fitted_steps, least_error, least_live_error, require_hold_out
 from .excitation import fit_uncertainty, require_effect, require_excitation
 from .gain import central_rest
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .regression import Windows
 from .stated import as_model_set, lifted_steps, proved_error
+from .timing import latency_error
 
 # Another machine's least squares differs by rounding. This is far below the least error bound.
 _SAME = 1e-8
@@ -71,6 +72,16 @@ def _check_form(certificate: TubeGuarantee) -> None:
     )
     if model.changes is not None:
         _require(np.isfinite(model.changes) & (model.changes > 0), "its changes must be positive")
+        _require(model.changes <= model.hard_changes, "its changes are faster than its ramp")
+    for rates in (model.ramp, model.fitted_changes):
+        _require(
+            rates is None or (model.changes is not None and (rates > 0).all()),
+            "a ramp and fitted_changes must be positive, and need limited changes",
+        )
+    _require(
+        model.bridge is None or (problem.bridge_lost_states and certificate.estimated),
+        "it has a bridge that its problem does not ask for",
+    )
 
 
 def _check_error_bound(certificate: TubeGuarantee) -> None:
@@ -86,6 +97,11 @@ def _check_error_bound(certificate: TubeGuarantee) -> None:
         (evidence.largest >= 0) & (model.error >= least_error(model.scaling, evidence.largest)),
         "its error bound is less than the margin times the largest error",
     )
+    late = latency_error(model, certificate.coverage)
+    _require(
+        model.error + _SAME >= least_error(model.scaling, evidence.largest) + late,
+        "its error bound does not cover the problem's max_latency",
+    )
     _require(0 <= evidence.passed <= evidence.held_back > 0, "its hold-out test is impossible")
     try:
         require_hold_out(evidence)
@@ -93,8 +109,11 @@ def _check_error_bound(certificate: TubeGuarantee) -> None:
         raise InvalidCertificateError("its error bound failed its own hold-out test") from None
 
 
-def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
+def _check_logs(certificate: TubeGuarantee, logged: Transitions) -> None:
     model, evidence = certificate.model, certificate.evidence
+    if certificate.estimated:
+        require_excitation(model.scaling, logged)
+    steps = fitted_steps(model.scaling, logged, model.ramp, model.fitted_changes)
     windows = Windows.of(model.scaling, steps, model.history)
     if isinstance(evidence, ModelBox):
         model_set = as_model_set(model.scaling, model.history, evidence)
@@ -104,15 +123,15 @@ def _check_logs(certificate: TubeGuarantee, steps: Transitions) -> None:
         _check_estimate(certificate, evidence, steps, windows)
     stated, found = certificate.coverage, Coverage.of(model.scaling, steps)
     _require(
-        certificate.samples <= len(steps)
+        certificate.samples <= len(logged)
         and (stated.lower >= found.lower - _SAME).all()
         and (stated.upper <= found.upper + _SAME).all()
         and (stated.changes <= found.changes + _SAME).all(),
-        f"it states {certificate.samples} steps and a range that the logs' {len(steps)} do not "
+        f"it states {certificate.samples} steps and a range that the logs' {len(logged)} do not "
         "cover; give every log that it was learned from",
     )
     _require(
-        certificate.samples < len(steps)
+        certificate.samples < len(logged)
         or np.allclose([stated.lower, stated.upper], [found.lower, found.upper], 0, _SAME),
         "the range that it gives for its logs is not theirs",
     )
@@ -122,7 +141,6 @@ def _check_estimate(
     certificate: TubeGuarantee, stated: Estimate, steps: Transitions, windows: Windows
 ) -> None:
     model = certificate.model
-    require_excitation(model.scaling, steps)
     require_effect(model.scaling, steps, model.history)
     examined = examine(model.scaling, windows)
     largest = np.abs(windows.errors(model.theta)).max(axis=0)
@@ -146,8 +164,10 @@ def _check_estimate(
     logged = model if model.changes is None else model.within(certificate.coverage.changes)
     widening = fit_uncertainty(logged, certificate.backup.gain, rest, examined)
     _require(
-        least_error(model.scaling, largest) + widening <= model.error * (1 + 1e-4),
-        "its error bound leaves out how uncertain the fit is",
+        least_live_error(model, windows, certificate.coverage) + widening
+        <= model.error * (1 + 1e-4),
+        "its error bound leaves out how uncertain the fit is"
+        + ", or what lost states add" * (model.bridge is not None),
     )
     if model.changes is not None:
         tubes = certificate.constraints.tubes[model.limits.hard :]

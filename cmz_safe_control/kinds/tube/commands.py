@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.wording import limit_names
+from ..base.rest import are_positions
 from .certificate import TubeCertificate
 
 # While errors are near their bound, the rate limit tightens quickly, and then recovers slowly.
@@ -33,6 +34,21 @@ class Commands:
             self._rate_limits = certificate.coverage.changes[len(problem.states) :].tolist()
         self._rate_names = model.limits.names[-len(problem.inputs) :]
         self._rate_scale = 1.0
+        self.keeps_direction = False
+        self._rest = problem.operating_input.clip(*limits.bounding_box())
+        self._are_positions = are_positions(certificate)
+
+    def rest(self, last: list[float]) -> list[float]:
+        """Return the command from which a direction counts: for a position, the last one."""
+        return list(np.where(self._are_positions, last, self.scaled(self._rest)).tolist())
+
+    def shortened(self, nominal: Array, last: list[float]) -> Array:
+        """Return a command drawn towards `rest` until it is about inside the input limits."""
+        rest, rows = self.unscaled(self.rest(last)), self._limits.H
+        room, wanted = self._limits.h - rows @ rest, rows @ (nominal - rest)
+        if not (is_past := wanted > room).any():
+            return nominal
+        return np.asarray(rest + (room[is_past] / wanted[is_past]).min() * (nominal - rest))
 
     def scaled(self, command: Array) -> list[float]:
         """Return a command in the model's coordinates."""
@@ -85,6 +101,12 @@ class Commands:
                 target = [*target]
                 target[place] = last[place] + (most if change > 0 else -most)
                 reason = self._rate_names[place][change > 0]
+        if reason and self.keeps_direction:
+            changes = np.subtract(nominal, last)
+            share = min(
+                abs(t - old) / abs(c) for t, old, c in zip(target, last, changes, strict=True) if c
+            )
+            target = (last + share * changes).tolist()
         return target, reason
 
     def cautious(self, nominal: list[float], last: list[float]) -> tuple[list[float], str]:

@@ -44,7 +44,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
     lines.append("  constraint tightening, as a share of each limit")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
-    warnings = [*_caps(certificate), *_distant_limits(certificate)]
+    warnings = [*_driver_and_loop(certificate), *_caps(certificate), *_distant_limits(certificate)]
     return [
         *lines,
         *(text + unchecked + "." for text in warnings),
@@ -59,6 +59,24 @@ def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     names[: len(problem.states)] = problem.states
     names[limits.states : limits.states + len(problem.inputs)] = problem.inputs
     return list(zip(names, certificate.error_shares.tolist(), strict=True))
+
+
+def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
+    problem, model = certificate.problem, certificate.model
+    rates = model.hard_changes[len(problem.states) :] * model.scaling.input_scale
+    ramps = [
+        f"{name} {rate / problem.sample_time:.3g}"
+        for name, rate in zip(problem.inputs, rates, strict=True)
+        if np.isfinite(rate)
+    ]
+    if ramps:
+        yield f"The driver seems to ramp its commands, per second by at most: {', '.join(ramps)}"
+    if model.fitted_changes is not None:
+        yield "The log's largest changes of command left too little room, and were left out"
+    allowed = [f"commands up to {problem.max_latency:g} s late"] * bool(problem.max_latency)
+    allowed += ["single lost states"] * (model.bridge is not None)
+    if allowed and certificate.estimated:
+        yield f"The error bound allows for {' and '.join(allowed)}"
 
 
 def _caps(certificate: "TubeCertificate") -> Iterable[str]:

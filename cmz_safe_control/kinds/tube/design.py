@@ -49,8 +49,8 @@ class Design:
         return cls(model, tuning, rest, room)
 
     def tightening(self, error: Array) -> Array:
-        """Return the tightening of each of the user's limits for such errors, over its room."""
-        return (self.tuning.spread @ error / self.room)[: self.model.limits.hard]
+        """Return the tightening of each hard limit for such errors, over its room, or else 0."""
+        return np.asarray(self.tuning.spread @ error / self.room * self.model.is_hard)
 
     def issue(
         self, evidence: ModelBox | Estimate, coverage: Coverage, samples: int

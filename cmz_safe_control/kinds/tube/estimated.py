@@ -9,10 +9,13 @@ from ...arrays import Array, Indices
 from ...errors import Cause, NoCertificateError
 from ...model.problem import DisturbanceEstimate
 from ...model.scaling import Scaling
+from ...model.transitions import Transitions
 from ...model.usable_steps import Mask
-from .guarantee import Estimate
-from .model import LEAST_ERROR
+from .guarantee import Coverage, Estimate
+from .model import LEAST_ERROR, TubeModel
+from .ramp import ramped
 from .regression import Fit, Windows, fit, require_windows
+from .timing import bridged_errors, latency_error
 
 HOLD_OUT = 0.2  # the share of a log, at its end, that tests the bound
 MOST_EXCEEDED = 0.05  # of the hold-out steps
@@ -44,6 +47,33 @@ def margin_of(scaling: Scaling) -> float:
 def least_error(scaling: Scaling, largest: Array) -> Array:
     """Return the least bound that a log with these largest errors may be given."""
     return margin_of(scaling) * largest + LEAST_ERROR
+
+
+def least_live_error(model: TubeModel, windows: Windows, coverage: Coverage) -> Array:
+    """Return the least bound of a model, with the lost states and the latency that it allows."""
+    if model.bridge is None:
+        largest = np.abs(windows.errors(model.theta)).max(axis=0)
+    else:
+        largest = bridged_errors(windows, model.theta, model.bridge)
+    return least_error(model.scaling, largest) + latency_error(model, coverage)
+
+
+def fitted_steps(
+    scaling: Scaling, steps: Transitions, ramp: Array | None, fitted_changes: Array | None
+) -> Transitions:
+    """Return the steps as a model sees them: through the ramp, and without larger changes."""
+    steps = steps if ramp is None else ramped(scaling, steps, ramp)
+    if fitted_changes is None:
+        return steps
+    changes = np.abs(np.diff(steps.inputs, axis=0, prepend=steps.inputs[:1])) / scaling.input_scale
+    is_larger = (changes > fitted_changes).any(axis=1) & steps.follows()
+    return steps[~(is_larger | np.roll(is_larger, 1))]  # the machine is still reacting in the next
+
+
+def windows_of(model: TubeModel, steps: Transitions) -> Windows:
+    """Return the windows of some usable steps that a model is meant to predict."""
+    fitted = fitted_steps(model.scaling, steps, model.ramp, model.fitted_changes)
+    return Windows.of(model.scaling, fitted, model.history)
 
 
 def steps_needed(windows: Windows) -> int:

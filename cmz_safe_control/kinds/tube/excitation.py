@@ -1,5 +1,7 @@
 """Whether a log shows what each command does. A good fit alone does not."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
@@ -35,6 +37,8 @@ class NoEffectError(NoCertificateError):
 
 def require_excitation(scaling: Scaling, transitions: Transitions) -> None:
     """Refuse a log in which an input is constant, or only answers the measurements."""
+    if transitions.last_sent is not None:  # a mean holds some of the command before, so is foreseen
+        transitions = replace(transitions, inputs=transitions.last_sent)
     windows = Windows.of(scaling, transitions, _FRESH + _OLDER).thinned()
     names = scaling.problem.inputs
     for name, values in zip(names, windows.inputs.T, strict=True):

@@ -12,6 +12,7 @@ KEYS = (
     *("history", "samples", "error", "changes", "decays", "plan_bound", "settling", "horizon"),
     *("coverage", "gain", "model", "evidence"),
 )
+KEYS_OF_FORMAT_3 = ("ramp", "fitted_changes", "bridge")
 _MOST_DECAYS = 8
 
 
@@ -27,6 +28,9 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
         root["model"].matrix(*shape),
         root["error"].vector(n),
         root["changes"].vector(n + m) if root["changes"].given else None,
+        root["ramp"].vector(m) if root["ramp"].given else None,
+        root["fitted_changes"].vector(m) if root["fitted_changes"].given else None,
+        root["bridge"].matrix(n, n) if root["bridge"].given else None,
     )
     decays = root["decays"].vector(None)
     if len(decays) > _MOST_DECAYS:

@@ -1,16 +1,18 @@
 """A tube's filter. A certified command starts a plan that was checked against every constraint."""
 
+import math
 from operator import sub
 
 import numpy as np
 
 from ...arrays import Array, Indices
-from ..base.filter import Answer, BoundViolation, Filter
+from ..base.filter import Answer, BoundViolation, Filter, Interventions
 from .certificate import TubeCertificate
 from .commands import Commands
 from .history_buffer import HistoryBuffer
 from .nominal_programs import REACHED, NominalPrograms, Reasons
 from .program import Program
+from .ramp import UNLIMITED, Ramp
 from .steering import Retreat, SetPoints
 
 _NO_PLAN = "no plan keeps every limit from this state"
@@ -33,11 +35,28 @@ class TubeFilter(Filter):
         self._chosen: Array | None = None  # ξ with the plan of the last answer
         self._last: list[float] | None = None
         self._steered = False
+        self._ramp = None if loop.model.ramp is None else Ramp(loop.model.ramp)
+        if loop.model.ramp is not None:
+            self.warm_up = math.ceil(UNLIMITED / loop.model.ramp.min())
+        self._held: list[float] = []  # the last command, where `_last` is the ramp's value
+
+    @property
+    def warming_up(self) -> bool:
+        return self._buffer.unsure > 0
+
+    def configure(self, interventions: Interventions) -> None:
+        self._programs.retries, self._commands.keeps_direction = interventions
+
+    def lost_state(self, state: Array) -> Array | None:
+        held = self._held if self._ramp is None else self._ramp.towards(self._held)
+        return self._buffer.lost_state(state, held)
 
     def see(self, state: Array) -> BoundViolation | None:
         buffer = self._buffer
         if not buffer.answered:
-            self._last = None
+            self._last, self._programs.latched = None, 0
+            if self._ramp is not None:
+                self._ramp.forget()
         violation = buffer.see(state)
         self._commands.adapt_rate(buffer.error_ratio)
         if self._steered:
@@ -46,7 +65,11 @@ class TubeFilter(Filter):
         return violation
 
     def sent(self, command: Array) -> None:
-        self._last = self._commands.scaled(command)
+        self._last = self._held = self._commands.scaled(command)
+        if self._ramp is not None:
+            self._last = self._ramp.advance(self._held)
+            if not self._ramp.is_known:
+                self._buffer.doubt_command()
         self._buffer.sent(self._last, self._chosen)
 
     def forget(self) -> None:
@@ -61,32 +84,55 @@ class TubeFilter(Filter):
         return self._buffer.complete and self._any_safe() is not None
 
     def filter(self, command: Array) -> Answer:
-        buffer, commands, programs = self._buffer, self._commands, self._programs
-        xi, last = buffer.xi, self._last
+        commands, last = self._commands, self._last
         exact, nominal, limit = commands.limited(command)
-        slowed = ""
+        if limit and commands.keeps_direction and last is not None:
+            exact, nominal, _ = commands.limited(commands.shortened(command, last))
+        if self._ramp is None:
+            return self._filtered(exact, nominal, nominal, limit)
+        # The driver makes the same of the nominal command as of its ramp's next value.
+        acting = self._ramp.towards(nominal)
+        answer = self._filtered(commands.unscaled(acting), acting, nominal, limit)
+        if answer.cause == _NO_PLAN or not _reaches(
+            np.array(commands.scaled(answer.command)), acting
+        ):
+            return answer
+        return answer._replace(command=exact, intervened=bool(limit), limit=limit)
+
+    def _filtered(
+        self, exact: Array, wanted: list[float], nominal: list[float], limit: str
+    ) -> Answer:
+        """Answer a nominal command, of which `wanted`, or unscaled `exact`, is to act now."""
+        buffer, commands, programs = self._buffer, self._commands, self._programs
+        xi, last, slowed = buffer.xi, self._last, ""
         if buffer.speed_unknown:
-            nominal, slowed = commands.cautious(nominal, buffer.newest_command)
+            wanted, slowed = commands.cautious(wanted, buffer.newest_command)
         elif last is not None:
-            nominal, slowed = commands.rate_limited(nominal, last)
-        if last is None or not programs.is_clearly_unsafe(xi, nominal):
+            wanted, slowed = commands.rate_limited(wanted, last)
+        if last is None or not (
+            programs.still_refuses(nominal) or programs.is_clearly_unsafe(xi, wanted)
+        ):
             if slowed:
-                exact, limit = commands.unscaled(nominal), slowed
-                nominal = commands.scaled(exact)
+                exact, limit = commands.unscaled(wanted), slowed
+                wanted = commands.scaled(exact)
             trial = xi.copy()
-            trial[self._command] = nominal
-            found, target = programs.approach(xi, nominal)
+            trial[self._command] = wanted
+            found, target = programs.approach(xi, wanted)
             if found is None:
                 return self._without_new_plan(trial, exact, limit)
-            if _reaches(found.plan, nominal):
+            if _reaches(found.plan, wanted):
                 return self._passing(found.plan, target, trial, exact, limit)
             programs.refuse(found, trial)
             if last is None:
                 return self._following(programs.nearest, target, found.plan, programs.reason)
-        target = programs.part_way(last, nominal)
-        found = programs.smooth.solve(xi, target)
-        if found is None:
+        target, found = programs.part_way(last, wanted), None
+        if commands.keeps_direction:
+            rest = commands.rest(last)
+            if (found := programs.along(xi, target, rest, nominal)) is None:
+                target = programs.part_way(last, rest)
+        if (found := found or programs.smooth.solve(xi, target)) is None:
             return self._fall_back(programs.reason)
+        programs.latch(nominal, found, xi)
         return self._following(programs.smooth, target, found.plan, programs.reason)
 
     def track(self, which: Indices, aim: Array) -> Answer:
@@ -110,7 +156,7 @@ class TubeFilter(Filter):
     def _steer(self, which: Indices, aim: Array) -> Answer:
         xi, set_points = self._buffer.xi, self._set_points
         program, target = set_points.program(which), set_points.target(which, aim.clip(-9.0, 9.0))
-        self._steered = True
+        self._steered, self._programs.latched = True, 0
         found = program.solve(xi, target)
         if found is None:
             return self._fall_back(self._reasons.first_crossed(xi))

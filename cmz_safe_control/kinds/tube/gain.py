@@ -64,10 +64,9 @@ def tune(model: TubeModel, room: Array) -> Tuning | None:
     It is LQR, with more weight in each round on the limits that are tightened most.
     """
     limits, m = model.limits, model.layout.inputs
-    judged = np.ones(len(room))
-    if model.changes is not None:
-        judged[limits.hard :], judged[-m:] = 0.0, 1 / _CHANGE_LENIENCY
-    weights = np.where(judged == 1, 1.0, _CHANGE_WEIGHT)
+    judged = np.zeros(len(room))
+    judged[-m:], judged[model.is_hard] = 1 / _CHANGE_LENIENCY, 1.0
+    weights = np.where(model.is_hard, 1.0, _CHANGE_WEIGHT)
     best, least = None, np.inf
     for _ in range(_ROUNDS):
         stop_if_asked()

@@ -41,7 +41,7 @@ class HistoryBuffer:
         self._advance, self._size, self._commands = advance, loop.size, model.layout.commands
         self.errors: Array = np.zeros(n)
         self.error_ratio = 0.0
-        self._command = loop.command
+        self._command, self._bridge = loop.command, model.bridge
         self._speed_samples = min(_SPEED_SAMPLES, model.history - 1)
         self._estimator = HistoryEstimator(loop) if model.history > 1 else None
         self.reset()
@@ -49,6 +49,8 @@ class HistoryBuffer:
     @property
     def incomplete_cause(self) -> str:
         """What is missing while z is not complete."""
+        if self.unsure:
+            return "the driver's ramp is not known yet"
         return f"the guard has seen {self._steps} of the {self._commands} earlier samples it needs"
 
     @property
@@ -64,6 +66,20 @@ class HistoryBuffer:
         self._work[self._command] = command
         self.answered, self._commanded = self._seen, True
 
+    def doubt_command(self) -> None:
+        """Take it that the last command may have acted otherwise, for as long as z holds it."""
+        self.unsure = self._commands + 1
+
+    def lost_state(self, state: Array, held: list[float]) -> Array | None:
+        """Estimate the measurement before this one, after which the scaled `held` acted."""
+        if self._bridge is None or not (self.answered and self.complete):
+            return None
+        n, motion = len(state), self._loop.motion
+        predicted = motion @ self.xi
+        predicted[self._command] = held
+        error = (state - self._origin) / self._scale - motion[:n] @ predicted
+        return np.asarray(self._origin + self._scale * (predicted[:n] + self._bridge @ error))
+
     def reset(self) -> None:
         """Forget the last command and the plan too."""
         self._work: Array = np.zeros(len(self._advance))
@@ -75,7 +91,7 @@ class HistoryBuffer:
     def forget(self) -> None:
         """Start afresh at the next measurement."""
         self.answered = self.complete = self._seen = False
-        self._steps, self.speed_unknown = 0, self._speed_samples > 0
+        self._steps, self.speed_unknown, self.unsure = 0, self._speed_samples > 0, 0
 
     def see(self, state: Array) -> BoundViolation | None:
         """Take the next measurement, and test the step that led to it, if its z was all seen."""
@@ -88,9 +104,12 @@ class HistoryBuffer:
         self.xi = after[:size]
         self._steps += 1
         tested, self.complete, self.answered = self.complete, self._steps >= self._commands, False
+        if self.unsure:
+            self.unsure -= 1
+            tested, self.complete = False, self.complete and not self.unsure
         if not tested:
             self.speed_unknown = self._steps < self._speed_samples
-            if self._estimator is not None and not self.complete:
+            if self._estimator is not None and self._steps < self._commands:
                 self._estimator.fill(after[: self._loop.known - 1], self._steps)
             return None
         self.errors = after[size:]

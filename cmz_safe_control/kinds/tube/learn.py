@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ... import capacity, progress
+from ...arrays import Array
 from ...errors import Cause, ContradictionError, InputError, NoCertificateError, NoRoomError
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.scaling import Scaling
@@ -15,12 +16,21 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .certificate import TubeCertificate
 from .design import Design
-from .estimated import activity, examine, least_error, require_hold_out, steps_needed
+from .estimated import (
+    activity,
+    examine,
+    fitted_steps,
+    least_live_error,
+    require_hold_out,
+    steps_needed,
+)
 from .excitation import NoEffectError, fit_uncertainty, require_effect, require_excitation
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
+from .ramp import find_rates
 from .regression import Windows, fit
 from .stated import central_model, identify_models
+from .timing import fit_bridge
 
 HISTORIES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_TRIED = {True: 104, False: 36}  # regressors under `auto`, for an estimated and a stated bound
@@ -31,6 +41,8 @@ _ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much 
 _AUTO_WORK = capacity.MAX_PROOF_WORK / 2  # for each, as several histories are tried
 _JUMPS = 0.5  # half-widths of an input, in one sample
 _EXACT = 0.02  # of a state's largest change in a sample
+_WIDE = 0.5  # a tube that takes so much of a limit is worth slower commands
+_MOST_HALVINGS = 3
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
 
 
@@ -41,6 +53,34 @@ class _Candidate:
     design: Design
     evidence: ModelBox | Estimate
     tightening: float
+
+
+@dataclass(frozen=True)
+class _FittedLog:
+    """The `steps` of a log that a model is fitted to, under `TubeModel`'s fields of these names.
+
+    `logged` counts the steps before any were left out.
+    """
+
+    scaling: Scaling
+    steps: Transitions
+    coverage: Coverage
+    logged: int
+    ramp: Array | None
+    fitted_changes: Array | None = None
+
+    @classmethod
+    def of(cls, scaling: Scaling, logged: Transitions, ramp: Array | None) -> "_FittedLog":
+        steps = fitted_steps(scaling, logged, ramp, None)
+        return cls(scaling, steps, Coverage.of(scaling, steps), len(logged), ramp)
+
+    def slower(self, share: float) -> "_FittedLog":
+        """Return those in which the inputs change by at most this share of the largest change."""
+        most = share * self.coverage.changes[len(self.scaling.problem.states) :]
+        steps = fitted_steps(self.scaling, self.steps, None, most)
+        return replace(
+            self, steps=steps, coverage=Coverage.of(self.scaling, steps), fitted_changes=most
+        )
 
 
 def learn(
@@ -67,33 +107,75 @@ def _histories(problem: Problem) -> list[int]:
 def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> TubeCertificate:
     """Return the best tube among those of some histories, which are in rising order."""
     scaling, steps = scaling_of(problem), usable_steps(problem, transitions)
-    coverage = Coverage.of(scaling, steps)
-    refusals: list[NoCertificateError] = []
-    if isinstance(problem.disturbance, DisturbanceEstimate):
-        require_excitation(scaling, steps)
-        # A history of 1 cannot cap how fast things change, so it comes last, if at all.
-        longer = tried[1:] if tried[0] == 1 else []
-        longer = longer[:1] + [p for p in longer[1:] if _has_data(scaling, steps, p)]
-        last = [] if longer and not _needs_no_caps(scaling, steps, coverage) else tried[:1]
-        found: Iterator[_Candidate] = chain.from_iterable(
-            _ranked(_each(group, lambda p: _estimated(scaling, steps, coverage, p), refusals))
-            for group in (longer, last)
+    if not isinstance(problem.disturbance, DisturbanceEstimate):
+        return _stated_tube(scaling, steps, tried)
+    require_excitation(scaling, steps)
+    refusals = []
+    ramp = find_rates(scaling, steps) if tried[-1] > 1 else None
+    for rates in [None] if ramp is None else [ramp, None]:
+        try:
+            return _tube_with_room(_FittedLog.of(scaling, steps, rates), tried)
+        except NoCertificateError as error:
+            refusals.append(error)
+    raise min(refusals, key=_refusal_rank)
+
+
+def _tube_with_room(whole: _FittedLog, tried: list[int]) -> TubeCertificate:
+    """Halve the largest change of the inputs, while the tube is wide and the problem has latency.
+
+    What a late command adds to the errors is in proportion to its change, and so is much of what
+    a fit cannot know of when a logged command began to act.
+    """
+    found, refusals = list[TubeCertificate](), list[NoCertificateError]()
+    can_halve = whole.scaling.problem.max_latency and tried[-1] > 1
+    for halvings in range(1 + _MOST_HALVINGS * bool(can_halve)):
+        try:
+            found.append(_estimated_tube(whole.slower(0.5**halvings) if halvings else whole, tried))
+        except NoCertificateError as error:
+            refusals.append(error)
+        if found and found[-1].error_shares.max() < _WIDE:
+            break
+    if not found:
+        raise refusals[0]
+    return min(found, key=lambda certificate: certificate.error_shares.max())
+
+
+def _estimated_tube(log: _FittedLog, tried: list[int]) -> TubeCertificate:
+    scaling, steps, refusals = log.scaling, log.steps, list[NoCertificateError]()
+    # A history of 1 cannot cap how fast things change, so it comes last, if at all.
+    longer = tried[1:] if tried[0] == 1 else []
+    longer = longer[:1] + [p for p in longer[1:] if _has_data(scaling, steps, p)]
+    last = [] if longer and not _needs_no_caps(log) else tried[:1]
+    found = chain.from_iterable(
+        _ranked(_each(group, lambda p: _estimated(log, p), refusals)) for group in (longer, last)
+    )
+    return _first_issued(found, log, refusals)
+
+
+def _stated_tube(scaling: Scaling, steps: Transitions, tried: list[int]) -> TubeCertificate:
+    problem, refusals = scaling.problem, list[NoCertificateError]()
+    tried = [tried[0], *(p for p in tried[1:] if _work(problem, steps, p) <= _AUTO_WORK)]
+    if (work := _work(problem, steps, tried[0])) > capacity.MAX_PROOF_WORK:
+        raise InputError(
+            f"a stated disturbance with a history of {tried[0]} and {len(steps):,} steps is "
+            f"{work / capacity.MAX_PROOF_WORK:.2g} times the limit on the work of a proof; "
+            "lower history, use a part of the log, or estimate the disturbance"
         )
-    else:
-        tried = [tried[0], *(p for p in tried[1:] if _work(problem, steps, p) <= _AUTO_WORK)]
-        if (work := _work(problem, steps, tried[0])) > capacity.MAX_PROOF_WORK:
-            raise InputError(
-                f"a stated disturbance with a history of {tried[0]} and {len(steps):,} steps is "
-                f"{work / capacity.MAX_PROOF_WORK:.2g} times the limit on the work of a proof; "
-                "lower history, use a part of the log, or estimate the disturbance"
-            )
-        found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
+    found = _each(tried, lambda p: _stated(scaling, steps, p), refusals)
+    return _first_issued(found, _FittedLog.of(scaling, steps, None), refusals)
+
+
+def _first_issued(
+    found: Iterator[_Candidate],
+    log: _FittedLog,
+    refusals: list[NoCertificateError],
+) -> TubeCertificate:
     for candidate in found:
         progress.report("checking the tube")
         try:
-            certificate = candidate.design.issue(candidate.evidence, coverage, len(steps))
+            certificate = candidate.design.issue(candidate.evidence, log.coverage, log.logged)
             if certificate.estimated:
-                require_effect(scaling, steps, certificate.history)
+                require_effect(log.scaling, log.steps, certificate.history)
             return certificate
         except NoCertificateError as error:
             refusals.append(error)
@@ -140,9 +222,12 @@ def _work(problem: Problem, steps: Transitions, history: int) -> float:
     return len(problem.states) * unknowns**4 * math.sqrt(len(steps))
 
 
-def _needs_no_caps(scaling: Scaling, steps: Transitions, coverage: Coverage) -> bool:
+def _needs_no_caps(log: _FittedLog) -> bool:
     """Say whether the log's commands jump, or one sample predicts the next all but exactly."""
-    windows = Windows.of(scaling, steps, 1)
+    if log.ramp is not None or log.fitted_changes is not None:
+        return False
+    scaling, coverage = log.scaling, log.coverage
+    windows = Windows.of(scaling, log.steps, 1)
     if (coverage.changes[len(scaling.problem.states) :] >= _JUMPS).all():
         return True
     if len(windows) < steps_needed(windows):
@@ -162,12 +247,15 @@ def _stated(scaling: Scaling, steps: Transitions, history: int) -> _Candidate:
     return _Candidate(design, box, design.tightening(design.model.error).max())
 
 
-def _estimated(
-    scaling: Scaling, steps: Transitions, coverage: Coverage, history: int
-) -> _Candidate:
-    examined = examine(scaling, Windows.of(scaling, steps, history))
-    error = least_error(scaling, examined.estimate.largest)
-    model = TubeModel(scaling, history, examined.fit.theta, error)
+def _estimated(log: _FittedLog, history: int) -> _Candidate:
+    scaling, coverage = log.scaling, log.coverage
+    windows = Windows.of(scaling, log.steps, history)
+    examined = examine(scaling, windows)
+    theta, largest = examined.fit.theta, examined.estimate.largest
+    bridge = fit_bridge(windows, theta) if scaling.problem.bridge_lost_states else None
+    model = TubeModel(scaling, history, theta, largest, None, log.ramp, log.fitted_changes, bridge)
+    error = least_live_error(model, windows, coverage)
+    model = replace(model, error=error)
     design = Design.of(model.within(coverage.changes) if history > 1 else model)
     error = error + fit_uncertainty(design.model, design.tuning.gain, design.rest, examined)
     if design.tightening(error).max() < 1:  # otherwise the lack of room is the first thing to mend
@@ -177,6 +265,6 @@ def _estimated(
     changes = design.model.changes
     if changes is not None:  # what was logged is left for plans, beside what errors may cause
         tubes = (design.tuning.spread @ error)[design.model.limits.hard :]
-        changes = changes + _TUBE_ROOM * tubes
+        changes = np.minimum(changes + _TUBE_ROOM * tubes, model.hard_changes)
     model = replace(design.model, error=error, changes=changes)
     return _Candidate(replace(design, model=model), examined.estimate, tightening)

@@ -9,7 +9,9 @@ from ...arrays import Array
 from ...model.layout import StateLayout
 from ...model.problem import Problem
 from ...model.scaling import Scaling
+from ...model.usable_steps import Mask
 from .limits import Quantities, quantities
+from .ramp import SLACK, UNLIMITED
 
 # Added to every error bound, so that rounding in a machine's own numbers is no bound violation.
 LEAST_ERROR = 1e-7
@@ -28,6 +30,10 @@ class TubeModel:
 
     The regressor r is the leading part of `[z; u]` that `layout` names. `changes`, if given, bounds
     the change in one sample of each state and input; the error's bound applies only within it.
+
+    The rest are for an estimated bound, and optional. With `ramp`, the most that the driver changes
+    each input in a sample, u is the value of that ramp. `fitted_changes` are the largest changes of
+    the inputs that the fit took from the log. `bridge` estimates a lost state: see `timing`.
     """
 
     scaling: Scaling
@@ -35,10 +41,26 @@ class TubeModel:
     theta: Array
     error: Array
     changes: Array | None = None
+    ramp: Array | None = None
+    fitted_changes: Array | None = None
+    bridge: Array | None = None
 
     def within(self, changes: Array) -> "TubeModel":
         """Return this model for changes no larger than these, which may be zero."""
-        return replace(self, changes=changes + LEAST_ERROR)
+        return replace(self, changes=np.minimum(changes + LEAST_ERROR, self.hard_changes))
+
+    @cached_property
+    def hard_changes(self) -> Array:
+        """The change of each state and input that not even rejecting errors may exceed, or inf."""
+        n, m = self.layout.measured, self.layout.inputs
+        rates = np.full(m, UNLIMITED) if self.ramp is None else self.ramp
+        return np.r_[np.full(n, np.inf), np.where(rates < UNLIMITED, SLACK * rates, np.inf)]
+
+    @cached_property
+    def is_hard(self) -> Mask:
+        """Which of `limits` cannot give way: the user's own, and the rates of a driver's ramp."""
+        hard = np.r_[np.ones(self.limits.hard, dtype=bool), np.isfinite(self.hard_changes)]
+        return np.asarray(hard[: len(self.limits.half)])
 
     @cached_property
     def layout(self) -> StateLayout:

@@ -12,6 +12,7 @@ from ...model.usable_steps import is_usable, usable_steps
 from ..base.online import BaseAdapter, RefittingAdapter
 from .certificate import TubeCertificate
 from .design import Design
+from .estimated import windows_of
 from .gain import tuning_for
 from .guarantee import Coverage, ModelBox
 from .learn import learn_with
@@ -125,12 +126,13 @@ class EstimatedAdapter(RefittingAdapter[TubeCertificate]):
 
     def is_better(self, candidate: TubeCertificate) -> bool:
         old = self.certificate
-        scaling = old.model.scaling
-        windows = Windows.of(scaling, usable_steps(old.problem, self.offline), old.history)
+        steps = usable_steps(old.problem, self.offline)
 
         def least_tightening(tube: TubeCertificate) -> float:
             """About the constraint tightening with a bound just around the kept steps."""
-            largest = np.abs(windows.errors(tube.model.theta)).max(axis=0)
+            largest = np.abs(windows_of(tube.model, steps).errors(tube.model.theta)).max(
+                axis=0, initial=0
+            )
             return float(tube.error_shares.max() * (largest / tube.model.error).max())
 
         closer = least_tightening(candidate) < _WORTHWHILE * least_tightening(old)

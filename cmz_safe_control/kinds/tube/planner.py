@@ -63,7 +63,7 @@ class Planner:
             found = program.solve_with(self.constraints.matrix[added], xi, target)
             if found is None:
                 return
-            plan = found
+            plan = found.plan
             yield plan
 
     def search(self, program: Program, xi: Array, target: Array | list[float]) -> Array | None:

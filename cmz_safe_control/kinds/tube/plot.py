@@ -11,7 +11,7 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .certificate import TubeCertificate
 from .description import tightenings
-from .regression import Windows
+from .estimated import windows_of
 
 _COLUMNS = 3
 _MOST_POINTS = 5000
@@ -78,7 +78,7 @@ def _draw_tightening(panel: Any, shares: list[tuple[str, float]]) -> None:
 
 def _draw_errors(panel: Any, certificate: TubeCertificate, steps: Transitions) -> None:
     model = certificate.model
-    windows = Windows.of(model.scaling, steps, model.history)
+    windows = windows_of(model, steps)
     worst = (np.abs(windows.errors(model.theta)) / model.error).max(axis=1, initial=0.0)
     shown = np.argsort(-worst)[: 4 * _MOST_POINTS]
     panel.plot(windows.ends[shown], 100 * worst[shown], ".", color=BLUE, ms=2.5)

@@ -91,19 +91,25 @@ class Program:
         self._solver = solver
         return Proposal(plan, details["lam"])
 
-    def solve_with(self, rows: Array, xi: Array, target: Array | list[float]) -> Array | None:
-        """Return the best plan that also satisfies some further constraints. This starts cold."""
+    def solve_with(
+        self,
+        rows: Array,
+        xi: Array,
+        target: Array | list[float],
+        sides: tuple[Array | float, Array | float] = (MARGIN - 1, 1 - MARGIN),
+    ) -> Proposal | None:
+        """Return the best plan that also keeps `rows·ξ` between `sides`. This starts cold."""
         known, (gradient, upper, lower) = self._known, self._terms(xi, target)
         used = rows[:, :known] @ xi[:known]
-        plan, _, status, _ = daqp.solve(
+        plan, _, status, details = daqp.solve(
             self._hessian,
             gradient,
             np.concatenate([self._on_plan, rows[:, known:]]),
-            np.concatenate([upper, 1 - MARGIN - used]),
-            np.concatenate([lower, MARGIN - 1 - used]),
+            np.concatenate([upper, sides[1] - used]),
+            np.concatenate([lower, sides[0] - used]),
             **_SETTINGS,
         )
-        return plan if status > 0 else None
+        return Proposal(plan, details["lam"]) if status > 0 else None
 
     def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array, Array]:
         """Return the cost's gradient at a plan of zero, and the room that z leaves on each side."""

@@ -106,7 +106,7 @@ def test_the_last_plan_alone_keeps_the_limits_when_the_solver_fails(monkeypatch)
 
 
 def test_a_solver_that_lies_gets_nothing_unsafe_out(monkeypatch):
-    from cmz_safe_control.kinds.tube.program import Program
+    from cmz_safe_control.kinds.tube.program import Program, Proposal
 
     built, _, certificate = learned(cart)
     built, guard, honest = built.anew(), Guard(certificate), Program.solve
@@ -117,7 +117,7 @@ def test_a_solver_that_lies_gets_nothing_unsafe_out(monkeypatch):
         return found and found._replace(plan=found.plan + built.random.choice([0.05, 1, np.nan]))
 
     monkeypatch.setattr(Program, "solve", lie)
-    monkeypatch.setattr(Program, "solve_with", lambda *_: np.ones(4))
+    monkeypatch.setattr(Program, "solve_with", lambda *_: Proposal(np.ones(4), np.zeros(0)))
     built.step(np.zeros(1))
     for _ in range(200):
         answer = guard.step(built.measure(), [2.0])
