@@ -4,6 +4,7 @@
   init LOG... -o FOLDER   write a first problem from logs
   learn PROBLEM LOG...    learn a certificate from logs
   verify CERTIFICATE      check a certificate
+  replay CERTIFICATE LOG  show what its guard would have done in another run
   reproduce               redo the paper's experiments
   campaign                inject faults into closed loops on random plants
   bench                   measure speed against baselines

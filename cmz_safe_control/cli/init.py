@@ -20,6 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--command-topic", metavar="TOPIC", help="where a bag's robot listened")
     parser.add_argument(
+        "--commands",
+        choices=("position", "velocity", "other"),
+        help="what the commands are, where the log does not show it",
+    )
+    parser.add_argument("--urdf", metavar="FILE", help="take the joints' limits from this URDF")
+    parser.add_argument(
         "--fence", action="store_true", help="write a fence even if the bag is not enough for one"
     )
     parser.add_argument(
@@ -40,13 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..draft.choice import choose
     from ..draft.contents import LogContents
-    from ..draft.parameters_draft import command_topic, draft_parameters
-    from ..draft.problem_draft import draft_problem, speeds_only, why_no_fence
+    from ..draft.parameters_draft import command_topic, draft_parameters, notes_on_commands
+    from ..draft.problem_draft import Options, draft_problem, speeds_only, why_no_fence
+    from ..draft.urdf import Urdf
     from ..logs.log_file import Logs, survey
 
     folder = arguments.output
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
+    urdf = Urdf(arguments.urdf) if arguments.urdf else None
     contents = LogContents.of([survey(path, arguments.message_file) for path in arguments.logs])
     flags = arguments.states, arguments.inputs, arguments.state_topic, arguments.command_topic
     choice = choose(contents, *(flag or "" for flag in flags))
@@ -57,19 +65,21 @@ def run(arguments: argparse.Namespace) -> int:
     )
     definitions = [os.path.abspath(path) for path in arguments.message_file]
     logs = Logs(arguments.logs)
-    settings = (contents, logs, problem, arguments.sample_time, definitions)
-    file, notes = draft_problem(choice, *settings)
+    options = Options(arguments.sample_time, definitions, arguments.commands or "", urdf)
+    settings = (contents, logs, problem, options)
+    draft = draft_problem(choice, *settings)
     if arguments.fence and not choice.odometry:
         why = (
             choice.notes[0] if contents.topics and choice.notes else "give no --states or --inputs"
         )
         raise InputError(f"--fence needs a log with a wheeled robot's odometry and Twists; {why}")
-    if choice.odometry and not arguments.fence and (refusal := why_no_fence(file, logs)):
+    if choice.odometry and not arguments.fence and (refusal := why_no_fence(draft.file, logs)):
         choice = speeds_only(choice, refusal)
-        file, notes = draft_problem(choice, *settings)
-    texts = {problem: file.text}
+        draft = draft_problem(choice, *settings)
+    texts, notes = {problem: draft.file.text}, draft.notes
     if topic := command_topic(choice, contents):
-        texts[parameters] = draft_parameters(choice, contents, folder)
+        texts[parameters] = draft_parameters(choice, contents, draft, folder)
+        notes = [*notes, *notes_on_commands(choice, contents, draft)]
     _write(folder, texts)
     surveyed = [note for found in contents.surveys for note in found.notes]
     for note in dict.fromkeys([*surveyed, *choice.notes, *notes]):
@@ -77,7 +87,10 @@ def run(arguments: argparse.Namespace) -> int:
     for title, signals in (("States", choice.states), ("Inputs", choice.inputs)):
         told = (n if n == c.source else f"{n} ({c.source})" for n, c in signals.items())
         print(f"{title}: {', '.join(told)}")
-    guesses = "The fence is a placeholder" if choice.odometry else "The limits are the logged range"
+    guesses = (
+        "The limits are the URDF's where it has any" if urdf else "The limits are the logged range"
+    )
+    guesses = "The fence is a placeholder" if choice.odometry else guesses
     print(f"Wrote {' and '.join(texts)}. {guesses}: review each line marked EDIT, and then")
     learn = ["cmz", "learn", problem, *arguments.logs, "-o", certificate, "--suggest", suggested]
     print(f"  {shlex.join(learn)}")

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     started = time.process_time()
     pictures = [path for path in (arguments.plot, arguments.fit) if path]
     outputs = [arguments.output, *pictures, *filter(None, [arguments.suggest])]
-    _check_outputs(outputs, [arguments.problem, *arguments.logs])
+    check_outputs(outputs, [arguments.problem, *arguments.logs])
     for path in pictures:
         picture_format(path)
     problem = load_problem(arguments.problem)
@@ -133,7 +133,7 @@ def _drew(path: str, plot: Callable[..., None], *subject: object) -> bool:
     return True
 
 
-def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
+def check_outputs(outputs: list[str], inputs: list[str]) -> None:
     """Refuse before the work, and never write over an input."""
     taken = [Path(os.path.realpath(path)) for path in inputs]
     for name in outputs:

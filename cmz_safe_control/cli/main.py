@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..cancellation import stoppable
 from ..errors import CmzError, InputError, StoppedError
-from . import campaign, demo, init, learn, reproduce, verify
+from . import campaign, demo, init, learn, replay, reproduce, verify
 from .progress import showing_progress
 
 _COMMANDS = {
@@ -19,6 +19,7 @@ _COMMANDS = {
     "init": init,
     "learn": learn,
     "verify": verify,
+    "replay": replay,
     "reproduce": reproduce,
     "campaign": campaign,
 }
@@ -27,6 +28,7 @@ _FIRST_WORK = {
     "init": "looking at what the logs hold",
     "learn": "reading the problem and the logs",
     "verify": "checking the certificate",
+    "replay": "reading the certificate and the logs",
 }
 _SECONDS = 110.0
 

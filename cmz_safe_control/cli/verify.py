@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     own = None if arguments.problem is None else load_problem(arguments.problem)
     certificate = load_certificate(arguments.certificate)
     if own is not None:
-        _require_same_problem(certificate.problem, own, arguments.problem)
+        require_same_problem(certificate.problem, own, arguments.problem)
     transitions = None
     if arguments.logs:
         transitions = load_log(arguments.logs, own or certificate.problem)
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _require_same_problem(certified: "Problem", problem: "Problem", source: str) -> None:
+def require_same_problem(certified: "Problem", problem: "Problem", source: str) -> None:
     """Refuse a certificate for another problem than the one in `source`, and say what differs."""
     from ..files.problem_file import problem_to_dict
     from ..model.wording import describe_problem

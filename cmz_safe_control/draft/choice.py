@@ -11,7 +11,8 @@ import numpy as np
 from .. import capacity
 from ..errors import InputError
 from ..logs.survey import Channel, Topic
-from .contents import LogContents, with_names
+from ..signals.fields import TRAJECTORY_FIELDS
+from .contents import LAST_POINT, LogContents, with_names
 
 TWIST_TYPES = {
     "geometry_msgs/msg/Twist": "twist",
@@ -19,8 +20,10 @@ TWIST_TYPES = {
 }
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
 _ODOMETRY = "nav_msgs/msg/Odometry"
+_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _JOINTS = "sensor_msgs/msg/JointState"
-_JOINT_COMMANDS = (ARRAY_TYPE, _JOINTS, "std_msgs/msg/Float64", "std_msgs/msg/Float32")
+JOINT_TYPES = {_TRAJECTORY: "joint_trajectory", _JOINTS: "joint_state"}
+_JOINT_COMMANDS = (ARRAY_TYPE, *JOINT_TYPES, "std_msgs/msg/Float64", "std_msgs/msg/Float32")
 _POSE = {"x": "pose.pose.position.x", "y": "pose.pose.position.y", "yaw": "yaw"}
 # For each field of a Twist, the names of the state and of its command.
 _AXES = {
@@ -190,7 +193,11 @@ def _arm(contents: LogContents, joints: Topic, commands: Topic) -> Choice:
     )
     moving = {_joint(channel) for channel in velocities}
     positions = [c for c in positions if c.upper - c.lower < _SPINS or _joint(c) not in moving]
-    inputs = contents.varying(f"{commands.name}:")
+    # Where a message has several values for each joint, the first sort is what the driver follows.
+    prefixes = [f"{LAST_POINT}{field}[" for field in TRAJECTORY_FIELDS.values()]
+    prefixes += [f"{field}[" for field in TRAJECTORY_FIELDS]
+    options = (contents.varying(f"{commands.name}:{prefix}") for prefix in (*prefixes, ""))
+    inputs = next(filter(None, options))
     if not 0 < len(positions + velocities) <= capacity.MAX_TUBE_STATES or (
         len(inputs) > capacity.MAX_INPUTS
     ):
@@ -220,7 +227,9 @@ def _choose_columns(
         bool(states)
         or (
             0 < len(others) <= min(_MOST_STATES_FOR_EACH_INPUT * count, capacity.MAX_TUBE_STATES)
-            and not any(_jumps(channel) or _words(channel) & _SETPOINT_WORDS for channel in others)
+            and not any(
+                _jumps(channel) or words_of(channel) & _SETPOINT_WORDS for channel in others
+            )
         )
     )
     if not is_clear:
@@ -236,14 +245,15 @@ def _choose_columns(
 
 def _commands(channels: list[Channel]) -> list[Channel]:
     for words in (_COMMAND_WORDS, _ACTUATOR_WORDS):
-        if named := [channel for channel in channels if _words(channel) & words]:
+        if named := [channel for channel in channels if words_of(channel) & words]:
             return named
     held = [channel for channel in channels if _jumps(channel)]
     # A column of two values may be a switch or a flag.
     return held if all(len(np.unique(channel.values)) > 2 for channel in held) else []
 
 
-def _words(channel: Channel) -> set[str]:
+def words_of(channel: Channel) -> set[str]:
+    """Return the words of a signal's title, in lower case."""
     return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", channel.title)}
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..logs.csv.columns import loose
 from ..logs.csv.log import qualified
 from ..logs.survey import Channel, Survey, Topic
 
+LAST_POINT = "points[-1]."
 _MOST_LISTED = 60
 _COMMA = re.compile(r",(?![^(\[]*[)\]])")  # not one inside a unit's brackets
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
@@ -126,14 +128,29 @@ class LogContents:
         return next(filter(None, found), [])
 
 
+class Joint(NamedTuple):
+    """A joint's name, and the field of a message that has one of its values."""
+
+    name: str
+    field: str
+
+
+def joint_of(channel: Channel) -> Joint | None:
+    """Return the joint that a bag's signal names."""
+    path = str(channel.source).partition(":")[2].removeprefix(LAST_POINT)
+    found = re.fullmatch(r"(\w+)\[(\D.*)\]", path)
+    return Joint(found[2], found[1]) if found else None
+
+
 def name_for(channel: Channel, taken: Sequence[str]) -> str:
     """Return a name for a signal that differs from those taken: a header stays as it is."""
     source = channel.source
     name = channel.title or f"column_{source}"
     if isinstance(source, str) and source.startswith("/") and ":" in source:
         topic, _, path = source.partition(":")
-        joint = re.fullmatch(r"(\w+)\[(\D.*)\]", path)
-        words = [joint[2], joint[1]] if joint else [topic.rpartition("/")[2], *path.split(".")[-2:]]
+        words = [topic.rpartition("/")[2], *path.split(".")[-2:]]
+        if joint := joint_of(channel):
+            words = [joint.name, "command" if path.startswith(LAST_POINT) else joint.field]
         name = re.sub(r"\W+", "_", "_".join(words)).strip("_")
     used = {other.strip().casefold() for other in (*taken, *TIME_KEYS)}
     numbered = (name if k == 1 else f"{name}_{k}" for k in range(1, len(used) + 2))

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from ..model.transitions import Transitions
 from ..progress import report
 from ..signals.losses import LogFacts
 from .choice import Choice
+from .command_kinds import CommandKind, command_kinds
 from .contents import LogContents
+from .timing import LoopTiming, loop_timing
+from .urdf import Range, Urdf
 
 _FENCE_SAMPLE_TIME = 0.05  # often enough to stop close to a wall
 _RATE_TOLERANCE = 0.009  # the readers take rows within 1 % of sample_time as they are
@@ -38,23 +41,38 @@ _QUANTILES = (0.005, 0.995)
 _SPIKE_REACH = 2.0  # times the range between the quantiles: further values set no limit
 _CELLS = 30  # limits are rounded outwards to about this fraction of their width
 _RADIUS, _FENCE_MARGIN = 0.3, 1.0  # metres, both placeholders
+_LOGGED_COMMANDS = "the logged commands' range"
 _NOTABLE_SILENCE = 0.05  # the share of steps lost to silence
 
 
+@dataclass(frozen=True)
+class Options:
+    """The flags of `cmz init` that bear on the problem. `commands` is a kind of command."""
+
+    sample_time: float | None = None
+    message_files: Sequence[str] = ()
+    commands: str = ""
+    urdf: Urdf | None = None
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A problem, notes on how its logs read, and what they show of the running loop."""
+
+    file: ProblemText
+    notes: list[str]
+    kinds: list[CommandKind]
+    timing: LoopTiming
+
+
 def draft_problem(
-    choice: Choice,
-    contents: LogContents,
-    logs: Logs,
-    path: str,
-    sample_time: float | None,
-    message_files: Sequence[str],
-) -> tuple[ProblemText, list[str]]:
-    """Return a problem that reads its logs, and notes on how they read."""
-    own = _own_period(choice)
-    periods = [sample_time] if sample_time else [_rounded(k * (own or 1)) for k in _FACTORS]
+    choice: Choice, contents: LogContents, logs: Logs, path: str, options: Options
+) -> Draft:
+    """Return a problem that reads its logs."""
+    own, given = _own_period(choice), options.sample_time
     readable, errors = [], []
-    for period in periods:
-        file = ProblemText(_text(choice, contents, period, own, message_files, []), path)
+    for period in [given] if given else [_rounded(k * (own or 1)) for k in _FACTORS]:
+        file = ProblemText(_text(choice, contents, period, own, options, [], {}), path)
         try:
             transitions, facts = logs.read(file.problem())
         except InputError as error:
@@ -62,15 +80,26 @@ def draft_problem(
             continue
         lost = sum(log.lost.total() - log.lost_to_silence for log in facts)
         share = lost / max(sum(log.possible_steps for log in facts), 1)
-        valid = _without_placeholders(choice, file.problem(), transitions)
-        text = _text(valid, contents, period, own, message_files, facts)
-        readable.append((share, replace(file, text=text), list(transitions.notes)))
+        readable.append((share, file, transitions, facts))
         if share < _LOST_TO_TIMING or own is None:
             break
     if not readable:
         raise errors[0]
-    least = min(share for share, _, _ in readable)
-    return next((file, notes) for share, file, notes in readable if share < least + _LOST_TO_TIMING)
+    least = min(found[0] for found in readable)
+    _, file, transitions, facts = next(one for one in readable if one[0] < least + _LOST_TO_TIMING)
+    problem = file.problem()
+    period, notes = problem.sample_time, list(transitions.notes)
+    kinds = command_kinds(choice, contents, transitions, period, options.commands)
+    limits = options.urdf.limits(choice, kinds) if options.urdf else {}
+    valid = _without_placeholders(choice, problem, transitions)
+    text = _text(valid, contents, period, own, options, facts, limits)
+    timing = loop_timing(facts, period)
+    if timing.expected > period and not choice.odometry:
+        notes.append(
+            f"by the bag, a command would follow its state by up to {timing.expected:.2g} s, which "
+            "is more than a sample, so many would be late. Give a longer --sample-time"
+        )
+    return Draft(replace(file, text=text), notes, kinds, timing)
 
 
 def _without_placeholders(choice: Choice, problem: Problem, transitions: Transitions) -> Choice:
@@ -109,8 +138,9 @@ def _text(
     contents: LogContents,
     period: float,
     own: float | None,
-    message_files: Sequence[str],
+    options: Options,
     facts: Sequence[LogFacts],
+    limits: dict[str, Range],
 ) -> str:
     names = ", ".join(found.path for found in contents.surveys)
     lines = [
@@ -128,7 +158,8 @@ def _text(
         f"states: {flow(list(choice.states))}",
         f"inputs: {flow(list(choice.inputs))}",
         "",
-        *(_fence_lines(choice) if choice.odometry else _tube_lines(choice)),
+        *(_fence_lines(choice) if choice.odometry else _tube_lines(choice, limits)),
+        *([] if choice.odometry else _loop_lines(contents, facts, period)),
         "",
         *comment("The bound on the model's errors is this many times the largest in the log."),
         f"disturbance: {{estimate: {{margin: {DisturbanceEstimate().margin}}}}}",
@@ -139,13 +170,35 @@ def _text(
     columns = {key: value for found in contents.surveys for key, value in found.columns.items()}
     columns |= {name: c.source for name, c in (choice.states | choice.inputs).items()}
     lines += [f"  {flow(name)}: {flow(source)}" for name, source in columns.items()]
-    return "".join(f"{line}\n" for line in [*lines, *_log_lines(own, period, message_files, facts)])
+    lines += _log_lines(own, period, options.message_files, facts, is_bag=bool(contents.topics))
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _loop_lines(contents: LogContents, facts: Sequence[LogFacts], period: float) -> list[str]:
+    latency = [
+        *comment(
+            "Seconds from a state's stamp to its command, estimated from the bag. The error bound "
+            "covers this much, and a later command is not certified."
+        ),
+        f"max_latency: {flow(loop_timing(facts, period).max_latency)}",
+    ]
+    return [
+        *(latency if contents.topics else []),
+        "# The error bound also covers a state that is lost singly.",
+        "bridge_lost_states: true",
+    ]
 
 
 def _log_lines(
-    own: float | None, period: float, message_files: Sequence[str], facts: Sequence[LogFacts]
+    own: float | None,
+    period: float,
+    message_files: Sequence[str],
+    facts: Sequence[LogFacts],
+    is_bag: bool,
 ) -> list[str]:
     lines = [] if own else [f"  row_spacing: {flow(period)}"]
+    if is_bag:
+        lines += ["  # Learn on the samples that state_input would make.", "  live_sampling: true"]
     lines += [f"  message_files: {flow(list(message_files))}"] if message_files else []
     steps = sum(log.possible_steps for log in facts)
     silent = sum(log.lost_to_silence for log in facts) / max(steps, 1)
@@ -159,25 +212,37 @@ def _log_lines(
     return ["", "log:", *lines] if lines else []
 
 
-def _tube_lines(choice: Choice) -> list[str]:
+def _tube_lines(choice: Choice, limits: dict[str, Range]) -> list[str]:
     ranges = [_range(channel, _MARGIN) for channel in choice.states.values()]
     if choice.are_speeds:
         ranges = [(min(lower, -upper), max(upper, -lower)) for lower, upper in ranges]
+    ranges = [limits.get(name, logged) for name, logged in zip(choice.states, ranges, strict=True)]
+    commands = [limits.get(name) or _range(channel, 0.0) for name, channel in choice.inputs.items()]
+    logged = f"the logged range, with {_MARGIN:.0%} more on each side"
+    logged += ", in both directions" * choice.are_speeds
     return [
         *comment(
-            f"EDIT: these limits are only the logged range, with {_MARGIN:.0%} more on each side"
-            f"{', in both directions' if choice.are_speeds else ''}. Put in what the system "
-            "must never exceed."
+            f"EDIT: {_origin(list(choice.states), limits, logged)}. Put in what the system must "
+            "never exceed."
         ),
         *_limit_lines("state_limits", ranges),
         *comment(
-            "EDIT: these are only the logged commands' range. Put in what the actuator takes."
+            f"EDIT: {_origin(list(choice.inputs), limits, _LOGGED_COMMANDS)}. Put in what the "
+            "actuator takes."
         ),
-        *_limit_lines("input_limits", [_range(c, 0.0) for c in choice.inputs.values()]),
+        *_limit_lines("input_limits", commands),
         "",
         "# How many samples the model looks back, for lags and for what is not measured.",
         "history: auto",
     ]
+
+
+def _origin(names: list[str], limits: dict[str, Range], logged: str) -> str:
+    others = [name for name in names if name not in limits]
+    if others == names:
+        return f"these limits are only {logged}"
+    but = f", but those of {', '.join(others)} are only {logged}" if others else ""
+    return f"these limits are the URDF's, with no margin{but}"
 
 
 def _fence_lines(choice: Choice) -> list[str]:

@@ -29,7 +29,10 @@ class Channel:
 
 @dataclass(frozen=True)
 class Topic:
-    """A bag's topic. `fault` says why its messages cannot be decoded, if they cannot."""
+    """A bag's topic. `fault` says why its messages cannot be decoded, if they cannot.
+
+    For trajectories, `leads` has the seconds from each one's receipt to its last point.
+    """
 
     name: str
     type: str
@@ -37,6 +40,7 @@ class Topic:
     frame_id: str = ""
     fault: str = ""
     channels: list[Channel] = field(default_factory=list)
+    leads: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ class Traits:
     has_contraction: bool = False
     #: Its model looks back over unbroken runs of samples, and does not take steps singly.
     has_history: bool = True
+    #: Its guard plans commands ahead, on a model that is fitted to the log.
+    plans: bool = False
     #: Its states are a robot's pose and rates in the plane, which a fence limits.
     has_pose: bool = False
     #: It learns lags and delays itself, and its bounds cover jitter, latency, and the motion
@@ -28,7 +30,7 @@ class Traits:
 
 TRAITS = {
     "contractive": Traits(has_contraction=True, has_history=False),
-    "tube": Traits(),
+    "tube": Traits(plans=True),
     "fence": Traits(
         has_pose=True,
         covers_timing=True,

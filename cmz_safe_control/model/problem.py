@@ -142,6 +142,12 @@ class Problem:
         """Return how this machine's samples make the state of a model that looks so far back."""
         return StateLayout(len(self.states), len(self.inputs), history, self.input_delay)
 
+    @property
+    def covers_latency(self) -> bool:
+        """Whether its estimated error bound has an allowance for `max_latency`."""
+        is_estimated = isinstance(self.disturbance, DisturbanceEstimate)
+        return bool(self.max_latency) and is_estimated and self.traits.plans
+
     def same_machine(self, other: "Problem") -> bool:
         """Say whether both state the same assumptions; how logs are laid out does not count."""
         mine, theirs = self._facts(), other._facts()

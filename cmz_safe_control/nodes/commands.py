@@ -67,7 +67,7 @@ class CommandFormat:
             setattr(getattr(twist, part), axis, 0.0 if at_rest else value)
         return message
 
-    def read(self, message: Any) -> tuple[Sequence[float], int]:
+    def read(self, message: Any, now: int = 0) -> tuple[Sequence[float], int]:
         """Return a message's inputs, and its stamp in nanoseconds, or 0 if it has none."""
         if self.message_type is Float64MultiArray:
             return message.data, 0
@@ -77,10 +77,10 @@ class CommandFormat:
         return [getattr(getattr(twist, part), axis) for part, axis in self._fields], stamp
 
     def asks_for_constants(self, message: Any) -> bool:
-        """Say whether a nominal command goes the way of every constant. An array always does."""
-        if isinstance(message, Float64MultiArray):
-            return True
+        """Say whether a nominal command goes the way of every constant. Only a Twist may not."""
         twist = getattr(message, "twist", message)
+        if not isinstance(twist, Twist):
+            return True
         return all(
             getattr(getattr(twist, part), axis) * value > 0
             for (part, axis), value in self._constants

@@ -102,6 +102,7 @@ def _start_ros(*more: str) -> None:
         if not more and re.search("Failed opening file|failed to initialize logging", str(error)):
             # A full disk must not leave a robot without its guard.
             print(f"warning: going on with no log file: {error}", file=sys.stderr)
+            rclpy.try_shutdown()
             _start_ros("--ros-args", "--disable-external-lib-logs")
             return
         raise InputError(

@@ -28,7 +28,7 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
             else:
                 plot.draw_panel(panels[row], problem, run.times, run.states, row)
                 _draw_set_point(panels[row], run, problem.states[row])
-            shade_uncertified(panels[row], run)
+            shade_uncertified(panels[row], run.times, run.certified)
         panels[rows - 1].set_xlabel("time (s); shaded where not certified")
 
 

@@ -60,10 +60,10 @@ def draw_plane(
     legend_below(axes.figure, handles, labels, len(labels))
 
 
-def shade_uncertified(axes: Any, run: Run) -> None:
+def shade_uncertified(axes: Any, times: Array, certified: NDArray[np.bool_]) -> None:
     """Shade a panel over time wherever the mode was not certified."""
     whole_height = axes.get_xaxis_transform()
     style = {"color": UNCERTIFIED, "alpha": 0.2, "lw": 0, "step": "post"}
-    ends = ~run.certified | np.r_[False, ~run.certified[:-1]]  # or a lone step has no width
-    axes.fill_between(run.times, 0, 1, ends, transform=whole_height, **style)
-    axes.set_xlim(run.times[0], run.times[-1])
+    ends = ~certified | np.r_[False, ~certified[:-1]]  # or a lone step has no width
+    axes.fill_between(times, 0, 1, ends, transform=whole_height, **style)
+    axes.set_xlim(times[0], times[-1])

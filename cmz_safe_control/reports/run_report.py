@@ -24,7 +24,7 @@ def plot_run(
         _draw_states(panels["states"], run, problem)
         _draw_inputs(panels["inputs"], run, problem)
         for name in ("rate", "states", "inputs"):
-            shade_uncertified(panels[name], run)
+            shade_uncertified(panels[name], run.times, run.certified)
         panels["inputs"].set_xlabel("time (s); shaded where not certified")
 
 

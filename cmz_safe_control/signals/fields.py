@@ -21,6 +21,7 @@ _FIELD = re.compile(
     re.ASCII,
 )
 ANGLES = ("roll", "pitch", "yaw")
+TRAJECTORY_FIELDS = {"position": "positions", "velocity": "velocities", "effort": "effort"}
 _OF_A_FIX = ("latitude", "longitude", "altitude")  # of a NavSatFix, whose status may say no fix
 _RANGE_LIMITS = {"range": ("min_range", "max_range"), "ranges": ("range_min", "range_max")}
 _TOWARDS_QUATERNION = ("orientation", "rotation", "quaternion", "pose", "transform")
@@ -66,14 +67,12 @@ class Field:
                 continue
             if isinstance(value, str) or not hasattr(value, "__len__"):
                 raise self._absent(owner, f"has no array {name!r}")
-            position = self._position(owner, index.strip(" '\""))
+            names = None if name == "points" else joint_names(message, owner)
+            position = self._position(owner, names, index.strip(" '\""))
             if position is None:
                 return None
-            names = getattr(owner, "name", "")
             # With fewer values than names, nothing says whose the values are.
-            if position >= len(value) or (
-                not isinstance(names, str) and 0 < len(names) != len(value)
-            ):
+            if not -len(value) <= position < len(value) or (names and len(names) != len(value)):
                 return math.nan
             value = value[position]
         if not isinstance(value, Real):
@@ -91,13 +90,12 @@ class Field:
             return ""  # An Imu's header names the sensor, and not what its orientation counts from.
         return header_frame(message).lstrip("/")
 
-    def _position(self, owner: Any, index: str) -> int | None:
-        names = getattr(owner, "name", ())
-        if not isinstance(names, str) and index in names:
-            return list(names).index(index)
-        if index.isdecimal() and len(index) < 10:
+    def _position(self, owner: Any, names: list[str] | None, index: str) -> int | None:
+        if names and index in names:
+            return names.index(index)
+        if index == "-1" or (index.isdecimal() and len(index) < 10):
             return int(index)
-        if not hasattr(owner, "name"):
+        if names is None:
             raise self._absent(owner, f"does not name its entries, so {index!r} must be a number")
         return None
 
@@ -119,6 +117,17 @@ class Field:
         known = getattr(owner, "_fields_and_field_types", getattr(owner, "__dict__", ()))
         listed = ", ".join(name for name in known if name.islower() and name[0] != "_")
         return InputError(f"{self.text}: {kind} {complaint}; its fields are {listed or 'none'}")
+
+
+def joint_names(message: Any, owner: Any) -> list[str] | None:
+    """Return the names of the entries in the arrays of a message's part, if it can have any."""
+    names = getattr(owner, "name", getattr(message, "joint_names", ""))
+    return None if isinstance(names, str) or not hasattr(names, "__len__") else list(names)
+
+
+def is_trajectory(message: Any) -> bool:
+    """Say whether a message is a trajectory, whose stamp is its start and not its sending."""
+    return hasattr(message, "joint_names") and hasattr(message, "points")
 
 
 def _is_measured(owner: Any, name: str) -> bool:

@@ -33,10 +33,11 @@ class Sampled:
 
 @dataclass(frozen=True)
 class SampledCommand(Sampled):
-    """For each interval, its least and largest value, and the error of its being sent late."""
+    """For each interval, its least, largest and last value, and the error of a late command."""
 
     lowest: Array
     highest: Array
+    last: Array
     lateness: Array
 
 
@@ -124,7 +125,9 @@ def average_command(
     errors = np.vstack([errors, errors[-1:]])
     late = _PEAK_EFFECT * _mistimed_area(signal, sent, sending[1], instants) / lengths
     lowest, highest = (pieces.combined(pick, values[:-1]) for pick in (np.minimum, np.maximum))
-    return SampledCommand(means, errors, known, lowest, highest, late)
+    return SampledCommand(
+        means, errors, known, lowest, highest, values[pieces.starts[1:] - 1], late
+    )
 
 
 def as_rate(state: Sampled, which: Mask, instants: Array) -> Sampled:

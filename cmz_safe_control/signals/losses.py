@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from .playback import Playback
+
 
 @dataclass
 class LogFacts:
@@ -11,18 +13,22 @@ class LogFacts:
     `spacing` is the usual time between records of the states. `stamp_lead` is how far a bag's
     stamps are ahead of its receipt times. `lost` counts steps by the signal that lacked them, and
     `lost_to_silence` those that `commands_hold` would bring back. `skipped` is by `log.skip`.
+    With `log.live_sampling`, `playbacks` has each run's samples, and `delivery` is
+    the seconds within which nearly every state reached the recorder.
     """
 
     log: str
     spacing: float
     untimed: bool
     stamp_lead: float | None
+    delivery: float = 0.0
     seconds: float = 0.0
     possible_steps: int = 0
     skipped: int = 0
     lost: Counter[str] = field(default_factory=Counter)
     lost_to_silence: int = 0
     first_loss: str = ""
+    playbacks: list[Playback] = field(default_factory=list)
 
     def notes(self) -> list[str]:
         notes = []

@@ -64,7 +64,8 @@ class Recording:
     """One log: a bag, a CSV file, or several files joined by their times.
 
     `columns` says how each state and input follows from its signal, and `angles` which of them
-    wrap before that. `stamp_lead` is how far a bag's stamps are ahead of its receipt times.
+    wrap before that. `stamp_lead` is how far a bag's stamps are ahead of its receipt times,
+    and `delivery` the time within which nearly every state was received.
     """
 
     paths: tuple[str, ...]
@@ -76,6 +77,7 @@ class Recording:
     frames: tuple[str, ...] = ()
     untimed: bool = False
     stamp_lead: float | None = None
+    delivery: float = 0.0
 
     @property
     def name(self) -> str:

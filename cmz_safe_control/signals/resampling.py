@@ -56,7 +56,9 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
         check_sample_period(signal, period, notes)
     reference = max(range(count), key=lambda i: (periods[i].at_sample_rate, periods[i].step))
     spacing = usual_step(signals[reference].times) or problem.sample_time
-    facts = LogFacts(recording.paths[0], spacing, recording.untimed, recording.stamp_lead)
+    facts = LogFacts(
+        recording.paths[0], spacing, recording.untimed, recording.stamp_lead, recording.delivery
+    )
     sampler = RunSampler(recording, problem, periods, reference, facts)
     parts = [part for run in runs(signals, notes) if (part := sampler.steps_of(*run)) is not None]
     if facts.lost_to_silence < _FEW_STEPS * facts.possible_steps:

@@ -22,12 +22,14 @@ from .interpolation import (
     sample_state,
 )
 from .losses import LogFacts
+from .playback import play_back
 from .recording import Mask, Recording, Signal
 from .sample_period import (
     ROUNDING,
     SAME_TIME,
     CommandPhase,
     SamplePeriod,
+    are_even,
     command_phase,
     instants_of,
     sending_times,
@@ -51,6 +53,7 @@ class Grid:
         self._lowest, self._highest = dict[int, Array](), dict[int, Array]()
         # Most logs have neither of these, and a column of zeros is left out.
         self._chords, self._lateness = dict[int, Array](), dict[int, Array]()
+        self._last_sent = dict[int, Array]()
 
     def add_state(self, signal: Signal, sampled: Sampled, chords: Array) -> None:
         """Take a signal of states, and what `chords_at` gives for it."""
@@ -66,6 +69,8 @@ class Grid:
         self._add(signal, sampled)
         self._lowest.update(zip(signal.places, sampled.lowest.T, strict=True))
         self._highest.update(zip(signal.places, sampled.highest.T, strict=True))
+        if self._problem.log.live_sampling:
+            self._last_sent.update(zip(signal.places, sampled.last.T, strict=True))
         if sampled.lateness.any():
             self._lateness.update(zip(signal.places, sampled.lateness.T, strict=True))
         may_be_silent = not signal.is_polled and not sampled.known.all()
@@ -82,6 +87,10 @@ class Grid:
             _table(self._values, self._inputs, self._sent(steps)),
             _table(self._values, self._states, steps + 1),
         )
+
+    def last_sent(self, steps: Indices) -> Array | None:
+        """Return the command in force at the end of each step, with `log.live_sampling`."""
+        return _table(self._last_sent, self._inputs, self._sent(steps)) if self._last_sent else None
 
     def clipped(self, steps: Indices) -> Mask:
         """Say in which steps the command exceeded its limits at any time."""
@@ -162,13 +171,20 @@ class RunSampler:
         """Return a run's steps, and those in which a command exceeded its limits at any time."""
         count = len(self.recording.states)
         reference, period = signals[self.reference], self.periods[self.reference]
-        phase = command_phase(signals[count:], reference, period, self.problem)
-        instants, even = instants_of(reference, period, phase)
+        if self.problem.log.live_sampling:
+            played = play_back(signals[:count], signals[count:], period.sample_time)
+            phase, instants, read_at = CommandPhase(0.0), played.instants, played.read_at
+            even = are_even(instants, period.sample_time)
+            self.facts.playbacks.append(played)
+        else:
+            phase = command_phase(signals[count:], reference, period, self.problem)
+            instants, even = instants_of(reference, period, phase)
+            read_at = [instants] * count
         if len(instants) < 2:
             return None
         grid = Grid(instants, self.problem)
-        for signal, own in zip(signals[:count], self.periods[:count], strict=True):
-            self._add_state(grid, signal, own, shift)
+        for signal, own, times in zip(signals[:count], self.periods[:count], read_at, strict=True):
+            self._add_state(grid, signal, own, times, shift)
         for signal, own in zip(signals[count:], self.periods[count:], strict=True):
             grid.add_command(signal, own, phase)
         possible = grid.is_within(capacity.MAX_MAGNITUDE)
@@ -178,17 +194,19 @@ class RunSampler:
         self.facts.seconds = shift + float(instants[-1])
         return self._paired(grid, whole, reference, shift)
 
-    def _add_state(self, grid: Grid, signal: Signal, period: SamplePeriod, shift: float) -> None:
+    def _add_state(
+        self, grid: Grid, signal: Signal, period: SamplePeriod, read_at: Array, shift: float
+    ) -> None:
         instants = grid.instants
         columns = [self.recording.columns[place] for place in signal.places]
         rates = np.array([column.is_rate for column in columns])
-        sampled = as_rate(sample_state(signal, period, instants), rates, instants)
+        sampled = as_rate(sample_state(signal, period, read_at), rates, instants)
         if (skipping := self._skipping(signal, shift)) is not signal:
-            left = as_rate(sample_state(skipping, period, instants), rates, instants).known
+            left = as_rate(sample_state(skipping, period, read_at), rates, instants).known
             grid.unskipped &= left | ~sampled.known
         if (offsets := rates * [column.offset for column in columns]).any():
             sampled = replace(sampled, values=sampled.values + offsets)
-        grid.add_state(signal, sampled, chords_at(signal, period, instants))
+        grid.add_state(signal, sampled, chords_at(signal, period, read_at))
 
     def _skipping(self, signal: Signal, shift: float) -> Signal:
         """Return a state signal with the records in `log.skip` made missing."""
@@ -237,6 +255,7 @@ class RunSampler:
             logs=repeated(self.facts.log, len(steps)),
             times=times,
             jitter=None if problem.traits.has_history else jitter,
+            last_sent=grid.last_sent(steps),
         )
         return transitions, clipped
 

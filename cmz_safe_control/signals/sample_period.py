@@ -29,13 +29,15 @@ class SamplePeriod:
     """A signal's usual step, and whether it has one record for each sample.
 
     With `fills_gaps`, short dropouts and uneven records are interpolated over. Models with a
-    history need long unbroken runs, and the others lose little by a gap.
+    history need long unbroken runs, and the others lose little by a gap. With `is_live`, no record
+    is moved onto an instant, as the live sampler has chosen among them.
     """
 
     step: float
     at_sample_rate: bool
     sample_time: float
     fills_gaps: bool
+    is_live: bool = False
 
     @classmethod
     def of(cls, signal: Signal, problem: Problem) -> "SamplePeriod":
@@ -50,15 +52,20 @@ class SamplePeriod:
         )
         # The upper quartile, as records that come in bursts make the median step far too short.
         usual = period if at_sample_rate else np.quantile(steps, 0.75, method="lower")
-        return cls(float(usual), bool(at_sample_rate), period, fills_gaps)
+        return cls(
+            float(usual), bool(at_sample_rate), period, fills_gaps, problem.log.live_sampling
+        )
 
     @property
     def snap(self) -> float:
         """How near to an instant a record must be to belong to it."""
-        return JITTER * self.sample_time if self.at_sample_rate else ROUNDING * self.step
+        is_near = self.at_sample_rate and not self.is_live
+        return JITTER * self.sample_time if is_near else ROUNDING * self.step
 
     @property
     def longest_between_states(self) -> float:
+        if self.is_live:
+            return (1 + JITTER) * self.sample_time
         if self.fills_gaps and not self.at_sample_rate:
             return min(self.longest_between_commands, GAP * self.sample_time)
         return min(GAP * self.step, (1 + JITTER) * self.sample_time)
@@ -258,11 +265,16 @@ def command_phase(
     return CommandPhase(float(phase))
 
 
+def are_even(instants: Array, sample_time: float) -> Mask:
+    """Say which neighbours are one sample apart."""
+    return np.abs(np.diff(instants) - sample_time) <= JITTER * sample_time
+
+
 def instants_of(reference: Signal, period: SamplePeriod, phase: CommandPhase) -> tuple[Array, Mask]:
     """Return the sample instants, and which neighbours among them are one sample apart."""
     times, sample_time = reference.times, period.sample_time
     if period.at_sample_rate:
-        return times, np.abs(np.diff(times) - sample_time) <= JITTER * sample_time
+        return times, are_even(times, sample_time)
     lead = (phase.offset - times[0] + period.snap) % sample_time - period.snap
     first = times[0] + (lead if lead > period.snap else 0.0)
     # One grid for the whole run keeps its phase across gaps, and has no points deep inside them.

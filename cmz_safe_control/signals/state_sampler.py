@@ -1,11 +1,11 @@
 """From sensor messages at any rate to one state for each sample. Times are in nanoseconds."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import capacity
 from ..errors import InputError
@@ -15,30 +15,18 @@ from ..model.problem import Problem
 from .fields import Field, header_frame, header_stamp
 from .recording import full_turn
 from .sample_period import JITTER
+from .sampler import ReadingBuffer, Sample, Sampler
 from .turns import TurnCounter
 
-# All in sample times.
-_ON_TIME = 0.02  # a fast sensor's reading this near to the instant is used as it is
-_SKEW = 0.1  # likewise for a sensor that gives one reading for each sample
-_HISTORY = 4
-_STALE = 3
-
-_MAX_READINGS = 2000
-_PERIOD_STEPS = 9
+_STALE = 3  # sample times
 
 
-class _Reading(NamedTuple):
-    stamp: int
-    value: float
-
-
-class FieldBuffer:
-    """The recent readings of one field. NaN marks one that must not be used."""
+class FieldBuffer(ReadingBuffer):
+    """The recent readings of one field of a live topic, and what is wrong with them."""
 
     def __init__(self, field: Field, period: int, problem: Problem, place: int) -> None:
         self.field = field
         self.column = _column(field, problem, place)
-        self._period = period
         self.turns: TurnCounter | None = None
         if turn := full_turn(problem, self.column, field.is_angle):
             start, limits = float(problem.operating_state[place]), problem.enforced_limits
@@ -47,55 +35,30 @@ class FieldBuffer:
             self.turns = TurnCounter(turn, start, matters and not self.column.is_rate, period)
         # The frame of the last reading, and why that is not the frame that the state needs.
         self.frame = self.frame_fault = ""
-        self.restart()
+        super().__init__(period)
 
     def restart(self) -> None:
-        self.readings: deque[_Reading] = deque(maxlen=_MAX_READINGS)
+        super().restart()
         self.received: int | None = None
-        self.is_slow = True
-        self.steps: deque[int] = deque(maxlen=_PERIOD_STEPS)
         self._earlier_stamp: int | None = None
 
     def confirms_jump_back(self, stamp: int) -> bool:
         """One old stamp is a stray message. Two in a row, in order, are a clock that went back."""
         first = self._earlier_stamp
-        is_old = bool(self.readings) and stamp < self.readings[-1].stamp - 2 * self._period
+        is_old = bool(self.readings) and stamp < self.readings[-1].stamp - 2 * self.period
         self._earlier_stamp = stamp if is_old else None
         return is_old and first is not None and first <= stamp
 
     def add(self, stamp: int, value: float, now: int) -> None:
         if self.turns and not math.isnan(value):
             value = self.turns.unwrap(value, stamp, now, clock_jumped=not self.readings)
-        if self.readings:
-            self.steps.append(stamp - self.readings[-1].stamp)
-            # A few steps say little about the rate, so jitter gets the benefit of the uncertainty.
-            slack = _SKEW / 2 if len(self.steps) == _PERIOD_STEPS else JITTER
-            self.is_slow = median(self.steps) >= (1 - slack) * self._period
-        self.readings.append(_Reading(stamp, value))
+        self.append(stamp, value)
         self.received = now
-        while self.readings[0].stamp < stamp - _HISTORY * self._period:
-            self.readings.popleft()
-
-    def at(self, instant: int) -> float:
-        """Return the value at an instant, or NaN. It is never held or extrapolated."""
-        before = after = None
-        for reading in reversed(self.readings):
-            if reading.stamp < instant:
-                before = reading
-                break
-            after = reading
-        nearest = min(filter(None, (before, after)), key=lambda found: abs(found.stamp - instant))
-        if abs(nearest.stamp - instant) <= (_SKEW if self.is_slow else _ON_TIME) * self._period:
-            return nearest.value
-        if not before or not after or after.stamp - before.stamp > (1 + JITTER) * self._period:
-            return math.nan
-        share = (instant - before.stamp) / (after.stamp - before.stamp)
-        return before.value + share * (after.value - before.value)
 
     def fault(self, now: int) -> str:
         if self.received is None:
             return "no reading yet"
-        if now - self.received > _STALE * self._period:
+        if now - self.received > _STALE * self.period:
             return "no new reading"
         if self.turns and self.turns.lost:
             return (
@@ -106,7 +69,7 @@ class FieldBuffer:
             return self.frame_fault
         if math.isnan(self.readings[-1].value):
             return "the reading is not finite or not measured, or the message has the wrong size"
-        if self.steps and median(self.steps) > (1 + _SKEW) * self._period:
+        if self.is_too_slow:
             return f"readings are {median(self.steps) / 1e9:.3g} s apart, slower than sample_time"
         return ""
 
@@ -127,11 +90,6 @@ def _column(field: Field, problem: Problem, place: int) -> Column:
     return column
 
 
-class Sample(NamedTuple):
-    stamp: int
-    values: list[float]
-
-
 @dataclass(frozen=True)
 class Health:
     """What keeps states from being made, if anything, and counts of events."""
@@ -141,10 +99,8 @@ class Health:
 
 
 class StateSampler:
-    """Makes a state as soon as the messages allow, so it needs no timer and works in lockstep.
+    """Reads messages for a `Sampler`, and makes states of its samples.
 
-    A sensor with one message for each sample sets the instants, and its values pass unchanged.
-    Faster sensors are interpolated at those instants or, if all are faster, on a steady grid.
     Angles start on the turn nearest to the operating point and are unwrapped from there.
     With no `fields`, the state is the whole `data` array of the topic `sensor`.
     Each field is scaled, or its rate taken, as the problem's `columns` do to a log.
@@ -166,10 +122,8 @@ class StateSampler:
         ]
         self.frame_id = ""
         self._pose = self._buffers[:SPEED] if problem.traits.has_pose else []
-        # The last sample, before and after its rates were taken.
-        self._last: Sample | None = None
-        self._given: Sample | None = None
-        self._tick = 0
+        self._sampler = Sampler(self._buffers)
+        self._given: Sample | None = None  # the last sample, after its rates were taken
         self._now = 0
         self._counts = Counter(states=0, unusable_readings=0, out_of_order=0, clock_jumps=0)
 
@@ -200,7 +154,7 @@ class StateSampler:
             if new[0][0] is self._buffers[0]:
                 self._update_frame(header_frame(message))
             return self._next_sample()
-        if self._last and stamp == self._last.stamp:
+        if (last := self._sampler.last) and stamp == last.stamp:
             return self._given if all(math.isfinite(value) for _, value in readings) else None
         self._counts["out_of_order"] += bool(readings)
         return None
@@ -264,29 +218,17 @@ class StateSampler:
     def _restart(self, buffers: list[FieldBuffer], stamp: int) -> None:
         for buffer in buffers:
             buffer.restart()
-        if self._last and self._last.stamp > stamp:
-            self._last = None
+        if (last := self._sampler.last) and last.stamp > stamp:
+            self._sampler.restart()
             self._counts["clock_jumps"] += 1
 
     def _next_sample(self) -> Sample | None:
-        if not all(buffer.readings for buffer in self._buffers):
-            return None
-        slow = [buffer for buffer in self._buffers if buffer.is_slow]
-        instant = tick = min(buffer.readings[-1].stamp for buffer in slow or self._buffers)
-        if self._last:
-            if not slow:
-                near = round(_ON_TIME * self._period)
-                tick -= (instant + near - self._tick) % self._period - near
-                instant = instant if abs(instant - tick) <= near else tick
-            if instant - self._last.stamp < (1 - JITTER) * self._period:
-                return None
         if len({buffer.frame for buffer in self._pose} - {""}) > 1:
             return None
-        values = [buffer.at(instant) for buffer in self._buffers]
-        if any(map(math.isnan, values)):
+        before, sample = self._sampler.last, self._sampler.next_sample()
+        if sample is None:
             return None
-        before, self._last, self._tick = self._last, Sample(instant, values), tick
-        self._given = self._with_rates(before, self._last)
+        self._given = self._with_rates(before, sample)
         self._counts["states"] += self._given is not None
         return self._given
 

@@ -26,11 +26,18 @@ class CheckedCertificate:
 
     @classmethod
     def check(
-        cls, certificate: AnyCertificate, problem: Problem, on_contradiction: str = ""
+        cls,
+        certificate: AnyCertificate,
+        problem: Problem,
+        on_contradiction: str = "",
+        **choices: bool,
     ) -> "CheckedCertificate":
-        """Raise InvalidCertificateError unless it holds for this problem. This is slow."""
+        """Raise InvalidCertificateError unless it holds for this problem. This is slow.
+
+        `choices` are `Guard`'s.
+        """
         check_certificate(certificate, problem)
-        return cls(certificate, Guard(certificate, on_contradiction))
+        return cls(certificate, Guard(certificate, on_contradiction, **choices))
 
     @property
     def looks_back(self) -> int:
@@ -143,6 +150,16 @@ class CertificateStore:
         self._seen = None
         for guard in self._guards():
             guard.sent(command)
+
+    def bridge(self, state: Array, held: Array) -> bool:
+        """Show the guards the one state that was lost before this, if the bound covers that."""
+        lost = None if self.in_use is None else self.in_use.guard.lost_state(state)
+        if lost is None:
+            return False
+        self._recent.append((lost, False, held))
+        for guard in self._guards():
+            guard.observe(lost, held)
+        return True
 
     def gap(self) -> None:
         """Forget the samples so far."""

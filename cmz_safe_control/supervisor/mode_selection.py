@@ -8,6 +8,7 @@ from ..kinds.base.filter import Answer
 from .certificate_store import CertificateStore, CheckedCertificate
 from .deadline_monitor import DeadlineMonitor
 from .dither import Dither
+from .fallback import Fallback
 from .nominal_commands import NominalCommands
 from .settings import SupervisorSettings
 from .steps import Decision, Mode
@@ -23,9 +24,10 @@ class ModeSelector:
         nominal_commands: NominalCommands,
         deadlines: DeadlineMonitor,
         dither: Dither,
+        fallback: Fallback,
     ) -> None:
         self._settings, self._store, self._nominal_commands = settings, store, nominal_commands
-        self._deadlines, self._dither = deadlines, dither
+        self._deadlines, self._dither, self._fallback = deadlines, dither, fallback
         self._retreating = False  # from an error past its bound until the next certified answer
 
     def choose(self, state: Array, sample: int, lateness: str, now: int) -> Decision:
@@ -36,7 +38,9 @@ class ModeSelector:
             return self._rest(mode, self._why_uncertified())
         if reason := self._nominal_commands.reason_to_rest(now):
             return self._rest(Mode.WAITING, reason)
-        if self._deadlines.lasting and self._settings.sends_twist:
+        if reason := self._fallback.out_of_reach():
+            return self._rest(Mode.FALLBACK, reason)
+        if self._deadlines.lasting and self._settings.rests_safely:
             return self._rest(Mode.FALLBACK, f"lateness lasts: {self._deadlines.lasting}")
         if held is None:
             command = self._dither.collecting(state, sample)
@@ -107,7 +111,7 @@ class ModeSelector:
         return "there is no certificate yet"
 
     def _rest(self, mode: Mode, cause: str) -> Decision:
-        return Decision(self._settings.fallback_command, mode, cause)
+        return Decision(self._fallback.command(), mode, cause)
 
 
 def _limit(answer: Answer) -> str:

@@ -25,6 +25,7 @@ class NominalCommands:
         self._since = 0
         self._moving = True
         self.awaiting = False
+        self.commanded = False  # ever
 
     def forget(self) -> None:
         """Drop both."""
@@ -40,13 +41,18 @@ class NominalCommands:
         values = np.array(command, dtype=np.float64)
         self._nominal, self._since = None, min(stamp, now) if stamp else now
         if values.shape != self._settings.fallback_command.shape or not _finite(values.tolist()):
-            self._refuse("a nominal command: it is not finite, or the wrong size")
+            self.drop_nominal("it is not finite, or the wrong size")
         elif now - self._since > self._settings.nominal_timeout:
-            self._refuse("a nominal command: its stamp is older than nominal_timeout")
+            self.drop_nominal("its stamp is older than nominal_timeout")
         else:
-            self._nominal, self._moving = values, moving
+            self._nominal, self._moving, self.commanded = values, moving, True
             if moving or values.any():  # an all-zero Twist must not set off twist_constants
                 self.awaiting = False
+
+    def drop_nominal(self, reason: str) -> None:
+        """Refuse a nominal command that could not be read."""
+        self._nominal = None
+        self._refuse(f"a nominal command: {reason}")
 
     def take_set_point(self, names: Sequence[str], values: Sequence[float]) -> None:
         """Take a set-point. One with no names ends the last."""
@@ -58,6 +64,7 @@ class NominalCommands:
             self.drop_set_point("with stop_unless_commanded, only nominal commands count")
         else:
             self.set_point = dict(zip(names, values, strict=True))
+            self.commanded |= bool(names)
 
     def drop_set_point(self, reason: str) -> None:
         """Refuse the set-point."""
@@ -77,7 +84,9 @@ class NominalCommands:
         if self.awaiting and not self.set_point:
             return "re-armed, and not yet commanded"
         if not self._settings.stop_unless_commanded:
-            return ""
+            is_silent = self.nominal(now) is None and not self.set_point
+            holds = is_silent and self._settings.holds_in_silence
+            return "held: there is no nominal command" if holds else ""
         if self.nominal(now) is None:
             return "stopped: there is no nominal command"
         return "" if self._moving else "stopped: the nominal command's speed is zero or reversed"

@@ -11,6 +11,7 @@ from .steps import Decision
 # Up to this many lost states are bridged by a straight line. Forgetting the past instead would
 # make a guard take a moving machine for one that stands.
 _MOST_BRIDGED = 3
+_BETWEEN_LOSSES = 2  # measured states; a bound is not tested on losses that are closer
 
 
 class SampleMonitor:
@@ -25,6 +26,18 @@ class SampleMonitor:
         self._state: Array = np.zeros(0)
         self._command: Array = np.zeros(0)
         self._suspect = self._off_speed = self._idle = False
+        self._since_loss = _BETWEEN_LOSSES
+
+    def bridged(self, state: Array, arrival: Arrival) -> Arrival:
+        """Return an arrival as on time, if its guard could make up for one lost state."""
+        self._since_loss += 1
+        if not arrival.lost:
+            return arrival
+        is_single = arrival.lost == 1 and arrival.on_grid and self._since_loss > _BETWEEN_LOSSES
+        self._since_loss = 0
+        if is_single and self._store.bridge(state, self._command):
+            return Arrival(follows=True, lost=1)
+        return arrival
 
     def see(self, state: Array, arrival: Arrival, sequence: int, stamp: int) -> bool:
         """Take a state, and say whether the learner may pair it with the one before."""
@@ -42,7 +55,8 @@ class SampleMonitor:
             deadlines.restart()
         # An outlier ends one step and starts the next, so the learner gets neither.
         was_suspect, self._suspect = self._suspect, bool(contradiction) or self._doubts_a_proof()
-        return arrival.follows and not (was_suspect or self._suspect or self._off_speed)
+        is_measured = arrival.follows and not arrival.lost
+        return is_measured and not (was_suspect or self._suspect or self._off_speed)
 
     def sent(self, decision: Decision, acted: Array, timely: bool, starting: bool) -> None:
         """Take the answer to the state, and the input that came of it in this sample.

@@ -1,6 +1,7 @@
 """The user's choices for the supervisor, checked against the problem."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..sets import projection  # noqa: F401  Loading it in `Polytope.nearest` wo
 # The defaults of `nominal_timeout` and `late_timeout`: seconds or samples, whichever is longer.
 _NOMINAL_SECONDS, _NOMINAL_SAMPLES = 0.25, 3
 _LATE_SECONDS, _LATE_SAMPLES = 0.5, 5
+NOT_HELD = "none"
 _MISSED = 1.5  # samples after the last state
 _LONGEST_POLL = 0.05  # seconds
 _OFF_BEAT = 0.25  # of the time between two looks
@@ -25,13 +27,18 @@ class SupervisorSettings:
     """The controller's parameters of the same names, with times in nanoseconds.
 
     `on_contradiction` is empty for the certificate's own choice. `sends_twist` says that commands
-    are Twists, and `cruises` that they carry `twist_constants`.
+    are Twists, and `cruises` that they carry `twist_constants`. `hold_states` maps the place of an
+    input to that of its state. `covers_latency` says that the error bound was estimated with late
+    commands in mind.
     """
 
     bootstrap_gain: Array
     dither: Array
     exploration: Array
     fallback_command: Array
+    hold_states: dict[int, int]
+    hold_offset: Array
+    wait_for_command: bool
     seed: int
     on_contradiction: str
     stop_unless_commanded: bool
@@ -39,6 +46,7 @@ class SupervisorSettings:
     cruises: bool
     starting_samples: int
     simulated_clock: bool
+    covers_latency: bool
     sample_time: int
     period_tolerance: int
     max_latency: int
@@ -50,6 +58,16 @@ class SupervisorSettings:
     def excites(self) -> bool:
         """Whether the user has allowed the machine to be driven without a certificate."""
         return bool(self.bootstrap_gain.any() or self.dither.any())
+
+    @property
+    def holds_in_silence(self) -> bool:
+        """Whether a machine that is asked for nothing is held, and not steered."""
+        return bool(self.hold_states) and not (self.excites or self.exploration.any())
+
+    @property
+    def rests_safely(self) -> bool:
+        """Whether the fallback command is how this machine stops in ordinary use."""
+        return self.sends_twist or self.stop_unless_commanded or bool(self.hold_states)
 
     @property
     def poll_period(self) -> float:
@@ -73,6 +91,9 @@ class SupervisorSettings:
         dither: ArrayLike = (),
         exploration: ArrayLike = (),
         fallback_command: ArrayLike = (),
+        hold_states: Sequence[str] = (),
+        hold_offset: ArrayLike = (),
+        wait_for_command: bool = False,
         seed: int = 0,
         on_contradiction: str = "auto",
         stop_unless_commanded: bool = False,
@@ -88,6 +109,13 @@ class SupervisorSettings:
     ) -> "SupervisorSettings":
         """Return settings from times in seconds. An empty list or a zero time is the default."""
         period = problem.sample_time
+        covers_latency = problem.covers_latency
+        if covers_latency and max_latency > problem.max_latency:
+            raise InputError(
+                f"max_latency must not exceed the problem's, {problem.max_latency:g} s, which is "
+                "all that the error bound covers; raise it there, and learn again"
+            )
+        max_latency = max_latency or problem.max_latency
         # A fence's guarantee lets every command act a sample longer than its log showed.
         max_latency = max_latency or (period if problem.traits.covers_timing else period / 2)
         state_timeout = state_timeout or 3 * period
@@ -110,6 +138,11 @@ class SupervisorSettings:
             dither=_amplitudes(problem, dither, "dither"),
             exploration=_amplitudes(problem, exploration, "exploration"),
             fallback_command=_fallback(problem, fallback_command),
+            hold_states=_held(problem, hold_states),
+            hold_offset=_for_each_input(problem, hold_offset, "hold_offset")
+            if np.size(hold_offset)
+            else np.zeros(len(problem.inputs)),
+            wait_for_command=wait_for_command,
             seed=seed,
             on_contradiction="" if on_contradiction == "auto" else on_contradiction,
             stop_unless_commanded=stop_unless_commanded,
@@ -117,6 +150,7 @@ class SupervisorSettings:
             cruises=cruises,
             starting_samples=math.ceil(nanoseconds(start_time) / nanoseconds(period)),
             simulated_clock=simulated_clock,
+            covers_latency=covers_latency,
             sample_time=nanoseconds(period),
             period_tolerance=nanoseconds(period * period_tolerance),
             max_latency=nanoseconds(max_latency),
@@ -145,7 +179,8 @@ def _refuse_motion_of_its_own(settings: SupervisorSettings) -> None:
         name: getattr(settings, name).any()
         for name in ("bootstrap_gain", "dither", "exploration", "fallback_command")
     }
-    for name, moves in {**given, "twist_constants": settings.cruises}.items():
+    given |= {"twist_constants": settings.cruises, "hold_states": bool(settings.hold_states)}
+    for name, moves in given.items():
         if moves:
             raise InputError(
                 f"with a fence the controller only scales commands down, and {name} would move "
@@ -183,6 +218,16 @@ def _amplitudes(problem: Problem, given: Any, name: str) -> Array:
     if (amplitudes < 0).any():
         raise InputError(f"{name} holds amplitudes, which must not be negative")
     return amplitudes
+
+
+def _held(problem: Problem, names: Sequence[str]) -> dict[int, int]:
+    if names and (len(names) != len(problem.inputs) or set(names) - {*problem.states, NOT_HELD}):
+        raise InputError(
+            f"hold_states must name, for each input ({', '.join(problem.inputs)}), the state that "
+            f"it is the position of ({', '.join(problem.states)}), or {NOT_HELD}"
+        )
+    states = problem.states
+    return {place: states.index(name) for place, name in enumerate(names) if name in states}
 
 
 def _fallback(problem: Problem, given: Any) -> Array:

@@ -13,12 +13,14 @@ class Arrival(NamedTuple):
 
     `follows` is true if exactly one sample lies between them. `off_rate` is empty unless their
     stamps show that the last command was held for another time, which it then describes.
-    `lost` is the number of states that would have fitted in between.
+    `lost` is the number of states that would have fitted in between, and `on_grid` says that they
+    would have been evenly spaced.
     """
 
     follows: bool
     off_rate: str = ""
     lost: int = 0
+    on_grid: bool = False
 
 
 _ON_TIME = Arrival(follows=True)
@@ -123,7 +125,9 @@ class StateGate:
         interval, period = stamp - self._stamp, self._settings.sample_time
         if abs(interval - period) > self._settings.period_tolerance:
             off_rate = f"the states came {_ms(interval)} apart; the sample time is {_ms(period)}"
-            return Arrival(False, off_rate, lost=max(round(interval / period) - 1, 0))
+            lost = max(round(interval / period) - 1, 0)
+            on_grid = abs(interval - (lost + 1) * period) <= self._settings.period_tolerance
+            return Arrival(False, off_rate, lost, on_grid and not self._disordered)
         return _UNRELATED if self._disordered else _ON_TIME
 
 

@@ -14,12 +14,16 @@ from ..model.problem import Problem
 from .certificate_store import CertificateStore
 from .deadline_monitor import DeadlineMonitor
 from .dither import Dither
+from .fallback import Fallback
 from .mode_selection import ModeSelector
 from .nominal_commands import NominalCommands
 from .sample_monitor import SampleMonitor
 from .settings import SupervisorSettings
-from .state_gate import StateGate
+from .state_gate import Arrival, StateGate
 from .steps import Decision, Mode, Step
+
+# Samples of a timeout in which a held position is repeated. Later the machine may be elsewhere.
+_HOLD_REPEATS = 10
 
 
 @dataclass
@@ -62,12 +66,19 @@ class Supervisor:
         self._gate = StateGate(problem, settings)
         self._monitor = SampleMonitor(self.store, self.deadlines, settings.cruises)
         self._dither = Dither(problem, settings)
+        self._fallback = Fallback(problem, settings)
         self._selector = ModeSelector(
-            settings, self.store, self.nominal_commands, self.deadlines, self._dither
+            settings,
+            self.store,
+            self.nominal_commands,
+            self.deadlines,
+            self._dither,
+            self._fallback,
         )
         self._sequence = 0
         self._answering = _Sample(0)
         self._last_fallback: int | None = None  # of those sent with no state, since the last state
+        self._timed_out_at = 0
         self._samples_to_speed = settings.starting_samples
         self._last_command, self._traits = settings.fallback_command, problem.traits
 
@@ -88,16 +99,24 @@ class Supervisor:
             return Mode.WAITING, "the certificate has just been withdrawn"
         return self.mode, self.cause
 
+    def fallback_warning(self) -> str:
+        """Say how the fallback command would throw the machine, if it would. An estimate."""
+        held = self.store.in_use
+        is_resting = self.mode in (Mode.WAITING, Mode.FALLBACK)
+        present = None if is_resting else self._last_command
+        return self._fallback.warning(held.certificate if held else None, present)
+
     def activate(self, now: int) -> None:
         """Start answering states."""
         self.active, self._last_fallback = True, None
         self.nominal_commands.forget()
         self._gate.reset()
+        self._fallback.forget()
         self._read_clock(now)
         self.mode, self.cause = Mode.WAITING, "no state has come yet"
 
     def deactivate(self, now: int, cause: str) -> Step | None:
-        """Stop answering, and return the last step to send, unless already stopped."""
+        """Stop answering, and return the last step to send, if there is one."""
         if not self.active:
             return None
         self.active = False
@@ -146,9 +165,15 @@ class Supervisor:
             self.state_refusal = arrival
             self.counts.states_refused += 1
             return None
+        self._fallback.see(state, follows=self._last_fallback is None)
+        if self._is_silent:
+            self.mode, self.cause = Mode.WAITING, "nothing is sent before the first command"
+            return None
+        if self._last_fallback is None:
+            arrival = self._monitor.bridged(state, arrival)
         lateness = self._gate.lateness(stamp, now) or arrival.off_rate
         if self._last_fallback is not None:  # that command acted, whatever the stamps say
-            arrival, self._last_fallback = arrival._replace(follows=False, off_rate=""), None
+            arrival, self._last_fallback = Arrival(follows=False), None
         follows = self._monitor.see(state, arrival, self._sequence, stamp)
         if self.counts.states_accepted and not self.deadlines.knows_input:
             self.counts.skipped_transitions += 1
@@ -171,7 +196,11 @@ class Supervisor:
             if decision.mode is Mode.CERTIFIED:
                 decision = decision._replace(mode=Mode.LATE, cause=late)
         acted = self._acted(decision.command, now - sample.stamp) if late else decision.command
-        self._monitor.sent(decision, acted, timely=not late, starting=self._samples_to_speed > 0)
+        # Such a model was fitted to the mean input of each sample, so the next one rests on it.
+        is_known = (
+            self._settings.covers_latency and 0 < now - sample.stamp < self._settings.sample_time
+        )
+        self._monitor.sent(decision, acted, is_known or not late, self._samples_to_speed > 0)
         self.deadlines.record(late or sample.lateness)
         return self._step(decision, sample, timely=not late)
 
@@ -184,14 +213,22 @@ class Supervisor:
             self.mode, self.cause = Mode.LATE, "the next state is overdue"
         if not self._gate.timed_out(now):
             return None
+        period = self._settings.sample_time
         if self._last_fallback is None:
             self.counts.timeouts += 1
-        elif 0 <= now - self._last_fallback < self._settings.sample_time:
+            self._timed_out_at = now
+        elif 0 <= now - self._last_fallback < period:
             return None
+        elif self._settings.hold_states and now - self._timed_out_at > _HOLD_REPEATS * period:
+            self._fallback.forget()
         if not self.counts.states_accepted:
             return self._fall_back(now, Mode.WAITING, "no good state has come yet")
         timeout = self._settings.state_timeout / 1e9
         return self._fall_back(now, Mode.FALLBACK, f"timeout: no good state for {timeout:g} s")
+
+    @property
+    def _is_silent(self) -> bool:
+        return self._settings.wait_for_command and not self.nominal_commands.commanded
 
     def _acted(self, command: Array, latency: int) -> Array:
         """Return the mean input over a sample whose command was late.
@@ -208,9 +245,12 @@ class Supervisor:
         if self._gate.clock_went_back(now):
             self.nominal_commands.forget()
 
-    def _fall_back(self, now: int, mode: Mode, cause: str) -> Step:
+    def _fall_back(self, now: int, mode: Mode, cause: str) -> Step | None:
         self._last_fallback = now
-        decision = Decision(self._settings.fallback_command, mode, cause)
+        if self._is_silent or not self._fallback.is_known:
+            self.mode, self.cause = mode, cause
+            return None
+        decision = Decision(self._fallback.command(), mode, cause)
         return self._step(decision, _Sample(now), timely=False)
 
     def _step(self, decision: Decision, sample: _Sample, timely: bool) -> Step:
@@ -219,8 +259,9 @@ class Supervisor:
         self._dither.sent(decision.command)
         if decision.at_rest:
             self._samples_to_speed = self._settings.starting_samples
-        elif self._samples_to_speed:
-            self._samples_to_speed -= 1
+        else:
+            self._samples_to_speed = max(self._samples_to_speed - 1, 0)
+            self._fallback.release()
         self._sequence += 1
         return Step(
             stamp=sample.stamp,

@@ -159,7 +159,7 @@ def test_after_a_payload_it_relearns_the_new_plant(robot, graph):
     robot.plant = LOADED
     assert "step" in robot.until_mode("collecting").withdrawal
     assert robot.until_mode("certified").epoch == 1
-    graph.wait_for(lambda: published[-1].json and published[-1].epoch == 1)
+    graph.wait_for(lambda: published and published[-1].json and published[-1].epoch == 1)
     assert model_set(published[-1].json).contains(LOADED)
 
 

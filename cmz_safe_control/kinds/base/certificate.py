@@ -71,6 +71,10 @@ class AnyCertificate(ABC):
         problem = self.problem
         return np.c_[np.zeros((len(problem.inputs), len(problem.states))), problem.operating_input]
 
+    def logged_range(self) -> Array | None:
+        """Return the least and the largest logged value of each state and input, if kept."""
+        return None
+
     def model_size(self) -> tuple[float, int]:
         """Return the model set's mean scaled width and its inequalities; NaN and 0 if none."""
         return float("nan"), 0

@@ -7,7 +7,7 @@ from ...model.scaling import Scaling
 from ...model.usable_steps import Mask
 from .certificate import AnyCertificate
 
-_FAR = 0.25  # of an input's range
+FAR = 0.25  # of an input's range
 
 
 def resting_commands(scaling: Scaling, drift: Array) -> Array:
@@ -33,4 +33,4 @@ def are_positions(certificate: AnyCertificate) -> Mask:
         np.ptp(limits.bounding_box(), axis=0)
         for limits in (problem.state_limits, problem.input_limits)
     )
-    return np.asarray(np.abs(certificate.resting_commands()[:, :-1]) @ states > _FAR * inputs)
+    return np.asarray(np.abs(certificate.resting_commands()[:, :-1]) @ states > FAR * inputs)

@@ -129,6 +129,12 @@ class TubeCertificate(TubeGuarantee):
         model = self.model
         return resting_commands(model.scaling, model.drift)
 
+    def logged_range(self) -> Array:
+        scaling, coverage = self.model.scaling, self.coverage
+        origin = np.r_[self.problem.operating_state, scaling.input_origin]
+        units = np.r_[scaling.state_scale, scaling.input_scale]
+        return np.asarray(origin + units * np.array([coverage.lower, coverage.upper]))
+
     def model_size(self) -> tuple[float, int]:
         if isinstance(self.evidence, Estimate):
             return super().model_size()

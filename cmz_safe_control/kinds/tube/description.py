@@ -105,16 +105,14 @@ def _caps(certificate: "TubeCertificate") -> Iterable[str]:
 
 
 def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
-    problem, coverage = certificate.problem, certificate.coverage
-    scaling = certificate.model.scaling
+    problem, scaling = certificate.problem, certificate.model.scaling
     assert problem.input_limits is not None
     boxes = zip(
         problem.state_limits.bounding_box(), problem.input_limits.bounding_box(), strict=True
     )
     lower, upper = (np.concatenate(corners) for corners in boxes)
-    origin = np.r_[problem.operating_state, scaling.input_origin]
     units = np.r_[scaling.state_scale, scaling.input_scale]
-    least, most = origin + units * coverage.lower, origin + units * coverage.upper
+    least, most = certificate.logged_range()
     distant = []
     for k, name in enumerate(problem.states + problem.inputs):
         if least[k] - lower[k] > _NEAR * units[k]:

@@ -63,6 +63,13 @@ class Timing:
     def delay(self) -> float:
         return float(np.median(self.delays))
 
+    @property
+    def delivery(self) -> float:
+        """The delay that 99 % of the messages keep to, or 0 if the clocks cannot show it."""
+        if not self.is_stamped or np.abs(self.delays).mean() >= _SAME_CLOCK:
+            return 0.0
+        return max(float(np.quantile(self.delays, 0.99)), 0.0)
+
 
 def as_published(timings: list[Timing], notes: list[str]) -> list[Timing]:
     """Put the times of publishing in place of the receipts, if a link delivered in bursts."""

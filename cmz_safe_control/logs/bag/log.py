@@ -20,7 +20,14 @@ from ...errors import InputError
 from ...model.fence import SPEED
 from ...model.log_settings import Column
 from ...model.problem import Problem
-from ...signals.fields import Field, header_frame, header_stamp
+from ...signals.fields import (
+    TRAJECTORY_FIELDS,
+    Field,
+    header_frame,
+    header_stamp,
+    is_trajectory,
+    joint_names,
+)
 from ...signals.recording import Recording, Signal
 from ...signals.sample_period import usual_step
 from ..survey import Channel, Survey, Topic
@@ -31,6 +38,7 @@ _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
 _LARGE_MESSAGE = 4_096  # bytes in a message: an image, a scan or a map
 _LONGEST_ARRAY = 32
 _MOST_FIELDS = 200
+_SAME_CLOCK = 1.0  # seconds between a stamp and its receipt
 _MOST_DECODED = 20_000  # messages of a topic; of more, evenly spread ones are looked at
 _MOST_DAMAGED = 0.1  # of a topic's messages; with more, it is the definition that is wrong
 _UNINTERESTING = ("header", "layout", "stamp", "covariance")
@@ -66,11 +74,13 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
                 del readings[name]
                 continue
             # Look for fields in the first message, and in any that names other joints.
-            if (key := (name, *_joints(message))) not in explored:
+            if (key := (name, *(joint_names(message, message) or ()))) not in explored:
                 explored.add(key)
                 topics[name] = replace(topics[name], frame_id=header_frame(message))
                 _include_fields(readings[name], message)
             readings[name].add(order, receipt, published, message)
+            if is_trajectory(message) and message.points:
+                topics[name].leads.append(_lead(message, receipt))
         for name, own in readings.items():
             topics[name].channels.extend(_channels(own))
     channels = [channel for topic in topics.values() for channel in topic.channels]
@@ -109,19 +119,27 @@ def _may_hold_channels(bag: Bag, topic: str) -> bool:
     return first is not None and len(first[-1]) < _LARGE_MESSAGE
 
 
-def _joints(message: Any) -> tuple[str, ...]:
-    names = getattr(message, "name", ())
-    return () if isinstance(names, str) or not hasattr(names, "__len__") else tuple(names)
-
-
 def _include_fields(readings: Readings, message: Any) -> None:
-    for path in (*_paths(message), "roll", "pitch", "yaw"):
+    for path in (*_last_point(message), *_paths(message), "roll", "pitch", "yaw"):
         # It may have no orientation, or a name that no field can be written for.
         with suppress(InputError):
             field = Field.parse(f"{readings.topic}:{path}")
             if field not in readings.fields and len(readings.fields) < _MOST_FIELDS:
                 field.read(message)
                 readings.include(field)
+
+
+def _last_point(message: Any) -> Iterator[str]:
+    """Yield the paths of what a streamed trajectory asks of each joint."""
+    for field in TRAJECTORY_FIELDS.values() if is_trajectory(message) else ():
+        yield from (f"points[-1].{field}[{joint}]" for joint in message.joint_names)
+
+
+def _lead(trajectory: Any, receipt: int) -> float:
+    """Return the seconds from a trajectory's receipt to its last point."""
+    wait = ((header_stamp(trajectory) or receipt) - receipt) / 1e9
+    due = trajectory.points[-1].time_from_start
+    return float(due.sec + due.nanosec / 1e9 + (wait if abs(wait) < _SAME_CLOCK else 0.0))
 
 
 def _paths(message: Any) -> Iterator[str]:
@@ -272,7 +290,8 @@ def _timed(untimed: Recording, series: list[_Series], start: int, problem: Probl
         )
         signals.append(signal)
     n = len(problem.states)
-    return replace(untimed, states=signals[:n], commands=signals[n:], notes=notes, stamp_lead=lead)
+    timed = replace(untimed, states=signals[:n], commands=signals[n:], notes=notes, stamp_lead=lead)
+    return replace(timed, delivery=max(timing.delivery for timing in timings[:n]) / 1e9)
 
 
 def _topic(field: Field, types: dict[str, str]) -> str:

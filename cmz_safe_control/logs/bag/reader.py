@@ -15,7 +15,7 @@ from ... import capacity, progress
 from ...arrays import Array, Indices
 from ...common.disk import PathLike, read_text
 from ...errors import InputError
-from ...signals.fields import Field, header_stamp
+from ...signals.fields import Field, header_stamp, is_trajectory
 from .clock import Timing
 from .records import Connection, Storage, zstd
 from .storage import open_storages
@@ -122,7 +122,7 @@ class Readings:
         self.order.append(order)
         self._receipts.append(receipt)
         self._published.append(published if published < 2**63 else 0)
-        self._stamps.append(header_stamp(message) or 0)
+        self._stamps.append(0 if is_trajectory(message) else header_stamp(message) or 0)
         for field, (values, present) in self.fields.items():
             value = field.read(message)
             present.append(value is not None)

@@ -8,6 +8,7 @@ from ... import capacity
 from ...arrays import Array
 from ...errors import CmzError
 from ...files.certificate_file import certificate_from_json
+from ...kinds.base.filter import Interventions
 from ...kinds.registry import kind_of
 from ...model.problem import Problem
 from ...supervisor.certificate_store import CertificateStore, CheckedCertificate
@@ -34,11 +35,14 @@ class Preparer:
     problem: Problem
     on_contradiction: str
     axes: tuple[int, ...]
+    interventions: Interventions
 
     def prepare(self, text: str, source: str) -> Prepared:
         """Parse and check a certificate; raise a CmzError if it does not hold for the problem."""
         certificate = certificate_from_json(text, source)
-        checked = CheckedCertificate.check(certificate, self.problem, self.on_contradiction)
+        checked = CheckedCertificate.check(
+            certificate, self.problem, self.on_contradiction, **self.interventions._asdict()
+        )
         return Prepared(checked, text, certificate.outline(self.axes))
 
     def prepare_or_say_why(self, text: str) -> Prepared | str:

@@ -2,7 +2,9 @@
 
 import secrets
 import time
+from collections.abc import Sequence
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from cmz_safe_control_interfaces import msg
@@ -15,13 +17,16 @@ from std_srvs.srv import Trigger
 from ...arrays import Array
 from ...errors import InputError
 from ...files.problem_file import load_problem
+from ...kinds.base.filter import Interventions
 from ...learning.saved_state import problem_digest
+from ...model.problem import Problem
 from ...supervisor.settings import SupervisorSettings
 from ...supervisor.steps import Step, Withdrawal
 from ...supervisor.supervisor import Supervisor
 from .. import qos
 from ..commands import CommandFormat
 from ..diagnostics import publish_diagnostics
+from ..joint_commands import JOINT_TYPES, JointFormat
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
 from ..parameters import ConfiguredNode
 from ..running import Watchdog, run_node
@@ -56,18 +61,17 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         )
         # The same time as the node's clock gives, without building an object for it.
         self._now = self._simulated_now if settings.simulated_clock else time.time_ns
-        inputs = problem.inputs
-        fields = values.command_fields or problem.traits.twist_fields
-        self._format = CommandFormat(
-            values.command_type, inputs, fields, values.twist_constants, values.command_frame
-        )
+        self._format = _format_of(values.command_type, problem, values, values.twist_constants)
         self._message = self._format.message_type()
-        self._nominal = CommandFormat(values.nominal_type or values.command_type, inputs, fields)
+        self._nominal = _format_of(values.nominal_type or values.command_type, problem, values)
         view = MarkerView(problem, values.marker_states, values.frame_id)
         self._supervisor = Supervisor(problem, settings, session=secrets.randbits(63))
         self._store = self._supervisor.store
         self._problem_digest = problem_digest(problem)
-        preparer = Preparer(problem, settings.on_contradiction, view.axes)
+        if values.keep_direction and not problem.traits.plans:
+            raise InputError("keep_direction needs a tube; add `history: auto` to the problem")
+        interventions = Interventions(values.retry_refused, values.keep_direction)
+        preparer = Preparer(problem, settings.on_contradiction, view.axes, interventions)
         self._record = SavedRecord(
             self._supervisor,
             preparer,
@@ -157,9 +161,14 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         self._do_chores()
 
     def _on_nominal(self, message: Any) -> None:
-        command, stamp = self._nominal.read(message)
-        moving = self._format.asks_for_constants(message)
-        self._supervisor.set_nominal(command, self._now(), stamp, moving)
+        now, sent = self._now(), self._format
+        try:
+            command, stamp = self._nominal.read(message, now)
+        except InputError as error:
+            self._supervisor.nominal_commands.drop_nominal(str(error))
+            return
+        moving = isinstance(sent, JointFormat) or sent.asks_for_constants(message)
+        self._supervisor.set_nominal(command, now, stamp, moving)
 
     def _on_set_point(self, message: JointState) -> None:
         self._supervisor.set_point(message.name, message.position, self._now())
@@ -209,6 +218,29 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
             self._reports.accepted(accepted)
         self._record.update(accepted)
         self._reports.update()
+
+
+def _format_of(
+    kind: str, problem: Problem, values: SimpleNamespace, constants: Sequence[str] = ()
+) -> CommandFormat | JointFormat:
+    if kind not in JOINT_TYPES:
+        fields = values.command_fields or problem.traits.twist_fields
+        return CommandFormat(kind, problem.inputs, fields, constants, values.command_frame)
+    if constants:
+        raise InputError("twist_constants needs a command_type of twist or twist_stamped")
+    if (
+        kind == values.command_type
+        and values.command_interface == "position"
+        and not values.hold_states
+    ):
+        raise InputError(
+            f"a {kind} of positions needs hold_states, as a constant fallback would throw the "
+            "machine; name the state of each joint's position there"
+        )
+    seconds = values.trajectory_time or problem.sample_time
+    return JointFormat(
+        kind, problem.inputs, values.command_joints, values.command_interface, seconds
+    )
 
 
 def _refuse_if_invalid(change_state: Any, request: Any, response: Any) -> Any:

@@ -1,6 +1,7 @@
 """The controller's parameters."""
 
 from ..commands import COMMAND_TYPES
+from ..joint_commands import JOINT_TYPES
 from ..parameters import (
     FLAG,
     NOT_NEGATIVE,
@@ -46,6 +47,27 @@ SUPERVISOR_PARAMETERS = (
         NUMBERS,
     ),
     Parameter(
+        "hold_states",
+        (),
+        "For position commands, the state that each input is the position of, or `none`. The "
+        "fallback command then holds the machine where it is, and also goes out while nothing is "
+        "commanded.",
+        TEXTS,
+    ),
+    Parameter(
+        "hold_offset",
+        (),
+        "What to add to each held position, for a joint that sags under its load. Empty adds 0.",
+        NUMBERS,
+    ),
+    Parameter(
+        "wait_for_command",
+        False,
+        "Whether to send nothing, not even the fallback command, before the first nominal command "
+        "or set-point.",
+        FLAG,
+    ),
+    Parameter(
         "on_contradiction",
         "auto",
         "What follows an error past its bound. `fallback` withdraws the certificate and sends the "
@@ -86,14 +108,16 @@ SUPERVISOR_PARAMETERS = (
         "late_timeout",
         0.0,
         "Seconds by which late samples may outnumber timely ones before the controller warns, and "
-        "stops a robot that takes Twists. 0 takes 0.5 s or five sample times, whichever is longer.",
+        "stops a machine that has Twists, hold_states or stop_unless_commanded. 0 takes 0.5 s or "
+        "five sample times, whichever is longer.",
         NOT_NEGATIVE,
     ),
     Parameter(
         "max_latency",
         0.0,
         "Seconds after a state's stamp within which its command is timely. The disturbance "
-        "bound must cover this delay. 0 takes half the sample time, or with a fence all of it.",
+        "bound must cover this delay. 0 takes the problem's max_latency, or else half the sample "
+        "time, or with a fence all of it.",
         NOT_NEGATIVE,
     ),
     Parameter(
@@ -122,10 +146,23 @@ PARAMETERS = (
     ),
     *SUPERVISOR_PARAMETERS,
     Parameter(
+        "retry_refused",
+        False,
+        "Whether a tube tries a held command again in every sample after refusing it, which may "
+        "chatter.",
+        FLAG,
+    ),
+    Parameter(
+        "keep_direction",
+        False,
+        "Whether a tube scales the whole command, so that all joints slow together.",
+        FLAG,
+    ),
+    Parameter(
         "command_type",
         "float64_multi_array",
         "The type of the topic command.",
-        one_of(*COMMAND_TYPES),
+        one_of(*COMMAND_TYPES, *JOINT_TYPES),
     ),
     Parameter(
         "command_durability",
@@ -138,7 +175,7 @@ PARAMETERS = (
         "nominal_type",
         None,
         "The type of the topic nominal_command. Unset, it is command_type.",
-        one_of(*COMMAND_TYPES),
+        one_of(*COMMAND_TYPES, *JOINT_TYPES),
     ),
     Parameter(
         "command_fields",
@@ -153,6 +190,25 @@ PARAMETERS = (
         "Values for the Twist fields that are not inputs, such as linear.x=0.5. They are zero "
         "whenever the fallback command goes out.",
         TEXTS,
+    ),
+    Parameter(
+        "command_joints",
+        (),
+        "The joint of each input, in a JointTrajectory or a JointState.",
+        TEXTS,
+    ),
+    Parameter(
+        "command_interface",
+        "position",
+        "What the inputs are, in a JointTrajectory or a JointState.",
+        one_of("position", "velocity", "effort"),
+    ),
+    Parameter(
+        "trajectory_time",
+        0.0,
+        "The time_from_start of the one point in a JointTrajectory command. It must be as in the "
+        "log. 0 takes the sample time.",
+        NOT_NEGATIVE,
     ),
     Parameter("command_frame", "base_link", "The frame of a TwistStamped command.", TEXT),
     Parameter(

@@ -44,6 +44,7 @@ class ControllerReports:
         self._logged: dict[str, object] = {}
         self._faults: list[str] = []
         self._warned_of_lateness = False
+        self._warned_of: set[str] = set()
         self._frame = supervisor.frame
         self._refused: object = 0  # the count of refused states at the last diagnosis
         self._retreat = ""  # the latest cause, kept for the log as a retreat may be brief
@@ -151,6 +152,10 @@ class ControllerReports:
         if self._frame != self._supervisor.frame:
             self._frame = self._supervisor.frame
             logger.warning(f"the fence names no frame, so it is taken to be in {self._frame!r}")
+        throw = self._supervisor.fallback_warning()
+        if throw and throw not in self._warned_of:
+            logger.warning(throw)
+            self._warned_of.add(throw)
         if self._retreat:
             logger.warning(f"retreated: {self._retreat}")
             self._retreat = ""

@@ -8,6 +8,7 @@ from rclpy.subscription import Subscription
 
 from ...errors import InputError
 from ..commands import COMMAND_TYPES
+from ..joint_commands import JOINT_TYPES
 from ..qos import incompatibility
 
 # Checks in a row that must find no listener: discovery takes a moment after either side starts.
@@ -58,7 +59,7 @@ def _mismatches(
     ours: Publisher | Subscription, others: list[Any], verb: str, parameter: str
 ) -> list[str]:
     wanted = _type_name(ours.msg_type)
-    settings = {_type_name(message_type): name for name, message_type in COMMAND_TYPES.items()}
+    settings = {_type_name(kind): name for name, kind in (COMMAND_TYPES | JOINT_TYPES).items()}
     faults = []
     for other in others:
         if other.topic_type != wanted:
