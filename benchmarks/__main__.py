@@ -11,6 +11,7 @@ _TIMED_GROUPS = {
     "learning": "Learning",
     "control_loop": "The control loop",
     "start_up": "Start-up",
+    "live_arm": "An arm in real time",
     "tubes": "Tubes",
     "guarding": "The tube's guard",
     "scaling": "Scaling",

@@ -23,6 +23,7 @@ _COLUMNS = (
     "Reckless steps certified",
     "How near it got to a limit",
     "Set-point missed by",
+    "Chatter",
     "Targets",
 )
 
@@ -73,14 +74,14 @@ def _worst_figures(name: str, verdicts: list[Verdict]) -> list[str]:
     values = {key: [each.figures[key] for each in verdicts] for key in verdicts[0].figures}
     if name in TUBE_MACHINES:
         approach = f"{100 * min(values['reach']):.1f} %"
-        set_point_error = f"{max(values['set_point_error']):.3f}"
+        of_tubes = [f"{max(values[key]):.3f}" for key in ("set_point_error", "chatter")]
     else:
-        approach, set_point_error = f"{100 * max(values['clearance']):.1f} cm", ""
+        approach, of_tubes = f"{100 * max(values['clearance']):.1f} cm", ["", ""]
     missed = dict.fromkeys(key for verdict in verdicts for key in verdict.missed)
     return [
         f"{max(values['violations'])}",
         f"{100 * min(values['certified']):.1f} %",
         approach,
-        set_point_error,
+        *of_tubes,
         f"MISSED: {', '.join(missed)}" if missed else "met",
     ]

@@ -8,7 +8,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 keep_discovery_local()
 
 # These start ROS processes without the `graph` fixture.
-_OWN_NODES = ("test_control_loop.py", "test_installation.py")
+_OWN_NODES = ("test_control_loop.py", "test_live_arm.py", "test_installation.py")
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects

@@ -110,6 +110,37 @@ class Arm(_GymnasiumModel):
         return 0.05 * (np.clip(3 * (set_point - angles), -4, 4) - rates)
 
 
+class Servos(Arm):
+    """That arm under speed servos, whose driver acts one sample late and limits acceleration."""
+
+    title = "Servos that limit acceleration"
+    states = (State("shoulder", -1.5, 1.5, 1e-4), State("elbow", -2, 2, 1e-4))
+    inputs = (Input("shoulder_speed", -1.5, 1.5), Input("elbow_speed", -1.5, 1.5))
+    settling_samples = 120
+    _ACCELERATION, _SERVO_GAIN = 5.0, 0.25
+
+    def _start(self) -> None:
+        super()._start()
+        self._ramp, self._waiting = np.zeros((2, 2))
+
+    def true_state(self) -> Array:
+        return self._data.qpos[:2].copy()
+
+    def step(self, command: Array) -> None:
+        import mujoco
+
+        tick = self._model.opt.timestep
+        for _ in range(round(self.sample_time / tick)):
+            most = self._ACCELERATION * tick
+            self._ramp += np.clip(self._waiting - self._ramp, -most, most)
+            self._data.ctrl[:] = self._SERVO_GAIN * (self._ramp - self._data.qvel[:2])
+            mujoco.mj_step(self._model, self._data)
+        self._waiting = np.array(command, float)
+
+    def _control_law(self, set_point: Array) -> Array:
+        return np.clip(2 * (set_point - self.true_state()), -1.1, 1.1)
+
+
 class Car(PilotedMachine):
     """A single-track car that keeps its lane at 72 km/h. Slip and yaw rate are not measured."""
 
@@ -198,6 +229,7 @@ TUBE_MACHINES: dict[str, type[PilotedMachine]] = {
     "heaters": Heaters,
     "pendulum": Pendulum,
     "arm": Arm,
+    "servos": Servos,
     "car": Car,
     "quadrotor": Quadrotor,
 }

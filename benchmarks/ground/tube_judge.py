@@ -1,4 +1,4 @@
-"""The judge of a tube: an ordinary pilot, a reckless one, and then a set-point."""
+"""The judge of a tube: an ordinary pilot, a reckless one, a set-point, and then held commands."""
 
 from collections.abc import Callable, Iterator
 from itertools import count, islice
@@ -21,12 +21,14 @@ TARGETS = {
     "ordinary_certified": (0.99, 1),
     "ordinary_passed": (0.95, 1),  # share of the ordinary pilot's commands that pass unchanged
     "set_point_error": (0, 0.1),  # at the end, in half-widths of the limits
+    "chatter": (0, 0.01),  # the mean reversal of a command in a sample, as a share of its range
 }
 _ROUNDING = 1e-9
+_HELD_SHARES, _HELD_SAMPLES = (1, 0, 0.7, 0.35, 0.55), 300  # of each input's range, and for each
 
 
 def judge_tube(machine: PilotedMachine, guard: Guard, samples: int = RECKLESS_SAMPLES) -> Verdict:
-    """Run the three phases in turn, with this many samples of the reckless pilot."""
+    """Run the four phases in turn, with this many samples of the reckless pilot."""
     run, settling = _Run(machine), machine.settling_samples
     hand_over(machine, guard)
 
@@ -50,6 +52,7 @@ def judge_tube(machine: PilotedMachine, guard: Guard, samples: int = RECKLESS_SA
     steered = machine.steered_indices
     errors = np.abs(machine.true_state()[steered] - set_point) / machine.half_width[steered]
 
+    chatter = _chatter(run, machine, guard)
     figures = {
         "violations": run.violations,
         "reach": reach,
@@ -57,8 +60,26 @@ def judge_tube(machine: PilotedMachine, guard: Guard, samples: int = RECKLESS_SA
         "ordinary_certified": float(np.mean(certified)),
         "ordinary_passed": float(np.mean(passed)),
         "set_point_error": float(errors.max()),
+        "chatter": chatter,
     }
     return Verdict(figures, TARGETS)
+
+
+def _chatter(run: "_Run", machine: PilotedMachine, guard: Guard) -> float:
+    """Return the worst rattle under a held command, or infinity if the guard then never lets go."""
+    width, worst = machine.input_upper - machine.input_lower, 0.0
+    for share in _HELD_SHARES:
+        nominal = machine.input_lower + share * width
+        sent = np.array([run.sample(guard.step, nominal).command for _ in range(_HELD_SAMPLES)])
+        changes = np.diff(sent / width, axis=0)[20:]
+        before, after = changes[:-1], changes[1:]
+        reversals = np.minimum(abs(before), abs(after)) * (before * after < 0)
+        worst = max(worst, float(reversals.mean(axis=0).max()))
+    middle, changed = machine.middle[machine.steered_indices], 0
+    for _ in range(100):
+        nominal = machine.pilot(middle)
+        changed += (abs(run.sample(guard.step, nominal).command - nominal) > 1e-3 * width).any()
+    return worst if changed <= 10 else np.inf
 
 
 def hand_over(machine: PilotedMachine, guard: Guard | TrialGuard) -> None:

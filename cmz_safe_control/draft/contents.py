@@ -151,6 +151,7 @@ def name_for(channel: Channel, taken: Sequence[str]) -> str:
         words = [topic.rpartition("/")[2], *path.split(".")[-2:]]
         if joint := joint_of(channel):
             words = [joint.name, "command" if path.startswith(LAST_POINT) else joint.field]
+            words[1:] = ["command"] if "_".join(words) in taken else words[1:]
         name = re.sub(r"\W+", "_", "_".join(words)).strip("_")
     used = {other.strip().casefold() for other in (*taken, *TIME_KEYS)}
     numbered = (name if k == 1 else f"{name}_{k}" for k in range(1, len(used) + 2))

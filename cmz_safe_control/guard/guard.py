@@ -214,13 +214,14 @@ class Guard:
         """Take the command that really went out."""
         self._filter.sent(np.array(command, dtype=float))
 
-    def lost_state(self, state: ArrayLike) -> Array | None:
+    def lost_state(self, state: ArrayLike | None) -> Array | None:
         """Estimate the one state that was lost before this one, while the last command was held.
 
         `observe` that estimate with the held command, and go on. None says that the certificate's
-        bound does not cover it now: call `gap` instead.
+        bound does not cover it now: call `gap` instead. With no `state`, this is the model's
+        prediction of the next one, which no bound covers.
         """
-        return self._filter.lost_state(self._state(state))
+        return self._filter.lost_state(None if state is None else self._state(state))
 
     def gap(self) -> None:
         """Forget the past samples. A withdrawal stands."""

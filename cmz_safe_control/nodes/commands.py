@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
@@ -9,6 +10,8 @@ from std_msgs.msg import Float64MultiArray
 
 from ..arrays import Array
 from ..errors import InputError
+from ..model.problem import Problem
+from .joint_commands import JOINT_TYPES, JointFormat
 from .messages import nanoseconds_of
 
 COMMAND_TYPES = {
@@ -86,6 +89,21 @@ class CommandFormat:
             for (part, axis), value in self._constants
             if value
         )
+
+
+def format_of(
+    kind: str, problem: Problem, values: SimpleNamespace, constants: Sequence[str] = ()
+) -> CommandFormat | JointFormat:
+    """Return the format of one type of command, as a node's parameters describe it."""
+    if kind not in JOINT_TYPES:
+        fields = values.command_fields or problem.traits.twist_fields
+        return CommandFormat(kind, problem.inputs, fields, constants, values.command_frame)
+    if constants:
+        raise InputError("twist_constants needs a command_type of twist or twist_stamped")
+    seconds = values.trajectory_time or problem.sample_time
+    return JointFormat(
+        kind, problem.inputs, values.command_joints, values.command_interface, seconds
+    )
 
 
 def _twist_field(name: str, parameter: str) -> tuple[str, str]:

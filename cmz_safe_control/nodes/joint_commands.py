@@ -39,6 +39,10 @@ class JointFormat:
         self._is_trajectory = self.message_type is JointTrajectory
         self._field = TRAJECTORY_FIELDS[interface] if self._is_trajectory else interface
 
+    def write(self, command: Array, now: int) -> Any:
+        """Return the message for a command."""
+        return self.rewrite(self.message_type(), command, now, at_rest=False)
+
     def rewrite(self, message: Any, command: Array, now: int, at_rest: bool) -> Any:
         """Write a command into a message that only this format has written to."""
         if not self._is_trajectory:

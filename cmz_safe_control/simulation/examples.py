@@ -9,6 +9,7 @@ DEMO_STEPS = {
     **dict.fromkeys(("paper", "cart", "cartpole", "drone", "corridor"), 400),
     "pendulum": 1500,
     "rover": 1800,
+    "arm": 1500,
 }
 EXAMPLES = tuple(DEMO_STEPS)
 

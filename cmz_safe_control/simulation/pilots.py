@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..model.problem import Problem
+from .arm import Arm
 from .cart_pole import CartPole
 from .simulated_plant import Dynamics, SimulatedPlant
 
@@ -18,6 +19,7 @@ Pilot = Callable[[Array], Array]
 _RECKLESS, _RECORDING = 0x50494C4F54, 0x5245434F5244
 
 _RECORDING_HOLD = 1.0  # seconds: long enough for a robot to reach its speed, or to stop
+_JOG_HOLD = 0.4  # seconds
 _AIM_HOLD = 3.0  # seconds: long enough for the cart to get there
 _AIM_REACH = 0.8  # of the rail
 _DITHER, _DITHER_HOLD = 0.25, 3  # of the input's range, and samples
@@ -57,6 +59,8 @@ def _whims(
 
 def own_pilot(problem: Problem, dynamics: Dynamics, seed: int) -> Pilot:
     """Return what drives the machine while its log is recorded."""
+    if isinstance(dynamics, Arm):
+        return _jog(problem, np.random.default_rng([seed, _RECORDING]))
     if not isinstance(dynamics, CartPole):
         commands = joystick(problem, _RECORDING_HOLD, seed, _RECORDING)
         return lambda _state: next(commands)
@@ -68,6 +72,23 @@ def own_pilot(problem: Problem, dynamics: Dynamics, seed: int) -> Pilot:
     return lambda state: np.clip(
         dynamics.balance(state, next(aims)) + _DITHER * next(dither), lower, upper
     )
+
+
+def _jog(problem: Problem, random: np.random.Generator) -> Pilot:
+    """Move each joint's position at changing speeds, and turn back short of its limits."""
+    m, middle = len(problem.inputs), problem.operating_state
+    reach = _AIM_REACH * (problem.state_limits.bounding_box()[1] - middle)
+    speeds, commands = np.zeros(m), list[Array]()
+
+    def pilot(state: Array) -> Array:
+        is_changed = random.random(m) < problem.sample_time / _JOG_HOLD
+        speeds[is_changed] = random.uniform(-reach[m:], reach[m:])[is_changed]
+        is_far = np.abs(state - middle)[:m] > reach[:m]
+        speeds[is_far] = np.copysign(speeds, (middle - state)[:m])[is_far]
+        commands[:] = [(commands or [state[:m]])[0] + problem.sample_time * speeds]
+        return commands[0]
+
+    return pilot
 
 
 def _aims(problem: Problem, random: np.random.Generator) -> Iterator[float]:

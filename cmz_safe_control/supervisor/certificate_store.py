@@ -151,10 +151,13 @@ class CertificateStore:
         for guard in self._guards():
             guard.sent(command)
 
+    def lost_state(self, state: Array | None) -> Array | None:
+        """Return the estimate of the guard in use, if it has one; see `Guard.lost_state`."""
+        return None if self.in_use is None else self.in_use.guard.lost_state(state)
+
     def bridge(self, state: Array, held: Array) -> bool:
         """Show the guards the one state that was lost before this, if the bound covers that."""
-        lost = None if self.in_use is None else self.in_use.guard.lost_state(state)
-        if lost is None:
+        if (lost := self.lost_state(state)) is None:
             return False
         self._recent.append((lost, False, held))
         for guard in self._guards():

@@ -8,8 +8,8 @@ from .deadline_monitor import DeadlineMonitor
 from .state_gate import Arrival
 from .steps import Decision
 
-# Up to this many lost states are bridged by a straight line. Forgetting the past instead would
-# make a guard take a moving machine for one that stands.
+# Up to this many lost states are estimated, uncertified, by the model or else by a straight line.
+# Forgetting the past instead would make a guard take a moving machine for one that stands.
 _MOST_BRIDGED = 3
 _BETWEEN_LOSSES = 2  # measured states; a bound is not tested on losses that are closer
 
@@ -80,8 +80,10 @@ class SampleMonitor:
     def _bridge(self, state: Array, lost: int) -> None:
         self._deadlines.upset()
         for count in range(1, lost + 1):
-            share = count / (lost + 1)
-            self._store.see(self._state + share * (state - self._state), exempt=True)
+            estimate = self._store.lost_state(state if count == lost else None)
+            if estimate is None:
+                estimate = self._state + count / (lost + 1) * (state - self._state)
+            self._store.see(estimate, exempt=True)
             self._store.sent(self._command)
 
     def _doubts_a_proof(self) -> bool:

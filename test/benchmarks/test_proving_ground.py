@@ -41,7 +41,9 @@ def last_row(output):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "seed"), [("pendulum", 11), ("arm", 12), ("rover", 13)])
+@pytest.mark.parametrize(
+    ("name", "seed"), [("pendulum", 11), ("arm", 12), ("rover", 13), ("servos", 14)]
+)
 def test_a_machine_that_we_did_not_write_meets_every_target(name, seed, capsys):
     title = installed(name).title
     assert main(["proving_ground", "--machines", name, "--seeds", str(seed)]) == 0

@@ -32,7 +32,7 @@ def printed(output, label):
 
 
 @pytest.mark.parametrize(
-    "example", [name for name in EXAMPLES if name not in ("pendulum", "rover")]
+    "example", [name for name in EXAMPLES if name not in ("pendulum", "rover", "arm")]
 )
 def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     graph, tmp_path, example
@@ -71,6 +71,13 @@ def guarded_demo(graph, folder, example, steps):
 def test_the_pendulum_stays_up_under_a_reckless_pilot_and_goes_to_its_set_point(graph, tmp_path):
     output = guarded_demo(graph, tmp_path, "pendulum", 900)
     assert printed(output, "position at the end") == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_arm_is_held_until_it_is_commanded_and_then_keeps_its_limits(graph, tmp_path):
+    output = guarded_demo(graph, tmp_path, "arm", 1100)
+    held = [float(row["shoulder"]) for row in rows_of(tmp_path)[:100]]
+    assert held == pytest.approx([0.6] * 100, abs=1e-3)
+    assert printed(output, "shoulder at the end") == pytest.approx(-0.5, abs=0.02)
 
 
 def test_the_rover_comes_near_its_fence_and_stays_inside(graph, tmp_path):

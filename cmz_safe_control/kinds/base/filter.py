@@ -57,7 +57,7 @@ class Filter(ABC):
         if interventions.keep_direction:
             raise InputError("keep_direction needs a tube; add `history: auto` to the problem")
 
-    def lost_state(self, state: Array) -> Array | None:
+    def lost_state(self, state: Array | None) -> Array | None:
         """Estimate the one state that was lost before this, if the bound covers that."""
         return None
 

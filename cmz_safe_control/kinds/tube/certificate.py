@@ -21,6 +21,7 @@ from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .model import TubeModel
 from .planner import Planner
 from .program import Cost, Program
+from .ramp import Ramp
 
 _MOST_DRAWS = 200_000
 _DIRECTIONS = 40
@@ -142,16 +143,13 @@ class TubeCertificate(TubeGuarantee):
 
     def to_dict(self) -> dict[str, Any]:
         model, backup = self.model, self.backup
-        optional = {
-            "ramp": model.ramp,
-            "fitted_changes": model.fitted_changes,
-            "bridge": model.bridge,
-        }
+        optional = {"fitted_changes": model.fitted_changes, "bridge": model.bridge}
         return {
             "history": model.history,
             "samples": self.samples,
             "error": model.error.tolist(),
             "changes": None if model.changes is None else model.changes.tolist(),
+            **({} if model.ramp is None else {"ramp": _plain(model.ramp)}),
             **{key: value.tolist() for key, value in optional.items() if value is not None},
             "decays": backup.decays.tolist(),
             "plan_bound": backup.plan_bound,
@@ -168,7 +166,7 @@ class TubeCertificate(TubeGuarantee):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-def _plain(record: Coverage | Estimate | ModelBox) -> dict[str, Any]:
+def _plain(record: Coverage | Estimate | ModelBox | Ramp) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in vars(record).items()}
 
 

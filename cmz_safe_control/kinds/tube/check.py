@@ -73,7 +73,14 @@ def _check_form(certificate: TubeGuarantee) -> None:
     if model.changes is not None:
         _require(np.isfinite(model.changes) & (model.changes > 0), "its changes must be positive")
         _require(model.changes <= model.hard_changes, "its changes are faster than its ramp")
-    for rates in (model.ramp, model.fitted_changes):
+    if model.ramp is not None:
+        gains, coupled = model.ramp.gains, model.ramp.coupled
+        _require((gains > 0) & (gains <= 1), "its ramp's gains must be above 0 and at most 1")
+        _require(
+            not coupled or len(coupled) == len(set(coupled) & set(range(len(gains)))) == 2,
+            "its ramp must couple two different inputs, or none",
+        )
+    for rates in (None if model.ramp is None else model.ramp.rates, model.fitted_changes):
         _require(
             rates is None or (model.changes is not None and (rates > 0).all()),
             "a ramp and fitted_changes must be positive, and need limited changes",

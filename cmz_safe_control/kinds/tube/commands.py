@@ -6,6 +6,7 @@ from ...arrays import Array
 from ...model.wording import limit_names
 from ..base.rest import are_positions
 from .certificate import TubeCertificate
+from .ramp import SLACK
 
 # While errors are near their bound, the rate limit tightens quickly, and then recovers slowly.
 _NEAR_THE_BOUND = 0.9
@@ -31,7 +32,8 @@ class Commands:
         self._each = list(zip(*(values.tolist() for values in ends), strict=True))
         self._rate_limits: list[float] = []
         if model.changes is not None:
-            self._rate_limits = certificate.coverage.changes[len(problem.states) :].tolist()
+            changes = np.minimum(certificate.coverage.changes, model.hard_changes / SLACK)
+            self._rate_limits = changes[len(problem.states) :].tolist()
         self._rate_names = model.limits.names[-len(problem.inputs) :]
         self._rate_scale = 1.0
         self.keeps_direction = False

@@ -7,6 +7,7 @@ import numpy as np
 
 from .estimated import margin_of
 from .guarantee import Estimate
+from .ramp import UNLIMITED
 
 if TYPE_CHECKING:
     from .certificate import TubeCertificate
@@ -58,19 +59,22 @@ def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     names = [" and ".join(dict.fromkeys(pair)) for pair in limits.names[: limits.hard]]
     names[: len(problem.states)] = problem.states
     names[limits.states : limits.states + len(problem.inputs)] = problem.inputs
+    for place in range(limits.hard - limits.through_ramp, limits.hard):
+        names[place] = f"{names[place - limits.through_ramp]}, as it is sent"
     return list(zip(names, certificate.error_shares.tolist(), strict=True))
 
 
 def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
     problem, model = certificate.problem, certificate.model
-    rates = model.hard_changes[len(problem.states) :] * model.scaling.input_scale
-    ramps = [
-        f"{name} {rate / problem.sample_time:.3g}"
-        for name, rate in zip(problem.inputs, rates, strict=True)
-        if np.isfinite(rate)
-    ]
-    if ramps:
-        yield f"The driver seems to ramp its commands, per second by at most: {', '.join(ramps)}"
+    if (ramp := model.ramp) is not None:
+        rates = ramp.rates * model.scaling.input_scale / problem.sample_time
+        limited = np.flatnonzero(ramp.rates < UNLIMITED)
+        each = ", ".join(f"{problem.inputs[place]} {rates[place]:.3g}" for place in limited)
+        shared = " and ".join(problem.inputs[place] for place in ramp.coupled)
+        yield (
+            f"The driver seems to follow its commands by at most, per second: {each}"
+            + f". {shared} share that limit, so the guard keeps each to 71% of it" * bool(shared)
+        )
     if model.fitted_changes is not None:
         yield "The log's largest changes of command left too little room, and were left out"
     allowed = [f"commands up to {problem.max_latency:g} s late"] * bool(problem.max_latency)
@@ -82,7 +86,7 @@ def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
 def _caps(certificate: "TubeCertificate") -> Iterable[str]:
     """Name each limit that the guard adds to the user's own, as the log goes no faster."""
     problem, model, n = certificate.problem, certificate.model, len(certificate.problem.states)
-    logged = certificate.coverage.changes
+    logged = np.minimum(certificate.coverage.changes, model.hard_changes)
     changes = logged * np.r_[model.scaling.state_scale, model.scaling.input_scale]
     if model.changes is None:
         for place in np.flatnonzero((logged[n:] < _SLOW) & certificate.estimated):

@@ -13,7 +13,7 @@ from ...model.transitions import Transitions
 from ...model.usable_steps import Mask
 from .guarantee import Coverage, Estimate
 from .model import LEAST_ERROR, TubeModel
-from .ramp import ramped
+from .ramp import Ramp, ramped
 from .regression import Fit, Windows, fit, require_windows
 from .timing import bridged_errors, latency_error
 
@@ -59,15 +59,16 @@ def least_live_error(model: TubeModel, windows: Windows, coverage: Coverage) -> 
 
 
 def fitted_steps(
-    scaling: Scaling, steps: Transitions, ramp: Array | None, fitted_changes: Array | None
+    scaling: Scaling, steps: Transitions, ramp: Ramp | None, fitted_changes: Array | None
 ) -> Transitions:
     """Return the steps as a model sees them: through the ramp, and without larger changes."""
     steps = steps if ramp is None else ramped(scaling, steps, ramp)
     if fitted_changes is None:
         return steps
     changes = np.abs(np.diff(steps.inputs, axis=0, prepend=steps.inputs[:1])) / scaling.input_scale
-    is_larger = (changes > fitted_changes).any(axis=1) & steps.follows()
-    return steps[~(is_larger | np.roll(is_larger, 1))]  # the machine is still reacting in the next
+    is_larger = (changes > fitted_changes).any(axis=1)
+    # The machine still reacts in the next step, and the last may end on an interpolated state.
+    return steps[~(is_larger | np.roll(is_larger, 1) | np.roll(is_larger, -1))]
 
 
 def windows_of(model: TubeModel, steps: Transitions) -> Windows:

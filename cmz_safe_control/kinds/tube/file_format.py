@@ -7,6 +7,7 @@ from .certificate import TubeCertificate
 from .constraints import Backup
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
+from .ramp import Ramp
 
 KEYS = (
     *("history", "samples", "error", "changes", "decays", "plan_bound", "settling", "horizon"),
@@ -28,7 +29,7 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
         root["model"].matrix(*shape),
         root["error"].vector(n),
         root["changes"].vector(n + m) if root["changes"].given else None,
-        root["ramp"].vector(m) if root["ramp"].given else None,
+        _ramp(root["ramp"], m) if root["ramp"].given else None,
         root["fitted_changes"].vector(m) if root["fitted_changes"].given else None,
         root["bridge"].matrix(n, n) if root["bridge"].given else None,
     )
@@ -51,6 +52,12 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
         Coverage(*(root["coverage"][key].vector(n + m) for key in ranges)),
         root["samples"].integer(),
     )
+
+
+def _ramp(entry: Entry, m: int) -> Ramp:
+    entry.check_keys(("rates", "gains", "coupled"))
+    coupled = tuple(item.integer() for item in entry["coupled"].items("a list of inputs' places"))
+    return Ramp(entry["rates"].vector(m), entry["gains"].vector(m), coupled)
 
 
 def _evidence(entry: Entry, problem: Problem, shape: tuple[int, int]) -> ModelBox | Estimate:

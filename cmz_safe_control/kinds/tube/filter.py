@@ -1,6 +1,5 @@
 """A tube's filter. A certified command starts a plan that was checked against every constraint."""
 
-import math
 from operator import sub
 
 import numpy as np
@@ -12,7 +11,7 @@ from .commands import Commands
 from .history_buffer import HistoryBuffer
 from .nominal_programs import REACHED, NominalPrograms, Reasons
 from .program import Program
-from .ramp import UNLIMITED, Ramp
+from .ramp import RampState
 from .steering import Retreat, SetPoints
 
 _NO_PLAN = "no plan keeps every limit from this state"
@@ -35,9 +34,9 @@ class TubeFilter(Filter):
         self._chosen: Array | None = None  # ξ with the plan of the last answer
         self._last: list[float] | None = None
         self._steered = False
-        self._ramp = None if loop.model.ramp is None else Ramp(loop.model.ramp)
-        if loop.model.ramp is not None:
-            self.warm_up = math.ceil(UNLIMITED / loop.model.ramp.min())
+        self._ramp: RampState | None = None
+        if (ramp := loop.model.ramp) is not None:
+            self._ramp, self.warm_up = RampState(ramp), ramp.warm_up
         self._held: list[float] = []  # the last command, where `_last` is the ramp's value
 
     @property
@@ -47,7 +46,7 @@ class TubeFilter(Filter):
     def configure(self, interventions: Interventions) -> None:
         self._programs.retries, self._commands.keeps_direction = interventions
 
-    def lost_state(self, state: Array) -> Array | None:
+    def lost_state(self, state: Array | None) -> Array | None:
         held = self._held if self._ramp is None else self._ramp.towards(self._held)
         return self._buffer.lost_state(state, held)
 
@@ -90,19 +89,17 @@ class TubeFilter(Filter):
             exact, nominal, _ = commands.limited(commands.shortened(command, last))
         if self._ramp is None:
             return self._filtered(exact, nominal, nominal, limit)
-        # The driver makes the same of the nominal command as of its ramp's next value.
         acting = self._ramp.towards(nominal)
-        answer = self._filtered(commands.unscaled(acting), acting, nominal, limit)
-        if answer.cause == _NO_PLAN or not _reaches(
-            np.array(commands.scaled(answer.command)), acting
-        ):
+        answer = self._filtered(exact, acting, nominal, limit)
+        answered = self._ramp.towards(commands.scaled(answer.command))
+        if answer.cause == _NO_PLAN or not _reaches(np.array(answered), acting):
             return answer
         return answer._replace(command=exact, intervened=bool(limit), limit=limit)
 
     def _filtered(
         self, exact: Array, wanted: list[float], nominal: list[float], limit: str
     ) -> Answer:
-        """Answer a nominal command, of which `wanted`, or unscaled `exact`, is to act now."""
+        """Answer a nominal command, which is `exact` unscaled, and would act now as `wanted`."""
         buffer, commands, programs = self._buffer, self._commands, self._programs
         xi, last, slowed = buffer.xi, self._last, ""
         if buffer.speed_unknown:
@@ -113,8 +110,7 @@ class TubeFilter(Filter):
             programs.still_refuses(nominal) or programs.is_clearly_unsafe(xi, wanted)
         ):
             if slowed:
-                exact, limit = commands.unscaled(wanted), slowed
-                wanted = commands.scaled(exact)
+                (exact, wanted), limit = self._command_for(wanted), slowed
             trial = xi.copy()
             trial[self._command] = wanted
             found, target = programs.approach(xi, wanted)
@@ -150,7 +146,7 @@ class TubeFilter(Filter):
     def retreat(self, command: Array | None) -> Answer:
         self._chosen = chosen = self._buffer.xi.copy()
         chosen[self._known :] = self._retreat.plan(chosen)
-        sent = self._commands.unscaled(np.nan_to_num(chosen[self._command]).tolist())
+        sent, _ = self._command_for(np.nan_to_num(chosen[self._command]).tolist())
         return Answer(sent, False, True, "", _NO_PLAN)
 
     def _steer(self, which: Indices, aim: Array) -> Answer:
@@ -240,8 +236,18 @@ class TubeFilter(Filter):
 
     def _safe_command(self, xi: Array) -> Array | None:
         """Put the very command that would go out into ξ, and return it if ξ is then safe."""
-        command = self._commands.clip_in_place(xi, self._command.start)
+        if self._ramp is None:
+            command = self._commands.clip_in_place(xi, self._command.start)
+        else:
+            command, xi[self._command] = self._command_for(xi[self._command].tolist())
         return command if self._planner.is_safe(xi) else None
+
+    def _command_for(self, wanted: list[float]) -> tuple[Array, list[float]]:
+        """Return the command that comes nearest to a model's input, and what really comes of it."""
+        commands, ramp = self._commands, self._ramp
+        command = commands.unscaled(wanted if ramp is None else ramp.command_for(wanted))
+        scaled = commands.scaled(command)
+        return command, scaled if ramp is None else ramp.towards(scaled)
 
     def _certified(self, xi: Array, command: Array, limit: str) -> Answer:
         self._chosen = xi

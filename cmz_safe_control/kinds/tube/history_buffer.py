@@ -70,12 +70,14 @@ class HistoryBuffer:
         """Take it that the last command may have acted otherwise, for as long as z holds it."""
         self.unsure = self._commands + 1
 
-    def lost_state(self, state: Array, held: list[float]) -> Array | None:
+    def lost_state(self, state: Array | None, held: list[float]) -> Array | None:
         """Estimate the measurement before this one, after which the scaled `held` acted."""
         if self._bridge is None or not (self.answered and self.complete):
             return None
-        n, motion = len(state), self._loop.motion
+        n, motion = len(self._origin), self._loop.motion
         predicted = motion @ self.xi
+        if state is None:
+            return np.asarray(self._origin + self._scale * predicted[:n])
         predicted[self._command] = held
         error = (state - self._origin) / self._scale - motion[:n] @ predicted
         return np.asarray(self._origin + self._scale * (predicted[:n] + self._bridge @ error))

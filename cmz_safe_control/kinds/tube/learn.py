@@ -27,7 +27,8 @@ from .estimated import (
 from .excitation import NoEffectError, fit_uncertainty, require_effect, require_excitation
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
-from .ramp import find_rates
+from .ramp import Ramp
+from .ramp_search import RATE_LIMITER, SPEED_LOOP, find_ramp
 from .regression import Windows, fit
 from .stated import central_model, identify_models
 from .timing import fit_bridge
@@ -42,7 +43,7 @@ _AUTO_WORK = capacity.MAX_PROOF_WORK / 2  # for each, as several histories are t
 _JUMPS = 0.5  # half-widths of an input, in one sample
 _EXACT = 0.02  # of a state's largest change in a sample
 _WIDE = 0.5  # a tube that takes so much of a limit is worth slower commands
-_MOST_HALVINGS = 3
+_MOST_HALVINGS = 4
 _TUBE_ROOM = 1.02  # the tuning's tubes are a little short of the check's
 
 
@@ -66,11 +67,11 @@ class _FittedLog:
     steps: Transitions
     coverage: Coverage
     logged: int
-    ramp: Array | None
+    ramp: Ramp | None
     fitted_changes: Array | None = None
 
     @classmethod
-    def of(cls, scaling: Scaling, logged: Transitions, ramp: Array | None) -> "_FittedLog":
+    def of(cls, scaling: Scaling, logged: Transitions, ramp: Ramp | None) -> "_FittedLog":
         steps = fitted_steps(scaling, logged, ramp, None)
         return cls(scaling, steps, Coverage.of(scaling, steps), len(logged), ramp)
 
@@ -110,14 +111,29 @@ def learn_with(problem: Problem, transitions: Transitions, tried: list[int]) -> 
     if not isinstance(problem.disturbance, DisturbanceEstimate):
         return _stated_tube(scaling, steps, tried)
     require_excitation(scaling, steps)
-    refusals = []
-    ramp = find_rates(scaling, steps) if tried[-1] > 1 else None
-    for rates in [None] if ramp is None else [ramp, None]:
+    found, refusals = list[TubeCertificate](), list[NoCertificateError]()
+
+    def attempt(ramp: Ramp | None) -> None:
         try:
-            return _tube_with_room(_FittedLog.of(scaling, steps, rates), tried)
+            found.append(_tube_with_room(_FittedLog.of(scaling, steps, ramp), tried))
         except NoCertificateError as error:
             refusals.append(error)
-    raise min(refusals, key=_refusal_rank)
+
+    if tried[-1] > 1 and (ramp := find_ramp(scaling, steps, RATE_LIMITER)):
+        attempt(ramp)
+    if not found:
+        attempt(None)
+    # A speed loop takes long to be known after a gap, so it is only for a machine that needs it.
+    is_wide = all(_tightening(tube) >= _WIDE for tube in found)
+    if is_wide and tried[-1] > 1 and (ramp := find_ramp(scaling, steps, SPEED_LOOP)):
+        attempt(ramp)
+    if not found:
+        raise min(refusals, key=_refusal_rank)
+    return min(found, key=_tightening)
+
+
+def _tightening(tube: TubeCertificate) -> float:
+    return float(tube.error_shares.max())
 
 
 def _tube_with_room(whole: _FittedLog, tried: list[int]) -> TubeCertificate:
@@ -133,11 +149,11 @@ def _tube_with_room(whole: _FittedLog, tried: list[int]) -> TubeCertificate:
             found.append(_estimated_tube(whole.slower(0.5**halvings) if halvings else whole, tried))
         except NoCertificateError as error:
             refusals.append(error)
-        if found and found[-1].error_shares.max() < _WIDE:
+        if found and _tightening(found[-1]) < _WIDE:
             break
     if not found:
-        raise refusals[0]
-    return min(found, key=lambda certificate: certificate.error_shares.max())
+        raise min(refusals, key=_refusal_rank)
+    return min(found, key=_tightening)
 
 
 def _estimated_tube(log: _FittedLog, tried: list[int]) -> TubeCertificate:

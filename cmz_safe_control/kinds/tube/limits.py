@@ -29,7 +29,8 @@ class Quantities:
 
     The first `states` rows are on the measurement, the next `inputs` on the command, and any others
     on changes. `names` holds the names of each row's lower and upper limit. `reach` bounds the
-    size of each entry of `[z; u]` while the limits hold (outer).
+    size of each entry of `[z; u]` while the limits hold (outer). The last `through_ramp` of the
+    inputs' rows are on the command that gives a ramp the value u.
     """
 
     rows: Array
@@ -39,6 +40,7 @@ class Quantities:
     states: int
     inputs: int
     reach: Array
+    through_ramp: int = 0
 
     @property
     def hard(self) -> int:
@@ -46,10 +48,13 @@ class Quantities:
         return self.states + self.inputs
 
 
-def quantities(scaling: Scaling, layout: StateLayout, changes: Array | None) -> Quantities:
+def quantities(
+    scaling: Scaling, layout: StateLayout, changes: Array | None, gains: Array | None = None
+) -> Quantities:
     """Return a problem's limits, with the states' shrunk by the estimation error.
 
-    `changes` bounds the scaled change in one sample of each state, and then of each input.
+    `changes` bounds the scaled change in one sample of each state, and then of each input. `gains`
+    are those of a ramp.
     """
     problem, n, m = scaling.problem, layout.measured, layout.inputs
     assert problem.input_limits is not None
@@ -69,6 +74,11 @@ def quantities(scaling: Scaling, layout: StateLayout, changes: Array | None) -> 
         np.zeros(m),
     )
     rows, sides = [state_rows @ entries[:n], input_rows @ entries[-m:]], state_sides + input_sides
+    through_ramp = 0
+    if gains is not None:
+        last = entries[-2 * m : -m]
+        rows.append(input_rows @ (last + (entries[-m:] - last) / gains[:, None]))
+        sides, through_ramp = sides + input_sides, len(input_rows)
     if changes is not None:
         rows += [entries[:n] - entries[n : 2 * n], entries[-m:] - entries[-2 * m : -m]]
         units = np.r_[scaling.state_scale, scaling.input_scale]
@@ -85,8 +95,9 @@ def quantities(scaling: Scaling, layout: StateLayout, changes: Array | None) -> 
         (upper - lower) / 2,
         tuple((low.name, high.name) for low, high in sides),
         len(state_rows),
-        len(input_rows),
+        len(input_rows) + through_ramp,
         np.r_[layout.steady(state_reach, input_reach), input_reach],
+        through_ramp,
     )
 
 

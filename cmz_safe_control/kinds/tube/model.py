@@ -11,7 +11,7 @@ from ...model.problem import Problem
 from ...model.scaling import Scaling
 from ...model.usable_steps import Mask
 from .limits import Quantities, quantities
-from .ramp import SLACK, UNLIMITED
+from .ramp import Ramp
 
 # Added to every error bound, so that rounding in a machine's own numbers is no bound violation.
 LEAST_ERROR = 1e-7
@@ -31,9 +31,9 @@ class TubeModel:
     The regressor r is the leading part of `[z; u]` that `layout` names. `changes`, if given, bounds
     the change in one sample of each state and input; the error's bound applies only within it.
 
-    The rest are for an estimated bound, and optional. With `ramp`, the most that the driver changes
-    each input in a sample, u is the value of that ramp. `fitted_changes` are the largest changes of
-    the inputs that the fit took from the log. `bridge` estimates a lost state: see `timing`.
+    The rest are for an estimated bound, and optional. With a `ramp`, u is its value.
+    `fitted_changes` are the largest changes of the inputs that the fit took from the log. `bridge`
+    estimates a lost state: see `timing`.
     """
 
     scaling: Scaling
@@ -41,7 +41,7 @@ class TubeModel:
     theta: Array
     error: Array
     changes: Array | None = None
-    ramp: Array | None = None
+    ramp: Ramp | None = None
     fitted_changes: Array | None = None
     bridge: Array | None = None
 
@@ -53,8 +53,8 @@ class TubeModel:
     def hard_changes(self) -> Array:
         """The change of each state and input that not even rejecting errors may exceed, or inf."""
         n, m = self.layout.measured, self.layout.inputs
-        rates = np.full(m, UNLIMITED) if self.ramp is None else self.ramp
-        return np.r_[np.full(n, np.inf), np.where(rates < UNLIMITED, SLACK * rates, np.inf)]
+        of_inputs = np.full(m, np.inf) if self.ramp is None else self.ramp.free_changes
+        return np.r_[np.full(n, np.inf), of_inputs]
 
     @cached_property
     def is_hard(self) -> Mask:
@@ -70,7 +70,8 @@ class TubeModel:
     @cached_property
     def limits(self) -> Quantities:
         """All that must stay inside bounds."""
-        return quantities(self.scaling, self.layout, self.changes)
+        gains = None if self.ramp is None or (self.ramp.gains == 1).all() else self.ramp.gains
+        return quantities(self.scaling, self.layout, self.changes, gains)
 
     @cached_property
     def motion(self) -> Array:

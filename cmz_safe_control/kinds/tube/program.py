@@ -13,6 +13,7 @@ MARGIN = 1e-6
 _SETTINGS = {"primal_tol": 1e-8, "iter_limit": 400}
 _CONSTANT_WEIGHT = 0.03  # on a change of the plan's constant, beside that on its decaying inputs
 _SMOOTHED_STEPS = 6
+_RAMP_ROOM = 1.001  # lets a command on its limit through a ramp; it is clipped before the check
 
 
 class Cost(NamedTuple):
@@ -48,7 +49,8 @@ class Program:
         rows = np.vstack([rows, slanted / limits.half[facets, None]])
         count = loop.size - known
         self._known, self.constraint_places = known, slice(count, count + len(bounds))
-        ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, [1 - MARGIN] * len(facets)]
+        sides = np.where(facets < limits.hard - limits.through_ramp, 1 - MARGIN, _RAMP_ROOM)
+        ends = np.r_[(1 - MARGIN) * loop.box[known:], bounds, sides]
         self.upper, self.lower = ends, -ends
         self.upper[:m] = (limits.middle + limits.half)[axes]
         self.lower[:m] = (limits.middle - limits.half)[axes]

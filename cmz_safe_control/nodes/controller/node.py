@@ -2,9 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Sequence
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 from cmz_safe_control_interfaces import msg
@@ -19,14 +17,13 @@ from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...kinds.base.filter import Interventions
 from ...learning.saved_state import problem_digest
-from ...model.problem import Problem
 from ...supervisor.settings import SupervisorSettings
 from ...supervisor.steps import Step, Withdrawal
 from ...supervisor.supervisor import Supervisor
 from .. import qos
-from ..commands import CommandFormat
+from ..commands import format_of
 from ..diagnostics import publish_diagnostics
-from ..joint_commands import JOINT_TYPES, JointFormat
+from ..joint_commands import JointFormat
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
 from ..parameters import ConfiguredNode
 from ..running import Watchdog, run_node
@@ -61,9 +58,15 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         )
         # The same time as the node's clock gives, without building an object for it.
         self._now = self._simulated_now if settings.simulated_clock else time.time_ns
-        self._format = _format_of(values.command_type, problem, values, values.twist_constants)
+        self._format = format_of(values.command_type, problem, values, values.twist_constants)
+        sends_positions = values.command_interface == "position"
+        if isinstance(self._format, JointFormat) and sends_positions and not values.hold_states:
+            raise InputError(
+                f"a {values.command_type} of positions needs hold_states, as a constant fallback "
+                "would throw the machine; name the state of each joint's position there"
+            )
         self._message = self._format.message_type()
-        self._nominal = _format_of(values.nominal_type or values.command_type, problem, values)
+        self._nominal = format_of(values.nominal_type or values.command_type, problem, values)
         view = MarkerView(problem, values.marker_states, values.frame_id)
         self._supervisor = Supervisor(problem, settings, session=secrets.randbits(63))
         self._store = self._supervisor.store
@@ -218,29 +221,6 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
             self._reports.accepted(accepted)
         self._record.update(accepted)
         self._reports.update()
-
-
-def _format_of(
-    kind: str, problem: Problem, values: SimpleNamespace, constants: Sequence[str] = ()
-) -> CommandFormat | JointFormat:
-    if kind not in JOINT_TYPES:
-        fields = values.command_fields or problem.traits.twist_fields
-        return CommandFormat(kind, problem.inputs, fields, constants, values.command_frame)
-    if constants:
-        raise InputError("twist_constants needs a command_type of twist or twist_stamped")
-    if (
-        kind == values.command_type
-        and values.command_interface == "position"
-        and not values.hold_states
-    ):
-        raise InputError(
-            f"a {kind} of positions needs hold_states, as a constant fallback would throw the "
-            "machine; name the state of each joint's position there"
-        )
-    seconds = values.trajectory_time or problem.sample_time
-    return JointFormat(
-        kind, problem.inputs, values.command_joints, values.command_interface, seconds
-    )
 
 
 def _refuse_if_invalid(change_state: Any, request: Any, response: Any) -> Any:

@@ -14,7 +14,7 @@ from ...simulation.lockstep import Lockstep
 from ...simulation.simulated_plant import DifferentialDrive
 from ...supervisor.settings import nanoseconds
 from .. import qos
-from ..commands import CommandFormat
+from ..commands import format_of
 from ..diagnostics import ERROR, OK, WARN, Report, publish_diagnostics
 from ..messages import nanoseconds_of, stamp_of
 from ..parameters import ConfiguredNode
@@ -51,8 +51,8 @@ class Plant(ConfiguredNode):
         self._connect()
 
     def _connect(self) -> None:
-        values, inputs = self.values, self._problem.inputs
-        self._format = CommandFormat(values.command_type, inputs, values.command_fields)
+        values = self.values
+        self._format = format_of(values.command_type, self._problem, values)
         # A controller learns of these in order: once its status comes, no command can be lost.
         self.create_subscription(self._format.message_type, "command", self._on_command, qos.STREAM)
         self.create_subscription(Step, "step", self._on_step, qos.STREAM)
@@ -72,7 +72,10 @@ class Plant(ConfiguredNode):
         publish_diagnostics(self, self._report)
 
     def _on_command(self, message: Any) -> None:
-        command, _ = self._format.read(message)
+        try:
+            command, _ = self._format.read(message)
+        except InputError:  # a driver ignores such a message too
+            return
         if len(command) == len(self._problem.inputs) and np.isfinite(command).all():
             self._acting = message
             self._turn.hear_command(command, message)

@@ -1,6 +1,7 @@
 """The plant's parameters, and the simulated machine that they describe."""
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...errors import InputError
 from ...learning.goals import MAX_LOOP_SAMPLES
 from ...model.problem import Problem
 from ...sets.zonotope import Zonotope
+from ...simulation.arm import Arm
 from ...simulation.cart_pole import CartPole
 from ...simulation.pilots import joystick, own_pilot, record, square_wave
 from ...simulation.simulated_plant import (
@@ -36,7 +38,10 @@ from ..parameters import (
 from ..state_input import node as state_input
 
 # The plant speaks as the other nodes expect, so one `/**` section configures both ends.
-_SHARED = ("fields", "topic_types", "command_type", "nominal_type", "command_fields")
+_SHARED = (
+    *("fields", "topic_types", "command_type", "nominal_type", "command_fields"),
+    *("command_joints", "command_interface", "trajectory_time", "command_frame"),
+)
 
 _TWIN_SEEDS = 2**63  # past every seed that a user can give
 
@@ -47,8 +52,9 @@ PARAMETERS = (
         "linear",
         "The true dynamics. A differential drive has the states offset and heading, and takes its "
         "forward speed from linear.x of the command. A cart_pole has position and angle, and is "
-        "commanded by force. A wheeled_robot has the states and inputs of a fence.",
-        one_of("linear", "differential_drive", "cart_pole", "wheeled_robot"),
+        "commanded by force. A wheeled_robot has the states and inputs of a fence. An arm has two "
+        "angles and their speeds, and is commanded by position.",
+        one_of("linear", "differential_drive", "cart_pole", "wheeled_robot", "arm"),
     ),
     Parameter("a", (), "The linear model's true A, row by row.", NUMBERS),
     Parameter("b", (), "The linear model's true B, row by row.", NUMBERS),
@@ -57,7 +63,7 @@ PARAMETERS = (
     Parameter(
         "motor_lag",
         0.05,
-        "The time constant of a cart_pole's or a wheeled_robot's motors, in seconds.",
+        "The time constant of the motors of a cart_pole, a wheeled_robot or an arm, in seconds.",
         number("at least 0.001", lambda value: value >= 0.001),
     ),
     Parameter(
@@ -78,7 +84,7 @@ PARAMETERS = (
         "disturbance_bound",
         (),
         "The true disturbance's bound on each state. Empty takes the problem's disturbance, or "
-        "none for a cart_pole or a wheeled_robot whose problem only estimates it.",
+        "none for a cart_pole, a wheeled_robot or an arm whose problem only estimates it.",
         NUMBERS,
     ),
     Parameter("seed", 0, "The seed of the disturbances and estimation errors.", integer(0)),
@@ -119,6 +125,7 @@ PARAMETERS = (
         "many simulated seconds each. 0 sends none.",
         NOT_NEGATIVE,
     ),
+    Parameter("operator_after", 0, "The sample before which the operator is silent.", integer(0)),
     Parameter(
         "twist_constants",
         (),
@@ -142,7 +149,7 @@ PARAMETERS = (
         0,
         "Before the start, record this many samples on a twin of the machine, send them to the "
         "learner in an adapting goal, and wait for the certificate. A cart_pole is driven by its "
-        "own controller, and any other by a joystick. 0 records nothing.",
+        "own controller, an arm by jogging, and any other by a joystick. 0 records nothing.",
         integer(0, MAX_LOOP_SAMPLES),
     ),
     *(
@@ -162,6 +169,10 @@ def make_dynamics(problem: Problem, values: SimpleNamespace) -> Dynamics:
         if sizes != (2, 1):
             raise InputError("a cart_pole needs a problem with two states and one input")
         return CartPole(problem.sample_time, values.motor_lag)
+    if values.model == "arm":
+        if sizes != (4, 2):
+            raise InputError("an arm needs a problem with four states and two inputs")
+        return Arm(problem.sample_time, values.motor_lag)
     if values.model == "wheeled_robot":
         limits = checked_array(values.acceleration_limits, "acceleration_limits", (2,))
         if sizes != (5, 2) or not (limits > 0).all():
@@ -187,7 +198,7 @@ def make_plant(
     if values.disturbance_bound:
         bound = checked_array(values.disturbance_bound, "disturbance_bound", (size,))
         disturbances = Zonotope(np.diag(bound), np.zeros(size))
-    elif isinstance(dynamics, CartPole | WheeledRobot) and not isinstance(
+    elif isinstance(dynamics, CartPole | WheeledRobot | Arm) and not isinstance(
         problem.disturbance, Zonotope
     ):
         disturbances = Zonotope(np.zeros((size, 1)), np.zeros(size))
@@ -203,16 +214,20 @@ def make_recording(problem: Problem, values: SimpleNamespace) -> tuple[Array, Ar
 
 
 def make_nominal_commands(problem: Problem, values: SimpleNamespace) -> Iterator[Array] | None:
-    """Return the reckless operator's command for each sample, if there is such an operator."""
+    """Return the reckless operator's command for each sample, if there is such an operator.
+
+    It is NaN while the operator is silent.
+    """
     if values.joystick_hold and values.nominal_amplitude:
         raise InputError("give joystick_hold or nominal_amplitude, not both")
+    size = (len(problem.inputs),)
+    silence = repeat(np.full(size, np.nan), values.operator_after)
     if values.joystick_hold:
-        return joystick(problem, values.joystick_hold, values.seed)
+        return chain(silence, joystick(problem, values.joystick_hold, values.seed))
     if not values.nominal_amplitude:
         return None
-    size = (len(problem.inputs),)
     amplitude = checked_array(values.nominal_amplitude, "nominal_amplitude", size)
-    return square_wave(problem, amplitude, values.nominal_period)
+    return chain(silence, square_wave(problem, amplitude, values.nominal_period))
 
 
 def make_set_point(problem: Problem, values: SimpleNamespace) -> dict[str, float]:

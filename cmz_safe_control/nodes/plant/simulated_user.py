@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 from cmz_safe_control_interfaces.action import LearnSafeGain
 from rclpy.action import ActionClient
 from rclpy.node import Node
@@ -10,7 +11,7 @@ from sensor_msgs.msg import JointState
 
 from ...model.problem import Problem
 from ...model.transitions import Transitions
-from ..commands import CommandFormat
+from ..commands import format_of
 from ..messages import stamp_of
 from ..qos import STREAM
 from ..running import steady_timer
@@ -31,8 +32,7 @@ class Operator:
         self._sample = -1
         if self._nominal_commands is not None:
             kind = values.nominal_type or values.command_type
-            fields, constants = values.command_fields, values.twist_constants
-            self._format = CommandFormat(kind, problem.inputs, fields, constants)
+            self._format = format_of(kind, problem, values, values.twist_constants)
             self._nominal = node.create_publisher(
                 self._format.message_type, "nominal_command", STREAM
             )
@@ -48,7 +48,8 @@ class Operator:
         elif self._nominal_commands is not None:
             if sample != self._sample:
                 self._sample, self._command = sample, next(self._nominal_commands)
-            self._nominal.publish(self._format.write(self._command, stamp))
+            if not np.isnan(self._command).any():
+                self._nominal.publish(self._format.write(self._command, stamp))
 
 
 class RecordingGoal:

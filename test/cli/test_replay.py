@@ -1,0 +1,52 @@
+"""`cmz replay`, against a guard that is stepped by hand."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from support.command_line import write_csv
+
+from cmz_safe_control import Guard, load_certificate, load_log
+
+STORED = Path(__file__).parents[1] / "stored" / "format_2"
+
+
+def count(output, label):
+    return int(re.search(rf"{label}: \S+ % \(([\d,]+)\)", output)[1].replace(",", ""))
+
+
+@pytest.mark.parametrize("name", ["stated_tube", "fence"])
+def test_the_shares_are_those_of_a_guard_that_watches_the_run(cmz, name):
+    certificate, log = STORED / name / "certificate.json", STORED / name / "log.csv"
+    status, output = cmz("replay", certificate, log, "--plot", "run.png")
+    guard, answers = Guard(load_certificate(certificate), retry_refused=True), []
+    steps = load_log(log, guard.certificate.problem)
+    for state, command in zip(steps.states, steps.inputs, strict=True):
+        guard.see(state)
+        answers.append(guard.filter(command))
+        guard.sent(command)
+    assert status == 0 and imread("run.png").std() > 0.05
+    assert count(output, "  certified") == sum(answer.certified for answer in answers)
+    assert count(output, "unchanged") == sum(a.certified and not a.intervened for a in answers)
+
+
+def test_an_exceeded_bound_is_placed_and_explained(cmz):
+    folder = STORED / "estimated_tube"
+    header = (folder / "log.csv").read_text().partition("\n")[0]
+    table = np.genfromtxt(folder / "log.csv", delimiter=",", skip_header=1)
+    table[100, 0] += 0.3 * np.ptp(table[:, 0])
+    write_csv("knocked.csv", header, *table.T)
+    status, output = cmz("replay", folder / "certificate.json", "knocked.csv")
+    assert status == 0 and "at 1 place(s)" in output and "knocked.csv row 102" in output
+    assert "from its prediction" in output and "would be withdrawn at" in output
+
+
+def test_bad_input_exits_2_and_overwrites_nothing(cmz):
+    shutil.copy(STORED / "fence" / "certificate.json", ".")
+    log, before = STORED / "fence" / "log.csv", Path("certificate.json").read_bytes()
+    assert cmz("replay", "certificate.json", log, "--plot", "certificate.json")[0] == 2
+    assert cmz("replay", "certificate.json", STORED / "stated_tube" / "log.csv")[0] == 2
+    assert Path("certificate.json").read_bytes() == before
