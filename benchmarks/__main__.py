@@ -17,6 +17,7 @@ _TIMED_GROUPS = {
     "scaling": "Scaling",
     "verdicts": "Verdicts",
     "fence": "The fence",
+    "bases": "Maps and lasers",
     "filtering": "The safety filter",  # last, as JAX's threads make it unsafe to start processes
 }
 _GROUPS = (_PROVING_GROUND, *_TIMED_GROUPS)

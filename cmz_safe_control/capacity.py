@@ -22,6 +22,13 @@ MAX_PROOF_WORK = 4_000_000_000
 MAX_FENCE_CORNERS = 2_000  # of the fence and its keep-out zones together
 MAX_BORDER_CORNERS = 10_000  # of the ground that they leave, as crossing zones make more
 MAX_FENCE_PREDICTIONS = 10_000_000  # the steps of the logs times the samples of a stop
+MAX_FOOTPRINT_CORNERS = 64
+MAX_MAP_CELLS = 64_000_000  # 400 m square at 5 cm
+MIN_MAP_RESOLUTION = 0.005
+MAX_MAP_RUNS = 3_000_000  # of equal cells along the rows, in all grids: a certificate holds them
+MAX_MASKS = 8
+MAX_LASERS = 8
+MAX_BEAMS = 20_000
 
 MAX_LOG_ROWS = 2_000_000
 MAX_LOG_COLUMNS = 10_000

@@ -67,8 +67,6 @@ def _simulation(context: LaunchContext) -> list[Action]:
         ],
         output="screen",
     )
-    # Each plant keeps its own time, so a simulation in a namespace gets its own clock topic.
-    own_clock = SetRemap("/clock", "clock")
-    return [
-        GroupAction([own_clock, SetParameter("seed", LaunchConfiguration("seed")), robot, plant])
-    ]
+    # Each plant keeps its own time, so a simulation in a namespace gets its own clock and tf.
+    own = [SetRemap(f"/{topic}", topic) for topic in ("clock", "tf", "tf_static")]
+    return [GroupAction([*own, SetParameter("seed", LaunchConfiguration("seed")), robot, plant])]

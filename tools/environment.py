@@ -68,6 +68,8 @@ class Environment:
             raise SetupError("the ROS messages need a C++ compiler: sudo apt install g++")
         if missing := interfaces.build_tools():
             self._once("tools", str(missing), lambda: self._install("the build tools", missing))
+        if not self.distribution:
+            self._add_messages("tf2_msgs", interfaces.TF_SOURCE)
 
     def add_checkout(self) -> None:
         """Make the checkout importable and runnable as it stands, as if it were installed."""
@@ -77,15 +79,19 @@ class Environment:
         self._prepend("AMENT_PREFIX_PATH", self._own / "prefix")
 
     def add_interfaces(self) -> None:
-        """Provide the messages, built again only when their sources change."""
-        digest = hashlib.sha256("\n".join(requirements("interfaces")).encode())
-        for path in sorted(interfaces.SOURCE.rglob("*")):
-            if path.is_file():
-                digest.update(path.name.encode() + path.read_bytes())
-        self._once("messages", digest.hexdigest(), self._build_interfaces)
+        """Provide the package's messages."""
         if not self.distribution:
             self._prepend("AMENT_PREFIX_PATH", self.folder)
-        built = self._own / "messages"
+        self._add_messages("messages", interfaces.SOURCE)
+
+    def _add_messages(self, part: str, source: Path) -> None:
+        """Build a package of messages, again only when its sources change."""
+        digest = hashlib.sha256("\n".join(requirements("interfaces")).encode())
+        for path in sorted(source.rglob("*")):
+            if path.is_file():
+                digest.update(path.name.encode() + path.read_bytes())
+        built = self._own / part
+        self._once(part, digest.hexdigest(), lambda: self._build_messages(source, built))
         self._prepend("PYTHONPATH", built / "python")
         self._prepend("AMENT_PREFIX_PATH", built / "prefix")
         self._prepend("LD_LIBRARY_PATH", built / "prefix" / "lib")
@@ -153,12 +159,12 @@ class Environment:
             script.write_text(_SCRIPT.format(python=python, module=f"{PACKAGE}.{module}"), "utf-8")
             script.chmod(0o755)
 
-    def _build_interfaces(self) -> None:
-        _report("building the ROS messages (once)")
-        work, built = self._own / "build", self._own / "messages"
+    def _build_messages(self, source: Path, built: Path) -> None:
+        _report(f"building the ROS messages in {source.name} (once)")
+        work = self._own / "build"
         shutil.rmtree(work, ignore_errors=True)
         self._call(
-            [str(self.python), "-m", "tools.interfaces", str(work)],
+            [str(self.python), "-m", "tools.interfaces", str(work), str(source)],
             "could not build the ROS messages; they need g++, CMake 3.21 and python3-dev",
         )
         shutil.rmtree(work / "cmake")

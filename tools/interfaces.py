@@ -11,6 +11,7 @@ from .project import PACKAGE, ROOT, prepended
 
 NAME = f"{PACKAGE}_interfaces"
 SOURCE = ROOT / "interfaces"
+TF_SOURCE = ROOT / "tools" / "tf2_msgs"
 _COLCON_MARKER = f"share/colcon-core/packages/{NAME}"
 
 
@@ -62,7 +63,7 @@ def uninstall(prefix: Path, python_folder: Path) -> None:
             path.unlink()
 
 
-def build(folder: Path, prefix: Path | None = None) -> tuple[Path, Path]:
+def build(folder: Path, prefix: Path | None = None, source: Path = SOURCE) -> tuple[Path, Path]:
     """Build in `folder`; return the tree to copy to a prefix, and the one for Python's path.
 
     `prefix` is where the first tree will be used, if that is known.
@@ -85,7 +86,7 @@ def build(folder: Path, prefix: Path | None = None) -> tuple[Path, Path]:
     }
     cache = str(folder / "cmake")
     for arguments in (
-        ["-S", str(SOURCE), "-B", cache, "-Wno-dev", *(f"-D{k}={v}" for k, v in settings.items())],
+        ["-S", str(source), "-B", cache, "-Wno-dev", *(f"-D{k}={v}" for k, v in settings.items())],
         ["--build", cache, "--parallel", str(os.cpu_count() or 1)],
         ["--install", cache],
     ):
@@ -95,13 +96,13 @@ def build(folder: Path, prefix: Path | None = None) -> tuple[Path, Path]:
     shutil.rmtree(staged, ignore_errors=True)
     if not prefix:  # it names the prefixes of this build, such as pip's temporary one
         shutil.rmtree(prefix_tree / "share/ament_index/resource_index/parent_prefix_path")
-    generated = next(prefix_tree.glob(f"**/{NAME}/__init__.py")).parent
+    generated = next(prefix_tree.glob("**/msg/__init__.py")).parents[1]
     shutil.copytree(
-        generated, python_tree / NAME, ignore=shutil.ignore_patterns("__pycache__", "*.c")
+        generated, python_tree / generated.name, ignore=shutil.ignore_patterns("__pycache__", "*.c")
     )
     shutil.rmtree(generated.parent)
     return prefix_tree, python_tree
 
 
 if __name__ == "__main__":
-    build(Path(sys.argv[1]))
+    build(Path(sys.argv[1]), source=Path(sys.argv[2]))

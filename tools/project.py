@@ -5,7 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "cmz_safe_control"
-NODES = ("state_input", "controller", "learner", "plant")
+NODES = ("state_input", "controller", "learner", "plant", "calibration")
 
 
 def requirements(group: str) -> list[str]:
@@ -16,7 +16,7 @@ def requirements(group: str) -> list[str]:
 
 def shared_files() -> list[Path]:
     """Return what is installed under share/: the manifest, the launch files and the examples."""
-    paths = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/**/*.yaml")]
+    paths = [ROOT / "package.xml", *ROOT.glob("launch/*.py"), *ROOT.glob("config/**/*.*")]
     return sorted(path.relative_to(ROOT) for path in paths)
 
 

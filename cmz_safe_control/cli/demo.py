@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         metavar="N",
         help="how many samples to run, collection included (default: 400, but "
-        f"{DEMO_STEPS['pendulum']} for pendulum and arm, and {DEMO_STEPS['rover']} for rover)",
+        f"{DEMO_STEPS['pendulum']} for pendulum and arm, and {DEMO_STEPS['rover']} for rover and "
+        "warehouse)",
     )
     parser.add_argument(
         "--seed",

@@ -35,7 +35,9 @@ class DemoResults:
     def write(self, folder: Path, problem_file: Path, heading: str) -> None:
         """Write the files, and print the figures."""
         problem, run = self._problem, self._run
-        write_atomically(folder / "problem.yaml", problem_file.read_bytes())
+        for path in problem_file.parent.iterdir():  # with any maps that it names
+            if path.name != "parameters.yaml":
+                write_atomically(folder / path.name, path.read_bytes())
         save_certificate(self._last, folder / "certificate.json")
         extra = {"mode": run.modes, "contraction": run.contractions.tolist()}
         write_log(folder / "log.csv", problem, run.times, run.states, run.commands, extra)

@@ -3,10 +3,15 @@
 import argparse
 import os
 import shlex
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..progress import report
+
+if TYPE_CHECKING:
+    from ..draft.fence_draft import Nav2Options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what the commands are, where the log does not show it",
     )
     parser.add_argument("--urdf", metavar="FILE", help="take the joints' limits from this URDF")
+    parser.add_argument(
+        "--nav2-params", metavar="FILE", help="take a wheeled robot's footprint and frames from it"
+    )
+    parser.add_argument("--map", metavar="FILE", help="the YAML file of a Nav2 map")
+    parser.add_argument(
+        "--mask", metavar="FILE", action="append", default=[], help="that of a keep-out mask"
+    )
+    parser.add_argument(
+        "--car",
+        metavar="WHEELBASE",
+        type=float,
+        help="the robot steers like a car, with so many metres between its axles",
+    )
     parser.add_argument(
         "--fence", action="store_true", help="write a fence even if the bag is not enough for one"
     )
@@ -46,18 +64,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..draft.choice import choose
     from ..draft.contents import LogContents
+    from ..draft.fence_draft import FenceDraft
     from ..draft.parameters_draft import command_topic, draft_parameters, notes_on_commands
     from ..draft.problem_draft import Options, draft_problem, speeds_only, why_no_fence
     from ..draft.urdf import Urdf
     from ..logs.log_file import Logs, survey
+    from ..model.fence import CAR
 
     folder = arguments.output
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
     urdf = Urdf(arguments.urdf) if arguments.urdf else None
+    nav2 = _nav2_options(arguments)
     contents = LogContents.of([survey(path, arguments.message_file) for path in arguments.logs])
     flags = arguments.states, arguments.inputs, arguments.state_topic, arguments.command_topic
     choice = choose(contents, *(flag or "" for flag in flags))
+    if arguments.car and choice.odometry:
+        if len(choice.inputs) > 2:
+            raise InputError("--car: the log's Twists also drive sideways, which a car cannot")
+        forward, turn = choice.inputs.values()
+        choice = replace(choice, drive=CAR, inputs={"forward": forward, "steering": turn})
+    wants_fence = arguments.fence or nav2.parameters or nav2.map or nav2.masks or nav2.wheelbase
     report("reading the logs under the new problem")
     problem, parameters, certificate, suggested = (
         os.path.join(folder, name)
@@ -65,20 +92,23 @@ def run(arguments: argparse.Namespace) -> int:
     )
     definitions = [os.path.abspath(path) for path in arguments.message_file]
     logs = Logs(arguments.logs)
-    options = Options(arguments.sample_time, definitions, arguments.commands or "", urdf)
+    options = Options(
+        arguments.sample_time, definitions, arguments.commands or "", urdf, nav2, folder
+    )
     settings = (contents, logs, problem, options)
     draft = draft_problem(choice, *settings)
-    if arguments.fence and not choice.odometry:
+    if wants_fence and not choice.odometry:
         why = (
             choice.notes[0] if contents.topics and choice.notes else "give no --states or --inputs"
         )
-        raise InputError(f"--fence needs a log with a wheeled robot's odometry and Twists; {why}")
-    if choice.odometry and not arguments.fence and (refusal := why_no_fence(draft.file, logs)):
+        raise InputError(f"a fence needs a log with a wheeled robot's odometry and Twists; {why}")
+    if choice.odometry and not wants_fence and (refusal := why_no_fence(draft.file, logs)):
         choice = speeds_only(choice, refusal)
         draft = draft_problem(choice, *settings)
-    texts, notes = {problem: draft.file.text}, draft.notes
+    fence = FenceDraft(choice.odometry, choice.drive, contents, nav2) if choice.odometry else None
+    texts, notes = {problem: draft.file.text}, [*draft.notes, *(fence.notes if fence else ())]
     if topic := command_topic(choice, contents):
-        texts[parameters] = draft_parameters(choice, contents, draft, folder)
+        texts[parameters] = draft_parameters(choice, contents, draft, folder, fence)
         notes = [*notes, *notes_on_commands(choice, contents, draft)]
     _write(folder, texts)
     surveyed = [note for found in contents.surveys for note in found.notes]
@@ -90,7 +120,8 @@ def run(arguments: argparse.Namespace) -> int:
     guesses = (
         "The limits are the URDF's where it has any" if urdf else "The limits are the logged range"
     )
-    guesses = "The fence is a placeholder" if choice.odometry else guesses
+    if fence:
+        guesses = "The fence is a placeholder" if fence.is_placeholder else "The errors are guesses"
     print(f"Wrote {' and '.join(texts)}. {guesses}: review each line marked EDIT, and then")
     learn = ["cmz", "learn", problem, *arguments.logs, "-o", certificate, "--suggest", suggested]
     print(f"  {shlex.join(learn)}")
@@ -98,6 +129,22 @@ def run(arguments: argparse.Namespace) -> int:
         launch = ["ros2", "launch", "cmz_safe_control", "robot.launch.py", f"problem:={problem}"]
         print(f"  {shlex.join([*launch, f'params_file:={parameters}', f'command_topic:={topic}'])}")
     return 0
+
+
+def _nav2_options(arguments: argparse.Namespace) -> "Nav2Options":
+    from ..draft.fence_draft import Nav2Options
+    from ..draft.nav2_parameters import Nav2Parameters
+    from ..files.map_file import load_map
+
+    if arguments.car is not None and not 0 < arguments.car < float("inf"):
+        raise InputError("--car must be a positive number of metres")
+    parameters = Nav2Parameters(arguments.nav2_params) if arguments.nav2_params else None
+    options = Nav2Options(
+        parameters, arguments.map or "", tuple(arguments.mask), arguments.car or 0.0
+    )
+    for path in filter(None, (options.map_file, *options.masks)):
+        load_map(path, is_mask=False)  # so that a bad one is named before a long bag is read
+    return options
 
 
 def _write(folder: str, texts: dict[str, str]) -> None:

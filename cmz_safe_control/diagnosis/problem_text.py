@@ -71,10 +71,16 @@ class ProblemText:
         }
         is_moved = bool(log.get("message_files")) and _folder(path) != _folder(self.path)
         if is_moved:
-            files = self.problem().log.message_files
-            log["message_files"] = [os.path.relpath(file, _folder(path)) for file in files]
+            log["message_files"] = self._moved(list(self.problem().log.message_files), path)
         if is_moved or any(edit.key.startswith("log.") for edit in edits):
             entries["log"] = self._log_lines(log, edits)
+        fence = document.get("fence") or {}
+        if (fence.get("map") or fence.get("masks")) and _folder(path) != _folder(self.path):
+            grids = {key: self._moved(fence[key], path) for key in ("map", "masks") if key in fence}
+            entries["fence"] = [
+                "fence:",
+                *(f"  {k}: {flow(v)}" for k, v in (fence | grids).items()),
+            ]
         whole = {key: [f"{key}: {flow(value)}"] for key, value in document.items()} | entries
         afresh = "".join(f"{line}\n" for lines in whole.values() for line in lines)
         try:
@@ -84,6 +90,13 @@ class ProblemText:
         except (InputError, yaml.YAMLError):
             pass  # A file in braces, or one with aliases, cannot be edited line by line.
         return ProblemText(afresh, path)
+
+    def _moved(self, names: Any, path: str) -> Any:
+        """Return the name of a file, or a list of them, as seen from another path."""
+        if not isinstance(names, str):
+            return [self._moved(name, path) for name in names] if isinstance(names, list) else names
+        file = os.path.join(_folder(self.path), os.path.expanduser(names))
+        return os.path.relpath(file, _folder(path))
 
     def _log_lines(self, log: dict[str, Any], edits: Sequence[Edit]) -> list[str]:
         own = [edit for edit in edits if edit.key.startswith("log.")]

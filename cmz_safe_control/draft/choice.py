@@ -11,6 +11,7 @@ import numpy as np
 from .. import capacity
 from ..errors import InputError
 from ..logs.survey import Channel, Topic
+from ..model.fence import DIFFERENTIAL, DRIVES, HOLONOMIC
 from ..signals.fields import TRAJECTORY_FIELDS
 from .contents import LAST_POINT, LogContents, with_names
 
@@ -48,7 +49,8 @@ _MOST_STATES_FOR_EACH_INPUT = 4  # more columns than that are surely not all sta
 class Choice:
     """Signals by the names that the problem will give them.
 
-    `odometry` asks for a fence. `are_speeds` says that the states' limits are symmetric.
+    `odometry` asks for a fence, on this `drive`. `are_speeds` says that the states' limits are
+    symmetric.
     """
 
     states: dict[str, Channel]
@@ -56,6 +58,7 @@ class Choice:
     odometry: Topic | None = None
     notes: tuple[str, ...] = ()
     are_speeds: bool = False
+    drive: str = DIFFERENTIAL
 
 
 def choose(
@@ -150,11 +153,13 @@ def _mobile_base(contents: LogContents, odometry: Topic, twist: Topic) -> Choice
     states = {name: varying[source] for name, source in speeds.items()}
     inputs = {_AXES[axis][1]: varying[f"{twist.name}:{inner}{axis}"] for axis in axes}
     pose = {name: f"{odometry.name}:{path}" for name, path in _POSE.items()}
-    if axes == _WHEELED and set(pose.values()) <= set(contents.channels):
+    drive = HOLONOMIC if tuple(axes) == DRIVES[HOLONOMIC].twist_fields else DIFFERENTIAL
+    if tuple(axes) == DRIVES[drive].twist_fields and set(pose.values()) <= set(contents.channels):
         places = {name: contents.channels[source] for name, source in pose.items()}
-        return Choice(places | states, inputs, odometry)
+        return Choice(places | states, inputs, odometry, drive=drive)
     note = (
-        f"a fence needs a pose, and commands in linear.x and angular.z alone; {twist.name} varies "
+        f"a fence needs a pose, and commands in linear.x, angular.z and perhaps linear.y; "
+        f"{twist.name} varies "
         f"{' and '.join(axes)}. So this problem limits only the speeds"
     )
     return Choice(states, inputs, notes=(note,), are_speeds=True)

@@ -13,6 +13,7 @@ from ..supervisor.settings import NOT_HELD
 from .choice import ARRAY_TYPE, JOINT_TYPES, TWIST_TYPES, Choice
 from .command_kinds import OTHER, POSITION, VELOCITY, CommandKind
 from .contents import LAST_POINT, Joint, LogContents, joint_of
+from .fence_draft import FenceDraft
 from .problem_draft import Draft
 
 
@@ -22,7 +23,9 @@ def command_topic(choice: Choice, contents: LogContents) -> str:
     return topic.name if topic else ""
 
 
-def draft_parameters(choice: Choice, contents: LogContents, draft: Draft, folder: str) -> str:
+def draft_parameters(
+    choice: Choice, contents: LogContents, draft: Draft, folder: str, fence: FenceDraft | None
+) -> str:
     """Return the file. Its paths are absolute, as the nodes may start in any folder."""
     topics = [contents.topic_of(channel) for channel in choice.states.values()]
     types = dict.fromkeys(f"{topic.name}:{topic.type}" for topic in topics if topic)
@@ -40,7 +43,12 @@ def draft_parameters(choice: Choice, contents: LogContents, draft: Draft, folder
         f"    certificate: {_text(os.path.abspath(os.path.join(folder, 'certificate.json')))}",
         f"    state_file: {_text(os.path.abspath(os.path.join(folder, 'controller_state.json')))}",
     ]
-    if choice.odometry:
+    if fence is not None:
+        topics_of = [_text(f"{laser.name}:{laser.topic}") for laser in fence.lasers]
+        lines += [f"    base_frame: {_text(fence.base_frame)}"]
+        lines += [f"    scan_topics: [{', '.join(topics_of)}]"] * bool(topics_of)
+        if fence.nominal_type:
+            lines += ["    # What Nav2 sends.", f"    nominal_type: {fence.nominal_type}"]
         lines += [
             "    # If the robot goes further than its bound: retreat widens the margin and goes on",
             "    # uncertified; fallback stops the robot until it is re-armed.",

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,14 +17,15 @@ from ..errors import InputError, NoCertificateError
 from ..kinds.base.diagnosis import tidy
 from ..logs.log_file import Logs
 from ..logs.survey import Channel
-from ..model.fence import SPEED
-from ..model.problem import DisturbanceEstimate, Problem
+from ..model.fence import CAR, SPEED, steering_for
+from ..model.problem import SHARPEST_STEERING, DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
 from ..progress import report
 from ..signals.losses import LogFacts
 from .choice import Choice
 from .command_kinds import CommandKind, command_kinds
 from .contents import LogContents
+from .fence_draft import FenceDraft, Nav2Options
 from .timing import LoopTiming, loop_timing
 from .urdf import Range, Urdf
 
@@ -40,7 +41,6 @@ _MARGIN = 0.2
 _QUANTILES = (0.005, 0.995)
 _SPIKE_REACH = 2.0  # times the range between the quantiles: further values set no limit
 _CELLS = 30  # limits are rounded outwards to about this fraction of their width
-_RADIUS, _FENCE_MARGIN = 0.3, 1.0  # metres, both placeholders
 _LOGGED_COMMANDS = "the logged commands' range"
 _NOTABLE_SILENCE = 0.05  # the share of steps lost to silence
 
@@ -53,6 +53,8 @@ class Options:
     message_files: Sequence[str] = ()
     commands: str = ""
     urdf: Urdf | None = None
+    nav2: Nav2Options = field(default_factory=Nav2Options)
+    folder: str = "."
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,11 @@ def _text(
         f"states: {flow(list(choice.states))}",
         f"inputs: {flow(list(choice.inputs))}",
         "",
-        *(_fence_lines(choice) if choice.odometry else _tube_lines(choice, limits)),
+        *(
+            _fence_lines(choice, contents, options)
+            if choice.odometry
+            else _tube_lines(choice, limits)
+        ),
         *([] if choice.odometry else _loop_lines(contents, facts, period)),
         "",
         *comment("The bound on the model's errors is this many times the largest in the log."),
@@ -245,33 +251,22 @@ def _origin(names: list[str], limits: dict[str, Range], logged: str) -> str:
     return f"these limits are the URDF's, with no margin{but}"
 
 
-def _fence_lines(choice: Choice) -> list[str]:
+def _fence_lines(choice: Choice, contents: LogContents, options: Options) -> list[str]:
     assert choice.odometry is not None
-    (left, right), (near, far) = (
-        (math.floor(lower - _FENCE_MARGIN), math.ceil(upper + _FENCE_MARGIN))
-        for lower, upper in (_range(choice.states[axis], 0.0) for axis in "xy")
-    )
-    forward, turn = (_range(channel, 0.0) for channel in choice.inputs.values())
-    fastest_turn = max(-turn[0], turn[1])
-    ranges = [(min(forward[0], 0.0), max(forward[1], 0.0)), (-fastest_turn, fastest_turn)]
-    frame = choice.odometry.frame_id
+    *speeds, turn = choice.inputs.values()
+    if choice.drive == CAR:
+        if len(speeds[0].values) != len(turn.values):
+            raise InputError("--drive car needs the speed and the turn rate of one Twist")
+        steering = steering_for(speeds[0].values, turn.values, options.nav2.wheelbase)
+        turn = replace(turn, values=steering.clip(-SHARPEST_STEERING, SHARPEST_STEERING))
+    ranges = [(min(low, 0.0), max(high, 0.0)) for low, high in (_range(c, 0.0) for c in speeds)]
+    fastest_turn = max(map(abs, _range(turn, 0.0)))
+    fence = FenceDraft(choice.odometry, choice.drive, contents, options.nav2)
     return [
         *comment("EDIT: these are only the logged commands' range. Put in what the driver takes."),
-        *_limit_lines("input_limits", ranges),
+        *_limit_lines("input_limits", [*ranges, (-fastest_turn, fastest_turn)]),
         "",
-        "fence:",
-        *comment("The frame of the pose and of the corners. Odometry drifts over time.", "  "),
-        f"  frame: {flow(frame)}" if frame else "  # frame: odom",
-        *comment(
-            "EDIT: a PLACEHOLDER, a rectangle around the logged path that knows nothing of your "
-            "walls. Draw the real fence: its corners as [x, y] in metres, in order.",
-            "  ",
-        ),
-        f"  inside: {flow([[left, near], [right, near], [right, far], [left, far]])}",
-        "  # Polygons inside the fence that the robot must stay out of.",
-        "  keep_out: []",
-        "  # EDIT: a placeholder. Metres from the robot's centre to its farthest point.",
-        f"  radius: {_RADIUS}",
+        *fence.lines(options.folder, [_range(choice.states[axis], 0.0) for axis in "xy"]),
     ]
 
 

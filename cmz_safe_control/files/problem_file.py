@@ -12,12 +12,12 @@ from ..common.disk import PathLike, read_text
 from ..common.entries import Entry
 from ..common.yaml_text import parse_yaml
 from ..errors import InputError
-from ..model.fence import Fence, check_corner_count
 from ..model.problem import DisturbanceEstimate, Problem, check_robot_names
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from . import log_entries
+from .fence_entries import fence_to_dict, read_drive, read_fence
 
 FORMAT = 1
 _KEYS = (
@@ -38,8 +38,6 @@ _KEYS = (
     "fence",
     *log_entries.KEYS,
 )
-_POLYGON = "a list of corners, such as [[0, 0], [4, 0], [4, 3]]"
-_ZONES = "a list of polygons, such as [[[1, 1], [2, 1], [2, 2]]]"
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -114,7 +112,7 @@ def _problem(file: Entry, folder: str) -> Problem:
     inputs = _names(file["inputs"], capacity.MAX_INPUTS)
     n, m = len(states), len(inputs)
     if file["fence"].given:
-        check_robot_names(states, inputs)
+        check_robot_names(states, inputs, read_drive(file["fence"]))
         _refuse_beside_fence(file)
     optional = _operating_point(file["operating_point"], n, m)
     if file["input_limits"].given:
@@ -137,7 +135,7 @@ def _problem(file: Entry, folder: str) -> Problem:
             file["sample_time"].number(),
             states,
             inputs,
-            read_fence(file["fence"]),
+            read_fence(file["fence"], folder),
             optional.pop("input_limits", None),
             _disturbance(file["disturbance"], n) if file["disturbance"].given else None,
             **optional,
@@ -314,43 +312,3 @@ def _not_negative(entry: Entry, values: Array) -> Array:
     if (values < 0).any():
         raise entry.wrong("zero or more")
     return values
-
-
-def read_fence(entry: Entry) -> Fence:
-    """Return the fence under this key."""
-    entry.check_keys(("inside", "keep_out", "radius", "frame"))
-    if not entry["radius"].given:
-        raise InputError(
-            f"{entry.key}.radius is missing; give the metres from the point about which the robot "
-            "turns to its furthest part"
-        )
-    polygons = [
-        polygon.items(_POLYGON) for polygon in (entry["inside"], *_zones(entry["keep_out"]))
-    ]
-    # Each polygon may repeat its first corner. Counting first keeps a huge one's refusal quick.
-    check_corner_count(sum(max(len(corners) - 1, 1) for corners in polygons))
-    inside, *zones = map(_corners, polygons)
-    frame = entry["frame"].text() if entry["frame"].given else ""
-    return Fence(inside, tuple(zones), entry["radius"].number(), frame)
-
-
-def fence_to_dict(fence: Fence) -> dict[str, Any]:
-    """Return what `read_fence` reads."""
-    document = {
-        "inside": fence.inside.tolist(),
-        "keep_out": [zone.tolist() for zone in fence.keep_out],
-        "radius": float(fence.radius),
-    }
-    return document | ({"frame": fence.frame} if fence.frame else {})
-
-
-def _zones(entry: Entry) -> list[Entry]:
-    zones = entry.items(_ZONES) if entry.given else []
-    for zone in zones:
-        if not all(isinstance(corner.value, list | tuple) for corner in zone.items(_POLYGON)):
-            raise entry.wrong(f"{_ZONES}, with three brackets even for one")
-    return zones
-
-
-def _corners(corners: list[Entry]) -> Array:
-    return np.array([corner.vector(2) for corner in corners]).reshape(-1, 2)

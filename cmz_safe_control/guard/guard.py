@@ -12,7 +12,7 @@ from .. import capacity
 from ..arrays import Array
 from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
-from ..kinds.base.filter import Answer, BoundViolation, Interventions
+from ..kinds.base.filter import Answer, BoundViolation, Interventions, Sensors
 from ..kinds.registry import kind_of
 from ..model.wording import limit_names
 
@@ -164,6 +164,63 @@ class Guard:
         self.sent(answer.command)
         return answer
 
+    def update_localization(self, transform: ArrayLike, age: float = 0.0) -> None:
+        """Take the localiser's word on where a fence lies. It counts from the next state on.
+
+        Args:
+            transform: The x (m), y (m) and yaw (rad) of the odometry's frame in the fence's, as
+                AMCL gives it. A repeat of the last one is no new correction.
+            age: The seconds from the correction to the next state.
+
+        Raises:
+            InputError: The problem has no `fence.localization_error`, or a value is not finite.
+        """
+        self._sensors("fence.localization_error").update_localization(transform, age)
+
+    def update_scan(
+        self,
+        name: str,
+        angles: ArrayLike,
+        ranges: ArrayLike,
+        age: float = 0.0,
+        *,
+        duration: float = 0.0,
+        mount: ArrayLike | None = None,
+    ) -> None:
+        """Take a laser's scan. It counts from the next state on.
+
+        Args:
+            name: The laser's name in `fence.scans`.
+            angles: Each beam's angle to the left of the mount's yaw, in radians, as seen from
+                above. They rise or fall, in the order in which the beams were taken.
+            ranges: Metres. -inf is too close, +inf is no return, and NaN is an error.
+            age: The seconds from the first beam to the next state.
+            duration: The seconds from the first beam to the last.
+            mount: The laser's x, y and yaw on the robot, in place of the problem's.
+
+        Raises:
+            InputError: The laser is unknown or the scan is malformed. The last one then stays.
+        """
+        self._sensors("fence.scans").update_scan(name, angles, ranges, age, duration, mount)
+
+    def dock(self, speed: float) -> None:
+        """Let the robot ignore its map and lasers up to `speed` m/s, uncertified; 0 ends that.
+
+        Polygons and masks still hold, and a source that is silent still stops the robot.
+        """
+        if not (isinstance(speed, Real) and 0 <= float(speed) < capacity.MAX_MAGNITUDE):
+            raise InputError("the docking speed must be zero or more, in m/s")
+        self._filter.dock(float(speed))
+
+    def drawing(self) -> dict[str, list[Any]]:
+        """Return a fence's footprint, swept stop and limiting point, in the robot's frame."""
+        return self._filter.drawing()
+
+    def take_over_from(self, other: "Guard") -> None:
+        """Go on with all that the sensors have told a guard of the same problem, in its place."""
+        if (sensors := other._filter.sensors()) is not None:
+            self._filter.take_sensors(sensors)
+
     def reset(self) -> None:
         """Forget the past, as after a gap, and any withdrawal with it."""
         self._filter.reset()
@@ -227,6 +284,11 @@ class Guard:
         """Forget the past samples. A withdrawal stands."""
         self._filter.forget()
         self._exempt_steps = 0
+
+    def _sensors(self, key: str) -> Sensors:
+        if (sensors := self._filter.sensors()) is None:
+            raise InputError(f"the certificate's problem has no {key}")
+        return sensors
 
     def _filter_nominal(self, nominal: Array | None) -> Answer:
         if nominal is None:

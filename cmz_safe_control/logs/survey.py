@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays import Array
+from ..signals.transforms import TransformTree
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Channel:
 class Topic:
     """A bag's topic. `fault` says why its messages cannot be decoded, if they cannot.
 
-    For trajectories, `leads` has the seconds from each one's receipt to its last point.
+    For trajectories, `leads` has the seconds from each one's receipt to its last point. For a
+    laser, `scan` is its first message.
     """
 
     name: str
@@ -41,6 +43,8 @@ class Topic:
     fault: str = ""
     channels: list[Channel] = field(default_factory=list)
     leads: list[float] = field(default_factory=list)
+    child_frame_id: str = ""
+    scan: Any = None
 
 
 @dataclass(frozen=True)
@@ -52,3 +56,4 @@ class Survey:
     columns: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     topics: list[Topic] = field(default_factory=list)
+    transforms: TransformTree | None = None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .fence import SPEED, TURN_RATE
+from .fence import SPEED
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,6 @@ class Traits:
     only_scales: bool = False
     #: The states whose dynamics it learns, from the first up to the second.
     modelled_states: tuple[int, int | None] = (0, None)
-    #: The fields of a Twist that its inputs are, unless the user names others.
-    twist_fields: tuple[str, ...] = ()
 
 
 TRAITS = {
@@ -35,7 +33,6 @@ TRAITS = {
         has_pose=True,
         covers_timing=True,
         only_scales=True,
-        modelled_states=(SPEED, TURN_RATE + 1),
-        twist_fields=("linear.x", "angular.z"),
+        modelled_states=(SPEED, None),
     ),
 }

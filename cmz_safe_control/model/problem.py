@@ -13,11 +13,15 @@ from ..errors import InputError
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
-from .fence import STATES as FENCE_STATES
-from .fence import Fence
+from .fence import CAR, DRIVES, Fence
+from .grid import Grid
 from .kind import TRAITS, Traits
 from .layout import StateLayout
 from .log_settings import LogSettings
+from .sensors import Laser, LocalizationError
+
+SHARPEST_STEERING = 1.4  # radians; towards a right angle the curvature grows without bound
+_COUNTS = {2: "two", 3: "three", 5: "five", 6: "six"}
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Problem:
             sample_time,
             tuple(states),
             tuple(inputs),
-            fence.scales(_robot_limits(states, inputs, input_limits)),
+            fence.scales(_robot_limits(states, inputs, input_limits, fence.drive)),
             DisturbanceEstimate() if disturbance is None else disturbance,
             input_limits,
             fence=fence,
@@ -130,8 +134,40 @@ class Problem:
 
     @property
     def frame(self) -> str:
-        """The coordinate frame that the limits are in, or an empty string if none is named."""
-        return "" if self.fence is None else self.fence.frame
+        """The coordinate frame that the pose must be in, or an empty string if any will do."""
+        if self.fence is None or self.fence.localization_error is not None:
+            return ""
+        return self.fence.ground_frame
+
+    @property
+    def limits_frame(self) -> str:
+        """The coordinate frame that the limits are in, or an empty string if it is the pose's."""
+        return "" if self.fence is None else self.fence.ground_frame
+
+    @property
+    def localization_error(self) -> LocalizationError | None:
+        """The stated error of a localiser that places the state in `limits_frame`, if any."""
+        return self.fence.localization_error if self.fence else None
+
+    @property
+    def lasers(self) -> tuple[Laser, ...]:
+        """The lasers whose scans the guard needs."""
+        return self.fence.scans if self.fence else ()
+
+    @property
+    def map(self) -> Grid | None:
+        """The map that the robot must keep to, if any."""
+        return self.fence.map if self.fence else None
+
+    @property
+    def twist_fields(self) -> tuple[str, ...]:
+        """The fields of a Twist that its inputs are, unless the user names others."""
+        return () if self.fence is None else DRIVES[self.fence.drive].twist_fields
+
+    @property
+    def wheelbase(self) -> float | None:
+        """For a car, the metres between its axles, or 0 if they are not stated. Otherwise None."""
+        return self.fence.wheelbase if self.fence and self.fence.drive == CAR else None
 
     @property
     def radius(self) -> float:
@@ -167,10 +203,18 @@ class Problem:
         }
         if self.history is not None:
             facts["history"] = np.array(str(self.history))
-        if self.fence is not None:
-            facts |= {"radius": np.array(self.fence.radius), "frame": np.array(self.fence.frame)}
-            polygons = (self.fence.inside, *self.fence.keep_out)
+        if (fence := self.fence) is not None:
+            speeds = fence.obstacle_speed, fence.blind_speed, fence.wheelbase
+            facts["fence"] = np.array([fence.radius, *speeds])
+            facts["sensors"] = np.array(
+                repr((fence.frame, fence.drive, fence.localization_error, fence.scans))
+            )
+            polygons = (fence.footprint, fence.inside, *fence.keep_out)
             facts |= {f"polygon {index}": corners for index, corners in enumerate(polygons)}
+            for index, grid in enumerate((fence.map, *fence.masks)):
+                if grid is not None:
+                    facts[f"cells {index}"] = np.asarray(grid.cells)
+                    facts[f"place {index}"] = np.array([grid.resolution, grid.origin])
         if self.input_limits is not None:
             facts["input limits"] = np.c_[self.input_limits.H, self.input_limits.h]
         if isinstance(self.disturbance, Zonotope):
@@ -184,7 +228,7 @@ class Problem:
         return facts
 
     def _adopt_fence(self, fence: Fence) -> None:
-        limits = _robot_limits(self.states, self.inputs, self.input_limits)
+        limits = _robot_limits(self.states, self.inputs, self.input_limits, fence.drive)
         if not isinstance(self.disturbance, DisturbanceEstimate):
             raise InputError(
                 "a fence estimates its error bounds from the log; write "
@@ -295,10 +339,10 @@ class Problem:
 
 
 def _robot_limits(
-    states: Sequence[str], inputs: Sequence[str], limits: Polytope | None
+    states: Sequence[str], inputs: Sequence[str], limits: Polytope | None, drive: str
 ) -> Polytope:
-    """Return the input limits, if these are the states, inputs and limits of a wheeled robot."""
-    check_robot_names(states, inputs)
+    """Return the input limits, if these are the states, inputs and limits of such a drive."""
+    check_robot_names(states, inputs, drive)
     if limits is None:
         raise InputError("a fence needs input_limits: the least and greatest speed and turn rate")
     _check_polytope("input_limits", limits, len(inputs))
@@ -309,22 +353,30 @@ def _robot_limits(
     if not limits.contains(np.zeros(len(inputs)), 0.0):
         raise InputError("with a fence, input_limits must allow zero, or the robot could not stop")
     lower, upper = limits.bounding_box()
-    if not lower[1] < 0 < upper[1]:
+    if not lower[-1] < 0 < upper[-1]:
         raise InputError(
-            f"with a fence, input_limits must let {inputs[1]} turn the robot both ways"
+            f"with a fence, input_limits must let {inputs[-1]} turn the robot both ways"
+        )
+    if drive == CAR and max(-lower[-1], upper[-1]) > SHARPEST_STEERING:
+        raise InputError(
+            f"a car's {inputs[-1]} is its steering angle in radians, so input_limits must keep it "
+            f"within {SHARPEST_STEERING}"
         )
     return limits
 
 
-def check_robot_names(states: Sequence[str], inputs: Sequence[str]) -> None:
-    """Refuse names that are too few or too many for a problem with a fence."""
-    if len(states) != len(FENCE_STATES):
+def check_robot_names(states: Sequence[str], inputs: Sequence[str], drive: str) -> None:
+    """Refuse names that are too few or too many for a fence on such a drive."""
+    rates, commands, _ = DRIVES[drive]
+    if len(states) != 3 + len(rates):
         raise InputError(
-            f"with a fence, states must list five names: {', '.join(FENCE_STATES)}, in that order"
+            f"with a fence on a {drive} drive, states must list {_COUNTS[3 + len(rates)]} names: "
+            f"x, y, yaw, {', '.join(rates)}, in that order"
         )
-    if len(inputs) != 2:
+    if len(inputs) != len(commands):
         raise InputError(
-            "with a fence, inputs must list two names: the commands for forward speed and turn rate"
+            f"with a fence on a {drive} drive, inputs must list {_COUNTS[len(commands)]} names: "
+            f"the commands for {' and '.join(commands)}"
         )
 
 

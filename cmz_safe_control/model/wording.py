@@ -73,14 +73,45 @@ def _ranges(names: Sequence[str], lower: Iterable[float], upper: Iterable[float]
 
 
 def _fence(fence: Fence) -> dict[str, str]:
-    frame = f", in the frame {fence.frame}" if fence.frame else ""
-    facts = {"fence": _polygon(fence.inside.tolist()) + frame}
+    frame = f", in the frame {fence.ground_frame}" if fence.ground_frame else ""
+    facts = {"fence": _polygon(fence.inside.tolist()) + frame} if len(fence.inside) else {}
     if len(fence.keep_out) > _MOST_LISTED:
         facts["keep out"] = f"{len(fence.keep_out)} zones"
     else:
         for number, zone in enumerate(fence.keep_out, 1):
             facts[f"keep out {number}"] = _polygon(zone.tolist())
-    return facts | {"robot radius": f"{fence.radius:.10g} m"}
+    if len(fence.footprint):
+        facts["footprint"] = _polygon(fence.footprint.tolist())
+    else:
+        facts["robot radius"] = f"{fence.radius:.10g} m"
+    return facts | describe_surroundings(fence)
+
+
+def describe_surroundings(fence: Fence) -> dict[str, str]:
+    """Return what a fence assumes beyond its polygons and its body, by labels."""
+    facts = {} if fence.is_plain else {"drive": fence.drive}
+    for index, grid in enumerate((fence.map, *fence.masks)):
+        if grid is not None:
+            rows, columns = grid.cells.shape
+            facts[f"mask {index}" if index else "map"] = (
+                f"{columns} by {rows} cells of {grid.resolution:g} m, in the frame "
+                f"{fence.ground_frame}"
+            )
+    if error := fence.localization_error:
+        facts["localisation"] = (
+            f"within {error.position:g} m and {error.yaw:g} rad at a correction, and "
+            f"{error.drift:.1%} of the motion since, as stated"
+        )
+    for laser in fence.scans:
+        facts[f"laser {laser.name}"] = (
+            f"sees every obstacle up to {laser.range[1]:g} m, within {laser.error:g} m, as stated"
+        )
+    if fence.scans:
+        speed = fence.obstacle_speed
+        facts["obstacles"] = f"move at up to {speed:g} m/s" if speed else "do not move"
+    if fence.blind_speed:
+        facts["unseen space"] = f"may be entered at {fence.blind_speed:g} m/s, uncertified"
+    return facts
 
 
 def _polygon(corners: list[list[float]]) -> str:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .. import capacity
 from ..arrays import Array, Indices
-from ..model.fence import YAW
+from ..errors import InputError
+from ..model.fence import YAW, steering_for
 from ..model.log_settings import Column
 from ..model.problem import Problem
 
@@ -135,6 +136,22 @@ def converted(signal: Signal, recording: Recording, problem: Problem) -> Signal:
         if turn:
             values[:, index] = _unwrapped(values[:, index], operating[index], turn)
     return replace(signal, values=values, errors=errors)
+
+
+def with_steering(commands: list[Signal], recording: Recording, problem: Problem) -> list[Signal]:
+    """Return a car's commands with the steering angle, where the log has a Twist's turn rate."""
+    source = str(recording.columns[-1].source)
+    if problem.wheelbase is None or not source.endswith(("angular.z", "angular/z")):
+        return commands
+    speeds, turns = commands[0], commands[-1]
+    if not (problem.wheelbase and np.array_equal(speeds.times, turns.times)):
+        raise InputError(
+            f"a car's {source} is a turn rate. To make it a steering angle, state fence.wheelbase, "
+            "and take the speed from the same Twist"
+        )
+    values = turns.values.copy()
+    values[:, -1] = steering_for(speeds.values[:, 0], values[:, -1], problem.wheelbase)
+    return [*commands[:-1], replace(turns, values=values)]
 
 
 def _unwrapped(angles: Array, operating_value: float, turn: float) -> Array:

@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.transitions import Transitions
 from .losses import LogFacts
 from .reading_errors import with_phase_errors
-from .recording import Mask, Recording, converted
+from .recording import Mask, Recording, converted, with_steering
 from .run_sampler import RunSampler
 from .sample_period import (
     SamplePeriod,
@@ -50,6 +50,7 @@ def resample(recording: Recording, problem: Problem) -> Resampled:
         *(replace(s, times=s.times - late) if late else s for s in recording.commands),
     ]
     signals = [converted(in_time_order(s, notes), recording, problem) for s in signals]
+    signals[count:] = with_steering(signals[count:], recording, problem)
     signals = [without_repeats(signal, notes) for signal in signals]
     periods = [SamplePeriod.of(signal, problem) for signal in signals]
     for signal, period in zip(signals[:count], periods, strict=False):

@@ -10,6 +10,7 @@ DEMO_STEPS = {
     "pendulum": 1500,
     "rover": 1800,
     "arm": 1500,
+    "warehouse": 1800,
 }
 EXAMPLES = tuple(DEMO_STEPS)
 

@@ -17,6 +17,7 @@ DISTURBANCES = ("uniform", "vertex", "adversarial")
 
 # A limit is crossed once it is exceeded by more than the rounding error of its own sum.
 _ROUNDING = 1e-12
+_NEAR = 0.01  # metres; any more of a gap to a map need not be measured
 # Keeps these draws apart from a controller's dither with the same seed.
 _STREAM = 0x504C414E54
 
@@ -109,7 +110,7 @@ class SimulatedPlant:
 
     def _outside(self) -> bool:
         problem = self._problem
-        fenced_out = problem.fence and not problem.fence.gaps([self.state[:2]])[0] >= 0
+        fenced_out = problem.fence and not problem.fence.gaps([self.state], _NEAR)[0] > 0
         return bool(fenced_out) or _crossed(problem.enforced_limits, self.state)
 
     def _measure(self) -> Array:

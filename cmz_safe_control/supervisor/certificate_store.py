@@ -139,6 +139,8 @@ class CertificateStore:
         # A guard that only scales commands down is safer than none, anywhere.
         harmless = self.in_use is None and waiting.certificate.problem.traits.only_scales
         if harmless or (timely_samples >= waiting.looks_back and waiting.guard.covers()):
+            if self.in_use is not None:
+                waiting.guard.take_over_from(self.in_use.guard)
             self.in_use, self.waiting = waiting, None
             self.adopted += 1
 

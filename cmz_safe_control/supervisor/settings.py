@@ -39,6 +39,7 @@ class SupervisorSettings:
     hold_states: dict[int, int]
     hold_offset: Array
     wait_for_command: bool
+    base_frame: str
     seed: int
     on_contradiction: str
     stop_unless_commanded: bool
@@ -94,6 +95,7 @@ class SupervisorSettings:
         hold_states: Sequence[str] = (),
         hold_offset: ArrayLike = (),
         wait_for_command: bool = False,
+        base_frame: str = "base_link",
         seed: int = 0,
         on_contradiction: str = "auto",
         stop_unless_commanded: bool = False,
@@ -143,6 +145,7 @@ class SupervisorSettings:
             if np.size(hold_offset)
             else np.zeros(len(problem.inputs)),
             wait_for_command=wait_for_command,
+            base_frame=base_frame,
             seed=seed,
             on_contradiction="" if on_contradiction == "auto" else on_contradiction,
             stop_unless_commanded=stop_unless_commanded,

@@ -18,6 +18,7 @@ from .fallback import Fallback
 from .mode_selection import ModeSelector
 from .nominal_commands import NominalCommands
 from .sample_monitor import SampleMonitor
+from .sensor_feed import SensorFeed
 from .settings import SupervisorSettings
 from .state_gate import Arrival, StateGate
 from .steps import Decision, Mode, Step
@@ -58,9 +59,10 @@ class Supervisor:
         self.store = CertificateStore(settings.on_contradiction == "relearn")
         self.nominal_commands = NominalCommands(problem, settings)
         self.deadlines = DeadlineMonitor(settings, problem.input_delay)
+        self.sensors = SensorFeed(problem, settings.base_frame)
         self.counts = Counts()
         self.mode, self.cause = Mode.WAITING, "the controller is not active"
-        self.state_refusal = ""
+        self.state_refusal = self.limit = ""
         self.active = False
         self._settings, self._session = settings, session
         self._gate = StateGate(problem, settings)
@@ -90,7 +92,7 @@ class Supervisor:
 
     @property
     def frame(self) -> str:
-        """The frame of the fence, if there is one and it is known."""
+        """The frame of a fenced robot's pose, if it is known."""
         return self._gate.frame
 
     def standing(self) -> tuple[Mode, str]:
@@ -174,11 +176,15 @@ class Supervisor:
         lateness = self._gate.lateness(stamp, now) or arrival.off_rate
         if self._last_fallback is not None:  # that command acted, whatever the stamps say
             arrival, self._last_fallback = Arrival(follows=False), None
+        held = self.store.in_use
+        unplaced = held and self.sensors.feed(held.guard, state.tolist(), stamp, self._gate.frame)
         follows = self._monitor.see(state, arrival, self._sequence, stamp)
         if self.counts.states_accepted and not self.deadlines.knows_input:
             self.counts.skipped_transitions += 1
         self.store.switch_if_covered(self.deadlines.timely_samples)
         self._answering = _Sample(stamp, state, follows, lateness)
+        if unplaced:
+            return Decision(self._fallback.command(), Mode.FALLBACK, unplaced)
         decision = self._selector.choose(state, self.counts.states_accepted, lateness, now)
         if self._samples_to_speed and not decision.at_rest and self.store.in_use is not None:
             cause = "the robot is given start_time to reach twist_constants"
@@ -254,7 +260,7 @@ class Supervisor:
         return self._step(decision, _Sample(now), timely=False)
 
     def _step(self, decision: Decision, sample: _Sample, timely: bool) -> Step:
-        self.mode, self.cause = decision.mode, decision.cause
+        self.mode, self.cause, self.limit = decision.mode, decision.cause, decision.limit
         self._last_command = decision.command
         self._dither.sent(decision.command)
         if decision.at_rest:

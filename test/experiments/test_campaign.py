@@ -14,7 +14,7 @@ from cmz_safe_control.experiments.campaign_judge import CUT, ERROR, EXIT, FAILUR
 from cmz_safe_control.experiments.campaign_loop import ClosedLoop
 from cmz_safe_control.kinds.base.filter import Answer
 from cmz_safe_control.kinds.contractive.safety_filter import SafetyFilter
-from cmz_safe_control.kinds.fence.planner import Planner
+from cmz_safe_control.kinds.fence.braking import Braking
 from cmz_safe_control.kinds.tube.filter import TubeFilter
 from cmz_safe_control.supervisor.certificate_store import CertificateStore
 
@@ -118,8 +118,8 @@ def test_the_campaign_would_catch_a_withdrawal_without_cause(monkeypatch):
 
 @pytest.mark.slow
 def test_the_campaign_would_catch_a_fence_whose_stop_is_too_short(monkeypatch):
-    predicted = Planner._predicted
-    monkeypatch.setattr(Planner, "_predicted", lambda *given: predicted(*given) / 4)
+    predicted = Braking.predicted
+    monkeypatch.setattr(Braking, "predicted", lambda *given: predicted(*given) / 4)
     # Not every robot gets to a wall at speed before its monitor has noticed.
     assert any(run_round(1, number, 1500, "fence").tally[VIOLATION] for number in range(8))
 

@@ -25,7 +25,7 @@ TEST_FOR_A_KIND = re.compile(
     r"\.(fence|history) is\b|\bif (not )?\w*problem\.fence\b|\.gain\.size|isnan\(\S*contraction\)"
     rf"|isinstance\(.*\b(Tube|Fence)?Certificate\b|[=!]= .({'|'.join(KINDS)})"
 )
-DISTRIBUTIONS = {"dateutil": "python-dateutil", "yaml": "PyYAML"}
+DISTRIBUTIONS = {"dateutil": "python-dateutil", "PIL": "Pillow", "yaml": "PyYAML"}
 
 
 def imports(source, package):
@@ -140,7 +140,10 @@ def test_the_manifest_and_the_extra_hold_every_ros_package_that_is_imported():
     declared = {entry.text for entry in manifest if entry.tag in ("depend", "exec_depend")}
     pinned = {line.split("==")[0] for line in requirements("ros")}
     for name in filter(is_ros, outside_imports()):
-        assert name in declared and "ros-" + name.replace("_", "-") in pinned, name
+        is_generated = (ROOT / "tools" / name).is_dir()
+        assert name in declared and ("ros-" + name.replace("_", "-") in pinned or is_generated), (
+            name
+        )
 
 
 def test_the_ros_wheels_are_pinned_alike_and_stay_out_of_the_library():

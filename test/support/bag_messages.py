@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
+from scipy.spatial.transform import Rotation
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
@@ -57,3 +58,22 @@ def joints(seconds, **positions):
 def numbers(*values):
     layout = message("std_msgs/MultiArrayLayout", [], 0)
     return message("std_msgs/Float64MultiArray", layout, np.array(values, dtype=float))
+
+
+def transform(parent, child, shift=(0, 0, 0), turn=(0, 0, 0), seconds=0):
+    """Return a TFMessage of one transform. `turn` has roll, pitch and yaw."""
+    stamped, quaternion = header(seconds), Rotation.from_euler("xyz", turn).as_quat()
+    stamped.frame_id, offset = parent, message("geometry_msgs/Vector3", *map(float, shift))
+    value = message(
+        "geometry_msgs/Transform", offset, message("geometry_msgs/Quaternion", *quaternion)
+    )
+    one = message("geometry_msgs/TransformStamped", stamped, child, value)
+    return message("tf2_msgs/TFMessage", [one])
+
+
+def scan(seconds, angles, ranges, frame="laser", most=8.0):
+    stamped, ranges = header(seconds), np.array(ranges, dtype=np.float32)
+    stamped.frame_id, ends = frame, (angles[0], angles[-1], angles[1] - angles[0])
+    return message(
+        "sensor_msgs/LaserScan", stamped, *ends, 0.0, 0.1, 0.05, most, ranges, ranges[:0]
+    )

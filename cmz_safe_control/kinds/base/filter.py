@@ -1,7 +1,9 @@
 """What a kind of certificate must do in each sample, behind a `Guard`."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import ArrayLike
 
 from ...arrays import Array, Indices
 from ...errors import InputError
@@ -35,6 +37,25 @@ class Interventions(NamedTuple):
     keep_direction: bool = False
 
 
+class Sensors(Protocol):
+    """What a filter knows from a localiser and from lasers. `Guard` describes the updates."""
+
+    def update_localization(self, transform: ArrayLike, age: float) -> None: ...
+
+    def update_scan(
+        self,
+        name: str,
+        angles: ArrayLike,
+        ranges: ArrayLike,
+        age: float,
+        duration: float,
+        mount: ArrayLike | None,
+    ) -> None: ...
+
+    def missing(self) -> tuple[str, str]:
+        """Return the key of a source that the robot must wait for, and the reason; or nothing."""
+
+
 class Filter(ABC):
     """Decides commands for one certificate. Arguments are finite, and of the right size.
 
@@ -56,6 +77,21 @@ class Filter(ABC):
         """Take the user's choices, before the first sample."""
         if interventions.keep_direction:
             raise InputError("keep_direction needs a tube; add `history: auto` to the problem")
+
+    def sensors(self) -> Sensors | None:
+        """Return its sensors' readings, if it can have any."""
+        return None
+
+    def take_sensors(self, sensors: Any) -> None:  # noqa: B027
+        """Go on from the `sensors` of another filter for the same problem."""
+
+    def dock(self, speed: float) -> None:
+        """See `Guard.dock`."""
+        raise InputError("docking needs a fence with a map or scans")
+
+    def drawing(self) -> dict[str, list[Any]]:
+        """Return curves that picture the last answer, as complex places in the robot's frame."""
+        return {}
 
     def lost_state(self, state: Array | None) -> Array | None:
         """Estimate the one state that was lost before this, if the bound covers that."""

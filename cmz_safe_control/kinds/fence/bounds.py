@@ -12,7 +12,7 @@ import numpy as np
 from ... import progress
 from ...arrays import Array
 from .motion import Mask, Motion, by_direction
-from .response import BACKWARD, CHANNEL, FORWARD, LEFT, RIGHT, SIGN, advance, stacked
+from .response import BACKWARD, CHANNEL, FORWARD, LEFT, RIGHT, SIGN
 from .stopping import SIZES, Bound, Bounds, Stopping
 
 # Batteries, tyres and floors change from one day to the next, so no bound is smaller than these.
@@ -66,7 +66,7 @@ def needed_slacks(stopping: Stopping, motion: Motion, bounds: Bounds, margin: fl
 
 def hold_out_test(stopping: Stopping, motion: Motion, margin: float) -> HoldOut:
     """Set the bounds on the first of the driving, and try them on the rest."""
-    moving = np.flatnonzero(np.abs(motion.commands).max(axis=0) > 0)
+    moving = np.flatnonzero(np.abs(motion.commands[: 2 - stopping.steers]).max(axis=0) > 0)
     split = int(moving[int(len(moving) * (1 - _HOLD_OUT))])
     bounds = estimate_bounds(stopping, motion, margin, slice(max(split - stopping.horizon, 0)))
     # A parked robot would flatter the result.
@@ -107,7 +107,7 @@ def prediction_windows(
     reader may have got wrong lowers the prediction and adds to the motion, so the errors err
     upwards.
     """
-    models, count = stacked(stopping.models), len(motion)
+    count = len(motion)
     acting = _acting(stopping, motion, late)
     rates = by_direction(motion.rates, motion.rate_errors)
     targets = np.maximum(_targets(stopping, motion, acting), rates)
@@ -119,7 +119,9 @@ def prediction_windows(
         progress.report("bounding the errors of stopping", length, stopping.horizon)
         last = np.arange(length, count + length) % count
         whole = whole & (motion.age[last] >= length) & ~motion.jumps[last]
-        rates, targets, travel = advance(models, rates, targets, acting[:, last])
+        rates, targets, travel = stopping.advance(rates, targets, acting[:, last])
+        if stopping.steers:
+            travel[LEFT:] = stopping.steered(acting[:, last], travel, motion.moved[0, last])
         predicted, moved = predicted + travel, moved + signed[:, last]
         drift = drift + motion.drift[last]
         misread = motion.start_errors + motion.end_errors[:, last]

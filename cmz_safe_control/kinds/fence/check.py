@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InvalidCertificateError, NoCertificateError
+from ...model.fence import HOLONOMIC
 from ...model.transitions import Transitions
+from ...model.usable_steps import usable_steps
 from .bounds import LEAST, MOST_FAILING, hold_out_test, needed_slacks
 from .coverage import (
     NEARLY,
@@ -18,6 +20,7 @@ from .coverage import (
     top_rates,
 )
 from .guarantee import FenceGuarantee
+from .holonomic import steps_by_axis
 from .motion import LEAST_JUMP
 from .response import DIRECTIONS, LEFT, LONGEST_DELAY, LONGEST_STOP
 from .stopping import Bounds
@@ -25,18 +28,38 @@ from .stops import follow_stops
 
 LEAST_WINDOWS = 30  # in the hold-out test; fewer test nothing
 _ROUNDING = 1 + 1e-9  # another processor may sum the same log a little differently
+_REMEDY = "give the logs that it was learned from, or learn it again from these"
 
 
 def check_guarantee(certificate: FenceGuarantee, transitions: Transitions | None) -> None:
     """Confirm all that the guard relies on and, given steps, that the numbers follow from them."""
-    _check_responses(certificate)
-    _check_bounds(certificate)
+    fence, axes = certificate.fence, certificate.axes
+    _require(
+        (fence.drive == HOLONOMIC) == (len(axes) == 2) == (1 <= certificate.all_together <= 3)
+        and (len(axes) == 1 or not any(axis.stopping.pivot for axis in axes))
+        and {axis.stopping.drive for axis in axes} == {fence.drive},
+        "its model is not one of its problem's drive",
+    )
+    for axis in axes:
+        _check_responses(axis)
+        _check_bounds(axis)
+    _require(
+        fence.fits(fence.inner_radius + certificate.standoff),
+        "its error bounds leave the robot no room inside the fence",
+    )
     if transitions is None:
         return
     try:
-        _check_against(certificate, transitions)
+        for axis, steps in zip(axes, steps_by_axis(certificate.problem, transitions), strict=True):
+            _check_against(axis, steps)
     except NoCertificateError as error:
         raise InvalidCertificateError(f"the logs do not support the certificate. {error}") from None
+    commands = usable_steps(certificate.problem, transitions).inputs.T
+    together = covered_effort(commands, certificate.covered, certificate.problem.sample_time)
+    _require(
+        _same(certificate.together, together),
+        f"the logs do not drive and turn at once as the certificate says; {_REMEDY}",
+    )
 
 
 def _require(holds: object, otherwise: str) -> None:
@@ -72,8 +95,11 @@ def _check_responses(certificate: FenceGuarantee) -> None:
         "the covered commands must lie inside input_limits",
     )
     _require(covered[LEFT:].all() and covered[:LEFT].any(), "the robot could not turn and leave")
+    commanded = slice(LEFT if stopping.steers else None)
     _require(
-        (np.array(stopping.top_rates) <= NEARLY * _ROUNDING * np.array(stopping.fastest)).all(),
+        (np.array(stopping.top_rates) <= NEARLY * _ROUNDING * np.array(stopping.fastest))[
+            commanded
+        ].all(),
         "it covers commands for speeds that its log never reached",
     )
     _require(1 <= stopping.together <= 2, "`together` must be 1 to 2")
@@ -94,19 +120,17 @@ def _check_bounds(certificate: FenceGuarantee) -> None:
         LEAST_WINDOWS <= tried <= certificate.samples and 0 <= failed <= MOST_FAILING * tried,
         "its bounds did not pass a hold-out test",
     )
-    _require(
-        certificate.fence.fits(certificate.fence.radius + certificate.standoff),
-        "its error bounds leave the robot no room inside the fence",
-    )
 
 
 def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> None:
     problem, stopping, margin = certificate.problem, certificate.stopping, certificate.margin
-    remedy = "give the logs that it was learned from, or learn it again from these"
-    motion = motion_in(problem, transitions)
+    remedy, steers = _REMEDY, stopping.steers
+    motion = motion_in(problem, transitions, stopping.drive)
     require_whole_stops(stopping, motion)
-    shown = covered_commands(problem, motion, stopping.responses, stopping.saturation)
+    shown = covered_commands(problem, motion, stopping.responses, stopping.saturation, steers)
     hardest = hardest_braking(motion) * _ROUNDING
+    if steers:
+        hardest[LEFT:] = np.inf
     fastest = top_rates(motion)
     braking = [value for response in stopping.responses for value in response.braking]
     for direction, name in enumerate(DIRECTIONS):
@@ -122,10 +146,6 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
             f"going {name}, the logs never brake as hard as the certificate says; {remedy}",
         )
     _require(
-        _same(stopping.together, covered_effort(motion, stopping.covered)),
-        f"the logs do not drive and turn at once as the certificate says; {remedy}",
-    )
-    _require(
         _same(stopping.pivot, motion.pivot), f"in the logs, it turns about another point; {remedy}"
     )
     needed = needed_slacks(stopping, motion, certificate.bounds, margin)
@@ -134,7 +154,7 @@ def _check_against(certificate: FenceGuarantee, transitions: Transitions) -> Non
             slack <= bound.slack * _ROUNDING,
             f"the logs' errors of {name}, with margin {margin:g}, exceed the bound; {remedy}",
         )
-    for channel, response in enumerate(stopping.responses):
+    for channel, response in enumerate(stopping.responses[: 2 - steers]):
         saturation = stopping.saturation[2 * channel : 2 * channel + 2]
         _require(
             not may_hide_a_cap(motion, channel, response.gain, saturation),

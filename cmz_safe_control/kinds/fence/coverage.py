@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ... import capacity
 from ...arrays import Array, Indices
 from ...errors import Cause, InputError, NoCertificateError
+from ...model.fence import CAR, DIFFERENTIAL, HOLONOMIC
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps, why_left_out
@@ -87,13 +88,22 @@ def covered_commands(
     motion: Motion,
     responses: tuple[Response, ...],
     saturation: ArrayLike = UNLIMITED,
+    steers: bool = False,
 ) -> Array:
     """Return the largest command in each direction whose speed the log reached, and braked from."""
     gains = np.array([response.gain for response in responses])[CHANNEL]
     reached = NEARLY * top_rates(motion) / gains
     reached[np.asarray(saturation) <= reached] = np.inf
-    logged = np.minimum(by_direction(motion.commands).max(axis=1), reached)
-    return np.minimum(logged, allowed_commands(problem)) * (hardest_braking(motion) > 0)
+    commands, braked = motion.commands, hardest_braking(motion) > 0
+    if steers:  # steering shows what it does only while the car moves
+        is_moving = np.abs(motion.rates[0]) > _SLOW * top_rates(motion)[:LEFT].max()
+        commands, reached[LEFT:], braked[LEFT:] = (
+            commands * [is_moving | True, is_moving],
+            np.inf,
+            True,
+        )
+    logged = np.minimum(by_direction(commands).max(axis=1), reached)
+    return np.asarray(np.minimum(logged, allowed_commands(problem)) * braked)
 
 
 def may_hide_a_cap(motion: Motion, channel: int, gain: float, saturation: ArrayLike) -> bool:
@@ -112,12 +122,11 @@ def may_hide_a_cap(motion: Motion, channel: int, gain: float, saturation: ArrayL
     return gain < _NEARLY_ONE and bool((gain * largest <= NEARLY * tops).all())
 
 
-def covered_effort(motion: Motion, covered: tuple[float, ...]) -> float:
+def covered_effort(commands: Array, covered: tuple[float, ...], sample_time: float) -> float:
     """Return how hard the log drove and turned at once. Wheels that do both may stop late."""
-    forward, backward, left, right = covered
-    speeds, turns = motion.commands
-    efforts = effort(speeds.clip(-backward, forward), turns.clip(-right, left), covered)
-    return max(float(np.sort(efforts)[-math.ceil(_HELD_SECONDS / motion.sample_time)]), 1.0)
+    most, least = np.reshape(covered, (-1, 2)).T[:, :, None]
+    efforts = effort(commands.clip(-least, most), covered)
+    return max(float(np.sort(efforts)[-math.ceil(_HELD_SECONDS / sample_time)]), 1.0)
 
 
 def allowed_commands(problem: Problem) -> Array:
@@ -139,14 +148,14 @@ def _require_driving(problem: Problem, motion: Motion) -> None:
             )
 
 
-def _require_stops(problem: Problem, motion: Motion) -> None:
+def _require_stops(problem: Problem, motion: Motion, steers: bool) -> None:
     """Refuse a log in which zero never brought the robot to rest: it may coast much further."""
     rates, tops = by_direction(motion.rates), top_rates(motion)[:, None]
     reversing, braked = _reversing(motion), hardest_braking(motion) > 0
     resting = ~reversing[list(OPPOSITE)] & (rates <= _SLOW * tops)
     unhelped = _last(rates >= REAL_DROP * tops) > _last(reversing | (motion.age == 0))
     stopped = braked & (resting & unhelped).any(axis=1)
-    for channel, name in enumerate(problem.inputs):
+    for channel, name in enumerate(problem.inputs[: 2 - steers]):
         pair = np.flatnonzero(channel == CHANNEL)
         if not stopped[pair].any() or (channel == CHANNEL[LEFT] and not braked[pair].all()):
             raise NoCertificateError(
@@ -181,11 +190,11 @@ def _driven(motion: Motion) -> Mask:
     return _commanded(motion) & (tops > _IDLE * tops.reshape(2, 2).max(axis=1)[CHANNEL])
 
 
-def motion_in(problem: Problem, transitions: Transitions) -> Motion:
+def motion_in(problem: Problem, transitions: Transitions, drive: str = DIFFERENTIAL) -> Motion:
     """Return the motion in a log that shows a robot driving, turning and stopping."""
     transitions = usable_steps(problem, transitions)
     try:
-        return _motion_in(problem, transitions)
+        return _motion_in(problem, transitions, drive)
     except NoCertificateError as error:
         if error.cause is not Cause.EXCITATION or len(transitions.left_out or ()) <= _MANY * len(
             transitions
@@ -199,7 +208,7 @@ def motion_in(problem: Problem, transitions: Transitions) -> Motion:
         ) from None
 
 
-def _motion_in(problem: Problem, transitions: Transitions) -> Motion:
+def _motion_in(problem: Problem, transitions: Transitions, drive: str) -> Motion:
     count, seconds = len(transitions), len(transitions) * problem.sample_time
     if count < _LEAST_STEPS or seconds < _LEAST_SECONDS:
         raise NoCertificateError(
@@ -210,7 +219,9 @@ def _motion_in(problem: Problem, transitions: Transitions) -> Motion:
     motion = Motion.of(problem, transitions, 0j)
     _require_driving(problem, motion)
     require_agreement(problem, motion)
-    _require_stops(problem, motion)
+    _require_stops(problem, motion, drive == CAR)
+    if drive == HOLONOMIC:  # it turns about any point
+        return motion
     return Motion.of(problem, transitions, find_pivot(motion))
 
 

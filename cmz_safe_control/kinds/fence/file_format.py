@@ -3,9 +3,12 @@
 from dataclasses import fields, replace
 
 from ...common.entries import Entry
+from ...errors import InputError
+from ...model.fence import HOLONOMIC
 from ...model.problem import Problem
 from .bounds import HoldOut
 from .certificate import FenceCertificate
+from .holonomic import SIDEWAYS, axis_problem
 from .response import DIRECTIONS, Response
 from .stopping import Bound, Bounds, Stopping, Tail
 
@@ -20,12 +23,26 @@ KEYS = (
     "jump",
     "responses",
 )
-KEYS_OF_FORMAT_3 = ("tail", "saturation")
+_OPTIONAL = ("tail", "saturation")
+KEYS_OF_FORMAT_3 = (*_OPTIONAL, "sideways", "all_together")
 _CHANNELS = ("speed", "turn_rate")
 
 
 def read(root: Entry, problem: Problem) -> FenceCertificate:
     """Return the certificate in a file whose keys are known to be the right ones."""
+    assert problem.fence is not None
+    drive = problem.fence.drive
+    certificate = _axis(root, problem, drive)
+    if drive != HOLONOMIC:
+        if root["sideways"].given or root["all_together"].given:
+            raise InputError("sideways and all_together are for a holonomic drive only")
+        return certificate
+    root["sideways"].check_keys((*KEYS, *_OPTIONAL))
+    sideways = _axis(root["sideways"], axis_problem(problem, SIDEWAYS), drive)
+    return replace(certificate, sideways=sideways, all_together=root["all_together"].number())
+
+
+def _axis(root: Entry, problem: Problem, drive: str) -> FenceCertificate:
     root["responses"].check_keys(_CHANNELS)
     root["bounds"].check_keys(Bounds._fields)
     root["held_back"].check_keys(HoldOut._fields)
@@ -37,6 +54,7 @@ def read(root: Entry, problem: Problem) -> FenceCertificate:
         tuple(root["fastest"].vector(len(DIRECTIONS)).tolist()),
         root["together"].number(),
         complex(*_pair(root["pivot"])),
+        drive=drive,
     )
     if root["saturation"].given:
         saturation = root["saturation"].vector(len(DIRECTIONS))

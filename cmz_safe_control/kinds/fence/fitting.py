@@ -16,6 +16,7 @@ from ...model.problem import Problem
 from .coverage import hardest_braking, may_hide_a_cap
 from .motion import Motion
 from .response import LONGEST_DELAY, UNLIMITED, Response
+from .steering import fit_steering
 
 _SEGMENT, _SEGMENTS = 500, 8  # a long log is fitted on its best excited segments, of so many steps
 
@@ -47,14 +48,18 @@ class _Trace(NamedTuple):
 
 
 def fit_responses(
-    problem: Problem, motion: Motion
+    problem: Problem, motion: Motion, steers: bool
 ) -> tuple[tuple[Response, ...], tuple[float, ...]]:
     """Return the responses, braking no harder than the log shows, and the saturating commands."""
     seen = hardest_braking(motion).reshape(2, 2)
     # A direction that was never driven is never commanded, but noise still needs some value.
     seen = np.where(seen > 0, seen, seen.max(axis=1, keepdims=True))
-    responses, saturation = zip(*(_fit(problem, motion, k, seen[k]) for k in (0, 1)), strict=True)
-    return responses, tuple(np.concatenate(saturation).tolist())
+    speed = _fit(problem, motion, 0, seen[0])
+    if steers:
+        turn = fit_steering(problem, motion), np.full(2, UNLIMITED)
+    else:
+        turn = _fit(problem, motion, 1, seen[1])
+    return (speed[0], turn[0]), tuple(np.r_[speed[1], turn[1]].tolist())
 
 
 def _fit(problem: Problem, motion: Motion, channel: int, seen: Array) -> tuple[Response, Array]:

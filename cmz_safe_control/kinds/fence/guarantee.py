@@ -1,13 +1,14 @@
 """What a fence's certificate states, and how far from the fence that keeps the robot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...model.fence import SPEED, Fence
 from ...model.problem import DisturbanceEstimate, Problem
 from ..base.certificate import AnyCertificate
 from .bounds import HoldOut
+from .holonomic import AHEAD, axis_problem
 from .motion import pose_error
 from .response import LEFT, RIGHT
 from .stopping import LEVER, Bounds, Stopping, Tail
@@ -16,6 +17,7 @@ from .stopping import LEVER, Bounds, Stopping, Tail
 # so that turning and leaving are still certified there. That reserve keeps within these, or
 # within the errors at rest where they are larger.
 LEAST_RESERVE, _MOST_RESERVE = 0.01, 0.05  # m
+APPROACH_RESERVE = 0.005  # m, for the same purpose, with a footprint or sensors
 # When states stop coming, a controller holds its command this many samples too long by default.
 HELD = 2
 NO_TAIL = Tail()
@@ -29,7 +31,8 @@ class FenceGuarantee(AnyCertificate):
     That holds after each command that its guard certifies. The geometry is exact or errs outwards;
     how the robot stops is estimated from a log. A step whose place or yaw is further than `jump`
     from what its rates say is a skid or a jump of the localisation, about which
-    nothing is guaranteed.
+    nothing is guaranteed. A holonomic robot has a second guarantee for its `sideways` axis, and
+    `all_together` is then what `Stopping.together` is, for its three commands.
     """
 
     fenced: Problem
@@ -39,6 +42,26 @@ class FenceGuarantee(AnyCertificate):
     held_back: HoldOut
     samples: int
     tail: Tail = NO_TAIL
+    sideways: "FenceGuarantee | None" = None
+    all_together: float = 0.0
+
+    @cached_property
+    def axes(self) -> tuple["FenceGuarantee", ...]:
+        """The guarantee of each axis along which the robot drives."""
+        if self.sideways is None:
+            return (self,)
+        return replace(self, fenced=axis_problem(self.fenced, AHEAD), sideways=None), self.sideways
+
+    @cached_property
+    def covered(self) -> tuple[float, ...]:
+        """The largest positive and negative value of each command that is passed."""
+        speeds = (value for axis in self.axes for value in axis.stopping.covered[:LEFT])
+        return *speeds, *self.stopping.covered[LEFT:]
+
+    @property
+    def together(self) -> float:
+        """The largest `effort` of all commands that is passed."""
+        return self.all_together or self.stopping.together
 
     @property
     def problem(self) -> Problem:
@@ -89,8 +112,21 @@ class FenceGuarantee(AnyCertificate):
 
     @property
     def standoff(self) -> float:
-        """The gap from the rim to the fence at which a slow robot is stopped, in metres."""
+        """The gap from the body to the fence at which a slow robot is stopped, in metres.
+
+        The errors of a localiser or a laser come on top.
+        """
+        if not self.fence.is_plain:
+            slack = max(axis.bounds.travel.slack for axis in self.axes)
+            return slack + self.bounds.drift.slack + self.sensor_errors[0] + APPROACH_RESERVE
         return self.required_clearance() + self.reserve - self.fence.radius
+
+    def stopping_distance(self, direction: int, rate: float | None = None) -> float:
+        """Return the worst travel after a last command at a steady speed; by default, the top."""
+        slack, share = self.bounds.travel
+        turn = max(map(self.stopping.full_travel, (LEFT, RIGHT)))
+        travel = (1 + share) * self.stopping.full_travel(direction, rate)
+        return slack + travel + share * LEVER * turn + self.tail.travel
 
     def required_clearance(
         self,

@@ -1,7 +1,10 @@
 """From a problem with a fence, and a log of driving, to a certificate."""
 
+from dataclasses import replace
+
 from ... import capacity
 from ...errors import Cause, InputError, NoCertificateError
+from ...model.fence import CAR
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
@@ -18,6 +21,7 @@ from .coverage import (
     top_rates,
 )
 from .fitting import fit_responses
+from .holonomic import AHEAD, PREFIXES, SIDEWAYS, axis_problem, steps_by_axis
 from .motion import Motion
 from .stopping import Stopping
 from .stops import follow_stops
@@ -29,26 +33,46 @@ def learn(
     """Return how this robot stops, with bounds on the errors that passed a hold-out test."""
     if method != "exact" or contraction is not None:
         raise InputError("a fence has no method or contraction to choose; leave them out")
-    assert isinstance(problem.disturbance, DisturbanceEstimate)
     assert problem.fence is not None
     if (corners := sum(map(len, problem.fence.rings()))) > capacity.MAX_BORDER_CORNERS:
         raise InputError(
             f"fence.keep_out: the zones cross so often that the ground they leave has {corners:,} "
             f"corners, and the limit is {capacity.MAX_BORDER_CORNERS:,}; merge or simplify them"
         )
-    margin = problem.disturbance.margin
-    motion = motion_in(problem, transitions)
-    responses, saturation = fit_responses(problem, motion)
-    covered = tuple(covered_commands(problem, motion, responses, saturation).tolist())
+    fence, by_axis = problem.fence, steps_by_axis(problem, transitions)
+    if len(by_axis) == 1:
+        return _learn_axis(problem, by_axis[0], fence.drive)
+    axes = []
+    for axis, steps in enumerate(by_axis):
+        try:
+            axes.append(_learn_axis(axis_problem(problem, axis), steps, fence.drive))
+        except NoCertificateError as error:
+            error.args = (PREFIXES[axis].capitalize() + str(error),)
+            raise
+    certificate = replace(axes[AHEAD], fenced=problem, sideways=axes[SIDEWAYS])
+    commands = usable_steps(problem, transitions).inputs.T
+    together = covered_effort(commands, certificate.covered, problem.sample_time)
+    if not fence.fits(fence.inner_radius + certificate.standoff):
+        raise NoCertificateError(_too_small(certificate), Cause.DISTURBANCE)
+    return replace(certificate, all_together=together)
+
+
+def _learn_axis(problem: Problem, transitions: Transitions, drive: str) -> FenceCertificate:
+    assert isinstance(problem.disturbance, DisturbanceEstimate)
+    margin, steers = problem.disturbance.margin, drive == CAR
+    motion = motion_in(problem, transitions, drive)
+    responses, saturation = fit_responses(problem, motion, steers)
+    covered = tuple(covered_commands(problem, motion, responses, saturation, steers).tolist())
     stopping = Stopping(
         problem.sample_time,
         problem.input_delay,
         responses,
         covered,
         tuple(top_rates(motion).tolist()),
-        covered_effort(motion, covered),
+        covered_effort(motion.commands, covered, problem.sample_time),
         motion.pivot,
         saturation,
+        drive,
     )
     require_whole_stops(stopping, motion)
     bounds, tail = follow_stops(stopping, estimate_bounds(stopping, motion, margin), motion, margin)
@@ -65,10 +89,17 @@ def learn(
     return certificate
 
 
+def _too_small(certificate: FenceCertificate) -> str:
+    return (
+        f"The fence is too small for this robot: its errors need {certificate.standoff:.2g} m "
+        "between its rim and the fence, on every side. Draw the fence larger, or measure the pose "
+        "better."
+    )
+
+
 def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
     """Refuse bounds that failed their test, or that leave the robot no room."""
     failed, tried = certificate.held_back
-    standoff = certificate.standoff
     if tried < LEAST_WINDOWS:
         raise NoCertificateError(
             f"The log has too little driving to test the error bounds on. {ADVICE}",
@@ -82,12 +113,8 @@ def _require_use(certificate: FenceCertificate, motion: Motion) -> None:
             "Record longer, with the same load and floor throughout, or raise "
             "disturbance.estimate.margin."
         )
-    elif not certificate.fence.fits(certificate.fence.radius + standoff):
-        cause = Cause.DISTURBANCE
-        trouble = (
-            f"The fence is too small for this robot: its errors need {standoff:.2g} m between its "
-            "rim and the fence, on every side. Draw the fence larger, or measure the pose better."
-        )
+    elif not certificate.fence.fits(certificate.fence.inner_radius + certificate.standoff):
+        cause, trouble = Cause.DISTURBANCE, _too_small(certificate)
     else:
         return
     origin = motion.steps.origin(worst_step(certificate.stopping, motion))
@@ -102,8 +129,8 @@ class FenceDiagnosis(Diagnosis[FenceCertificate]):
     """Says what became of the steps that the log's rates do not explain."""
 
     def review(self, certificate: FenceCertificate, transitions: Transitions) -> Review:
-        steps = usable_steps(certificate.problem, transitions)
-        motion = Motion.of(certificate.problem, steps, certificate.stopping.pivot)
+        steps = steps_by_axis(certificate.problem, transitions)[AHEAD]
+        motion = Motion.of(certificate.axes[AHEAD].problem, steps, certificate.stopping.pivot)
         sorts = {
             "are skids, and count as motion": motion.outliers & ~motion.jumps,
             "were taken for jumps of the localisation, and left out": motion.jumps,

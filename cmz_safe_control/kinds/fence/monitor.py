@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from .response import DIRECTIONS, FORWARD, LEFT, advance, stacked
+from .response import DIRECTIONS, FORWARD, LEFT
 from .stopping import SIZES, Bounds, Stopping, Tail
 
 _DRIFT = len(DIRECTIONS)  # its row, after those of the directions
@@ -35,7 +35,7 @@ class TravelMonitor:
     """
 
     def __init__(self, stopping: Stopping, bounds: Bounds, tail: Tail) -> None:
-        self._models, self._horizon = stacked(stopping.models), stopping.horizon
+        self._stopping, self._horizon = stopping, stopping.horizon
         rows = np.array([bounds.travel] * 2 + [bounds.turn] * 2 + [bounds.drift])
         self._slack, self._allowed = rows[:, :1], np.eye(*SIZES.shape) + rows[:, 1:] * SIZES
         if tail.decay:  # the part of a tail that can fall inside a window
@@ -51,6 +51,8 @@ class TravelMonitor:
         self._drift = np.zeros(self._horizon, dtype=complex)
         self._oldest = 0
         self._bounds = self._moved.copy()
+        # The coming step's commands, and its most travel.
+        self._expected: tuple[Array, Array] = self._rates, self._rates
         self.forget()
 
     def forget(self) -> None:
@@ -79,10 +81,11 @@ class TravelMonitor:
             self._predicted[:, column] = self._moved[:, column] = self._drift[column] = 0.0
         self._step = self._opening = None
         commands = np.array(acting)[:, None]
-        self._rates, self._targets, most = advance(
-            self._models, self._rates, self._targets, commands
+        self._rates, self._targets, most = self._stopping.advance(
+            self._rates, self._targets, commands
         )
         self._predicted += most
+        self._expected = commands, most
         self._bounds = self._slack + self._allowed @ self._predicted
         self._room = (self._bounds - self._moved).min(axis=1).tolist()
 
@@ -111,5 +114,8 @@ class TravelMonitor:
 
     def _move(self, travel: float, drift: complex, turn: float) -> None:
         self._moved[:_DRIFT] += np.array([[travel], [-travel], [turn], [-turn]])
+        if self._stopping.steers:
+            self._predicted[LEFT:] += self._stopping.steered(*self._expected, travel)
+            self._bounds = self._slack + self._allowed @ self._predicted
         self._drift += drift
         np.abs(self._drift, out=self._moved[_DRIFT])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...model.usable_steps import usable_steps
 from ..base.online import RefittingAdapter
 from .bounds import MOST_FAILING, try_bounds
 from .certificate import FenceCertificate
+from .holonomic import steps_by_axis
 from .learn import learn
 from .motion import Motion
 from .response import LEFT
@@ -23,28 +23,27 @@ class FenceAdapter(RefittingAdapter[FenceCertificate]):
 
     def is_better(self, candidate: FenceCertificate) -> bool:
         held = self.certificate
-        steps = usable_steps(held.problem, self.offline)
-        motion = Motion.of(held.problem, steps, held.stopping.pivot)
-        failed, tried = try_bounds(held.stopping, held.bounds, motion)
-        rolls_further = candidate.tail.travel > _FURTHER * held.tail.travel + _LEAST_GROUND
-        if failed > MOST_FAILING * tried or rolls_further:
-            return True  # the robot has changed, and a longer stop that is true beats a false one
-        speeds = held.stopping.top_rates[:LEFT]
-        old, new = (np.array(_costs(certificate, speeds)) for certificate in (held, candidate))
-        covered, covers = (
-            np.r_[stopping.covered, stopping.together]
-            for stopping in (held.stopping, candidate.stopping)
-        )
+        by_axis = steps_by_axis(held.problem, self.offline)
+        for old_axis, new_axis, steps in zip(held.axes, candidate.axes, by_axis, strict=True):
+            motion = Motion.of(old_axis.problem, steps, old_axis.stopping.pivot)
+            failed, tried = try_bounds(old_axis.stopping, old_axis.bounds, motion)
+            rolls_further = new_axis.tail.travel > _FURTHER * old_axis.tail.travel + _LEAST_GROUND
+            if failed > MOST_FAILING * tried or rolls_further:
+                return True  # the robot has changed, and a true longer stop beats a false one
+        old, new = (np.array(_costs(certificate, held)) for certificate in (held, candidate))
+        covered, covers = (np.r_[one.covered, one.together] for one in (held, candidate))
         scatter = np.maximum(_CLEARLY * old, _LEAST_GROUND)
         if (new > old + scatter).any() or (covers < covered).any():
             return False
         return bool((new < old - scatter).any() or (covers > (1 + _CLEARLY) * covered).any())
 
 
-def _costs(certificate: FenceCertificate, speeds: list[float]) -> list[float]:
-    """Return the ground that a certificate gives up at rest, and at these speeds."""
+def _costs(certificate: FenceCertificate, held: FenceCertificate) -> list[float]:
+    """Return the ground that a certificate gives up at rest, and at the top speeds of another."""
     standoff = certificate.standoff
     stops = (
-        certificate.stopping_distance(direction, speed) for direction, speed in enumerate(speeds)
+        axis.stopping_distance(direction, speed)
+        for axis, other in zip(certificate.axes, held.axes, strict=True)
+        for direction, speed in enumerate(other.stopping.top_rates[:LEFT])
     )
     return [standoff, *(standoff + distance for distance in stops)]

@@ -1,240 +1,302 @@
-"""Whether a robot can still stop inside its fence after a command, and how much of it is safe.
+"""How much of a command leaves the robot's whole stop in free space.
 
-After the command come zeros. The robot then travels at most `ahead` in the command's direction
-and `behind` in the other, while its heading keeps within `spread` of some middle. Its centre so
-stays within a margin of two sectors, one ahead and one behind: docs/fence.md derives that.
+The command is scaled as a whole, so its path keeps its curvature. A larger share has a larger
+swept set, so a few tries find nearly the largest that fits.
 """
 
-import cmath
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ...model.fence import SPEED, TURN_RATE, YAW
-from .clearance import Border, edge_names, ground_within
-from .coverage import NEARLY
-from .guarantee import HELD, LEAST_RESERVE, FenceGuarantee
-from .motion import place_of
-from .response import BACKWARD, DIRECTIONS, FORWARD, LEFT, OPPOSITE, RIGHT, travel_to_rest
-from .stopping import VEER
-from .tail import RemainingTail
+import numpy as np
 
-_ON_THE_LINE = 1e-3  # m: nearer than this, the side that the border is on means nothing
-_HALVINGS = 7  # of the range of speeds; the last, under a hundredth of it, is not worth sending
-_LEVELS = 16  # of rate, in the table of travels
+from ...arrays import Array
+from ...model.fence import YAW, X, Y
+from ...model.grid import Places
+from .axis import Axis
+from .choice import Choice
+from .coverage import allowed_commands
+from .envelope import Drive, Envelope
+from .guarantee import APPROACH_RESERVE, HELD, FenceGuarantee
+from .obstacles.edges import Edges, Nearby
+from .obstacles.ground import MAP
+from .obstacles.surroundings import UNSEEN, Surroundings
+from .response import BACKWARD, FORWARD, LEFT
+from .stopping import effort
+from .swept_set import Body
+
+_LEAST_SHARE = 1 / 64  # of a command; less is not worth sending
+_TRIES, _CLOSE_ENOUGH = 4, 0.004  # in the search for a share, and metres of room left unused
+_TOO_NEAR = 0.001  # metres of room, under which an edge only asks that the robot comes no nearer
+_ROUNDING, _NO_NEARER = 1e-9, 1e-6
+_SCAN_REACH = 1.5  # times the longest stop
+_WAY_BACK_SPEED = 0.1  # m/s, away from an edge, or on the wrong side of a polygon or a mask
 
 
-class Plan(NamedTuple):
-    """The speed that may go with a turn command, and the polygon that lowered it.
+class _Limit(NamedTuple):
+    """The share of a command that may go, whether its stop fits, and what is in the way."""
 
-    It is `safe` if the stop after it is inside the fence. It is `harmless` if it is safe, or takes
-    a robot that is already too near no nearer, or the robot is at rest. `rolling` is not at rest.
-    """
-
-    speed: float
-    safe: bool
-    harmless: bool
-    rolling: bool
-    limit: str = ""
+    share: float
+    is_safe: bool
+    name: str = ""
+    place: complex | None = None
 
 
 class Planner:
-    """Follows the commands sent, and judges the next from the last state seen.
+    """Decides for any footprint, drive and sources. `docking_speed` is as in `Guard.dock`."""
 
-    `widening` multiplies every travel and error. `acting` and `targets` are as in `Direction`.
-    """
-
-    def __init__(self, guarantee: FenceGuarantee) -> None:
-        stopping, bounds, fence = guarantee.stopping, guarantee.bounds, guarantee.fence
-        self._stopping, self._bounds, self._models = stopping, bounds, stopping.models
-        self._clearance, self._reserve = guarantee.required_clearance, guarantee.reserve
-        _, self._yaw_error, speed_error = guarantee.sensor_errors
-        self.tail = RemainingTail(guarantee) if any(guarantee.tail) else None
-        self._saturation = stopping.saturation
-        # Less travel than this is what noise makes of a robot at rest.
-        noise = max(
-            stopping.full_travel(direction, 2 * speed_error) for direction in (FORWARD, BACKWARD)
-        )
-        self._resting_travel = max(LEAST_RESERVE, noise, bounds.travel.slack)
-        self._border = Border(fence.region)
-        self._names = edge_names(fence, self._border)
-        self._home = Border(ground_within(fence, fence.radius + guarantee.standoff))
-        known = list(map(max, stopping.top_rates, stopping.fastest))
-        self._fastest = [
-            rate + (NEARLY - 1) * max(rate, known[OPPOSITE[direction]])
-            for direction, rate in enumerate(known)
-        ]
-        self._longest = [
-            [
-                (1 + bounds[direction // 2].share)
-                * stopping.full_travel(direction, fastest * level / _LEVELS, HELD)
-                + guarantee.tail[direction // 2]
-                for level in range(_LEVELS + 1)
-            ]
-            for direction, fastest in enumerate(self._fastest)
-        ]
+    def __init__(self, guarantee: FenceGuarantee, axes: Sequence[Axis]) -> None:
+        self._guarantee, self._axes, fence = guarantee, axes, guarantee.fence
+        self._drive = Drive(guarantee, [axis.braking for axis in axes])
+        self._pivot = guarantee.stopping.pivot
+        self._body = Body(fence, self._pivot)
+        self._at_rest = self._body.support(Envelope())
+        self._stop = (0.0,) * len(guarantee.problem.inputs)
+        self._allowed = allowed_commands(guarantee.problem).tolist()
+        self._moving_obstacles, self._blind_speed = bool(fence.obstacle_speed), fence.blind_speed
+        self.surroundings = Surroundings(guarantee, self._scan_reach())
+        self.docking_speed = 0.0
         self.reset()
 
     def reset(self) -> None:
-        """Forget the commands so far, and any widening."""
-        self.widening = 1.0
-        self._sent = [deque([0.0] * delay, maxlen=delay) for delay in self._stopping.delays]
-        self.targets, self.acting, self.rates = ([0.0] * len(DIRECTIONS) for _ in range(3))
-        self._place, self._yaw = 0j, 0.0
+        """Forget the past commands."""
+        self._is_stopping_safely = False  # only zeros have followed a certified command
+        self._chosen: tuple[tuple[float, ...], complex | None] = self._stop, None
 
-    def assume_steady(self, state: Sequence[float]) -> None:
-        """Allow that the commands which are not known asked for these rates, and left a tail."""
-        if self.tail:
-            self.tail.forget()
-        for direction, rate in enumerate(_by_direction(state[SPEED], state[TURN_RATE])):
-            sent, command = self._sent[direction], rate / self._models[direction].gain
-            sent.extend([max(command, earlier) for earlier in sent])
+    def see(self, state: list[float], follows: bool) -> None:
+        """Take the next measurement, once the axes have it."""
+        self._drive.see()
+        self._is_stopping_safely &= follows and not any(axis.upset for axis in self._axes)
+        places, yaws = zip(*(axis.pose.jump for axis in self._axes), strict=True)
+        jump = (sum(places), max(yaws)) if follows else None
+        self.surroundings.follow(complex(state[X], state[Y]), state[YAW], jump)
 
-    def see(self, state: Sequence[float]) -> None:
-        """Take the next measurement."""
-        self._place, self._yaw = place_of(state, self._stopping.pivot), state[YAW]
-        self.rates = _by_direction(state[SPEED], state[TURN_RATE])
-
-    def sent(self, speed: float, turn: float) -> None:
+    def sent(self, command: tuple[float, ...], fits: bool, certified: bool) -> None:
         """Take the command that went out."""
-        for index, command in enumerate(map(min, _by_direction(speed, turn), self._saturation)):
-            model, sent = self._models[index], self._sent[index]
-            if command and self.tail:
-                self.tail.commanded(index, self._reach(index, command))
-            self.acting[index] = acting = max(command, *sent)
-            self.targets[index] = max(model.gain * acting, self.targets[index] - model.ramp)
-            sent.append(command)
+        self._is_stopping_safely &= self._is_stop(command)
+        self._is_stopping_safely |= certified
 
-    def too_fast(self) -> str:
-        """Return a direction in which the robot may be faster than the log covered, if any."""
-        for name, rate, target, most in zip(
-            DIRECTIONS, self.rates, self.targets, self._fastest, strict=True
+    def choose(self, nominal: tuple[float, ...]) -> Choice:
+        """Return as much of a nominal command as is safe."""
+        command, limit = self._covered(nominal)
+        name, cause = self.surroundings.missing()
+        if name:
+            self._chosen = self._stop, None
+            return Choice(self._stop, False, name, cause)
+        found = self._limited(command)
+        cause = "" if found.is_safe else _too_near(found.name)
+        if self.docking_speed and found.share < (slow := self._slowed(command, self.docking_speed)):
+            docking = self._limited(command, slow, is_docking=True)
+            found = docking if docking.share >= found.share else found
+            found, cause = found._replace(is_safe=False), "the robot is docking"
+        chosen = self._drive.scaled(command, found.share)
+        if not (found.is_safe or found.share):
+            # A car that brakes can still steer into a wall.
+            is_safe = any(chosen) and self._limited(self._stop).is_safe
+            chosen, found = self._stop, found._replace(is_safe=is_safe)
+        if self._is_stop(chosen) and (found.is_safe or self._stop_still_holds()):
+            cause = ""
+        self._chosen = chosen, found.place
+        return Choice(chosen, found.is_safe, found.name if chosen != command else limit, cause)
+
+    def drawing(self) -> dict[str, list[Places]]:
+        """Return the body, the last answer's swept set and what limited it, in the pose's frame."""
+        command, place = self._chosen
+        swept = self._body.outlines(self._body.support(self._drive.envelope(command)))
+        curves = {"footprint": self._body.outlines(self._at_rest), "swept_stop": swept}
+        curves["limit"] = [] if place is None else [np.array([place])]
+        return {name: [one + self._pivot for one in own] for name, own in curves.items()}
+
+    def _covered(self, nominal: tuple[float, ...]) -> tuple[tuple[float, ...], str]:
+        """Return as much of a command as the input limits allow and the log covered."""
+        guarantee, drive, limit = self._guarantee, self._drive, ""
+        covered, command = guarantee.covered, nominal
+        for name, most in (
+            ("input_limits", self._allowed),
+            ("the range of commands in the log", covered),
         ):
-            if rate > most or target > most:
-                return name
-        return ""
+            ends = [most[2 * place + (value < 0)] for place, value in enumerate(command)]
+            shares = [end / abs(value) for end, value in zip(ends, command, strict=True) if value]
+            if min(shares, default=1.0) < 1:
+                speeds = shares[: bool(command[0])] if drive.steers else shares
+                command, limit = drive.scaled(command, min([1.0, *speeds])), name
+                command = tuple(map(math.copysign, map(min, map(abs, command), ends), command))
+        if (total := effort(command, covered)) > guarantee.together + _ROUNDING:
+            fixed = effort(drive.scaled(command, 0.0), covered)
+            command = drive.scaled(command, (guarantee.together - fixed) / (total - fixed))
+            limit = "the range of commands in the log"
+        if any(
+            value * axis.pose.stalled > 0 for value, axis in zip(command, self._axes, strict=False)
+        ):
+            return drive.scaled(command, 0.0), "a pose that does not move"
+        return command, limit
 
-    def depth(self) -> float:
-        """Return the centre's distance from the border, which is negative on the wrong side."""
-        if self._border.place != self._place:
-            self._border.look_from(self._place)
-        return self._border.depth
+    def _limited(
+        self, command: tuple[float, ...], most: float = 1.0, is_docking: bool = False
+    ) -> _Limit:
+        """Return the largest share up to `most` that every source allows."""
+        surroundings, pivot = self.surroundings, self._pivot
+        place, heading = surroundings.in_ground(self._body.inner_point)
+        forbidding = surroundings.ground.forbidding(place)
+        if is_docking and forbidding == MAP:
+            forbidding = ""
+        if forbidding:
+            most = min(most, self._way_back(command, forbidding, place, heading))
+        swept = self._swept(command, most)
+        reach = float(swept[0].max())
+        sources = surroundings.obstacles(pivot, reach)
+        sources = [
+            edges
+            for edges in sources
+            if edges.name != forbidding
+            and not (is_docking and (edges.name == MAP or edges.name.startswith("fence.scans")))
+        ]
+        found = self._within(sources, command, most, swept)
+        if forbidding:
+            found = _Limit(found.share, False, forbidding)
+        if is_docking or not surroundings.has_unseen_space(reach):
+            return found
+        swept, seen = swept if found.share == most else self._swept(command, found.share), None
+        for frontier in surroundings.frontiers(pivot, self._body.inner_point):
+            own = self._within(frontier, command, found.share, swept)
+            if own.is_safe and own.share == found.share:
+                return found
+            seen = max(own, seen or own, key=lambda limit: (limit.share, limit.is_safe))
+        seen = seen or _Limit(0.0, False, UNSEEN)
+        blind = min(found.share, self._slowed(command, self._blind_speed))
+        if seen.share < blind:
+            return seen._replace(share=blind, is_safe=False)
+        tighter = seen if seen.share < found.share or found.is_safe else found
+        return tighter._replace(is_safe=seen.is_safe and found.is_safe)
 
-    def plan(self, speed: float, turn: float) -> Plan:
-        """Return as much of the speed as may go with this turn. Both must be covered commands."""
-        if self._in_the_open(speed, turn):
-            return Plan(speed, True, True, True)
-        left, right = self._reach(LEFT, max(turn, 0.0)), self._reach(RIGHT, max(-turn, 0.0))
-        direction = FORWARD if speed >= 0 else BACKWARD
-        facing = self._yaw + math.pi * (direction == BACKWARD)
-        middle = facing + (left - right) / 2
-        coasting, behind = self._reach(direction, 0.0), self._reach(OPPOSITE[direction], 0.0)
-        ahead = wanted = self._reach(direction, abs(speed)) if speed else coasting
-        slack, share = self._bounds.turn
-        travel = (ahead + behind) / (1 + self._bounds.travel.share)
-        yaw_bound = self.widening * slack + share * VEER * travel + self._yaw_error
-        spread = (left + right) / 2 + yaw_bound
+    def _within(
+        self,
+        sources: list[Edges],
+        command: tuple[float, ...],
+        most: float,
+        swept: tuple[Array, float],
+    ) -> _Limit:
+        """Return the largest share up to `most` that keeps clear of some edges.
 
-        depth = self.depth()
-        at_rest = self._clearance(self.widening)
-        turning = left + right
-        if self.tail:  # the travel's tail already holds what late turning adds to it
-            turning = self._predicted(LEFT, max(turn, 0.0)) + self._predicted(
-                RIGHT, max(-turn, 0.0)
-            )
-        margin = self._clearance(
-            self.widening, coasting + behind, turning, min(ahead, behind), spread
-        )
-        if depth > margin:  # drift grows with speed: let it have half of what is spare
-            ahead = min(ahead, coasting + (depth - margin) / 2 / self._bounds.drift.share)
-        margin += (ahead - coasting) * self._bounds.drift.share
-
-        ahead, edge = self._room(middle, spread, margin, ahead)
-        fits = (
-            coasting <= ahead and behind <= self._room(middle + math.pi, spread, margin, behind)[0]
-        )
-        straight, edge_in_front = self._room(facing, 0.0, at_rest + self._reserve, ahead)
-        if straight < wanted:
-            speed = math.copysign(self._command_for(direction, abs(speed), straight), speed) + 0.0
-        edge = next((e for e in (edge_in_front, edge) if e >= 0), self._border.nearest_edge)
-        if self.tail and not turn:  # going straight cannot swing the tail towards the fence
-            coasting, behind = self._predicted(FORWARD, 0.0), self._predicted(BACKWARD, 0.0)
-        rolling = max(coasting, behind) > self._resting_travel
-        safe = fits and depth > margin
-        return Plan(speed, safe, fits or not rolling, rolling, self._names[edge])
-
-    def _in_the_open(self, speed: float, turn: float) -> bool:
-        """Say whether the stop ends short of the fence whatever the heading: the quick, usual case.
-
-        A table gives each direction's travel as if the largest of its rates and commands were
-        steady.
+        An edge that is already too near allows, uncertified, what brings the robot no nearer to it.
         """
-        longest = []
-        for direction, command in enumerate(map(min, _by_direction(speed, turn), self._saturation)):
-            wanted = self._models[direction].gain * max(command, *self._sent[direction])
-            rate = max(wanted, self.rates[direction], self.targets[direction])
-            if rate > self._fastest[direction]:
-                return False
-            level = math.ceil(rate / self._fastest[direction] * _LEVELS)
-            longest.append(self.widening * self._longest[direction][level])
-        forward, backward, left, right = longest
-        margin = self._clearance(
-            self.widening, forward + backward, left + right, min(forward, backward), math.pi
+        nearby = Nearby.of(sources, self._body.normals, *swept) if sources else None
+        if nearby is None or (gaps := nearby.gaps(*swept)).min() >= 0:
+            return _Limit(most, True)
+        name, place = nearby.source_of(int(gaps.argmin()))
+        edges, at_most = nearby.only(gaps < 0), gaps[gaps < 0]
+        at_least = edges.gaps(*self._swept(command, most * _LEAST_SHARE))
+        stopping = (
+            edges.gaps(*self._swept(command, 0.0)) if at_least.min() < _TOO_NEAR else at_least
         )
-        needed = max(forward, backward) + margin + self._reserve
-        # The border is at most as much nearer as the robot has moved since it was measured.
-        moved = abs(self._place - self._border.place)
-        return self._border.depth - moved > needed or self.depth() > needed
+        is_near = stopping < _TOO_NEAR
+        far, ends = edges, (at_least, at_most)
+        if is_near.any():
+            far, ends = edges.only(~is_near), (at_least[~is_near], at_most[~is_near])
+        share = _largest(lambda share: far.gaps(*self._swept(command, share)), most, *ends)
+        is_leaving = (place * complex(*command[:-1]).conjugate()).real < 0
+        if is_leaving and share < (slow := min(most, self._slowed(command, _WAY_BACK_SPEED))):
+            # The errors of any motion reach an edge that is near enough, even one behind.
+            blocking = edges.only(edges.gaps(*self._swept(command, slow)) < 0)
+            if self._no_nearer(blocking, command, slow) == slow:
+                return _Limit(slow, not len(blocking.errors), name, place)
+        if far is edges:
+            return _Limit(share, True, name, place)
+        share = share and self._no_nearer(edges.only(is_near), command, share)
+        return _Limit(share, bool(stopping.min() >= 0 and not share), name, place)
 
-    def _room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
-        """Return how far, up to `most`, the robot may go on these headings, and the edge there."""
-        if not most:
-            return 0.0, -1
-        if self._border.depth > _ON_THE_LINE:
-            # A sector of more than half a circle is not convex, so a path can cut across its back.
-            return self._border.room(
-                heading, spread if spread < math.pi / 2 else math.pi, gap, most
-            )
-        if self._home.place != self._place:
-            self._home.look_from(self._place)
-        homeward = self._home.to_nearest / cmath.rect(1, heading)
-        worst = min(abs(cmath.phase(homeward)) + spread, math.pi / 2)
-        return min(most, abs(homeward) * math.cos(worst)), -1
+    def _no_nearer(self, edges: Nearby, command: tuple[float, ...], most: float) -> float:
+        """Return a share up to `most` that brings the robot no nearer to any of some edges."""
+        present = edges.distances(self._at_rest) - _NO_NEARER
 
-    def _reach(self, direction: int, command: float) -> float:
-        """Return the most travel in a direction after this command, with its share and its tail."""
-        predicted = self._predicted(direction, command)
-        if self.tail is None:
-            return predicted
-        if command:
-            return predicted + self.widening * self.tail.whole[direction]
-        return self.tail.added_to(direction, predicted, self.widening)
+        def allows(share: float) -> bool:
+            bare = self._body.support(self._drive.bare(self._drive.scaled(command, share)))
+            return bool((edges.distances(bare) >= present).all())
 
-    def _predicted(self, direction: int, command: float) -> float:
-        rate, target = self.rates[direction], self.targets[direction]
-        if not (command or rate or target or any(self._sent[direction])):
+        if allows(most):
+            return most
+        if not allows(most * _LEAST_SHARE):
             return 0.0
-        acting = [min(command, self._saturation[direction])] * (1 + HELD)
-        # The older a command, the sooner it is over.
-        for earlier in reversed(self._sent[direction]):
-            acting.append(max(earlier, acting[-1]))
-        travel = travel_to_rest(self._models[direction], rate, max(target, rate), acting[::-1])
-        return self.widening * (1 + self._bounds[direction // 2].share) * travel
+        return next(filter(allows, (most / 2, most / 4, most / 8)), most * _LEAST_SHARE)
 
-    def _command_for(self, direction: int, nominal: float, room: float) -> float:
-        """Return nearly the largest command up to the nominal one that fits the room, or zero."""
-        low, high = 0.0, nominal
-        if self._reach(direction, low) > room:
-            return low
-        high = min(high, self._saturation[direction])
-        least = min(self._stopping.covered[direction], self._saturation[direction]) / 2**_HALVINGS
-        while high - low > least:
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._reach(direction, middle) <= room else (low, middle)
-        return low
+    def _swept(self, command: tuple[float, ...], share: float) -> tuple[Array, float]:
+        """Return the support of a stop's swept set and, if obstacles move, how long it lasts."""
+        scaled, radius = self._drive.scaled(command, share), self._body.radius
+        travels, left, right, margin, steered = self._drive.envelope(
+            scaled, APPROACH_RESERVE, radius
+        )
+        # The stop is bounded in the odometry's frame, which drifts during it too.
+        margin += self.surroundings.drift * (sum(travels) + radius * (left + right))
+        seconds = self._drive.seconds(scaled) if self._moving_obstacles else 0.0
+        return self._body.support(Envelope(travels, left, right, margin, steered)), seconds
+
+    def _is_stop(self, command: tuple[float, ...]) -> bool:
+        """Say whether a command is zeros, or only steers a car that is at rest."""
+        if not self._drive.steers or command[0] or not command[-1]:
+            return not any(command)
+        return not any(self._drive.bare(command).travels)
+
+    def _stop_still_holds(self) -> bool:
+        """Say whether zeros go on with a certified stop, which nothing has been seen to enter."""
+        if not self._is_stopping_safely:
+            return False
+        bare = self._body.support(self._drive.bare(self._stop))
+        sources = self.surroundings.obstacles(self._pivot, float(bare.max()))
+        nearby = Nearby.of(sources, self._body.normals, bare, 0.0)
+        place, _ = self.surroundings.in_ground(self._body.inner_point)
+        is_clear = nearby is None or nearby.distances(bare).min() > 0
+        return bool(is_clear and not self.surroundings.ground.forbidding(place))
+
+    def _slowed(self, command: tuple[float, ...], speed: float) -> float:
+        """Return the share of a command at which no part of the robot is faster than this."""
+        fastest = self._drive.top_speed(command, self._body.radius)
+        return min(speed / fastest, 1.0) if fastest else 0.0
+
+    def _way_back(
+        self, command: tuple[float, ...], name: str, place: complex, heading: complex
+    ) -> float:
+        """Return the share of a command that a robot on forbidden ground may have."""
+        way = self.surroundings.ground.way_back(name, place, self._body.radius)
+        velocity = heading * complex(*command[:-1])
+        is_allowed = name != MAP and (velocity * way.conjugate()).real >= abs(velocity * way) / 2
+        return self._slowed(command, _WAY_BACK_SPEED) if is_allowed and way else 0.0
+
+    def _scan_reach(self) -> float:
+        """Return a distance that holds any stop, also after a scan's timeout."""
+        guarantee, fence = self._guarantee, self._guarantee.fence
+        age = max((laser.timeout for laser in fence.scans), default=0.0)
+        reach = 0.0
+        for axis in guarantee.axes:
+            stops = (axis.stopping.full_travel(one, held=HELD) for one in (FORWARD, BACKWARD))
+            reach += _SCAN_REACH * (1 + axis.bounds.travel.share) * max(stops) + axis.tail.travel
+            reach += age * max(axis.stopping.top_rates[:LEFT])
+        seconds = age + guarantee.stop_samples * guarantee.problem.sample_time
+        return reach + 2 * self._body.radius + _SCAN_REACH * fence.obstacle_speed * seconds
 
 
-def _by_direction(speed: float, turn: float) -> list[float]:
-    forward, left = speed * (speed > 0), turn * (turn > 0)
-    return [forward, forward - speed, left, left - turn]
+def _largest(gaps: Callable[[float], Array], most: float, at_low: Array, at_high: Array) -> float:
+    """Return a share near the largest that leaves every gap, or else zero.
+
+    The gaps at the least share and at `most` are given. This is the Illinois method, which
+    returns only a share that it has tested.
+    """
+    if not len(at_low) or at_low.min() < 0:
+        return 0.0 if len(at_low) else most
+    low, high = most * _LEAST_SHARE, most
+    for _ in range(_TRIES):
+        if at_low.min() < _CLOSE_ENOUGH:
+            break
+        closing = np.maximum(at_low - at_high, _ROUNDING)
+        share = low + (high - low) * min(float(((at_low - _CLOSE_ENOUGH / 2) / closing).min()), 1)
+        found = gaps(share)
+        if found.min() >= 0:
+            low, at_low, at_high = share, found, at_high / 2
+        else:
+            high, at_high, at_low = share, found, at_low / 2 + _CLOSE_ENOUGH / 2
+    return low
+
+
+def _too_near(name: str) -> str:
+    if name == UNSEEN:
+        return "the robot's stop reaches space that no laser has seen"
+    return f"the robot is too near {name}, or past it"

@@ -36,7 +36,7 @@ class Move(NamedTuple):
 
 
 class PoseMonitor:
-    """Takes each step. `jumped` is about the last.
+    """Takes each step. `jumped` is about the last, and `jump` has its size in place and yaw.
 
     `stalled` is 1 or -1 while the speed has gone forward or backward and the pose has not.
     """
@@ -45,6 +45,8 @@ class PoseMonitor:
         self._stopping, bounds = guarantee.stopping, guarantee.bounds
         self._thresholds = guarantee.jump
         self._place_noise, self._yaw_noise = bounds.travel.slack, bounds.turn.slack
+        tops, sample_time = self._stopping.top_rates, self._stopping.sample_time
+        self._strides = max(tops[:LEFT]) * sample_time, max(tops[LEFT:]) * sample_time
         self._creep = _CREEP * max(self._stopping.top_rates[:LEFT])
         self.stalled, self._recent_jumps = 0, 0.0
         # Where the pose last moved to, and the turn and the speed's travel since then.
@@ -58,7 +60,7 @@ class PoseMonitor:
 
     def forget(self) -> None:
         """Let no step span this point."""
-        self.jumped = False
+        self.jumped, self.jump = False, (0.0, 0.0)
         self._last: tuple[complex, float] | None = None
 
     def follow(
@@ -82,6 +84,11 @@ class PoseMonitor:
                 for channel, step in enumerate((travel, turn)):
                     if errors[channel] > self._thresholds[channel]:
                         body[SPEED + channel] = body_rate(now[SPEED + channel], step / sample_time)
+        # An exempt step may have lasted longer than a sample, so only a gross error is a jump.
+        is_gross = errors[0] > self._strides[0] or errors[1] > self._strides[1]
+        self.jump = (
+            (errors[0], errors[1]) if self.jumped and (is_gross or not exempt) else (0.0, 0.0)
+        )
         self._last = None if self.jumped or exempt else moved
         if self.jumped and not self.stalled:
             self._recent_jumps = min(self._recent_jumps + (not exempt), 2 * _JUMPS_IN_A_ROW)
@@ -144,11 +151,20 @@ class StrayMonitor:
                 self._ages[direction], self._stopped[direction] = 0, False
 
     def follow(
-        self, move: Move, turn_rate: float, acting: list[float], rates: list[float], widening: float
+        self,
+        move: Move,
+        turn_rate: float,
+        acting: list[float],
+        rates: list[float],
+        widening: float,
+        across: float,
     ) -> Stray | None:
-        """Take a step, the commands that may have acted in it, and bounds on the rates after it."""
+        """Take a step, the commands that may have acted in it, and bounds on the rates after it.
+
+        `across` is a holonomic robot's travel along its other axis, which may slip into this one.
+        """
         travel, _, turn, sideways = move
-        sums, swing = self._sums, self._swing * abs(turn)
+        sums, swing = self._sums, self._swing * abs(turn) + self._slip * across
         self._idle = 0 if any(acting) else self._idle + 1
         for direction, step in ((FORWARD, travel), (BACKWARD, -travel)):
             age = self._ages[direction] = 0 if acting[direction] else self._ages[direction] + 1

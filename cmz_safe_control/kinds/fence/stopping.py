@@ -4,19 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
+from ...model.fence import CAR, DIFFERENTIAL
 from .response import (
+    BACKWARD,
     CHANNEL,
+    FORWARD,
     LEFT,
+    RIGHT,
     UNLIMITED,
     Direction,
-    Number,
     Response,
+    advance,
     directions_of,
     samples_to_rest,
+    stacked,
     travel_to_rest,
 )
 
@@ -69,9 +75,9 @@ class Tail(NamedTuple):
     decay: float = 0.0
 
 
-def effort(speed: Number, turn: Number, covered: Sequence[float]) -> Number:
-    """Return the sum of two commands, each as a share of its largest: 2 for both in full."""
-    return abs(speed) / max(covered[:LEFT]) + abs(turn) / max(covered[LEFT:])
+def effort(commands: Any, covered: Sequence[float]) -> Any:
+    """Return the sum of the commands, each as a share of its largest: 2 for two in full."""
+    return sum(abs(one) / max(covered[2 * k : 2 * k + 2]) for k, one in enumerate(commands))
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,8 @@ class Stopping:
     In each direction they are known for commands up to `covered`, and rates up to `fastest`.
     Driving and turning at once is known up to an `effort` of `together`. The robot turns about
     `pivot`, which is in metres ahead of its pose, plus i times those to the left. A command
-    above `saturation` makes the robot no faster.
+    above `saturation` makes the robot no faster. A car turns by its curvature times its travel, so
+    its second response has only a gain and a delay: see `fit_steering`.
     """
 
     sample_time: float
@@ -92,6 +99,39 @@ class Stopping:
     together: float
     pivot: complex
     saturation: tuple[float, ...] = (UNLIMITED,) * len(CHANNEL)
+    drive: str = DIFFERENTIAL
+
+    @property
+    def steers(self) -> bool:
+        """Whether the second command is a steering angle."""
+        return self.drive == CAR
+
+    def curvature(self, steering: Any) -> Any:
+        """Return a car's curvature, in 1/m, at a steering angle."""
+        return self.responses[1].gain * np.tan(steering)
+
+    def advance(self, rates: Array, targets: Array, acting: Array) -> tuple[Array, ...]:
+        """Return the next rates and targets, and the travel: a row for each direction.
+
+        A car's rows for turning are zero, as it turns only by what it really travels: `steered`.
+        """
+        rates, targets, travel = advance(self._stacked, rates, targets, acting)
+        if self.steers:
+            travel[LEFT:] = 0.0
+        return rates, targets, travel
+
+    def steered(self, acting: Array, predicted: Array, travel: Any) -> Array:
+        """Return a car's most turn to the left and right in a step with this signed travel."""
+        ahead, back = (
+            np.clip(travel, 0, predicted[FORWARD]),
+            np.clip(-travel, 0, predicted[BACKWARD]),
+        )
+        curvatures = self.curvature(acting[LEFT:])
+        return np.asarray(curvatures * ahead + curvatures[::-1] * back)
+
+    @cached_property
+    def _stacked(self) -> Direction[Array]:
+        return stacked(self.models)
 
     @cached_property
     def models(self) -> list[Direction[float]]:
@@ -101,7 +141,14 @@ class Stopping:
     def top_rates(self) -> list[float]:
         """The steady rate of the largest covered command, in each direction."""
         commands = map(min, self.covered, self.saturation)
-        return [model.gain * most for model, most in zip(self.models, commands, strict=True)]
+        rates = [model.gain * most for model, most in zip(self.models, commands, strict=True)]
+        if self.steers:
+            rates[LEFT:] = [float(self._sharpest * max(rates[:LEFT]))] * 2
+        return rates
+
+    @property
+    def _sharpest(self) -> float:
+        return float(self.curvature(max(self.covered[LEFT], self.covered[RIGHT])))
 
     @property
     def late_samples(self) -> int:
@@ -135,6 +182,9 @@ class Stopping:
 
         That command may be `held` for more samples than its own.
         """
+        if self.steers and direction >= LEFT:
+            travels = (self.full_travel(one, held=held) for one in (FORWARD, BACKWARD))
+            return self._sharpest * max(travels)
         rate = self.top_rates[direction] if rate is None else rate
         acting = [rate / self.models[direction].gain] * (self.delays[direction] + 1 + held)
         return travel_to_rest(self.models[direction], rate, rate, acting)

@@ -15,7 +15,7 @@ from ...errors import Cause, NoCertificateError
 from .bounds import LEAST, prediction_windows
 from .coverage import ADVICE, REAL_DROP
 from .motion import Motion
-from .response import AT_REST, OPPOSITE, SIGN, samples_to_rest, travel_to_rest
+from .response import AT_REST, LEFT, OPPOSITE, SIGN, samples_to_rest, travel_to_rest
 from .slow_mode import slow_mode
 from .stopping import LEVER, VEER, Bounds, Stopping, Tail
 
@@ -58,7 +58,7 @@ def follow_stops(
     travel.require_rest()
     if not (travel.longest or travel.slow.decay):
         return bounds, Tail()
-    channels = travel, _Channel(stopping, motion, 1)
+    channels = [travel] if stopping.steers else [travel, _Channel(stopping, motion, 1)]
     whole, sizes, errors = deque(prediction_windows(stopping, motion), maxlen=1)[0]
     drifts = motion.drift * ~motion.jumps
     tails, slacks = [0.0, 0.0], [bound.slack for bound in bounds]
@@ -85,6 +85,8 @@ def follow_stops(
                 size = sizes[-1, starts].min() + channel.size(stop.settled, stop.moves_until)
                 drift = np.abs(np.cumsum(drifts[stop.start : stop.moves_until])).max()
                 slacks[-1] = max(slacks[-1], float(margin * drift - bounds.drift.share * size))
+    if stopping.steers:
+        tails[1] = float(stopping.curvature(max(stopping.covered[LEFT:]))) * tails[0]
     decay = max(one.longest for one in channels) * motion.sample_time / _FEWEST_DECAYS
     decay = max(decay, *(margin * one.slow.decay for one in channels))
     wider = (bound._replace(slack=slack) for bound, slack in zip(bounds, slacks, strict=True))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -30,11 +31,14 @@ from ...signals.fields import (
 )
 from ...signals.recording import Recording, Signal
 from ...signals.sample_period import usual_step
+from ...signals.transforms import TransformTree
 from ..survey import Channel, Survey, Topic
 from .clock import as_published, on_one_clock
 from .reader import Bag, Readings, UndecodableError, open_bag
 
 _STEP_TYPE = "cmz_safe_control_interfaces/msg/Step"
+_SCAN_TYPE, _TF_TYPE = "sensor_msgs/msg/LaserScan", "tf2_msgs/msg/TFMessage"
+_MOST_TRANSFORMS = 5_000  # messages of a topic, which show its frames
 _LARGE_MESSAGE = 4_096  # bytes in a message: an image, a scan or a map
 _LONGEST_ARRAY = 32
 _MOST_FIELDS = 200
@@ -76,15 +80,23 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
             # Look for fields in the first message, and in any that names other joints.
             if (key := (name, *(joint_names(message, message) or ()))) not in explored:
                 explored.add(key)
-                topics[name] = replace(topics[name], frame_id=header_frame(message))
+                topics[name] = replace(
+                    topics[name],
+                    frame_id=header_frame(message).lstrip("/"),
+                    child_frame_id=getattr(message, "child_frame_id", "").lstrip("/"),
+                )
                 _include_fields(readings[name], message)
             readings[name].add(order, receipt, published, message)
             if is_trajectory(message) and message.points:
                 topics[name].leads.append(_lead(message, receipt))
         for name, own in readings.items():
             topics[name].channels.extend(_channels(own))
+        for name, topic in topics.items():
+            if topic.type == _SCAN_TYPE:
+                topics[name] = replace(topic, scan=next(_first_messages(bag, name), None))
+        transforms = _transforms(bag)
     channels = [channel for topic in topics.values() for channel in topic.channels]
-    return Survey(os.fspath(path), channels, notes=list(bag.notes), topics=list(topics.values()))
+    return Survey(os.fspath(path), channels, {}, list(bag.notes), list(topics.values()), transforms)
 
 
 def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]:
@@ -109,6 +121,20 @@ def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]
             frames,
         )
         return partial(_timed, untimed, series, bag.start)
+
+
+def _first_messages(bag: Bag, topic: str) -> Iterator[Any]:
+    for connection, *_, data in islice(bag.records([topic]), _MOST_TRANSFORMS):
+        with suppress(InputError):
+            yield bag.decode(connection, data)
+
+
+def _transforms(bag: Bag) -> TransformTree | None:
+    tree, topics = TransformTree(), [name for name, kind in bag.types.items() if kind == _TF_TYPE]
+    for topic in topics:
+        for message in _first_messages(bag, topic):
+            tree.add(message, is_static=topic.endswith("_static"))
+    return tree if topics else None
 
 
 def _may_hold_channels(bag: Bag, topic: str) -> bool:

@@ -17,11 +17,12 @@ from ...errors import InputError
 from ...files.problem_file import load_problem
 from ...kinds.base.filter import Interventions
 from ...learning.saved_state import problem_digest
+from ...model.problem import Problem
 from ...supervisor.settings import SupervisorSettings
 from ...supervisor.steps import Step, Withdrawal
 from ...supervisor.supervisor import Supervisor
 from .. import qos
-from ..commands import format_of
+from ..commands import CommandFormat, format_of
 from ..diagnostics import publish_diagnostics
 from ..joint_commands import JointFormat
 from ..messages import HIGHEST_NUMBER, nanoseconds_of, step_to_message
@@ -32,6 +33,7 @@ from .markers import MarkerView
 from .parameters import PARAMETERS, SUPERVISOR_PARAMETERS
 from .reports import ControllerReports
 from .saved_record import SavedRecord
+from .sensor_topics import SensorTopics
 from .wiring import Wiring
 
 _CHORE_PERIOD = 0.02
@@ -84,8 +86,9 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         )
         held = self._record.held
         self._reports = ControllerReports(self, self._supervisor, view, held)
+        self._constant_fields = {one.partition("=")[0].strip() for one in values.twist_constants}
         self._chores_due = 0.0
-        self._connect(settings.poll_period)
+        self._connect(problem, settings.poll_period)
         self._intake = CertificateIntake(preparer, self._store, held.text if held else "")
         if settings.cruises and not settings.stop_unless_commanded:
             self.get_logger().warning(_UNSTOPPABLE)
@@ -118,7 +121,7 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
             self._intake.close()
             self._record.close()
 
-    def _connect(self, poll_period: float) -> None:
+    def _connect(self, problem: Problem, poll_period: float) -> None:
         delivery = qos.STREAM if self.values.command_durability == "volatile" else qos.LATCHED
         self._commands = self.create_publisher(self._format.message_type, "command", delivery)
         self._steps = self.create_publisher(msg.Step, "step", qos.STEPS, **qos.UNWATCHED_OUT)
@@ -134,12 +137,14 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         set_points = self.create_subscription(
             JointState, "set_point", self._on_set_point, qos.STREAM
         )
+        sensors = SensorTopics(self, problem, self.values, self._supervisor.sensors, self._now)
         self.create_subscription(msg.State, "state", self._on_state, qos.STREAM)
         self._watchdog = Watchdog(self, poll_period, self._on_watchdog)
         self.create_service(Trigger, "~/rearm", self._on_rearm)
         wiring = Wiring(self, self._commands, nominal, set_points)
         publish_diagnostics(
-            self, lambda: self._reports.diagnose(self._record.error, wiring.check())
+            self,
+            lambda: self._reports.diagnose(self._record.error, wiring.check() + sensors.check()),
         )
         for service in self.services:
             if service.srv_type is ChangeState:
@@ -170,6 +175,8 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         except InputError as error:
             self._supervisor.nominal_commands.drop_nominal(str(error))
             return
+        if isinstance(self._nominal, CommandFormat):
+            self._reports.dropped(set(self._nominal.dropped(message)) - self._constant_fields)
         moving = isinstance(sent, JointFormat) or sent.asks_for_constants(message)
         self._supervisor.set_nominal(command, now, stamp, moving)
 

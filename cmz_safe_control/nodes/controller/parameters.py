@@ -6,6 +6,7 @@ from ..parameters import (
     FLAG,
     NOT_NEGATIVE,
     NUMBERS,
+    POSITIVE,
     PROBLEM,
     TEXT,
     TEXTS,
@@ -66,6 +67,12 @@ SUPERVISOR_PARAMETERS = (
         "Whether to send nothing, not even the fallback command, before the first nominal command "
         "or set-point.",
         FLAG,
+    ),
+    Parameter(
+        "base_frame",
+        "base_link",
+        "The frame on tf whose pose the state is. A fence's footprint and lasers are placed in it.",
+        TEXT,
     ),
     Parameter(
         "on_contradiction",
@@ -159,6 +166,20 @@ PARAMETERS = (
         FLAG,
     ),
     Parameter(
+        "scan_topics",
+        (),
+        "NAME:TOPIC for each laser in fence.scans. A lone laser is otherwise on `scan`, and each "
+        "of several on its own name.",
+        TEXTS,
+    ),
+    Parameter(
+        "docking_speed",
+        0.05,
+        "The speed in m/s at which the robot may ignore the map and the lasers while it docks.",
+        POSITIVE,
+    ),
+    Parameter("docking_timeout", 60.0, "Seconds after which docking ends by itself.", POSITIVE),
+    Parameter(
         "command_type",
         "float64_multi_array",
         "The type of the topic command.",
@@ -181,7 +202,7 @@ PARAMETERS = (
         "command_fields",
         (),
         "The Twist field of each input, such as angular.z, in commands and nominal commands. "
-        "With a fence, empty takes linear.x and angular.z.",
+        "With a fence, empty takes those of its drive.",
         TEXTS,
     ),
     Parameter(

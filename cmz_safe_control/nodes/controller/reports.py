@@ -18,6 +18,7 @@ from .markers import MarkerView
 # Seconds. A new mode or certificate is published at once, and new counts this often.
 _PERIOD = 0.2
 _LOG_PERIOD = 1.0
+_SHOWN_FOR = 5.0
 _AGAINST_LATENESS = (
     "Free the computer, or learn with a longer sample_time. Raise max_latency or period_tolerance "
     "only if the certificate's bound covers that much"
@@ -44,17 +45,27 @@ class ControllerReports:
         self._logged: dict[str, object] = {}
         self._faults: list[str] = []
         self._warned_of_lateness = False
-        self._warned_of: set[str] = set()
+        self._warned_of = {""}
         self._frame = supervisor.frame
         self._refused: object = 0  # the count of refused states at the last diagnosis
         self._retreat = ""  # the latest cause, kept for the log as a retreat may be brief
-        self._due = self._log_due = 0.0
+        self._dropped = ""
+        self._due = self._log_due = self._dropped_until = 0.0
         self._log(self._values())  # rclpy's first line takes many samples' time, so spend it now
 
     def accepted(self, prepared: Prepared) -> None:
         """Note a certificate whose set is to be drawn once it is in use."""
         self._find_in_use()
         self._newest = prepared
+
+    def dropped(self, fields: set[str]) -> None:
+        """Note the fields of a nominal Twist that do not reach the robot."""
+        if fields:
+            self._dropped = (
+                f"the nominal command has {' and '.join(sorted(fields))}, which this robot cannot "
+                "follow, so that is dropped"
+            )
+            self._dropped_until = time.monotonic() + _SHOWN_FOR
 
     def update(self) -> None:
         """Publish whatever has changed and is due. This is cheap when nothing is."""
@@ -75,6 +86,9 @@ class ControllerReports:
                 self._find_in_use()
                 outlines = [] if self._in_use is None else self._in_use.outlines
                 drawing = self._view.draw(outlines, self.state, mode, now, supervisor.frame)
+                if store.in_use is not None and self.state is not None:
+                    curves = store.in_use.guard.drawing()
+                    self._view.add_robot(drawing, curves, self.state, supervisor.limit)
                 self._markers.publish(drawing)
         if time.monotonic() >= self._log_due or values["epoch"] != self._logged.get("epoch", 0):
             self._log(values)
@@ -96,6 +110,8 @@ class ControllerReports:
         if mode in (Mode.WAITING, Mode.FALLBACK) and values["states_refused"] != self._refused:
             level, message = ERROR, f"{message}; states are refused: {values['state_refusal']}"
         self._refused = values["states_refused"]
+        if time.monotonic() < self._dropped_until:
+            level, message = max(level, WARN), f"{message}. Also, {self._dropped}"
         if saving_error:
             level, message = ERROR, f"{mode.value}, but its state is not saved: {saving_error}"
         if wiring_faults:
@@ -149,13 +165,12 @@ class ControllerReports:
         if lasting and not self._warned_of_lateness:
             logger.warning(f"lateness lasts: {lasting}. {_AGAINST_LATENESS}")
         self._warned_of_lateness = bool(lasting)
-        if self._frame != self._supervisor.frame:
+        if self._frame != self._supervisor.frame and self._view.needs_frame:
             self._frame = self._supervisor.frame
             logger.warning(f"the fence names no frame, so it is taken to be in {self._frame!r}")
-        throw = self._supervisor.fallback_warning()
-        if throw and throw not in self._warned_of:
-            logger.warning(throw)
-            self._warned_of.add(throw)
+        for warning in {self._supervisor.fallback_warning(), self._dropped} - self._warned_of:
+            logger.warning(warning)
+            self._warned_of.add(warning)
         if self._retreat:
             logger.warning(f"retreated: {self._retreat}")
             self._retreat = ""

@@ -43,6 +43,13 @@ class Wiring:
                     f"{listener.node_name} subscribes to {topic} with the QoS {reason}, which the "
                     f"controller does not offer, so it hears nothing: {remedy}"
                 )
+        senders = [sender.node_name for sender in node.get_publishers_info_by_topic(topic)]
+        if len(senders) > 1:
+            others = [name for name in senders if name != node.get_name()] or senders[:1]
+            faults.append(
+                f"{', '.join(sorted(others))} also publishes on {topic}, and so goes round the "
+                "guard: send its commands to nominal_command instead"
+            )
         self._unheard = 0 if self._commands.get_subscription_count() else self._unheard + 1
         if self._unheard >= _UNHEARD_CHECKS and not faults:
             faults.append(

@@ -20,6 +20,7 @@ from ..messages import nanoseconds_of, stamp_of
 from ..parameters import ConfiguredNode
 from ..running import run_node, steady_timer
 from .parameters import PARAMETERS, make_dynamics, make_plant
+from .simulated_navigation import SimulatedNavigation
 from .simulated_sensors import SimulatedSensors
 from .simulated_user import Operator, RecordingGoal
 
@@ -43,6 +44,9 @@ class Plant(ConfiguredNode):
                 "lockstep needs sensor messages with a header, since one with none may overtake "
                 "/clock; set fields and topic_types as the examples do, or lockstep to false"
             )
+        self._navigation = None
+        if problem.localization_error or problem.lasers:
+            self._navigation = SimulatedNavigation(self, problem, values.base_frame, values.seed)
         self._turn: Lockstep[Any] = Lockstep()
         self._acting: Any = None  # the last command, which a free plant holds
         self._status: Status | None = None
@@ -149,6 +153,8 @@ class Plant(ConfiguredNode):
         if values.lockstep:
             self._clock_topic.publish(Clock(clock=stamp_of(stamp)))
         self._operator.publish(self._machine.steps, stamp)
+        if self._navigation is not None:
+            self._navigation.publish(self._machine.state, self._machine.steps, stamp)
         self._sensors.publish(self._machine.measurement, stamp)
         self._published_at = time.monotonic()
 

@@ -40,7 +40,7 @@ from ..state_input import node as state_input
 # The plant speaks as the other nodes expect, so one `/**` section configures both ends.
 _SHARED = (
     *("fields", "topic_types", "command_type", "nominal_type", "command_fields"),
-    *("command_joints", "command_interface", "trajectory_time", "command_frame"),
+    *("command_joints", "command_interface", "trajectory_time", "command_frame", "base_frame"),
 )
 
 _TWIN_SEEDS = 2**63  # past every seed that a user can give

@@ -14,6 +14,7 @@ from ...simulation.field_writer import write_fields
 from ..messages import stamp_of
 from ..qos import STREAM
 from ..state_input.node import message_types
+from .simulated_navigation import ODOMETRY_FRAME
 
 
 class SimulatedSensors:
@@ -23,7 +24,7 @@ class SimulatedSensors:
         self, node: Node, problem: Problem, fields: Sequence[str], topic_types: Sequence[str]
     ) -> None:
         self._fields = StateSampler(problem, fields).fields
-        self._frame = problem.frame
+        self._frame = ODOMETRY_FRAME if problem.localization_error else problem.frame
         types = message_types(topic_types)
         self._publishers = {}
         for topic in dict.fromkeys(field.topic for field in self._fields):

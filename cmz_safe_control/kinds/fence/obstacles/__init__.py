@@ -1,0 +1,1 @@
+"""What may be in a robot's way: polygons, maps and laser scans, as short edges around it."""

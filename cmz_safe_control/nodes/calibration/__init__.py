@@ -1,0 +1,5 @@
+"""The `calibration` node."""
+
+from .node import PARAMETERS, main
+
+__all__ = ["PARAMETERS", "main"]
