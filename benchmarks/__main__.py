@@ -18,6 +18,7 @@ _TIMED_GROUPS = {
     "verdicts": "Verdicts",
     "fence": "The fence",
     "bases": "Maps and lasers",
+    "collision_monitor": "Beside Nav2's collision monitor",
     "filtering": "The safety filter",  # last, as JAX's threads make it unsafe to start processes
 }
 _GROUPS = (_PROVING_GROUND, *_TIMED_GROUPS)

@@ -68,7 +68,8 @@ class Environment:
             raise SetupError("the ROS messages need a C++ compiler: sudo apt install g++")
         if missing := interfaces.build_tools():
             self._once("tools", str(missing), lambda: self._install("the build tools", missing))
-        if not self.distribution:
+        paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+        if not any(Path(path, "tf2_msgs").is_dir() for path in paths if path):
             self._add_messages("tf2_msgs", interfaces.TF_SOURCE)
 
     def add_checkout(self) -> None:

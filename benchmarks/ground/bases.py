@@ -103,7 +103,7 @@ class Base:
         self.place, self.yaw = complex(*pose[:2]), pose[2]
         self.odometry_place, self.odometry_yaw = 0j, 0.0
         self._waiting, self._ramped, self._acting = np.zeros((3, len(build.lower)))
-        self.contacts, self._is_clear = 0, True
+        self.contacts, self._is_clear, self._seed = 0, True, seed
 
     @property
     def rates(self) -> Array:
@@ -176,10 +176,11 @@ class Base:
     def joystick(self) -> Iterator[Array]:
         """Yield for ever what a person who ignores the walls asks for."""
         lower, upper = np.array(self.build.lower), np.array(self.build.upper)
+        random = np.random.default_rng([self._seed, 1])  # the same, however the sensors are read
         while True:
-            levels = np.array([lower, 0 * lower, upper, upper, self.random.uniform(lower, upper)])
-            command = self.random.permuted(levels, axis=0)[0] * (self.random.random() < 0.85)
-            yield from [command] * int(self.random.integers(5, 50))
+            levels = np.array([lower, 0 * lower, upper, upper, random.uniform(lower, upper)])
+            command = random.permuted(levels, axis=0)[0] * (random.random() < 0.85)
+            yield from [command] * int(random.integers(5, 50))
 
     def towards_door(self) -> Array:
         """Return a planner's command along the line through the door."""

@@ -152,7 +152,7 @@ class FenceDraft:
             *comment(
                 "EDIT: guesses. The most that the localiser is off at a correction, in metres and "
                 "radians; the share by which odometry drifts; and seconds of silence that stop the "
-                "robot.",
+                "robot. These suit a tuned AMCL. With Nav2's defaults it can be over 0.2 m off.",
                 "  ",
             ),
             f"  localization_error: {flow(_LOCALIZATION)}",

@@ -1,10 +1,14 @@
 """The topics of tf, which are read directly, as tf2's Python buffer would block the loop."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
+from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..errors import InputError
+from .messages import stamp_of
 
 # Each topic's delivery, as tf2 has it. The names are absolute, so a namespace needs a remapping.
 TOPICS = {
@@ -23,3 +27,12 @@ def message_type() -> Any:
             "use ./run in a checkout, which builds it"
         ) from None
     return TFMessage
+
+
+def planar_message(parent: str, child: str, pose: Iterable[float], stamp: int) -> Any:
+    """Return a TFMessage that puts a frame at an x, y and yaw in its parent."""
+    one, (x, y, yaw) = TransformStamped(child_frame_id=child), map(float, pose)
+    one.header.frame_id, one.header.stamp = parent, stamp_of(stamp)
+    shift, turn = one.transform.translation, one.transform.rotation
+    shift.x, shift.y, turn.z, turn.w = x, y, math.sin(yaw / 2), math.cos(yaw / 2)
+    return message_type()(transforms=[one])

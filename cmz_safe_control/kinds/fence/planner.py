@@ -29,6 +29,7 @@ _LEAST_SHARE = 1 / 64  # of a command; less is not worth sending
 _TRIES, _CLOSE_ENOUGH = 4, 0.004  # in the search for a share, and metres of room left unused
 _TOO_NEAR = 0.001  # metres of room, under which an edge only asks that the robot comes no nearer
 _ROUNDING, _NO_NEARER = 1e-9, 1e-6
+_CENTRED = 0.01  # metres between a disc's centre and its pivot
 _SCAN_REACH = 1.5  # times the longest stop
 _WAY_BACK_SPEED = 0.1  # m/s, away from an edge, or on the wrong side of a polygon or a mask
 
@@ -51,6 +52,7 @@ class Planner:
         self._pivot = guarantee.stopping.pivot
         self._body = Body(fence, self._pivot)
         self._at_rest = self._body.support(Envelope())
+        self._is_round = not len(fence.footprint) and abs(self._pivot) < _CENTRED
         self._stop = (0.0,) * len(guarantee.problem.inputs)
         self._allowed = allowed_commands(guarantee.problem).tolist()
         self._moving_obstacles, self._blind_speed = bool(fence.obstacle_speed), fence.blind_speed
@@ -74,7 +76,7 @@ class Planner:
     def sent(self, command: tuple[float, ...], fits: bool, certified: bool) -> None:
         """Take the command that went out."""
         self._is_stopping_safely &= self._is_stop(command)
-        self._is_stopping_safely |= certified
+        self._is_stopping_safely |= certified and not self.surroundings.doubt
 
     def choose(self, nominal: tuple[float, ...]) -> Choice:
         """Return as much of a nominal command as is safe."""
@@ -89,6 +91,11 @@ class Planner:
             docking = self._limited(command, slow, is_docking=True)
             found = docking if docking.share >= found.share else found
             found, cause = found._replace(is_safe=False), "the robot is docking"
+        if self._is_round and not any(command[:-1]) and not any(self._drive.bare(command).travels):
+            # A disc covers no new ground as it turns, so it must never be kept from that.
+            slow = self._slowed(command, _WAY_BACK_SPEED)
+            if found.share < slow:
+                found, cause = found._replace(share=slow, is_safe=False), _too_near(found.name)
         chosen = self._drive.scaled(command, found.share)
         if not (found.is_safe or found.share):
             # A car that brakes can still steer into a wall.
@@ -96,7 +103,7 @@ class Planner:
             chosen, found = self._stop, found._replace(is_safe=is_safe)
         if self._is_stop(chosen) and (found.is_safe or self._stop_still_holds()):
             cause = ""
-        self._chosen = chosen, found.place
+        self._chosen, cause = (chosen, found.place), self.surroundings.doubt or cause
         return Choice(chosen, found.is_safe, found.name if chosen != command else limit, cause)
 
     def drawing(self) -> dict[str, list[Places]]:
@@ -154,7 +161,7 @@ class Planner:
         found = self._within(sources, command, most, swept)
         if forbidding:
             found = _Limit(found.share, False, forbidding)
-        if is_docking or not surroundings.has_unseen_space(reach):
+        if is_docking or not surroundings.has_unseen_space(np.inf if forbidding == MAP else reach):
             return found
         swept, seen = swept if found.share == most else self._swept(command, found.share), None
         for frontier in surroundings.frontiers(pivot, self._body.inner_point):
@@ -166,8 +173,8 @@ class Planner:
         blind = min(found.share, self._slowed(command, self._blind_speed))
         if seen.share < blind:
             return seen._replace(share=blind, is_safe=False)
-        tighter = seen if seen.share < found.share or found.is_safe else found
-        return tighter._replace(is_safe=seen.is_safe and found.is_safe)
+        named = found if found.name else seen  # what is seen ends at a wall too
+        return named._replace(share=seen.share, is_safe=seen.is_safe and found.is_safe)
 
     def _within(
         self,
@@ -258,7 +265,9 @@ class Planner:
         """Return the share of a command that a robot on forbidden ground may have."""
         way = self.surroundings.ground.way_back(name, place, self._body.radius)
         velocity = heading * complex(*command[:-1])
-        is_allowed = name != MAP and (velocity * way.conjugate()).real >= abs(velocity * way) / 2
+        is_allowed = (velocity * way.conjugate()).real >= abs(velocity * way) / 2
+        if name == MAP:  # the pose is wrong, so only a laser knows the way
+            is_allowed, way = bool(self._guarantee.fence.scans), 1
         return self._slowed(command, _WAY_BACK_SPEED) if is_allowed and way else 0.0
 
     def _scan_reach(self) -> float:

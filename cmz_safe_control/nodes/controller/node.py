@@ -144,7 +144,9 @@ class Controller(LifecycleNodeMixin, ConfiguredNode):
         wiring = Wiring(self, self._commands, nominal, set_points)
         publish_diagnostics(
             self,
-            lambda: self._reports.diagnose(self._record.error, wiring.check() + sensors.check()),
+            lambda: self._reports.diagnose(
+                self._record.error, wiring.check() + sensors.check(), sensors.warning
+            ),
         )
         for service in self.services:
             if service.srv_type is ChangeState:

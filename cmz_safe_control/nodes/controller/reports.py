@@ -95,7 +95,7 @@ class ControllerReports:
         self._headline, self._published = headline, values
         self._due = time.monotonic() + _PERIOD
 
-    def diagnose(self, saving_error: str, wiring_faults: list[str]) -> Report:
+    def diagnose(self, saving_error: str, wiring_faults: list[str], warning: str) -> Report:
         """Return the entry for /diagnostics, and log each fault of the wiring that is new."""
         for fault in wiring_faults:
             if fault not in self._faults:
@@ -110,8 +110,10 @@ class ControllerReports:
         if mode in (Mode.WAITING, Mode.FALLBACK) and values["states_refused"] != self._refused:
             level, message = ERROR, f"{message}; states are refused: {values['state_refusal']}"
         self._refused = values["states_refused"]
-        if time.monotonic() < self._dropped_until:
-            level, message = max(level, WARN), f"{message}. Also, {self._dropped}"
+        for also in filter(
+            None, (self._dropped * (time.monotonic() < self._dropped_until), warning)
+        ):
+            level, message = max(level, WARN), f"{message}. Also, {also}"
         if saving_error:
             level, message = ERROR, f"{mode.value}, but its state is not saved: {saving_error}"
         if wiring_faults:

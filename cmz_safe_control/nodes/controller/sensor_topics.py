@@ -5,6 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -20,7 +21,10 @@ from .. import qos, tf
 
 
 class SensorTopics:
-    """Subscribes to what the problem's fence needs, if anything. `now` is the node's clock."""
+    """Subscribes to what the problem's fence needs, if anything. `now` is the node's clock.
+
+    `warning` casts doubt on the localiser's stated error. It changes no certificate.
+    """
 
     def __init__(
         self,
@@ -36,6 +40,11 @@ class SensorTopics:
             for topic, delivery in tf.TOPICS.items():
                 take = partial(feed.transforms.add, is_static=topic == "/tf_static")
                 node.create_subscription(tf.message_type(), topic, take, delivery)
+        self._stated_error, self.warning = problem.localization_error, ""
+        if self._stated_error:
+            node.create_subscription(
+                PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos_profile_sensor_data
+            )
         self._scans = {}
         for name, topic in scan_topics(problem, values.scan_topics).items():
             try:
@@ -60,6 +69,18 @@ class SensorTopics:
 
     def _on_scan(self, name: str, message: LaserScan) -> None:
         self._feed.take_scan(name, message, self._now())
+
+    def _on_pose(self, message: PoseWithCovarianceStamped) -> None:
+        assert self._stated_error is not None
+        stated, covariance = self._stated_error, np.reshape(message.pose.covariance, (6, 6))
+        x, y, *_, yaw = np.sqrt(covariance.diagonal().clip(0))
+        self.warning = ""
+        if max(x, y) > stated.position or yaw > stated.yaw:
+            self.warning = (
+                f"AMCL's own standard deviation is {max(x, y):.2f} m and {yaw:.3f} rad, which is "
+                "more than fence.localization_error; raise that, or tune AMCL"
+            )
+            self._node.get_logger().warning(self.warning, throttle_duration_sec=60)
 
     def _on_map(self, message: OccupancyGrid) -> None:
         assert self._map is not None

@@ -4,7 +4,6 @@ import cmath
 import math
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
@@ -26,7 +25,7 @@ class SimulatedNavigation:
     """Publishes what the problem's fence needs. The lasers see its map, all the way round."""
 
     def __init__(self, node: Node, problem: Problem, base_frame: str, seed: int) -> None:
-        self._problem, self._base, self._seed = problem, base_frame, seed
+        self._problem, self._seed = problem, seed
         self._angles = np.linspace(-math.pi, math.pi, _BEAMS, endpoint=False)
         if problem.lasers and not (problem.map and all(one.mount for one in problem.lasers)):
             raise InputError("the plant's lasers need fence.map, and a mount each")
@@ -34,12 +33,11 @@ class SimulatedNavigation:
             name: node.create_publisher(LaserScan, topic, qos.STREAM)
             for name, topic in scan_topics(problem, ()).items()
         }
-        self._message_type = tf.message_type()
         self._moving, static = (
-            node.create_publisher(self._message_type, *topic) for topic in tf.TOPICS.items()
+            node.create_publisher(tf.message_type(), *topic) for topic in tf.TOPICS.items()
         )
-        mounts = [_transform(base_frame, one.name, one.mount, 0) for one in problem.lasers]
-        static.publish(self._message_type(transforms=mounts))
+        mounts = [tf.planar_message(base_frame, one.name, one.mount, 0) for one in problem.lasers]
+        static.publish(tf.message_type()(transforms=[one.transforms[0] for one in mounts]))
         self._correction = (0.0, 0.0, 0.0)
 
     def publish(self, state: Array, sample: int, stamp: int) -> None:
@@ -53,8 +51,8 @@ class SimulatedNavigation:
                 )
                 shift = place + cmath.rect(distance, way) - place * cmath.rect(1, yaw)
                 self._correction = shift.real, shift.imag, yaw
-            moved = _transform(problem.limits_frame, ODOMETRY_FRAME, self._correction, stamp)
-            self._moving.publish(self._message_type(transforms=[moved]))
+            frames = problem.limits_frame, ODOMETRY_FRAME
+            self._moving.publish(tf.planar_message(*frames, self._correction, stamp))
         for laser in () if sample % _SCAN_EVERY else problem.lasers:
             assert problem.map is not None
             origin, yaw = place + heading * complex(*laser.mount[:2]), state[2] + laser.mount[2]
@@ -65,11 +63,3 @@ class SimulatedNavigation:
             scan.range_min, scan.range_max = laser.range
             scan.header.stamp, scan.header.frame_id = stamp_of(stamp), laser.name
             self._scans[laser.name].publish(scan)
-
-
-def _transform(parent: str, child: str, pose: tuple[float, ...], stamp: int) -> TransformStamped:
-    message, (x, y, yaw) = TransformStamped(child_frame_id=child), map(float, pose)
-    message.header.frame_id, message.header.stamp = parent, stamp_of(stamp)
-    shift, turn = message.transform.translation, message.transform.rotation
-    shift.x, shift.y, turn.z, turn.w = x, y, math.sin(yaw / 2), math.cos(yaw / 2)
-    return message

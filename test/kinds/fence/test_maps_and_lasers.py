@@ -57,10 +57,10 @@ def test_a_reckless_driver_touches_nothing_and_keeps_the_curvature(tmp_path, bui
         asked, sent = base.twist_of(nominal), base.twist_of(command)
         share = sent @ asked / (asked @ asked) if asked.any() else 0.0
         assert sent == pytest.approx(share * asked, abs=0.01) and -1e-9 <= share <= 1 + 1e-9
-        certified.append(guarded.answer.certified)
+        certified.extend([guarded.answer.certified] * (base.gap() > 0.1))
         return command
 
-    assert not judge_base(base, pilot, 1200).missed and np.mean(certified) > 0.93
+    assert not judge_base(base, pilot, 1200).missed and np.mean(certified[40:]) > 0.97
 
 
 def test_by_laser_it_creeps_to_within_5_cm_backs_away_and_docks_when_told(pilot_of):
@@ -145,6 +145,27 @@ def test_a_repeated_correction_is_no_new_one_so_margins_grow_with_travel(pilot_o
         hold(pilot, [1, 0], 10)
         gaps.append(pilot.base.gap())
     assert gaps[0] < 0.12 and gaps[1] > gaps[0] + 0.08
+
+
+@pytest.mark.parametrize("error", [0.3, 0.2 - 0.2j, 0.15j, 3j])
+def test_a_laser_catches_a_localiser_that_is_further_off_than_stated(pilot_of, error):
+    pilot = pilot_of("map", "laser", pose=(-4.5, 0.0, 0.5), angles=np.linspace(-2.356, 2.356, 541))
+    true = pilot.base.localize
+    pilot.base.localize = lambda: np.add(true(), [np.real(error), np.imag(error), 0])
+    answers = hold(pilot, [-0.4, 0], 8)
+    if abs(error) < 1:
+        assert not answers[10].certified
+        assert float(answers[10].cause.split()[5]) == pytest.approx(abs(error), abs=0.05)
+    pilot.base.localize = true
+    assert hold(pilot, [0.3, 0], 3)[-1].certified
+
+
+def test_clutter_that_the_map_lacks_casts_no_doubt_on_the_localiser(pilot_of):
+    pilot, random = pilot_of("map", "laser", pose=(-3.0, 0.0, 0.0)), np.random.default_rng(0)
+    for place in random.uniform((-6, -3.5), (0, 3.5), (25, 2)):
+        if math.dist(place, (-3, 0)) > 1.5:
+            pilot.base.floor = pilot.base.floor.difference(shapely.box(*place - 0.2, *place + 0.2))
+    assert all(answer.certified for answer in hold(pilot, [0, 1], 10))
 
 
 def test_a_large_correction_is_no_motion(pilot_of):

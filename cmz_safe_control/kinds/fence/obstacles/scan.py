@@ -111,7 +111,7 @@ class Scan:
         self, beams: Beams, ranges: Array, first: Reading, last: Reading, reach: float
     ) -> None:
         self.reading, self.laser, self._reach = first, beams.laser, reach
-        hits = beams.hits(ranges)
+        self._measured = hits = beams.hits(ranges)
         self._free = partial(beams.free, ranges, hits)  # with a map, it is seldom needed
         self.is_blind = not (hits.min() < np.inf or self._free().max() > _UNSEEN)
         turned = last.yaw - first.yaw
@@ -130,6 +130,14 @@ class Scan:
         near = (self._hits < reach).nonzero()[0]
         self.hits: Places = points.take((near, near + self._is_surface[near]), mode="wrap")
         self.longest = float(abs(self.hits[1] - self.hits[0]).max(initial=0))
+
+    def some_hits(self, count: int, reach: float) -> Places:
+        """Return about so many of the points that were hit within reach, as measured."""
+        beams = (self._measured < reach).nonzero()[0]
+        beams = beams[:: max(len(beams) // count, 1)]
+        origins = np.broadcast_to(self._origins, self._measured.shape)[beams]
+        ranges = self._measured[beams] + self.laser.error
+        return np.asarray(origins + ranges * self._directions[beams])
 
     @cached_property
     def polygon(self) -> Any:

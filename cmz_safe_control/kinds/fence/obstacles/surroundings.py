@@ -19,17 +19,20 @@ from .edges import LONGEST, Edges
 from .ground import Ground
 from .odometer import Odometer, Reading
 from .scan import Beams, Scan, checked_scan
+from .scan_match import REACH, Match, ScanMatcher
 from .seen_space import SeenSpace
 
 UNSEEN = "unseen space"
 LOST = 0.5  # radians of error in the yaw, from which a pose is of no use
 _AHEAD = 1.0  # samples by which a reading may be newer than its step's state
+_MATCH_PERIOD, _MATCHED_HITS = 1.0, 60  # seconds between two tests of one correction
 
 
 class Surroundings:
     """Takes readings at any time, and places each at the next state.
 
-    `reach` is how far from the robot a scan is needed, in metres.
+    `reach` is how far from the robot a scan is needed, in metres. `doubt` says that the lasers
+    contradict the localiser's stated error, and margins are then wider by what they show.
     """
 
     def __init__(self, guarantee: FenceGuarantee, reach: float) -> None:
@@ -50,7 +53,9 @@ class Surroundings:
         self._new_scans: dict[str, tuple[Beams, Array, float, float]] = {}
         self._new_fix: tuple[list[float], float] | None = None
         self._fix: tuple[list[float], Reading] | None = None
-        self._heard_at = 0.0
+        self._heard_at = self._match_due = 0.0
+        self._matcher = ScanMatcher(fence.map) if fence.map and fence.scans else None
+        self._match, self.doubt = Match(), ""
 
     def update_localization(self, transform: ArrayLike, age: float) -> None:
         """See `Guard.update_localization`."""
@@ -105,7 +110,7 @@ class Surroundings:
             (transform, age), self._new_fix = self._new_fix, None
             self._heard_at = odometer.now.time
             if self._fix is None or transform != self._fix[0]:  # AMCL repeats its last correction
-                self._fix = transform, odometer.earlier(age)
+                self._fix, self._match_due = (transform, odometer.earlier(age)), 0.0
         while self._new_scans:
             name, (beams, ranges, age, duration) = self._new_scans.popitem()
             first, before = odometer.earlier(age), self._scans.get(name)
@@ -114,6 +119,8 @@ class Surroundings:
             if not scan.is_blind and (before is None or before.reading.time <= first.time):
                 self._scans[name] = scan
                 self._seen.add(before)
+        if self._scans and odometer.now.time >= self._match_due and not self.missing()[0]:
+            self._test_the_localiser()
 
     def missing(self) -> tuple[str, str]:
         """Return the key of a source that the robot must wait for, and the reason; or nothing."""
@@ -124,7 +131,7 @@ class Surroundings:
                 return key, "the localiser has given no transform yet"
             if 0 < stated.timeout < now - self._heard_at:
                 return key, f"the localiser has been silent for over {stated.timeout:g} s"
-            if self._ground_errors()[1] >= LOST:
+            if self._ground_errors()[1] - self._match.turn >= LOST:
                 return key, "the localiser has made no correction for too long a drive"
         for name, laser in self._lasers.items():
             scan = self._scans.get(name)
@@ -159,10 +166,15 @@ class Surroundings:
         return found
 
     def has_unseen_space(self, reach: float) -> bool:
-        """Say whether the lasers must show a stop to be free. A map does, unless obstacles move."""
+        """Say whether the lasers must show a stop to be free. A map does, if they fit it."""
         fence, now, scans = self._fence, self._odometer.now, self._scans.values()
         travel = max((now.travel - scan.reading.travel for scan in scans), default=0.0)
-        is_mapped = fence.map and not fence.obstacle_speed and reach + travel < self._reach
+        is_mapped = (
+            fence.map
+            and self._match.fits
+            and not fence.obstacle_speed
+            and reach + travel < self._reach
+        )
         return bool(scans and not is_mapped)
 
     def frontiers(self, pivot: complex, inner_point: complex) -> Iterator[list[Edges]]:
@@ -180,6 +192,28 @@ class Surroundings:
             oldest = min((scan.reading for scan in scans), key=lambda reading: reading.time)
             yield [self._seen_edges(UNSEEN, ends, oldest, pivot)]
 
+    def _test_the_localiser(self) -> None:
+        if self._matcher is None or self._fence.map is None:
+            return
+        now, self._match, self.doubt = self._odometer.now, Match(), ""
+        self._match_due, (error, yaw_error) = now.time + _MATCH_PERIOD, self._ground_errors()
+        count, (x, y, yaw) = (
+            _MATCHED_HITS // len(self._scans),
+            self._fix[0] if self._fix else [0] * 3,
+        )
+        hits = np.concatenate([scan.some_hits(count, REACH) for scan in self._scans.values()])
+        frame = complex(x, y), cmath.rect(1, yaw)
+        distance, turn, fits = self._matcher.match(frame, now.place, hits)
+        cell = self._fence.map.resolution  # a match is good to about that, over its reach
+        self._match = Match(fits=fits)
+        if distance > error + cell or turn > yaw_error + 2 * cell / REACH:
+            excess = max(distance + cell - error, 0.0), min(max(turn - yaw_error, 0.0), LOST / 2)
+            self._match = Match(*excess)
+            self.doubt = (
+                f"the lasers fit the map {distance:.2f} m and {turn:.2f} rad from the robot's pose "
+                "in it; tune the localiser, or raise fence.localization_error"
+            )
+
     def _seen_edges(
         self, name: str, ends: Any, then: Reading, pivot: complex, longest: float = LONGEST
     ) -> Edges:
@@ -192,9 +226,11 @@ class Surroundings:
         return self._odometer.error_since(then, self.drift, *self._pose_errors)
 
     def _ground_errors(self) -> tuple[float, float]:
+        distance, turn, _ = self._match
         if self._fix is None or (stated := self._stated) is None:
-            return 0.0, 0.0
-        return self._odometer.error_since(self._fix[1], stated.drift, stated.position, stated.yaw)
+            return distance, turn
+        errors = stated.position + distance, stated.yaw + turn
+        return self._odometer.error_since(self._fix[1], stated.drift, *errors)
 
     def _checked_age(self, age: Any) -> float:
         if not (
