@@ -25,7 +25,7 @@ Image = NDArray[np.uint8]
 def load_map(path: str, is_mask: bool) -> Grid:
     """Read a map, in which only cells of value 0 are free, or a mask, in which only 100 blocks.
 
-    Nav2's versions make a colour grey in two ways. A cell blocks if it does under either.
+    Nav2's versions make a colour grey in different ways, so a cell blocks if any channel does.
     """
     if not path.lower().endswith((".yaml", ".yml")):
         raise InputError(f"{path}: name the map's YAML file, and not its image")
@@ -80,7 +80,7 @@ def _cells_by_grey(file: Entry, is_mask: bool) -> Image:
 
 
 def _read_image(path: str) -> tuple[list[Image], NDArray[np.bool_] | None]:
-    """Return the image in one or two shades of grey, and where it is opaque, if not everywhere."""
+    """Return the image's channels, and where it is opaque, if not everywhere."""
     import PIL.Image
 
     if not os.path.isfile(path):
@@ -95,10 +95,8 @@ def _read_image(path: str) -> tuple[list[Image], NDArray[np.bool_] | None]:
                 return [(np.asarray(image) // 257).clip(0, 255).astype(np.uint8)], None
             if image.mode in ("1", "L") and "transparency" not in image.info:
                 return [np.asarray(image.convert("L"))], None
-            coloured = image.convert("RGBA")
-            pixels = np.asarray(coloured)
-            mean = (pixels[..., :3].sum(axis=2, dtype=np.uint16) // 3).astype(np.uint8)
-            return [mean, np.asarray(coloured.convert("L"))], pixels[..., 3] == 255
+            *colours, alpha = np.moveaxis(np.asarray(image.convert("RGBA")), 2, 0)
+            return colours, alpha == 255
     except InputError:
         raise
     except Exception as error:  # Pillow's decoders raise errors of many types

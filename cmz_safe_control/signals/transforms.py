@@ -12,7 +12,7 @@ from transforms3d.quaternions import quat2mat
 from ..arrays import Array
 from .fields import header_stamp
 
-_UNIT = 0.01  # how far a quaternion's squared length may be from 1
+_SHORTEST = 1e-6  # of a quaternion; tf2 normalises any other
 _CLOCK_WENT_BACK = 10 * 10**9  # nanoseconds, which is as long as tf2 remembers
 _MOST_FRAMES = 10_000
 
@@ -57,7 +57,7 @@ class TransformTree:
             stamp, last = None if is_static else header_stamp(one), self._links.get(child)
             if not (parent and child and parent != child and math.isfinite(sum(values))):
                 continue
-            if abs(math.hypot(*values[3:]) ** 2 - 1) > _UNIT:
+            if math.hypot(*values[3:]) < _SHORTEST:
                 continue
             if last is None and len(self._links) >= _MOST_FRAMES:
                 continue

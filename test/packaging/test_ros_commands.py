@@ -109,7 +109,9 @@ def test_a_documented_line_works(graph, line):
         return
     statuses = graph.listen(Status, "status", latched=True)
     watch = Watch(graph)
-    start_example(graph, "corridor" if "Twist" in line else "paper")
+    start_example(
+        graph, "corridor" if "Twist" in line else "warehouse" if "dock" in line else "paper"
+    )
     graph.wait_for(lambda: statuses and statuses[-1].mode == "certified", "the simulation")
     if command.startswith(DAEMON_USERS):
         words += ["--no-daemon", "--spin-time", "3"]
@@ -137,6 +139,8 @@ def check_starts(graph, words):
     if "simulation.launch.py" in words:
         graph.wait_for(lambda: watch.certified, "a certified step")
     else:
-        names = [words[3]] if words[1] == "run" else ["state_input", "controller", "learner"]
+        names = ["state_input", "controller", "learner"]
+        if words[1] == "run" or "calibration" in words[3]:
+            names = [words[3].removesuffix(".launch.py")]
         graph.wait_for(lambda: all(map(watch.report, names)), "the nodes' diagnostics")
     assert process.running and "has died" not in process.output

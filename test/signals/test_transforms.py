@@ -45,6 +45,9 @@ def test_what_tf2_drops_is_dropped_and_a_loop_ends():
     found = tree.lookup("map", "odom")
     assert (found.planar, found.stamp) == ((1, 0, 0), 101 * 10**9)
     assert tree.lookup("map", "a") is None
+    broken.transforms[0].transform.rotation.z = 0.7
+    tree.add(broken, False)
+    assert tree.lookup("map", "odom").planar == pytest.approx((9, 0, math.pi))
 
 
 @pytest.mark.parametrize("turn", [(0, 0, 2), (math.pi, 0, 0.5), (0, math.pi, 0), (0.05, 0, 0)])

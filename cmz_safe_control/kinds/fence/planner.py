@@ -20,7 +20,7 @@ from .envelope import Drive, Envelope
 from .guarantee import APPROACH_RESERVE, HELD, FenceGuarantee
 from .obstacles.edges import Edges, Nearby
 from .obstacles.ground import MAP
-from .obstacles.surroundings import UNSEEN, Surroundings
+from .obstacles.surroundings import LASERS, UNSEEN, Surroundings
 from .response import BACKWARD, FORWARD, LEFT
 from .stopping import effort
 from .swept_set import Body
@@ -52,6 +52,9 @@ class Planner:
         self._pivot = guarantee.stopping.pivot
         self._body = Body(fence, self._pivot)
         self._at_rest = self._body.support(Envelope())
+        # A robot that stops this much shorter is still certified after most corrections.
+        stated = fence.localization_error
+        self._reserve = APPROACH_RESERVE + (stated.position / 2 if stated else 0.0)
         self._is_round = not len(fence.footprint) and abs(self._pivot) < _CENTRED
         self._stop = (0.0,) * len(guarantee.problem.inputs)
         self._allowed = allowed_commands(guarantee.problem).tolist()
@@ -87,15 +90,11 @@ class Planner:
             return Choice(self._stop, False, name, cause)
         found = self._limited(command)
         cause = "" if found.is_safe else _too_near(found.name)
+        if found.share < 1 and (slow := self._way_out(command, found)) > found.share:
+            found, cause = found._replace(share=slow, is_safe=False), _too_near(found.name)
         if self.docking_speed and found.share < (slow := self._slowed(command, self.docking_speed)):
-            docking = self._limited(command, slow, is_docking=True)
-            found = docking if docking.share >= found.share else found
-            found, cause = found._replace(is_safe=False), "the robot is docking"
-        if self._is_round and not any(command[:-1]) and not any(self._drive.bare(command).travels):
-            # A disc covers no new ground as it turns, so it must never be kept from that.
-            slow = self._slowed(command, _WAY_BACK_SPEED)
-            if found.share < slow:
-                found, cause = found._replace(share=slow, is_safe=False), _too_near(found.name)
+            slow = max(found.share, self._limited(command, slow, (MAP, LASERS)).share)
+            found, cause = found._replace(share=slow, is_safe=False), "the robot is docking"
         chosen = self._drive.scaled(command, found.share)
         if not (found.is_safe or found.share):
             # A car that brakes can still steer into a wall.
@@ -139,29 +138,24 @@ class Planner:
         return command, limit
 
     def _limited(
-        self, command: tuple[float, ...], most: float = 1.0, is_docking: bool = False
+        self, command: tuple[float, ...], most: float = 1.0, ignored: tuple[str, ...] = ()
     ) -> _Limit:
-        """Return the largest share up to `most` that every source allows."""
+        """Return the largest share up to `most` that every source allows, but those `ignored`."""
         surroundings, pivot = self.surroundings, self._pivot
-        place, heading = surroundings.in_ground(self._body.inner_point)
-        forbidding = surroundings.ground.forbidding(place)
-        if is_docking and forbidding == MAP:
-            forbidding = ""
+        forbidding, place, heading = self._forbidding(ignored)
         if forbidding:
             most = min(most, self._way_back(command, forbidding, place, heading))
         swept = self._swept(command, most)
         reach = float(swept[0].max())
-        sources = surroundings.obstacles(pivot, reach)
         sources = [
             edges
-            for edges in sources
-            if edges.name != forbidding
-            and not (is_docking and (edges.name == MAP or edges.name.startswith("fence.scans")))
+            for edges in surroundings.obstacles(pivot, reach)
+            if edges.name != forbidding and not edges.name.startswith(ignored)
         ]
         found = self._within(sources, command, most, swept)
         if forbidding:
             found = _Limit(found.share, False, forbidding)
-        if is_docking or not surroundings.has_unseen_space(np.inf if forbidding == MAP else reach):
+        if LASERS in ignored or not surroundings.has_unseen_space(np.inf if ignored else reach):
             return found
         swept, seen = swept if found.share == most else self._swept(command, found.share), None
         for frontier in surroundings.frontiers(pivot, self._body.inner_point):
@@ -170,11 +164,23 @@ class Planner:
                 return found
             seen = max(own, seen or own, key=lambda limit: (limit.share, limit.is_safe))
         seen = seen or _Limit(0.0, False, UNSEEN)
-        blind = min(found.share, self._slowed(command, self._blind_speed))
+        blind = 0.0 if ignored else min(found.share, self._slowed(command, self._blind_speed))
         if seen.share < blind:
             return seen._replace(share=blind, is_safe=False)
         named = found if found.name else seen  # what is seen ends at a wall too
         return named._replace(share=seen.share, is_safe=seen.is_safe and found.is_safe)
+
+    def _way_out(self, command: tuple[float, ...], found: _Limit) -> float:
+        """Return the share of a command that keeps a robot from being wedged, uncertified."""
+        slow = self._slowed(command, _WAY_BACK_SPEED)
+        if found.share >= slow:
+            return 0.0
+        if self._is_round and not any(command[:-1]) and not any(self._drive.bare(command).travels):
+            return slow  # a disc covers no new ground as it turns
+        is_lost = self.surroundings.doubt or found.name == MAP == self._forbidding()[0]
+        if is_lost and self._guarantee.fence.scans:
+            return self._limited(command, slow, (MAP,)).share
+        return 0.0
 
     def _within(
         self,
@@ -229,9 +235,7 @@ class Planner:
     def _swept(self, command: tuple[float, ...], share: float) -> tuple[Array, float]:
         """Return the support of a stop's swept set and, if obstacles move, how long it lasts."""
         scaled, radius = self._drive.scaled(command, share), self._body.radius
-        travels, left, right, margin, steered = self._drive.envelope(
-            scaled, APPROACH_RESERVE, radius
-        )
+        travels, left, right, margin, steered = self._drive.envelope(scaled, self._reserve, radius)
         # The stop is bounded in the odometry's frame, which drifts during it too.
         margin += self.surroundings.drift * (sum(travels) + radius * (left + right))
         seconds = self._drive.seconds(scaled) if self._moving_obstacles else 0.0
@@ -250,9 +254,13 @@ class Planner:
         bare = self._body.support(self._drive.bare(self._stop))
         sources = self.surroundings.obstacles(self._pivot, float(bare.max()))
         nearby = Nearby.of(sources, self._body.normals, bare, 0.0)
-        place, _ = self.surroundings.in_ground(self._body.inner_point)
         is_clear = nearby is None or nearby.distances(bare).min() > 0
-        return bool(is_clear and not self.surroundings.ground.forbidding(place))
+        return bool(is_clear and not self._forbidding()[0])
+
+    def _forbidding(self, ignored: tuple[str, ...] = ()) -> tuple[str, complex, complex]:
+        """Return a source that forbids the robot's place, if any, with that place and heading."""
+        place, heading = self.surroundings.in_ground(self._body.inner_point)
+        return self.surroundings.ground.forbidding(place, ignored), place, heading
 
     def _slowed(self, command: tuple[float, ...], speed: float) -> float:
         """Return the share of a command at which no part of the robot is faster than this."""
@@ -265,9 +273,7 @@ class Planner:
         """Return the share of a command that a robot on forbidden ground may have."""
         way = self.surroundings.ground.way_back(name, place, self._body.radius)
         velocity = heading * complex(*command[:-1])
-        is_allowed = (velocity * way.conjugate()).real >= abs(velocity * way) / 2
-        if name == MAP:  # the pose is wrong, so only a laser knows the way
-            is_allowed, way = bool(self._guarantee.fence.scans), 1
+        is_allowed = name != MAP and (velocity * way.conjugate()).real >= abs(velocity * way) / 2
         return self._slowed(command, _WAY_BACK_SPEED) if is_allowed and way else 0.0
 
     def _scan_reach(self) -> float:

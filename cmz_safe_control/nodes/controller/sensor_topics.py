@@ -41,7 +41,7 @@ class SensorTopics:
                 take = partial(feed.transforms.add, is_static=topic == "/tf_static")
                 node.create_subscription(tf.message_type(), topic, take, delivery)
         self._stated_error, self.warning = problem.localization_error, ""
-        if self._stated_error:
+        if self._stated_error and not (problem.map and problem.lasers):  # those are better evidence
             node.create_subscription(
                 PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos_profile_sensor_data
             )

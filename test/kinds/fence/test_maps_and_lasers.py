@@ -149,10 +149,11 @@ def test_a_repeated_correction_is_no_new_one_so_margins_grow_with_travel(pilot_o
 
 @pytest.mark.parametrize("error", [0.3, 0.2 - 0.2j, 0.15j, 3j])
 def test_a_laser_catches_a_localiser_that_is_further_off_than_stated(pilot_of, error):
-    pilot = pilot_of("map", "laser", pose=(-4.5, 0.0, 0.5), angles=np.linspace(-2.356, 2.356, 541))
+    ahead, blind = np.linspace(-2.356, 2.356, 541), 0.05 * (abs(error) < 1)
+    pilot = pilot_of("map", "laser", pose=(-5.2, 0.0, 0.5), angles=ahead, blind_speed=blind)
     true = pilot.base.localize
     pilot.base.localize = lambda: np.add(true(), [np.real(error), np.imag(error), 0])
-    answers = hold(pilot, [-0.4, 0], 8)
+    answers = hold(pilot, [-0.4, 0], 15)
     if abs(error) < 1:
         assert not answers[10].certified
         assert float(answers[10].cause.split()[5]) == pytest.approx(abs(error), abs=0.05)

@@ -32,10 +32,10 @@ class Ground:
             self._edges = [each for each in self._gathered() if each[1].size]
         return self._edges
 
-    def forbidding(self, place: complex) -> str:
+    def forbidding(self, place: complex, ignored: tuple[str, ...] = ()) -> str:
         """Return a source that does not allow this place, or nothing."""
         for name, grid in self._grids.items():
-            if not grid.is_free(place):
+            if name not in ignored and not grid.is_free(place):
                 return name
         if not self._names:
             return ""

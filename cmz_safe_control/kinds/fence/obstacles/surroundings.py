@@ -22,7 +22,7 @@ from .scan import Beams, Scan, checked_scan
 from .scan_match import REACH, Match, ScanMatcher
 from .seen_space import SeenSpace
 
-UNSEEN = "unseen space"
+LASERS, UNSEEN = "fence.scans", "unseen space"
 LOST = 0.5  # radians of error in the yaw, from which a pose is of no use
 _AHEAD = 1.0  # samples by which a reading may be newer than its step's state
 _MATCH_PERIOD, _MATCHED_HITS = 1.0, 60  # seconds between two tests of one correction
@@ -161,7 +161,7 @@ class Surroundings:
             for name, ends, longest in self.ground.edges(place, (reach + error) / (1 - yaw_error))
         ]
         for name, scan in self._scans.items():
-            key = f"fence.scans.{name}"
+            key = f"{LASERS}.{name}"
             found.append(self._seen_edges(key, scan.hits, scan.reading, pivot, scan.longest))
         return found
 
