@@ -33,7 +33,7 @@ def load_map(path: str, is_mask: bool) -> Grid:
     try:
         file = Entry(parse_yaml(text))
         if not isinstance(file.value, dict):
-            raise file.wrong("a map's keys, such as image and resolution")
+            raise InputError("it has none of a map's keys, such as image and resolution")
         x, y, yaw = file["origin"].vector(3).tolist()
         if yaw:
             raise InputError(

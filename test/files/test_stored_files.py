@@ -98,3 +98,11 @@ def test_a_format_3_fence_and_a_resting_controller_lose_nothing():
     assert certificate.tail.travel > 0.1 and certificate.stopping.saturation[0] < 1
     controller = StateFile(folder / "controller_state.json", certificate.problem).load_controller()
     assert controller.resting and controller.certificate == text
+
+
+@pytest.mark.parametrize("name", ["holonomic_fence", "car_fence", "ramp_tube"])
+def test_a_format_3_certificate_with_sensors_or_a_ramp_loses_nothing(name):
+    path = FOLDER.with_name("format_3") / f"{name}.json"
+    stored = json.loads(path.read_text())
+    assert stored["format"] == 3
+    assert json.loads(certificate_to_json(load_certificate(path))) == stored
