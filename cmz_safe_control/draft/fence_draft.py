@@ -20,7 +20,7 @@ from .contents import LogContents
 from .nav2_parameters import Nav2Parameters
 
 _RADIUS, _FENCE_MARGIN = 0.3, 1.0  # metres, both placeholders
-_LOCALIZATION = {"position": 0.05, "yaw": 0.02, "drift": 0.02, "timeout": 5}
+_LOCALIZATION = {"position": 0.1, "yaw": 0.03, "drift": 0.02, "timeout": 5}
 _LASER_ERROR, _BLIND_SPEED = 0.02, 0.05
 _SECTORS = 72  # of a turn; one with no usable beam is blind
 
@@ -152,7 +152,7 @@ class FenceDraft:
             *comment(
                 "EDIT: guesses. The most that the localiser is off at a correction, in metres and "
                 "radians; the share by which odometry drifts; and seconds of silence that stop the "
-                "robot. These suit a tuned AMCL. With Nav2's defaults it can be over 0.2 m off.",
+                "robot. These suit a tuned AMCL. With Nav2's defaults it can be 0.4 m off.",
                 "  ",
             ),
             f"  localization_error: {flow(_LOCALIZATION)}",
