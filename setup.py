@@ -128,7 +128,7 @@ setup(
         *((str(Path("share", PACKAGE, path.parent)), [str(path)]) for path in shared_files()),
     ],
     install_requires=requirements("library"),
-    extras_require={group: requirements(group) for group in ("ros", "test")},
+    extras_require={group: requirements(group) for group in ("gymnasium", "ros", "test")},
     entry_points={
         "console_scripts": [
             f"cmz = {PACKAGE}.cli.main:main",

@@ -9,6 +9,7 @@ from importlib import import_module
 _PROVING_GROUND = "proving_ground"
 _TIMED_GROUPS = {
     "learning": "Learning",
+    "priors": "Priors from equations",
     "control_loop": "The control loop",
     "start_up": "Start-up",
     "live_arm": "An arm in real time",

@@ -2,8 +2,9 @@
 
   demo [EXAMPLE]          watch four ROS 2 nodes learn to control a simulated machine
   init LOG... -o FOLDER   write a first problem from logs
-  learn PROBLEM LOG...    learn a certificate from logs
+  learn PROBLEM [LOG...]  learn a certificate from a prior, logs or both
   verify CERTIFICATE      check a certificate
+  save -o CERTIFICATE     save that of a running learner
   replay CERTIFICATE LOG  show what its guard would have done in another run
   reproduce               redo the paper's experiments
   campaign                inject faults into closed loops on random plants
@@ -46,7 +47,9 @@ def _dispatch(verb: str, rest: list[str]) -> int:
         environment.add_ros()
         return run_checks(environment, rest)
     environment.add_checkout()
-    if verb in ("test", "exec") or (verb in ("demo", "bench") and not {"-h", "--help"} & set(rest)):
+    if verb in ("test", "exec") or (
+        verb in ("demo", "bench", "save") and not {"-h", "--help"} & set(rest)
+    ):
         environment.add_ros()
         environment.add_interfaces()
     if verb == "test":

@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--seed must be a whole number from 0 to {2**63 - 1}")
     if arguments.steps is not None and arguments.steps > _MOST_STEPS:
         raise InputError(f"--steps must be at most {_MOST_STEPS:,}")
-    _require_ros()
+    require_ros("the demo")
     # A signal is only noted, so that it can cut short neither an import nor the stopping of nodes.
     signals: list[int] = []
     previous = {
@@ -67,15 +67,16 @@ def run(arguments: argparse.Namespace) -> int:
             signal.signal(number, handler)
 
 
-def _require_ros() -> None:
+def require_ros(command: str) -> None:
+    """Refuse a command that needs ROS 2 or the messages, where they are missing."""
     if not importlib.util.find_spec("rclpy"):
         raise InputError(
-            "the demo needs ROS 2, and rclpy is missing. Source a ROS 2 installation, or install "
+            f"{command} needs ROS 2, and rclpy is missing. Source a ROS 2 installation, or install "
             "this package with its extra `ros`: pip install '.[ros]' in the checkout. "
             "`cmz learn` and `cmz verify` work without it"
         )
     if not importlib.util.find_spec("cmz_safe_control_interfaces"):
         raise InputError(
-            "the demo needs the messages in cmz_safe_control_interfaces, which are missing. Source "
-            "the workspace's install/setup.bash, or install this package again with a C++ compiler"
+            f"{command} needs the messages in cmz_safe_control_interfaces, which are missing. "
+            "Source the workspace's install/setup.bash, or install this again with a C++ compiler"
         )

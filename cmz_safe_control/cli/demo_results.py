@@ -11,12 +11,18 @@ from ..common.disk import write_atomically
 from ..files.certificate_file import certificate_from_json, save_certificate
 from ..kinds.registry import kind_of
 from ..logs.log_file import write_log
+from ..model.identification import identify
+from ..model.parameter_ranges import describe_ranges, parameter_ranges
 from ..model.problem import Problem
+from ..model.transitions import Transitions
 from ..nodes.plant.parameters import make_nominal_commands, make_recording, make_set_point
 from ..nodes.recorder import Recorder
 from ..reports.guard_report import plot_guard
+from ..reports.ranges_plot import plot_ranges
 from ..reports.run import Run
 from ..reports.run_report import plot_run
+
+_RANGES_DRAWN = 10
 
 
 class DemoResults:
@@ -53,8 +59,14 @@ class DemoResults:
         else:
             plot_run(run, self._first, self._last, title, folder / "report.png")
             figures = self._contraction_figures()
+        if problem.equations:
+            figures += self._draw_ranges(folder / "ranges.png")
         of_state, of_input = self._crossed
-        logs = "recording.csv, " * bool(self._plant.recording) + "log.csv"
+        logs = (
+            "recording.csv, " * bool(self._plant.recording)
+            + "log.csv"
+            + ", ranges.png" * bool(problem.equations)
+        )
         print(
             *figures,
             f"filter interventions: {run.intervened.sum()}",
@@ -63,6 +75,14 @@ class DemoResults:
             f"wrote problem.yaml, certificate.json, {logs} and report.png in {folder}",
             sep="\n",
         )
+
+    def _draw_ranges(self, path: Path) -> list[str]:
+        """Draw what ever longer parts of the log allow, and describe what all of it does."""
+        log = Transitions.from_run(self._run.states, self._run.commands, self._problem.input_delay)
+        counts = (0, *np.geomspace(2, len(log), _RANGES_DRAWN).round().astype(int).tolist())
+        sets = {count: identify(self._problem, log[:count]) for count in counts}
+        plot_ranges({count: parameter_ranges(models) for count, models in sets.items()}, path)
+        return describe_ranges(sets[len(log)])
 
     def _contraction_figures(self) -> list[str]:
         certified = self._run.contractions[self._run.certified.argmax() :]

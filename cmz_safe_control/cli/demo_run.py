@@ -13,6 +13,7 @@ import yaml
 
 from .. import capacity
 from ..errors import CmzError, InputError, NoCertificateError
+from ..files.certificate_file import certificate_from_json
 from ..files.problem_file import load_problem
 from ..nodes.plant.parameters import PARAMETERS
 from ..nodes.processes import Process, keep_discovery_local, node_command, private_domain
@@ -136,6 +137,8 @@ class Demo:
             if changed or count % every == 0 or count == self._steps:
                 known = math.isfinite(step.contraction)
                 detail = f"contraction {step.contraction:.4f}" if known else step.cause
+                if known and (text := recorder.certificates.get(step.revision)):
+                    detail = certificate_from_json(text).summary()
                 print(f"step {count:>4}/{self._steps}  {step.mode:<10}  {detail}", flush=True)
         self._shown = len(recorder.steps)
 

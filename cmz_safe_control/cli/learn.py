@@ -1,4 +1,4 @@
-"""Learn a certificate from a problem file and logs."""
+"""Learn a certificate from a problem file and any logs."""
 
 import argparse
 import os
@@ -14,7 +14,9 @@ from ..progress import report
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file (YAML)")
-    parser.add_argument("logs", metavar="LOG", nargs="+", help="a CSV file or a ROS 2 bag")
+    parser.add_argument(
+        "logs", metavar="LOG", nargs="*", help="a CSV file or a ROS 2 bag; a prior may need none"
+    )
     parser.add_argument(
         "-o", "--output", metavar="CERTIFICATE", required=True, help="the JSON file to write"
     )
@@ -46,12 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..common.disk import write_atomically
     from ..common.pictures import picture_format
-    from ..diagnosis.causes import Request
+    from ..diagnosis.causes import Request, explained
     from ..diagnosis.examination import doubts
     from ..diagnosis.problem_text import ProblemText
     from ..files.problem_file import load_problem
     from ..kinds.registry import kind_of
     from ..logs.log_file import Logs
+    from ..model.usable_steps import steps_or_none
     from ..reports.fit_plot import plot_fit
 
     started = time.process_time()
@@ -60,12 +63,14 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs(outputs, [arguments.problem, *arguments.logs])
     for path in pictures:
         picture_format(path)
+    if arguments.fit and not arguments.logs:
+        raise InputError("--fit draws a log; name one")
     problem = load_problem(arguments.problem)
     file, logs = ProblemText.read(arguments.problem), Logs(arguments.logs)
     kind = kind_of(problem)
     if hint := kind.diagnosis.size_warning(problem):
         print(f"Note: {hint}", flush=True)
-    transitions = logs.load(problem)
+    transitions = steps_or_none(problem, logs.load(problem) if arguments.logs else None)
     for note in transitions.notes:
         print(f"Note: {note}", flush=True)
     request = Request(arguments.method, arguments.contraction)
@@ -73,6 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         certificate, text = request.certify(problem, transitions)
     except NoCertificateError as error:
+        if not arguments.logs:
+            raise explained(error, problem, transitions, [], request.contraction) from None
         refusal = _refusal(error, file, logs, request, arguments, time.process_time() - started)
         drawn = [path for path in pictures if _drew(path, plot_fit, problem, transitions)]
         told = [str(refusal), *(f"Drew the fit in {path}." for path in drawn)]
@@ -87,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
     remarks, failure = kind.diagnosis.review(certificate, transitions)
     print(failure or "Certified.", *certificate.describe(), *remarks, sep="\n")
     print(f"Wrote {' and '.join(written)}.")
-    for doubt in doubts(problem, transitions):
+    for doubt in doubts(problem, transitions) if arguments.logs else ():
         print(f"Warning: {doubt.text}")
     if arguments.suggest:
         print(f"The problem needs no change, so {arguments.suggest} was not written.")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..cancellation import stoppable
 from ..errors import CmzError, InputError, StoppedError
-from . import campaign, demo, init, learn, replay, reproduce, verify
+from . import campaign, demo, init, learn, replay, reproduce, save, verify
 from .progress import showing_progress
 
 _COMMANDS = {
@@ -19,6 +19,7 @@ _COMMANDS = {
     "init": init,
     "learn": learn,
     "verify": verify,
+    "save": save,
     "replay": replay,
     "reproduce": reproduce,
     "campaign": campaign,

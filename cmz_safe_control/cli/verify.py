@@ -12,7 +12,11 @@ _READING_KEYS = ("columns", "log")  # say how logs are read, and are no part of 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("certificate", metavar="CERTIFICATE", help="the JSON file to check")
+    parser.add_argument(
+        "certificate",
+        metavar="CERTIFICATE",
+        help="the JSON file to check, or a controller's state file",
+    )
     parser.add_argument("logs", metavar="LOG", nargs="*", help="every log that it was learned from")
     parser.add_argument(
         "--problem",
@@ -22,15 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..files.certificate_file import load_certificate
     from ..files.problem_file import load_problem
     from ..kinds.registry import kind_of
+    from ..learning.saved_state import load_certificate_or_state
     from ..logs.log_file import load_log
     from ..model.usable_steps import usable_steps
     from ..model.wording import describe_problem
 
     own = None if arguments.problem is None else load_problem(arguments.problem)
-    certificate = load_certificate(arguments.certificate)
+    certificate = load_certificate_or_state(arguments.certificate)
     if own is not None:
         require_same_problem(certificate.problem, own, arguments.problem)
     transitions = None

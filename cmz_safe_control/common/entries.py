@@ -91,6 +91,12 @@ class Entry:
             raise self.wrong("a whole number")
         return int(number)
 
+    def not_negative(self, values: Array) -> Array:
+        """Return the values that were read from here, unless one is negative."""
+        if (values < 0).any():
+            raise self.wrong("zero or more")
+        return values
+
     def vector(self, length: int | None) -> Array:
         """Return a list of numbers. A lone number serves where one is wanted."""
         if length == 1 and self.given and not isinstance(self.value, list | tuple):

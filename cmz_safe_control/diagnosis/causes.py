@@ -11,7 +11,9 @@ from ..kinds.base.diagnosis import Finding
 from ..kinds.registry import kind_of, synthesise
 from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import steps_or_none
 from .checks.faults import outliers
+from .checks.prior import looks_continuous
 from .checks.units import far_too_small
 from .examination import examine, with_largest_errors
 
@@ -36,13 +38,14 @@ class Request:
 
 def learn(
     problem: Problem,
-    transitions: Transitions,
+    transitions: Transitions | None = None,
     method: str = "exact",
     contraction: float | None = None,
 ) -> Any:
     """Return a certificate: a fence or a tube if the problem asks for one, else a `Certificate`.
 
-    `method` and `contraction` are for the last kind. `exact` gives the least contraction where the
+    The last kind needs no `transitions` if its prior is tight enough, and `method` and
+    `contraction` are for that kind. `exact` gives the least contraction where the
     state limits can be made contractive, and otherwise a large set inside them. `direct` is the
     paper's Theorem 2. A `contraction` is the most that will do: `exact` gives up size for it, and
     `direct` then minimises ρ.
@@ -50,6 +53,7 @@ def learn(
     Raises `InputError` for bad arguments, and `NoCertificateError` with the cause. It promises no
     other setting: that takes the log's files, on which `cmz learn` tries them.
     """
+    transitions = steps_or_none(problem, transitions)
     try:
         return synthesise(problem, transitions, method, contraction)
     except NoCertificateError as error:
@@ -61,7 +65,7 @@ def findings_for(
     error: NoCertificateError, problem: Problem, transitions: Transitions
 ) -> list[Finding]:
     """Return what the log shows that bears on this refusal."""
-    if error.cause is Cause.METHOD:
+    if error.cause is Cause.METHOD or not len(transitions):
         return []
     findings = examine(problem, transitions)
     if isinstance(problem.disturbance, DisturbanceEstimate):
@@ -81,9 +85,15 @@ def explained(
     lines, findings, cause = kind_of(problem).diagnosis.explain(
         error, problem, transitions, findings, contraction, outliers
     )
+    if (isinstance(error, ContradictionError) or not len(transitions)) and (
+        hint := looks_continuous(problem, transitions)
+    ):
+        lines, findings = [lines[0], hint], []
     if cause is not None:
         return NoCertificateError("\n".join(lines), cause)
-    findings = [f for f in (*findings, far_too_small(problem, transitions)) if f]
+    findings = [
+        f for f in (*findings, len(transitions) and far_too_small(problem, transitions)) if f
+    ]
     if error.cause is Cause.EXCITATION:
         findings = [finding for finding in findings if finding.cause in _LOOK_LIKE_NO_EXCITATION]
     elif isinstance(error, NoRoomError) and _rests_on_the_largest_error(error, problem):
@@ -93,7 +103,7 @@ def explained(
     lines += [f"{'Also' if k else 'Cause'}: {finding.text}" for k, finding in enumerate(findings)]
     if isinstance(error, ContradictionError):
         return ContradictionError("\n".join(lines), error.sample)
-    return NoCertificateError("\n".join(lines), findings[0].cause)
+    return NoCertificateError("\n".join(lines), findings[0].cause if findings else error.cause)
 
 
 def _rests_on_the_largest_error(error: NoRoomError, problem: Problem) -> bool:

@@ -17,6 +17,12 @@ from .problem_file import problem_from_dict, problem_to_dict
 # Format 1 has no `kind`, and its readers refuse a key that they do not know.
 _KIND_OF_FORMAT_1 = "contractive"
 _FORMATS = (1, 2, 3)
+# The keys of a problem, by their sections, that the readers of earlier formats do not know.
+_PROBLEM_KEYS_OF_FORMAT_3 = {
+    "": {"max_latency", "bridge_lost_states"},
+    "prior": {"time", "parameters"},
+    "fence": {"drive", "footprint", "map", "masks", "localization_error", "scans"},
+}
 
 
 def save_certificate(certificate: AnyCertificate, path: PathLike) -> None:
@@ -42,13 +48,14 @@ def load_certificate(path: PathLike) -> Any:
 def certificate_to_json(certificate: AnyCertificate) -> str:
     """Return the text of a certificate, one line for each key, which reads back bit for bit."""
     own = certificate.to_dict()
-    version = kind_of(certificate.problem).format_for(own)
+    problem = problem_to_dict(certificate.problem)
+    version = max(kind_of(certificate.problem).format_for(own), _format_for(problem))
     *guarantee, evidence = own.items()
     document: dict[str, Any] = {"format": version}
     if version > 1:
         document["kind"] = certificate.kind
     # The bulky last key goes below all that a person may want to read.
-    document.update([*guarantee, ("problem", problem_to_dict(certificate.problem)), evidence])
+    document.update([*guarantee, ("problem", problem), evidence])
     document["digest"] = _digest(json.loads(json.dumps(document), parse_int=float))
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -57,6 +64,14 @@ def certificate_to_json(certificate: AnyCertificate) -> str:
 def certificate_from_json(text: str, source: str = "the certificate") -> Any:
     """Read a text that is well formed and unaltered. The guarantee is still to be checked."""
     return _require_intact(*_parse(text, source), source)
+
+
+def _format_for(problem: Any) -> int:
+    for name, keys in _PROBLEM_KEYS_OF_FORMAT_3.items() if isinstance(problem, dict) else ():
+        section = problem.get(name) if name else problem
+        if isinstance(section, dict) and keys & section.keys():
+            return 3
+    return 1
 
 
 def _require_intact(certificate: AnyCertificate, intact: bool, source: str) -> AnyCertificate:
@@ -109,7 +124,7 @@ def _certificate(root: Entry) -> AnyCertificate:
     if not isinstance(kind, str) or kind not in KINDS:
         raise root["kind"].wrong(f"one of {', '.join(KINDS)} (another needs a later release)")
     own = KINDS[kind]()
-    if version != (needed := own.format_for(root.value)):
+    if version != (needed := max(own.format_for(root.value), _format_for(root["problem"].value))):
         raise InputError(f"format must be {needed} for a {kind} certificate with these keys")
     root.check_keys(("format", "kind", *own.keys, *own.later_keys, "problem", "digest"))
     root["digest"].text()

@@ -1,23 +1,24 @@
 """The problem file, which docs/formats.md describes key by key."""
 
+import json
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import yaml
 
 from .. import capacity
-from ..arrays import Array
-from ..common.disk import PathLike, read_text
+from ..common.disk import PathLike, read_text, write_atomically
 from ..common.entries import Entry
 from ..common.yaml_text import parse_yaml
 from ..errors import InputError
 from ..model.problem import DisturbanceEstimate, Problem, check_robot_names
-from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from . import log_entries
 from .fence_entries import fence_to_dict, read_drive, read_fence
+from .prior_entries import prior_to_dict, read_prior
 
 FORMAT = 1
 _KEYS = (
@@ -50,6 +51,15 @@ def load_problem(path: PathLike) -> Problem:
     return problem_from_dict(document, str(path), os.path.dirname(os.path.abspath(path)))
 
 
+def save_problem(problem: Problem, path: PathLike) -> None:
+    """Write a problem file that `load_problem` reads back exactly. A map's cells go into it."""
+    document = json.loads(json.dumps(problem_to_dict(problem)))  # so that no list is an alias
+    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    if len(text.encode()) > capacity.MAX_PROBLEM_BYTES:
+        raise InputError(f"{path}: the problem is too large for one file; keep its maps as files")
+    write_atomically(path, text)
+
+
 def problem_from_dict(mapping: Any, source: str, folder: str = "") -> Problem:
     """Return the problem in a parsed file. Errors start with `source`, and paths at `folder`."""
     try:
@@ -71,7 +81,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["input_limits"] = _limits_to_dict(problem.input_limits)
     document["disturbance"] = _disturbance_to_dict(problem.disturbance)
     if problem.prior is not None:
-        document["prior"] = _prior_to_dict(problem.prior)
+        document["prior"] = prior_to_dict(problem.prior)
     point: dict[str, Any] = {"state": problem.operating_state.tolist()}
     point["input"] = "learn" if problem.learn_trim else problem.operating_input.tolist()
     if problem.learn_trim and problem.operating_input.any():
@@ -118,7 +128,7 @@ def _problem(file: Entry, folder: str) -> Problem:
     if file["input_limits"].given:
         optional["input_limits"] = _limits(file["input_limits"], inputs)
     if file["prior"].given:
-        optional["prior"] = _prior(file["prior"], n, m)
+        optional["prior"] = read_prior(file["prior"], n, m)
     if file["estimation_error"].given:
         file["estimation_error"].check_keys(["bound"])
         optional["estimation_error"] = file["estimation_error"]["bound"].vector(n)
@@ -200,7 +210,7 @@ def _disturbance(entry: Entry, n: int) -> Zonotope | DisturbanceEstimate:
         margin = entry["estimate"]["margin"]
         return DisturbanceEstimate(margin.number()) if margin.given else DisturbanceEstimate()
     if form == "bound":
-        bound = _not_negative(entry["bound"], entry["bound"].vector(n))
+        bound = entry["bound"].not_negative(entry["bound"].vector(n))
         return Zonotope(np.diag(bound), np.zeros(n))
     center = entry["center"].vector(n) if entry["center"].given else np.zeros(n)
     return Zonotope(entry["generators"].matrix(n, None), center)
@@ -213,72 +223,6 @@ def _disturbance_to_dict(disturbance: Zonotope | DisturbanceEstimate) -> dict[st
     if not disturbance.center.any() and np.array_equal(disturbance.generators, np.diag(bound)):
         return {"bound": bound.tolist()}
     return {"generators": disturbance.generators.tolist(), "center": disturbance.center.tolist()}
-
-
-def _prior(entry: Entry, n: int, m: int) -> ConstrainedMatrixZonotope:
-    entry.check_keys(["A", "B", "A_radius", "B_radius", "generators", "constraints"])
-    center = np.hstack([entry["A"].matrix(n, n), entry["B"].matrix(n, m)])
-    listed = entry["generators"].items("a list of matrices") if entry["generators"].given else []
-    if len(listed) > capacity.MAX_PRIOR_GENERATORS:
-        raise InputError(
-            f"prior.generators exceed the limit of {capacity.MAX_PRIOR_GENERATORS}; "
-            "use A_radius and B_radius"
-        )
-    radius = np.hstack(
-        [
-            _radius(entry[key], n, size, not listed)
-            for key, size in (("A_radius", n), ("B_radius", m))
-        ]
-    )
-    box = ConstrainedMatrixZonotope.from_interval(center, radius)
-    constraints = entry["constraints"]
-    if not listed:
-        if constraints.given:
-            raise InputError("prior.constraints act on prior.generators, and there are none")
-        return box
-    generators = np.array([item.matrix(n, n + m) for item in listed])
-    if radius.any():
-        generators = np.concatenate([generators, box.generators])
-    if not constraints.given:
-        return ConstrainedMatrixZonotope(generators, center)
-    constraints.check_keys(["matrix", "vector"])
-    matrix = constraints["matrix"].matrix(None, len(listed))
-    if len(matrix) > capacity.MAX_PRIOR_GENERATORS:
-        raise InputError(f"prior.constraints exceed the limit of {capacity.MAX_PRIOR_GENERATORS}")
-    padded = np.pad(matrix, ((0, 0), (0, len(generators) - len(listed))))
-    vector = constraints["vector"].vector(len(matrix))
-    return ConstrainedMatrixZonotope(generators, center, padded, vector)
-
-
-def _radius(entry: Entry, rows: int, columns: int, required: bool) -> Array:
-    if required and not entry.given:
-        raise InputError(
-            f"{entry.key} is missing; say how far each entry may be from the truth, as a number "
-            "or a matrix (0 states that it is known exactly), or give prior.generators"
-        )
-    if isinstance(entry.value, list | tuple):
-        return _not_negative(entry, entry.matrix(rows, columns))
-    return _not_negative(entry, np.full((rows, columns), entry.number() if entry.given else 0.0))
-
-
-def _prior_to_dict(prior: ConstrainedMatrixZonotope) -> dict[str, Any]:
-    n = prior.shape[0]
-    document: dict[str, Any] = {
-        "A": prior.center[:, :n].tolist(),
-        "B": prior.center[:, n:].tolist(),
-    }
-    radius = np.abs(prior.generators).sum(axis=0)
-    box = ConstrainedMatrixZonotope.from_interval(prior.center, radius)
-    vector = prior.vectorised.constraint_vector
-    if not len(prior.generators) or (
-        not len(vector) and np.array_equal(prior.generators, box.generators)
-    ):
-        return document | {"A_radius": radius[:, :n].tolist(), "B_radius": radius[:, n:].tolist()}
-    document["generators"] = prior.generators.tolist()
-    if len(vector):
-        matrix = prior.vectorised.constraint_matrix.toarray()
-        document["constraints"] = {"matrix": matrix.tolist(), "vector": vector.tolist()}
-    return document
 
 
 def _operating_point(entry: Entry, n: int, m: int) -> dict[str, Any]:
@@ -306,9 +250,3 @@ def _history(entry: Entry) -> int | str:
         return entry.integer()
     except InputError:
         raise entry.wrong("auto, or a whole number of samples from 1") from None
-
-
-def _not_negative(entry: Entry, values: Array) -> Array:
-    if (values < 0).any():
-        raise entry.wrong("zero or more")
-    return values

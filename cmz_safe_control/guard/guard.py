@@ -1,5 +1,6 @@
 """The guard: what stands between a controller and its machine, for every kind of certificate."""
 
+import copy
 from collections import deque
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -155,6 +156,12 @@ class Guard:
         )
         self._filter.sent(answer.command.copy())
         return answer
+
+    def would_pass(self, state: ArrayLike, command: ArrayLike) -> bool:
+        """Say whether `step` would pass this command unchanged and certified. Nothing changes."""
+        twin = copy.deepcopy(self, {id(self.certificate): self.certificate})
+        answer = twin.step(state, command)
+        return answer.certified and not answer.intervened
 
     def track(self, state: ArrayLike, set_point: Mapping[str, float]) -> Answer:
         """Steer the named states to their values, or as near as is safe."""

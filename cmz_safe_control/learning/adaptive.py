@@ -12,7 +12,7 @@ from ..kinds.base.certificate import AnyCertificate
 from ..kinds.registry import kind_of
 from ..model.problem import Problem
 from ..model.transitions import Transitions
-from ..model.usable_steps import is_usable, usable_steps
+from ..model.usable_steps import is_usable, steps_or_none, usable_steps
 
 
 class AdaptiveLearner:
@@ -28,13 +28,13 @@ class AdaptiveLearner:
     def __init__(
         self,
         problem: Problem,
-        transitions: Transitions,
+        transitions: Transitions | None = None,
         method: str = "exact",
         contraction: float | None = None,
         batch_size: int = 1,
     ) -> None:
         _check_batch_size(batch_size)
-        usable = usable_steps(problem, transitions)
+        usable = usable_steps(problem, steps_or_none(problem, transitions))
         self._start(learn(problem, usable, method, contraction), usable, contraction, batch_size)
         self.notes: tuple[str, ...] = usable.notes
 

@@ -300,7 +300,8 @@ class Coordinator:
             if failure.cause == "contradiction":
                 self._forget_samples()  # which of them are wrong cannot be told
         hopeful = retry is not None and self.certificate is None and failure.cause not in _HOPELESS
-        if not (hopeful and self.goal is not None and self.goal.adapt):
+        goal = self.goal  # the prior alone was only a first try, unless the goal named it
+        if not (hopeful and goal is not None and (goal.adapt or not (plan.due or goal.source))):
             self._end_goal(failure.cause, failure.message)
 
     def _withdraw(self, epoch: int, reason: str) -> None:

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from .. import capacity
 from ..errors import InputError
 from ..kinds.base.certificate import METHODS, AnyCertificate
-from ..model.problem import Problem
+from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
+from ..model.usable_steps import steps_or_none
 from .jobs import Start
 from .learner_state import LearnerState
 from .sample_store import SampleStore
 
-SOURCES = ("loop", "log", "stored")
+SOURCES = ("loop", "log", "stored", "prior")
 MAX_LOOP_SAMPLES = 100_000
 _MOST_BETWEEN_ATTEMPTS = 2_000
 
@@ -49,7 +50,7 @@ class Goal:
         if self.method not in ("", *METHODS):
             raise InputError(f"method must be exact or direct, not {self.method!r:.60}")
         if self.source not in ("", *SOURCES):
-            raise InputError(f"source must be loop, log or stored, not {self.source!r:.60}")
+            raise InputError(f"source must be loop, log, stored or prior, not {self.source!r:.60}")
         if not 0 <= self.contraction < 1:
             raise InputError("contraction must be between 0 and 1, or 0 to leave it open")
         if not 0 <= self.timeout < math.inf:
@@ -125,7 +126,7 @@ class OfflinePlan:
         """Return the job, once its data are there."""
         data = self.data
         if data is None and samples.total >= self.due:
-            data = samples.between(0, self.due)
+            data = samples.between(0, self.due) if self.due else samples.no_steps
         return None if data is None else Start(data, self.method, self.contraction)
 
     def later(self, samples: SampleStore) -> "OfflinePlan":
@@ -147,7 +148,9 @@ class Planner:
     def __init__(self, settings: LearnerSettings, samples: SampleStore) -> None:
         self.standing_goal = Goal(adapt=True)
         self.loop_failed = False
-        self._settings, self._samples = settings, samples
+        self._settings, self._samples, problem = settings, samples, samples.problem
+        is_stated = not (problem.learn_trim or isinstance(problem.disturbance, DisturbanceEstimate))
+        self._may_need_no_data = is_stated and problem.equations is not None
 
     def plan_for(self, goal: Goal, learner_state: LearnerState) -> OfflinePlan | None:
         """Return the offline phase that a goal needs, or None if what is known serves it."""
@@ -158,6 +161,8 @@ class Planner:
             return None
         if goal.source == "log" and settings.log is None:
             raise InputError("source is log, but the learner's parameter log names no file")
+        if goal.source == "prior":
+            steps_or_none(self._samples.problem, None)
         names_data = bool(goal.source or goal.samples) or goal.data is not None
         if known is not None and not names_data and known.serves(goal.method, goal.contraction):
             return None
@@ -167,6 +172,11 @@ class Planner:
         tried = self.loop_failed or known is not None
         due = max(settings.offline_samples, self._samples.total if tried else 0)
         self._samples.keep_first = max(settings.offline_samples, goal.samples)
+        # After a withdrawal the equations are in doubt too, so only a user may ask for them alone.
+        is_first = not (tried or names_data or learner_state.epoch)
+        is_exact = (goal.method or settings.method) == "exact"
+        if goal.source == "prior" or (is_first and is_exact and self._may_need_no_data):
+            due = 0
         return OfflinePlan(
             method=goal.method or settings.method,
             contraction=goal.contraction or settings.contraction or None,
@@ -181,6 +191,6 @@ class Planner:
                 self.standing_goal = Goal(adapt=True, source="loop")
             return None
         self.loop_failed = True
-        if cause == "contradiction":
+        if cause == "contradiction" or not plan.due:
             return replace(plan, due=self._samples.keep_first)
         return plan.later(self._samples)

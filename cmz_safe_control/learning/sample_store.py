@@ -35,7 +35,8 @@ class SampleStore:
     """
 
     def __init__(self, problem: Problem, keep_first: int) -> None:
-        self.keep_first = keep_first
+        self.problem, self.keep_first = problem, keep_first
+        self.no_steps = Transitions.empty(len(problem.states), len(problem.inputs))
         self.total = 0
         self.lost_steps = self.skipped = 0
         self._shapes = ((len(problem.states),), (len(problem.inputs),))

@@ -14,10 +14,10 @@ import numpy as np
 from .. import capacity
 from ..arrays import checked_array
 from ..common.disk import PathLike, read_text, write_atomically
-from ..errors import CmzError, InputError
-from ..files.certificate_file import certificate_from_json, certificate_to_json
+from ..errors import CmzError, InputError, InvalidCertificateError
+from ..files.certificate_file import certificate_from_json, certificate_to_json, load_certificate
 from ..files.problem_file import problem_to_dict
-from ..kinds.base.certificate import check_certificate
+from ..kinds.base.certificate import AnyCertificate, check_certificate
 from ..model.log_settings import LogSettings
 from ..model.problem import Problem
 from ..model.transitions import Transitions
@@ -153,6 +153,32 @@ class StateFile:
         snapshot = certificate_from_json(saved["snapshot"], "its certificate")
         check_certificate(snapshot, self._problem)
         return Knowledge(snapshot, _steps_from_dict(saved), saved["contraction"])
+
+
+def load_certificate_or_state(path: str) -> AnyCertificate:
+    """Return the checked certificate in its own file, or in a node's saved state."""
+    text = read_text(path, capacity.MAX_CERTIFICATE_BYTES)
+    record = None
+    with suppress(ValueError, RecursionError):
+        record = json.loads(text) if '"node"' in text else None
+    if not (
+        isinstance(record, dict) and "node" in record and isinstance(record.get("content"), dict)
+    ):
+        return load_certificate(path)
+    content = record["content"]
+    if record.get("digest") != _digest(content):
+        raise InvalidCertificateError(f"{path}: it is corrupt: its digest does not match")
+    if content.get("withdrawal"):
+        raise InvalidCertificateError(
+            f"{path}: its certificate is withdrawn: {content['withdrawal']}"
+        )
+    known = content.get("knowledge")
+    saved = known.get("snapshot") if isinstance(known, dict) else content.get("certificate")
+    if not (saved and isinstance(saved, str)):
+        raise InputError(f"{path}: the node had no certificate yet; wait until it certifies")
+    certificate: AnyCertificate = certificate_from_json(saved, path)
+    check_certificate(certificate)
+    return certificate
 
 
 def _knowledge_to_dict(known: Knowledge) -> dict[str, Any]:

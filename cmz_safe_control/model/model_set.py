@@ -76,7 +76,8 @@ class ModelSet:
         """
         noise = total_noise(scaling, disturbance, error_spread)
         generators = noise.generators
-        parent = None if scaling.prior_is_box else _parent(scaling, lower, upper)
+        tied = None if scaling.prior_is_box else scaling.prior
+        parent = None if tied is None else with_free_trim(scaling, tied, lower, upper)
         parts = []
         for states in (
             _groups(generators, scaling.shape[1]) if parent is None else [np.arange(len(lower))]
@@ -172,6 +173,10 @@ class ModelSet:
         units = scaling.state_scale[:, None] / scaling.regressor_scale
         return lower * units, upper * units
 
+    def nominal(self) -> Array:
+        """Return one model well inside the set, laid out as `bounding_box` lays it out."""
+        return np.asarray(self.scaling.state_scale[:, None] * self.centre @ self._unscale)
+
     def contains(self, model: ArrayLike, tol: float = 1e-10) -> bool:
         """Say whether a model, laid out as `bounding_box` lays it out, is in the set."""
         given = checked_array(model, "the model", self.scaling.shape)
@@ -239,10 +244,11 @@ def _groups(generators: Array, columns: int) -> list[Indices]:
     return [np.flatnonzero(row) for k, row in enumerate(linked) if row.argmax() == k]
 
 
-def _parent(scaling: Scaling, lower: Array, upper: Array) -> ConstrainedZonotope | None:
+def with_free_trim(
+    scaling: Scaling, prior: ConstrainedZonotope, lower: Array, upper: Array
+) -> ConstrainedZonotope:
     """Return the prior, with a learned constant term free to range over the box."""
-    prior = scaling.prior
-    if prior is None or not scaling.problem.learn_trim:
+    if not scaling.problem.learn_trim:
         return prior
     n, size = scaling.shape
     free = np.eye(n * size)[:, size - 1 :: size] * (1 + np.maximum(-lower, upper)[:, -1])

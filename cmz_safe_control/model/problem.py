@@ -13,11 +13,13 @@ from ..errors import InputError
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
+from .enclosure import Enclosure, enclose
 from .fence import CAR, DRIVES, Fence
 from .grid import Grid
 from .kind import TRAITS, Traits
 from .layout import StateLayout
 from .log_settings import LogSettings
+from .prior import Prior
 from .sensors import Laser, LocalizationError
 
 SHARPEST_STEERING = 1.4  # radians; towards a right angle the curvature grows without bound
@@ -43,6 +45,8 @@ class Problem:
     With a `fence`, `state_limits` limit nothing and only give the states' scales: see `fenced`.
     `max_latency` is the most seconds from a state's stamp to its command, or 0 for the controller's
     default. An estimated tube's bound covers it, and with `bridge_lost_states` single lost states.
+    Limits may be given as a pair (lower, upper), a disturbance as the bound on each state, and the
+    prior as a `Prior`. Each is then kept as a set.
     Errors name the keys of the problem file.
     """
 
@@ -71,6 +75,7 @@ class Problem:
         if self.fence is not None:
             self._adopt_fence(self.fence)
         self._check_sizes()
+        self._make_sets()
         if self.history is not None:
             self._check_history()
             object.__setattr__(self, "learn_trim", True)
@@ -174,6 +179,11 @@ class Problem:
         """The radius of the robot's body in metres, or 0 where the state is only a point."""
         return 0.0 if self.fence is None else self.fence.radius
 
+    @property
+    def equations(self) -> Prior | None:
+        """The equations and parameters from which `prior` was made, if it was."""
+        return self.prior.equations if isinstance(self.prior, Enclosure) else None
+
     def layout(self, history: int = 1) -> StateLayout:
         """Return how this machine's samples make the state of a model that looks so far back."""
         return StateLayout(len(self.states), len(self.inputs), history, self.input_delay)
@@ -221,11 +231,36 @@ class Problem:
             facts["disturbance"] = np.c_[self.disturbance.generators, self.disturbance.center]
         else:
             facts["margin"] = np.array(self.disturbance.margin)
-        if self.prior is not None:
+        if self.equations is not None:
+            facts["equations"] = np.array(repr(self.equations.to_dict()))
+        elif self.prior is not None:
             prior = self.prior.vectorised
             facts["prior"] = np.c_[prior.generators, prior.center]
             facts["constraints"] = np.c_[prior.constraint_matrix.toarray(), prior.constraint_vector]
         return facts
+
+    def _make_sets(self) -> None:
+        """Take what a notebook has at hand."""
+        given: dict[str, Any] = vars(self)
+        for key in ("state_limits", "input_limits"):
+            if not isinstance(given[key], Polytope if key == "state_limits" else Polytope | None):
+                ends = checked_array(given[key], f"{key}, as (lower, upper),", (2, None))
+                given[key] = Polytope.from_box(*ends)
+        if not isinstance(given["disturbance"], Zonotope | DisturbanceEstimate):
+            bound = checked_array(given["disturbance"], "disturbance, as a bound,", (None,))
+            given["disturbance"] = Zonotope.from_box(-bound, bound)
+        prior = self.equations or given["prior"]
+        if isinstance(prior, Prior):
+            if prior.radius.shape != (len(self.states), len(self.states) + len(self.inputs)):
+                raise InputError(
+                    "prior.A needs a row for each state, and B a column for each input"
+                )
+            given["prior"] = enclose(prior, self.sample_time)
+        elif not (prior is None or isinstance(prior, ConstrainedMatrixZonotope)):
+            raise InputError(
+                "the prior must be a Prior or a matrix zonotope. For a StateSpace, say how far it "
+                "may be from the truth: Prior.around(system, A_radius, B_radius)"
+            )
 
     def _adopt_fence(self, fence: Fence) -> None:
         limits = _robot_limits(self.states, self.inputs, self.input_limits, fence.drive)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.zonotope import ConstrainedZonotope, Zonotope
 from .problem import Problem
 from .transitions import Transitions
@@ -101,9 +102,10 @@ class Scaling:
     @cached_property
     def prior(self) -> ConstrainedZonotope | None:
         """The prior on θ in this frame, row by row, with any constant term at zero."""
-        if self.problem.prior is None:
-            return None
-        given = self.problem.prior
+        return None if self.problem.prior is None else self.scaled_models(self.problem.prior)
+
+    def scaled_models(self, given: ConstrainedMatrixZonotope) -> ConstrainedZonotope:
+        """Return a set of `[A B]` in this frame, row by row, with any constant term at zero."""
         known = given.shape[1]
         stacked = np.zeros((len(given.generators) + 1, *self.shape))
         stacked[0, :, :known], stacked[1:, :, :known] = given.center, given.generators

@@ -72,6 +72,11 @@ class Transitions:
         )
 
     @classmethod
+    def empty(cls, states: int, inputs: int) -> "Transitions":
+        """Return no steps of a machine with so many states and inputs."""
+        return cls.from_steps(np.zeros((0, states)), np.zeros((0, inputs)), np.zeros((0, states)))
+
+    @classmethod
     def from_run(
         cls,
         states: ArrayLike,

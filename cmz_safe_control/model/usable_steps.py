@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..errors import InputError
 from ..sets.polytope import Polytope
-from .problem import Problem
+from .problem import DisturbanceEstimate, Problem
 from .scaling import require_fit
 from .transitions import Transitions
 
@@ -102,3 +103,19 @@ def _starts_outside(problem: Problem, transitions: Transitions) -> Mask:
 def _count(which: Mask, transitions: Transitions) -> str:
     first = transitions.origin(int(which.argmax()))
     return f"{np.count_nonzero(which):,} of {len(which):,} steps (the first ends at {first})"
+
+
+def steps_or_none(problem: Problem, transitions: Transitions | None) -> Transitions:
+    """Return a caller's steps. With none, the problem must be one that its prior can certify."""
+    if isinstance(transitions, Transitions):
+        return transitions
+    if transitions is not None:
+        raise InputError("the data must be Transitions, as from load_log or Transitions.from_run")
+    for is_needed, why in (
+        (problem.prior is None, "has no prior"),
+        (isinstance(problem.disturbance, DisturbanceEstimate), "estimates its disturbance"),
+        (problem.learn_trim, "has `history`, or a trim to learn"),
+    ):
+        if is_needed:
+            raise InputError(f"a log is needed, as the problem {why}; name one")
+    return Transitions.empty(len(problem.states), len(problem.inputs))

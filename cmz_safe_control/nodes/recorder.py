@@ -1,13 +1,31 @@
-"""Listening to a simulation from outside it."""
+"""Listening to the nodes from outside them."""
 
+import os
+import time
 from typing import Any
 
 from cmz_safe_control_interfaces.msg import Certificate, Step
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from .qos import STEPS
+from ..errors import InputError
+from .qos import LATCHED, STEPS
+from .side_node import side_node
+
+
+def latest_certificate(topic: str, seconds: float) -> Any:
+    """Return the latched message on a learner's topic, or None if none comes in time."""
+    heard, deadline = list[Any](), time.monotonic() + seconds
+    with side_node(f"cmz_save_{os.getpid()}", None) as node:
+        try:
+            node.create_subscription(Certificate, topic, heard.append, LATCHED)
+        except InvalidTopicNameException as error:
+            raise InputError(f"--namespace: {error}") from None
+        while not heard and time.monotonic() < deadline:
+            node.executor.spin_once(timeout_sec=0.1)
+    return heard[-1] if heard else None
 
 
 class Recorder:

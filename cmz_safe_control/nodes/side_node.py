@@ -10,7 +10,7 @@ from rclpy.signals import SignalHandlerOptions
 
 
 @contextmanager
-def side_node(name: str, domain: int) -> Iterator[Node]:
+def side_node(name: str, domain: int | None) -> Iterator[Node]:
     """Yield a node for the caller to spin with `node.executor`. Signals stay the program's."""
     with ExitStack() as cleanup:
         context = rclpy.Context()

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..cancellation import stoppable
+from ..progress import listening
 
 # On each of these a node ends in order, and ends its worker itself.
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -28,6 +29,7 @@ _GRACE = 2.0
 # Where cores are short, the control loop gets three times a worker's share.
 _NICENESS = 5
 
+_PROGRESS_PERIOD = 0.1  # seconds
 _LARGE = 2**16  # bytes
 
 
@@ -43,12 +45,13 @@ class Worker:
 
     The child ends when its standard input closes, so it cannot outlive even a killed parent.
     A child that dies is replaced, with the handler as it was at first. It loads the handler
-    and its imports at once if `eager`, and otherwise with the first request.
+    and its imports at once if `eager`, and otherwise with the first request. `progress` is what
+    the handler last said that it is doing.
     """
 
     def __init__(self, handler: Callable[[Any], Any], eager: bool = True) -> None:
         self._handler, self._eager = pickle.dumps(handler), eager
-        self._thread = ThreadPoolExecutor(1)
+        self._thread, self.progress = ThreadPoolExecutor(1), ""
         self._reply: Future[tuple[bytes, list[memoryview]]] | None = None
         self._spawn()
 
@@ -64,7 +67,7 @@ class Worker:
         if not (self._eager or self._requests):
             self._send_handler()
         self._requests += 1
-        self._kill_at = float("inf")
+        self._kill_at, self.progress = float("inf"), ""
         self._reply = self._thread.submit(self._exchange, pickle.dumps(request))
 
     def stop(self) -> None:
@@ -99,7 +102,9 @@ class Worker:
     def _exchange(self, request: bytes) -> tuple[bytes, list[memoryview]]:
         """Large arrays are read straight into place, as copying them would stall the loop."""
         self._connection.send_bytes(request)
-        pickled, sizes = self._connection.recv()
+        while isinstance(heard := self._connection.recv(), str):
+            self.progress = heard
+        pickled, sizes = heard
         arrays = [np.empty(size, np.uint8).data for size in sizes]
         for unread in arrays:
             while unread:
@@ -110,7 +115,7 @@ class Worker:
 
     def _spawn(self) -> None:
         self._connection, theirs = Pipe()
-        listening, self._control = os.pipe()
+        commands, self._control = os.pipe()
         self._requests, self._kill_at = 0, float("inf")
         start = f"from {__name__} import serve; serve({theirs.fileno()})"
         variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
@@ -119,14 +124,14 @@ class Worker:
         try:
             self._process: subprocess.Popen[bytes] = subprocess.Popen(
                 [sys.executable, "-c", start],
-                stdin=listening,
+                stdin=commands,
                 pass_fds=[theirs.fileno()],
                 env=variables,
             )
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             theirs.close()
-            os.close(listening)
+            os.close(commands)
         if self._eager:
             self._send_handler()
 
@@ -148,7 +153,7 @@ def serve(descriptor: int) -> None:
     """Be the child: answer requests until the parent is gone."""
     os.nice(_NICENESS)
     connection = Connection(descriptor)
-    running, stopped = 0, -1
+    running, stopped, next_word = 0, -1, 0.0
 
     def listen() -> None:
         nonlocal stopped
@@ -157,8 +162,14 @@ def serve(descriptor: int) -> None:
                 stopped = int(line)
         os._exit(0)
 
+    def tell(doing: str, done: int, total: int) -> None:
+        nonlocal next_word
+        if time.monotonic() >= next_word:
+            connection.send(doing + f" ({done:,} of {total:,})" * bool(total))
+            next_word = time.monotonic() + _PROGRESS_PERIOD
+
     threading.Thread(target=listen, daemon=True).start()
-    with suppress(EOFError, OSError), stoppable(lambda: stopped == running):
+    with suppress(EOFError, OSError), stoppable(lambda: stopped == running), listening(tell):
         handler = connection.recv()
         while True:
             request = connection.recv()

@@ -115,6 +115,14 @@ class ConstrainedMatrixZonotope:
         cut = self.vectorised.intersect_halfspaces(rows, sides.ravel())
         return self.from_vectorised(cut, self.shape)
 
+    def plot(self, axes: Any, entries: Any = ((0, 0), (0, 1)), **style: Any) -> Any:
+        """Draw the set's shadow on two entries, each given as (row, column). Return the patch."""
+        try:
+            first, second = np.ravel_multi_index(np.transpose(entries), self.shape).tolist()
+        except (TypeError, ValueError):
+            raise InputError(f"entries must be two of (row, column) within {self.shape}") from None
+        return self.vectorised.plot(axes, (first, second), **style)
+
     def _with(self, generators: Array, center: Array) -> "ConstrainedMatrixZonotope":
         vectors = self.vectorised
         return ConstrainedMatrixZonotope(
@@ -122,6 +130,8 @@ class ConstrainedMatrixZonotope:
         )
 
     def _alike(self, other: "ConstrainedMatrixZonotope") -> ConstrainedZonotope:
+        if not isinstance(other, ConstrainedMatrixZonotope):
+            raise InputError(f"a set of matrices is needed, not a {type(other).__name__}")
         if other.shape != self.shape:
             raise InputError(f"matrix sets of shapes {self.shape} and {other.shape} differ")
         return other.vectorised

@@ -1,8 +1,25 @@
 """The outline of a set's shadow, for pictures."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
+
+
+def shadow(furthest: Callable[[Array], Array]) -> Array:
+    """Return the corners of a convex set in a plane, given its furthest point in any direction."""
+    found = [furthest(np.array(way)) for way in ((1.0, 0), (0, 1.0), (-1.0, 0), (0, -1.0))]
+    area, corners = np.ptp(found, axis=0).prod(), [found.pop()]
+    waiting = [corners[0], *found[::-1]]
+    while waiting:
+        normal = (waiting[-1] - corners[-1])[::-1] * (1, -1)
+        point = furthest(normal)
+        if normal @ (point - corners[-1]) > 1e-6 * area > 0:
+            waiting.append(point)
+        else:
+            corners.append(waiting.pop())
+    return np.array(corners[1:])
 
 
 def outline(points: Array) -> Array:

@@ -40,12 +40,17 @@ class Polytope(ConvexSet):
 
     def contains(self, point: ArrayLike, tol: float = 1e-9) -> bool:
         """Say whether `H point ≤ h + tol`; a point that is not finite is outside."""
-        return bool((self.H @ np.asarray(point, dtype=float) <= self.h + tol).all())
+        return bool((self.H @ self._vector(point, "point") <= self.h + tol).all())
 
     def support(self, direction: ArrayLike) -> float:
-        cost = np.asarray(direction, dtype=float) * self._units
+        cost = self._vector(direction, "direction") * self._units
         size = float(np.abs(cost).max()) or 1.0
         return self._program.maximise(cost / size).value * size
+
+    def maximiser(self, direction: ArrayLike) -> Array:
+        cost = self._vector(direction, "direction") * self._units
+        point = self._program.maximise(cost / (np.abs(cost).max() or 1.0)).point
+        return point * self._units if len(point) else point
 
     def bounding_box(self) -> tuple[Array, Array]:
         lower, upper = self._box
@@ -66,7 +71,7 @@ class Polytope(ConvexSet):
 
     def nearest(self, point: ArrayLike) -> Array:
         """Return the point of the set at the least Euclidean distance."""
-        target = np.asarray(point, dtype=float)
+        target = self._vector(point, "point")
         if self._is_box and not self.is_empty():
             return np.clip(target, *self._box)
         from .projection import nearest_point  # 12 MB, which reading a log is spared
@@ -92,8 +97,20 @@ class Polytope(ConvexSet):
         mapping = checked_array(matrix, "matrix", (None, self.dimension))
         return Polytope.from_points(self.vertices() @ mapping.T)
 
+    def intersect(self, other: "Polytope") -> "Polytope":
+        """Return the points in both sets."""
+        self._require_same_dimension(other)
+        if not isinstance(other, Polytope):
+            raise InputError(
+                "to intersect a polytope with a zonotope, call the zonotope's intersect"
+            )
+        return Polytope(np.vstack([self.H, other.H]), np.r_[self.h, other.h])
+
     def minkowski_sum(self, other: "Polytope") -> "Polytope":
         """Return `{x + y}` for two bounded sets (exact)."""
+        self._require_same_dimension(other)
+        if not isinstance(other, Polytope):
+            raise InputError("to add a polytope and a zonotope, call the zonotope's minkowski_sum")
         sums = self.vertices()[:, None] + other.vertices()
         return Polytope.from_points(sums.reshape(-1, self.dimension))
 

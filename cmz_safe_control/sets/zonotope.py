@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
 from math import comb
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ..arrays import Array, checked_array
 from ..errors import InputError
 from .convex import ConvexSet
 from .linear_program import LinearProgram
+from .polytope import Polytope
 
 MOST_FACET_PAIRS = 300
 
@@ -63,8 +64,7 @@ class ConstrainedZonotope(ConvexSet):
         return float(np.asarray(direction) @ point) if len(point) else -np.inf
 
     def maximiser(self, direction: ArrayLike) -> Array:
-        """Return a point with the largest `direction·x`, or an empty array if there is none."""
-        cost = np.asarray(direction, dtype=float) @ self.generators
+        cost = self._vector(direction, "direction") @ self.generators
         if not len(self.constraint_vector):
             return self.center + self.generators @ np.sign(cost)
         if not len(cost):
@@ -74,7 +74,7 @@ class ConstrainedZonotope(ConvexSet):
 
     def contains(self, point: ArrayLike, tol: float = 1e-9) -> bool:
         """Say whether `point` is inside, to `tol` times the magnitude of each coordinate."""
-        target = np.asarray(point, dtype=float)
+        target = self._vector(point, "point")
         if not np.isfinite(target).all():
             return False
         size = np.abs(self.center) + np.abs(self.generators).sum(axis=1)
@@ -91,9 +91,9 @@ class ConstrainedZonotope(ConvexSet):
             self.constraint_vector,
         )
 
-    def minkowski_sum(self, other: "ConstrainedZonotope") -> "ConstrainedZonotope":
+    def minkowski_sum(self, other: ConvexSet) -> "ConstrainedZonotope":
         """Return `{x + y}`."""
-        self._require_same_dimension(other)
+        other = self._alike(other)
         return ConstrainedZonotope(
             np.hstack([self.generators, other.generators]),
             self.center + other.center,
@@ -101,9 +101,11 @@ class ConstrainedZonotope(ConvexSet):
             np.r_[self.constraint_vector, other.constraint_vector],
         )
 
-    def intersect(self, other: "ConstrainedZonotope") -> "ConstrainedZonotope":
+    def intersect(self, other: ConvexSet) -> "ConstrainedZonotope":
         """Return the points in both sets."""
-        self._require_same_dimension(other)
+        if isinstance(other, Polytope) and other.dimension == self.dimension:
+            return self.intersect_halfspaces(other.H, other.h)
+        other = self._alike(other)
         separate = sparse.block_diag([self.constraint_matrix, other.constraint_matrix])
         agree = sparse.csr_matrix(np.hstack([self.generators, -other.generators]))
         return ConstrainedZonotope(
@@ -131,9 +133,17 @@ class ConstrainedZonotope(ConvexSet):
             np.r_[self.constraint_vector, room[cuts] - slack],
         )
 
-    def _require_same_dimension(self, other: "ConstrainedZonotope") -> None:
-        if other.dimension != self.dimension:
-            raise InputError(f"sets of dimensions {self.dimension} and {other.dimension} differ")
+    def _alike(self, other: ConvexSet) -> "ConstrainedZonotope":
+        """Return a set of this dimension as a constrained zonotope (exact)."""
+        self._require_same_dimension(other)
+        if not isinstance(other, Polytope):
+            return cast("ConstrainedZonotope", other)
+        if not np.isfinite(ends := other.bounding_box()).all():
+            raise InputError("an empty or unbounded polytope is no zonotope; bound it first")
+        spare = 1e-6 * (ends[1] - ends[0])  # as a solver found the box
+        return Zonotope.from_box(ends[0] - spare, ends[1] + spare).intersect_halfspaces(
+            other.H, other.h
+        )
 
     @cached_property
     def _program(self) -> LinearProgram:

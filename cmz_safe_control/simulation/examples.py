@@ -11,6 +11,7 @@ DEMO_STEPS = {
     "rover": 1800,
     "arm": 1500,
     "warehouse": 1800,
+    "motor": 400,
 }
 EXAMPLES = tuple(DEMO_STEPS)
 

@@ -9,8 +9,9 @@ import psutil
 import pytest
 from matplotlib.image import imread
 from support.ros import survivors
+from support.simulation import Watch, start_example
 
-from cmz_safe_control.simulation.examples import EXAMPLES
+from cmz_safe_control import load_certificate
 
 CMZ = [sys.executable, "-m", "cmz_safe_control.cli"]
 
@@ -31,9 +32,7 @@ def printed(output, label):
     return float(re.search(rf"^{label}: (\S+)", output, re.MULTILINE)[1])
 
 
-@pytest.mark.parametrize(
-    "example", [name for name in EXAMPLES if name not in ("pendulum", "rover", "arm")]
-)
+@pytest.mark.parametrize("example", ["paper", "cart", "cartpole", "drone", "corridor"])
 def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     graph, tmp_path, example
 ):
@@ -80,8 +79,28 @@ def test_the_arm_is_held_until_it_is_commanded_and_then_keeps_its_limits(graph, 
     assert printed(output, "shoulder at the end") == pytest.approx(-0.5, abs=0.02)
 
 
-def test_the_rover_comes_near_its_fence_and_stays_inside(graph, tmp_path):
-    assert 0 < printed(guarded_demo(graph, tmp_path, "rover", 250), "least gap to the fence") < 0.15
+@pytest.mark.parametrize("example", ["rover", "warehouse"])
+def test_a_wheeled_robot_comes_near_its_fence_and_stays_inside(graph, tmp_path, example):
+    assert 0 < printed(guarded_demo(graph, tmp_path, example, 250), "least gap to the fence") < 0.15
+
+
+def test_the_motor_moves_only_under_its_guard_and_its_parameters_narrow(graph, tmp_path):
+    output = cmz(graph, "demo", "motor", "--steps", 200, "-o", tmp_path)
+    assert printed(output, "violations") == 0 and imread(tmp_path / "ranges.png").std() > 0.05
+    assert {row["mode"] for row in rows_of(tmp_path) if float(row["voltage"])} == {"certified"}
+    least, most = load_certificate(tmp_path / "certificate.json").parameter_ranges()["resistance"]
+    assert least <= 1.9 <= most < least + 0.3
+
+
+def test_a_running_learners_certificate_is_saved_and_its_share_is_shown(graph, tmp_path):
+    saved, watch = tmp_path / "saved.json", Watch(graph)
+    assert "nothing came" in cmz(graph, "save", "-o", saved, "--wait", 0.2, status=1)
+    start_example(graph, "cart")
+    graph.wait_for(lambda: watch.certified, "a certified step")
+    assert "Wrote" in cmz(graph, "save", "-o", saved, "--wait", 60)
+    assert load_certificate(saved).problem.states == ("position", "velocity")
+    for node in ("controller", "learner"):
+        graph.wait_for(lambda node=node: "share_of_limits" in str(watch.report(node)), "the share")
 
 
 def test_a_seed_repeats_the_offline_data_and_the_first_certificate(graph, tmp_path):

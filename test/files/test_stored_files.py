@@ -100,8 +100,8 @@ def test_a_format_3_fence_and_a_resting_controller_lose_nothing():
     assert controller.resting and controller.certificate == text
 
 
-@pytest.mark.parametrize("name", ["holonomic_fence", "car_fence", "ramp_tube"])
-def test_a_format_3_certificate_with_sensors_or_a_ramp_loses_nothing(name):
+@pytest.mark.parametrize("name", ["holonomic_fence", "car_fence", "ramp_tube", "equations"])
+def test_a_certificate_with_sensors_a_ramp_or_equations_loses_nothing(name):
     path = FOLDER.with_name("format_3") / f"{name}.json"
     stored = json.loads(path.read_text())
     assert stored["format"] == 3

@@ -132,7 +132,10 @@ def test_a_check_reaches_nothing_of_its_kinds_filter_plot_or_online_code(kind):
 
 def test_the_requirements_are_what_the_library_imports():
     imported = {DISTRIBUTIONS.get(top, top) for top in outside_imports() if not is_ros(top)}
-    assert imported == {re.split("[<>=~]", line)[0] for line in requirements("library")}
+    assert imported == {
+        re.split("[<>=~]", line)[0]
+        for line in (*requirements("library"), *requirements("gymnasium"))
+    }
 
 
 def test_the_manifest_and_the_extra_hold_every_ros_package_that_is_imported():

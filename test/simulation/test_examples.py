@@ -26,7 +26,7 @@ from cmz_safe_control.supervisor.certificate_store import CheckedCertificate
 from cmz_safe_control.supervisor.settings import SupervisorSettings
 from cmz_safe_control.supervisor.supervisor import Supervisor
 
-COLLECTING = [name for name in EXAMPLES if "recording" not in example_parameters(name, "plant")]
+COLLECTING = [name for name in EXAMPLES if "dither" in example_parameters(name, "controller")]
 
 
 class Example:

@@ -7,7 +7,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from cmz_safe_control.nodes.processes import node_command
 from cmz_safe_control.nodes.qos import STEPS
 from cmz_safe_control.simulation.examples import example_folder
-from tools.project import NODES
+
+NODES = ("state_input", "controller", "learner", "plant")
 
 
 def example_parameters(example, node):

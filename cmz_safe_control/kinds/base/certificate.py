@@ -66,6 +66,14 @@ class AnyCertificate(ABC):
     def to_dict(self) -> dict[str, Any]:
         """Return the guarantee as plain data, without its problem; its kind's `read` reads it."""
 
+    def figures(self) -> dict[str, float]:
+        """Return, for diagnostics, what grows as it learns. This may take some milliseconds."""
+        return {}
+
+    def summary(self) -> str:
+        """Return what follows the word "certified" in a line of a log."""
+        return f"a {self.kind} from {self.samples} steps"
+
     def resting_commands(self) -> Array:
         """Return the matrix from `[state; 1]` to about the command that keeps the machine there."""
         problem = self.problem

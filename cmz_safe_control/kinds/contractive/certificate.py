@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, checked_array
 from ...errors import InputError
 from ...model.model_set import ModelSet
+from ...model.parameter_ranges import Ranges, describe_ranges, parameter_ranges
 from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
 from ...model.wording import named
@@ -103,6 +104,22 @@ class Certificate(AnyCertificate):
         """Whether the invariant set is the state limits, less any estimation error."""
         region, limits = self.invariant_set, self.design().loop.measured_limits
         return np.array_equal(region.H, limits.H) and np.array_equal(region.h, limits.h)
+
+    def nominal_model(self) -> tuple[Array, Array]:
+        """Return one sample's A and B for a model well inside the set, in the user's units."""
+        model, n = self.model_set.nominal(), len(self.problem.states)
+        return model[:, :n], model[:, n : n + len(self.problem.inputs)]
+
+    def parameter_ranges(self) -> Ranges:
+        """Return the least and the greatest value of each uncertain parameter of the prior."""
+        return parameter_ranges(self.model_set)
+
+    def figures(self) -> dict[str, float]:
+        return {"share_of_limits": round(self.share_of_limits, 4)}
+
+    def summary(self) -> str:
+        share = f"{100 * self.share_of_limits:.1f} % of the limits"
+        return f"with contraction {self.contraction:.4f}, on {share}"
 
     def deviation(self, state: ArrayLike) -> Array:
         """Return d. `InputError` is for a state that is not finite or of the wrong size."""
@@ -206,6 +223,7 @@ def describe(certificate: Certificate, known: Known) -> list[str]:
     ]
     for name, row in zip(problem.inputs, certificate.gain, strict=True):
         lines.append(f"    {name}: [{', '.join(f'{entry:.5g}' for entry in row)}]")
+    lines += describe_ranges(certificate.model_set)
     if problem.learn_trim:
         lines.append(f"  learned trim   {named(problem.inputs, certificate.operating_input)}")
     if isinstance(problem.disturbance, DisturbanceEstimate):

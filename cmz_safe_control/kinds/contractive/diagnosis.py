@@ -73,6 +73,9 @@ class ContractiveDiagnosis(Diagnosis[Certificate]):
         if contraction and (offer := _reachable_contraction(model_set, contraction)):
             return Explanation([offer], (), Cause.CONTRACTION)
         line = f"{error} {_shortfall(model_set)}"
+        if not len(transitions) and _would_work_if_known(model_set, contraction):
+            told = "the prior alone is too wide for one gain. Narrow it, or add a log."
+            return Explanation([line], [Finding(Cause.EXCITATION, told)])
         findings = findings or [
             _outlying_steps(model_set, transitions, contraction, outliers)
             or _too_little_excitation(model_set, transitions, contraction)
@@ -169,6 +172,8 @@ def _outlying_steps(
 def _too_little_excitation(
     model_set: ModelSet, transitions: Transitions, level: float | None
 ) -> Finding | None:
+    if not len(transitions):
+        return None
     scaling, n = model_set.scaling, model_set.scaling.shape[0]
     lower, upper = model_set.scaled_box
     effect = slice(n, n + len(scaling.problem.inputs))

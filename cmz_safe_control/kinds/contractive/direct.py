@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,26 @@ MOST_STEPS = 400
 
 @dataclass(frozen=True)
 class DirectSolution:
-    """A scaled gain, the contraction that Theorem 2 gives for it, and its ρ."""
+    """A scaled gain, the contraction that Theorem 2 gives for it, its ρ and its V."""
 
     gain: Array
     contraction: float
     norm: float
+    weights: Array
+
+
+class Theorem2(NamedTuple):
+    """The paper's λ, ρ and V in the problem's units: `X⁰ V = I` and `gain = U⁰ V`, over `steps`.
+
+    States and inputs count from the operating point. ρ bounds each row's absolute sum of V, with
+    the states in half-widths of their limits.
+    """
+
+    contraction: float
+    rho: float
+    V: Array
+    gain: Array
+    steps: Transitions
 
 
 def offline_steps(transitions: Transitions) -> Transitions:
@@ -90,7 +106,8 @@ def solve_direct(
         raise SolverError("The solver failed on Theorem 2. Try the exact method.")
     gain = regressors[:, n:].T @ np.asarray(weights.value)
     gain[np.abs(gain) < 1e-12] = 0.0
-    return DirectSolution(gain, np.asarray(level.value).item(), np.asarray(norm.value).item())
+    least_level, least_norm = np.asarray(level.value).item(), np.asarray(norm.value).item()
+    return DirectSolution(gain, least_level, least_norm, np.asarray(weights.value))
 
 
 def disturbance_spread(

@@ -18,12 +18,13 @@ from .volume import volume
 
 # Multiples of an aim's depth, with the facets allowed at each. A deeper cut costs some volume and
 # needs fewer facets, and each facet slows the check and the filter, so shallow cuts get few.
-_DEPTHS = ((1, 200), (2, 200), (4, 200), (10, capacity.MAX_FACETS), (30, capacity.MAX_FACETS))
+DEPTHS = ((1, 200), (2, 200), (4, 200), (10, capacity.MAX_FACETS), (30, capacity.MAX_FACETS))
 _MANY_STATES = 8  # from here so few facets can be checked that only the deepest cut has a chance
 
 # The share of the models' differences that a search counts as noise. They seldom all bear at once.
 _OPTIMISTIC, _CAUTIOUS, _PESSIMISTIC = 0.0, 0.5, 1.5
 _NEAR_ESTIMATE = 0.95  # of the volume for a known plant: no other gain can win much more
+_FAR_UNDER_ESTIMATE, _SOFTER = 0.3, 0.75
 _CANDIDATES = 8  # the best LQR designs, a third of the grid
 _REFINEMENTS = 4  # later ones gain less than the volume's own error
 _REFINEMENT_GAP = 0.1  # of the aim's depth; a gain that is nearer the best grows the same set
@@ -68,7 +69,7 @@ def _at_least_depth(loop: Loop, first: Aim) -> tuple[Design | None, bool]:
     too_many_facets = False
     failed: set[str | bytes] = set()
     own = len(loop.search_limits.rows)  # many facets of the limits' own are no fault of a cut
-    for multiple, facets in _DEPTHS[-1:] if len(loop.scale) >= _MANY_STATES else _DEPTHS:
+    for multiple, facets in DEPTHS[-1:] if len(loop.scale) >= _MANY_STATES else DEPTHS:
         allowed = min(facets + own, capacity.MAX_FACETS) if own > MANY_FACETS else facets
         aim = replace(first, depth=multiple * first.depth, most_facets=allowed)
         if aim.cut_level <= 0:
@@ -112,6 +113,8 @@ class _GainComparison:
             if self._best is None or self._volume < _NEAR_ESTIMATE * estimated:
                 # The uncertainty matters, so the scores are a poor guide.
                 self._try_candidates(regulators[:_CANDIDATES])
+                if self._volume < _FAR_UNDER_ESTIMATE * estimated:
+                    self._soften()
                 self._refine()
         except OutOfWorkError:
             if self._best is None:
@@ -132,6 +135,11 @@ class _GainComparison:
                 self._try_gain(gain)
                 if self._best is None:
                     self._failed.add(name)
+
+    def _soften(self) -> None:
+        """With widely differing models the scores favour gains that saturate in a thin set."""
+        while self._best is not None and self._try_gain(_SOFTER * self._best.gain):
+            progress.report("Trying softer gains")
 
     def _refine(self) -> None:
         """Give the set its best gain, and grow that gain's set, for as long as this helps."""

@@ -21,11 +21,12 @@ _CHECK_SECONDS = 120.0
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A checked certificate, its text, and the curves that picture it."""
+    """A checked certificate, its text, the curves that picture it, and its figures."""
 
     checked: CheckedCertificate
     text: str
     outlines: list[Array]
+    figures: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Preparer:
         checked = CheckedCertificate.check(
             certificate, self.problem, self.on_contradiction, **self.interventions._asdict()
         )
-        return Prepared(checked, text, certificate.outline(self.axes))
+        return Prepared(checked, text, certificate.outline(self.axes), certificate.figures())
 
     def prepare_or_say_why(self, text: str) -> Prepared | str:
         """The same, for a text from the topic."""

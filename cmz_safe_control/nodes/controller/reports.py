@@ -102,7 +102,9 @@ class ControllerReports:
                 self._node.get_logger().error(fault)
         self._faults = wiring_faults
         mode, cause = self._supervisor.standing()
-        values = {"contraction": self._supervisor.contraction, **self._values()}
+        self._find_in_use()
+        figures = self._in_use.figures if self._in_use else {}
+        values = {"contraction": self._supervisor.contraction, **figures, **self._values()}
         level, message = _LEVELS.get(mode, WARN), f"{mode.value}: {cause}"
         lasting = self._supervisor.deadlines.lasting
         if lasting and mode is not Mode.FALLBACK:

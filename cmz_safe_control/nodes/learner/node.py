@@ -11,7 +11,7 @@ from rclpy.task import Future
 
 from ...errors import InputError
 from ...files.problem_file import load_problem
-from ...kinds.base.certificate import METHODS
+from ...kinds.base.certificate import METHODS, AnyCertificate
 from ...learning.coordinator import NO_STEPS, Coordinator
 from ...learning.goals import MAX_LOOP_SAMPLES, GoalResult, LearnerSettings, Progress
 from ...learning.jobs import Job, JobRunner, Outcome, Start
@@ -90,7 +90,7 @@ PARAMETERS = (
 _TICK = 0.04
 _FEEDBACK_PERIOD = 0.25
 _ANSWER_PERIOD = 0.02
-_NOTE_PERIOD = 10.0
+_HEADLINE_PERIOD, _NOTE_PERIOD = 5.0, 10.0
 _SAVE_PERIOD = 5.0
 _SAVE_PERIOD_PER_STEP = 0.005  # kept steps make the file megabytes long, and robots have flash
 
@@ -129,6 +129,8 @@ class Learner(ConfiguredNode):
         self._endings: dict[bytes, Future] = {}
         self._reported: Progress | None = None
         self._logged = ""
+        self._untold: AnyCertificate | None = None
+        self._headline_due = self._began = 0.0
         self._left_out = self._outside_limits = 0  # of the steps that came while adapting
         self._feedback_due = self._save_due = self._next_answer = 0.0
         self._certificates = self.create_publisher(msg.Certificate, "certificate", qos.LATCHED)
@@ -210,7 +212,7 @@ class Learner(ConfiguredNode):
         if self._worker.busy and self._running is not coordinator.job:
             self._worker.stop()
         elif (job := coordinator.next_job(now)) is not None:
-            self._running = job
+            self._running, self._began = job, now
             self._worker.submit(job)
         self._give_feedback(now)
         self._deliver()
@@ -241,8 +243,11 @@ class Learner(ConfiguredNode):
             message = messages.announcement_to_message(news, self._problem_digest)
             message.header.stamp = self.get_clock().now().to_msg()
             self._certificates.publish(message)
-            if isinstance(news, Offer):
-                self.get_logger().info(_headline(news), throttle_duration_sec=5.0)
+            self._untold = news.certificate if isinstance(news, Offer) else None
+        if self._untold is not None and now >= self._headline_due:
+            basis = ", on an estimated bound" * self._untold.estimated
+            self.get_logger().info(f"certified {self._untold.summary()}{basis}")
+            self._untold, self._headline_due = None, now + _HEADLINE_PERIOD
         result = coordinator.take_result()
         if result is not None and self._goal is not None:
             self._endings[_key(self._goal)].set_result(result)
@@ -256,7 +261,12 @@ class Learner(ConfiguredNode):
         if self._goal is None or self._coordinator.goal is None:
             return
         if last is None or last.phase != progress.phase or now >= self._feedback_due:
-            self._goal.publish_feedback(LearnSafeGain.Feedback(**vars(progress)))
+            feedback = LearnSafeGain.Feedback(**vars(progress))
+            if self._worker.busy and now - self._began >= 1 and not progress.message:
+                feedback.message = (
+                    f"{self._worker.progress or 'solving'}; {now - self._began:.0f} s so far"
+                )
+            self._goal.publish_feedback(feedback)
             self._reported, self._feedback_due = progress, now + _FEEDBACK_PERIOD
 
     def _diagnose(self) -> Report:
@@ -270,19 +280,12 @@ class Learner(ConfiguredNode):
             "steps_left_out": self._left_out,
             "steps_outside_limits": self._outside_limits,
         }
+        values |= coordinator.certificate.figures() if coordinator.certificate else {}
         if self._saver is not None and self._saver.error:
             return ERROR, f"its state is not saved: {self._saver.error}", values
         if progress.message:
             return WARN, f"{progress.phase}: {progress.message}", values
         return OK, progress.phase, values
-
-
-def _headline(offer: Offer) -> str:
-    certificate = offer.certificate
-    line = f"certified a {certificate.kind} from {certificate.samples} steps"
-    if certificate.problem.traits.has_contraction:
-        line = f"certified with contraction {certificate.contraction:.4f}"
-    return line + ", on an estimated bound" * certificate.estimated
 
 
 def _key(handle: ServerGoalHandle) -> bytes:
