@@ -46,7 +46,7 @@ _CANDIDATES = [Zones(*one, 2, 0.05) for one in product((1.2, 2.0), (0.02, 0.06),
 
 
 class Outcome(NamedTuple):
-    """One run. The fields are in the order of their weight in tuning."""
+    """One run."""
 
     contacts: float
     missed_the_door: bool
@@ -54,6 +54,16 @@ class Outcome(NamedTuple):
     door_time: float
     nearest: float
     latency: float
+
+    def rank(self) -> tuple[float, ...]:
+        """Tuning takes the least: safe first, then quick, and then with the most room to spare."""
+        return (
+            self.contacts,
+            self.missed_the_door,
+            self.stuck,
+            round(self.door_time, 2),
+            -self.nearest,
+        )
 
     def __str__(self) -> str:
         door = "no door" if self.missed_the_door else f"door {self.door_time:.2f}x"
@@ -77,7 +87,7 @@ def measure(quick: bool) -> Iterator[Row]:
         for zones in _CANDIDATES[: 1 if quick else None]:
             tried[zones] = _run(build, partial(_nav2_nodes, zones), _TUNING_SEED, samples // 3)
             print_progress(f"{zones[:3]}: {tried[zones]}")
-        best = min(tried, key=tried.__getitem__)
+        best = min(tried, key=lambda zones: tried[zones].rank())
         tuned = f"{best.seconds:g} s, padding {best.padding:g} m, stop zones {best.depth:g} m"
         found = _run(build, partial(_nav2_nodes, best), _SEED, samples)
         yield Row(f"The same, against tuned zones ({tuned})", ours, str(found))

@@ -139,7 +139,8 @@ def check_commands(prefix: Path, variables: dict[str, str] | None = None) -> Non
         assert run(prefix / folder / "cmz", "--version") == f"cmz {VERSION}\n"
     for node in NODES:
         assert os.access(prefix / "bin" / f"cmz-{node}", os.X_OK)
-        assert "parameter problem" in run(prefix / "lib" / PACKAGE / node, status=2)
+        required = "radius" if node == "calibration" else "problem"
+        assert f"parameter {required}" in run(prefix / "lib" / PACKAGE / node, status=2)
     assert "parameter problem" in run(prefix / "bin" / "cmz-controller", status=2)
     assert (prefix / "share/ament_index/resource_index/packages" / PACKAGE).exists()
 

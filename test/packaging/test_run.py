@@ -16,7 +16,7 @@ REPORT = """<testsuites><testsuite>
 def test_help_needs_no_setting_up_and_works_from_any_folder(tmp_path):
     result = subprocess.run([ROOT / "run", "--help"], cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
-    assert "learn PROBLEM LOG" in result.stdout
+    assert "learn PROBLEM [LOG" in result.stdout
 
 
 def test_no_command_is_bad_input(capsys):
