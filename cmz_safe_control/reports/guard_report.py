@@ -18,7 +18,7 @@ def plot_guard(run: Run, certificate: AnyCertificate, title: str, path: PathLike
     plot = kind_of(problem).run_plot
     shown = plot.panels(problem)
     rows = shown + len(problem.inputs)
-    with picture(path, 13, 6.5) as figure:
+    with picture(path, 13, max(6.5, 1.7 * rows)) as figure:
         panels = figure.subplot_mosaic([["plane", row] for row in range(rows)], width_ratios=[5, 6])
         figure.suptitle(title, fontsize=14)
         draw_plane(panels["plane"], run, certificate, certificate, "certified from a standstill")
