@@ -15,17 +15,18 @@ _TOGETHER = 0.08  # of an input's motion: with less of its own, it only follows 
 def require_excitation(problem: Problem, regressors: Array) -> None:
     """Refuse, naming the culprit, unless the regressors have full rank (Assumption 5)."""
     count, size = regressors.shape
+    otherwise = ", or give a prior." if problem.prior is None else "; a prior is not enough here."
     if count < size:
         raise NoCertificateError(
             f"Too little excitation: {count} steps cannot fix the {size} unknowns of each state's "
-            f"equation. Record a longer log in which {' and '.join(problem.inputs)} varies, or "
-            "give a prior.",
+            f"equation. Record a longer log in which {' and '.join(problem.inputs)} varies"
+            f"{otherwise}",
             Cause.EXCITATION,
         )
     spread = np.linalg.svd(regressors, compute_uv=False)
     if spread[-1] <= _WEAKEST * max(spread[0], np.sqrt(count)):
         raise NoCertificateError(
-            f"Too little excitation: {least_excited(problem, regressors)}, or give a prior.",
+            f"Too little excitation: {least_excited(problem, regressors)}{otherwise}",
             Cause.EXCITATION,
         )
 
