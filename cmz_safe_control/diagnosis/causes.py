@@ -85,9 +85,7 @@ def explained(
     lines, findings, cause = kind_of(problem).diagnosis.explain(
         error, problem, transitions, findings, contraction, outliers
     )
-    if (isinstance(error, ContradictionError) or not len(transitions)) and (
-        hint := looks_continuous(problem, transitions)
-    ):
+    if isinstance(error, ContradictionError) and (hint := looks_continuous(problem, transitions)):
         lines, findings = [lines[0], hint], []
     if cause is not None:
         return NoCertificateError("\n".join(lines), cause)

@@ -1,6 +1,7 @@
 """What a user asks of the learner, the offline phase that this needs, and the result."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import capacity
 from ..errors import InputError
 from ..kinds.base.certificate import METHODS, AnyCertificate
-from ..model.problem import DisturbanceEstimate, Problem
+from ..model.problem import Problem
 from ..model.transitions import Transitions
 from ..model.usable_steps import steps_or_none
 from .jobs import Start
@@ -148,9 +149,11 @@ class Planner:
     def __init__(self, settings: LearnerSettings, samples: SampleStore) -> None:
         self.standing_goal = Goal(adapt=True)
         self.loop_failed = False
-        self._settings, self._samples, problem = settings, samples, samples.problem
-        is_stated = not (problem.learn_trim or isinstance(problem.disturbance, DisturbanceEstimate))
-        self._may_need_no_data = is_stated and problem.equations is not None
+        self._settings, self._samples = settings, samples
+        self._may_need_no_data = False
+        with suppress(InputError):
+            steps_or_none(samples.problem, None)
+            self._may_need_no_data = samples.problem.equations is not None
 
     def plan_for(self, goal: Goal, learner_state: LearnerState) -> OfflinePlan | None:
         """Return the offline phase that a goal needs, or None if what is known serves it."""

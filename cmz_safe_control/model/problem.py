@@ -19,7 +19,7 @@ from .grid import Grid
 from .kind import TRAITS, Traits
 from .layout import StateLayout
 from .log_settings import LogSettings
-from .prior import Prior
+from .prior import CONTINUOUS, Prior
 from .sensors import Laser, LocalizationError
 
 SHARPEST_STEERING = 1.4  # radians; towards a right angle the curvature grows without bound
@@ -183,6 +183,11 @@ class Problem:
     def equations(self) -> Prior | None:
         """The equations and parameters from which `prior` was made, if it was."""
         return self.prior.equations if isinstance(self.prior, Enclosure) else None
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether its prior was stated in continuous time."""
+        return self.equations is not None and self.equations.time == CONTINUOUS
 
     def layout(self, history: int = 1) -> StateLayout:
         """Return how this machine's samples make the state of a model that looks so far back."""

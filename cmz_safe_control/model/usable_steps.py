@@ -118,4 +118,11 @@ def steps_or_none(problem: Problem, transitions: Transitions | None) -> Transiti
     ):
         if is_needed:
             raise InputError(f"a log is needed, as the problem {why}; name one")
+    assert problem.prior is not None
+    # Over a short sample a state mostly stays what it was, and no data would expose the mistake.
+    if (np.diag(problem.prior.center) <= 0).all() and not problem.is_continuous:
+        raise InputError(
+            "prior.A has no positive entry on its diagonal, as in continuous time, but is read as "
+            "one sample's; add `time: continuous` to the prior, or a log that shows it to be right"
+        )
     return Transitions.empty(len(problem.states), len(problem.inputs))

@@ -19,7 +19,7 @@ def test_a_prior_alone_is_certified_drawn_and_verified(cmz):
 @pytest.mark.parametrize(
     ("old", "new", "status", "told"),
     [
-        ("  time: continuous\n", "", 1, "add `time: continuous`"),
+        ("  time: continuous\n", "", 2, "add `time: continuous`"),
         ("time: continuous", "time: analog", 2, "prior.time must be"),
         ("[0.01, 0.016]", "[0, 0.016]", 2, "narrow the range of friction or inertia"),
         ("[0.01, 0.016]", "[0.016, 0.01]", 2, "prior.parameters.inertia must list its least"),

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.linalg import expm
 
-from ...model.prior import CONTINUOUS
 from ...model.problem import Problem
 from ...model.transitions import Transitions
 
@@ -11,26 +10,22 @@ _FAR_BETTER = 0.3  # of the error
 
 
 def looks_continuous(problem: Problem, transitions: Transitions) -> str:
-    """Return the likely cause, if the prior's centre is more plausible as a derivative."""
-    prior, equations = problem.prior, problem.equations
-    if prior is None or (equations is not None and equations.time == CONTINUOUS):
+    """Return the likely cause, if the prior's centre fits the log far better as a derivative."""
+    prior = problem.prior
+    if prior is None or problem.is_continuous:
         return ""
     n, size = prior.shape
+    half_widths = np.ptp(problem.state_limits.bounding_box(), axis=0)
+    origin = np.r_[problem.operating_state, problem.operating_input]
+    before = np.c_[transitions.states, transitions.inputs] - origin
+    after = transitions.next_states - problem.operating_state
     with np.errstate(all="ignore"):
         sampled = expm(problem.sample_time * np.pad(prior.center, ((0, size - n), (0, 0))))[:n]
-        if len(transitions):
-            half_widths = np.ptp(problem.state_limits.bounding_box(), axis=0)
-            before = np.c_[transitions.states, transitions.inputs]
-            before = before - np.r_[problem.operating_state, problem.operating_input]
-            after = transitions.next_states - problem.operating_state
-            own, other = (
-                np.abs((after - before @ model.T) / half_widths).mean()
-                for model in (prior.center, sampled)
-            )
-            is_likely = other < _FAR_BETTER * own
-        else:  # over a short sample, a state mostly stays what it was
-            is_likely = (np.diag(prior.center) <= 0).all()
-    if not is_likely:
+        own, other = (
+            np.abs((after - before @ model.T) / half_widths).mean()
+            for model in (prior.center, sampled)
+        )
+    if not other < _FAR_BETTER * own:
         return ""
     return (
         "The likely cause: prior.A and prior.B look like those of continuous time, but are read as "
