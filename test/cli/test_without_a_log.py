@@ -10,6 +10,7 @@ MOTOR = example_folder("motor") / "problem.yaml"
 STORED = ROOT / "test" / "stored"
 
 
+@pytest.mark.slow
 def test_a_prior_alone_is_certified_drawn_and_verified(cmz):
     status, output = cmz("learn", str(MOTOR), "-o", "c.json", "--plot", "c.png")
     assert status == 0 and "inertia: 0.01 to 0.016" in output and Path("c.png").exists()

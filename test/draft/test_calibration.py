@@ -31,6 +31,7 @@ def calibrate(build, room, is_held=lambda sample: True):
 
 
 @pytest.mark.parametrize("build", BUILDS.values(), ids=BUILDS)
+@pytest.mark.slow
 def test_it_starts_slowly_keeps_to_its_circle_and_leaves_a_log_that_certifies(tmp_path, build):
     states, commands = calibrate(build, 3.0)
     assert abs(commands[:80, 0]).max() <= 0.1

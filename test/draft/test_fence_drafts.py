@@ -74,6 +74,7 @@ def test_the_map_the_footprint_the_frames_and_a_blind_sector_are_drafted(cmz):
 
 
 @pytest.mark.parametrize("build", BUILDS.values(), ids=BUILDS)
+@pytest.mark.slow
 def test_each_drive_certifies_from_its_twists_on_the_drafted_files(cmz, build):
     write_bag(build, math.tau)
     assert cmz("init", "bag", "-o", "robot", *["--car", "0.35"] * bool(build.wheelbase))[0] == 0

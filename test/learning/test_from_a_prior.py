@@ -78,6 +78,7 @@ def test_a_prior_that_is_too_wide_or_meant_as_continuous_is_named(first):
         cmz.learn(mistaken, explored(first, true_model(1.3, 0.3), 30))
 
 
+@pytest.mark.slow
 def test_a_wide_prior_gets_nearly_as_large_a_set_as_a_gain_tuned_by_hand():
     ranges = {"slope": [0.5, 2], "mass": [0.8, 1.4]}
     prior = cmz.Prior([[0, 1], ["slope", -0.3]], EQUATIONS[1], ranges, "continuous")
@@ -215,6 +216,7 @@ def test_the_wrapper_passes_gymnasiums_checker_and_filters_each_episode(first):
         GuardWrapper(narrow, first)
 
 
+@pytest.mark.slow
 def test_the_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["example", str(tmp_path / "paper.png")])
     found = runpy.run_path(str(ROOT / "examples" / "the_paper.py"))["certificates"]

@@ -44,6 +44,7 @@ def hold(pilot, nominal, seconds):
 
 @pytest.mark.parametrize("source", ["map", "laser"])
 @pytest.mark.parametrize("build", BUILDS.values(), ids=BUILDS)
+@pytest.mark.slow
 def test_a_reckless_driver_touches_nothing_and_keeps_the_curvature(tmp_path, build, source):
     save_certificate(certify(build, tmp_path, source), tmp_path / "certificate.json")
     for path in tmp_path.glob("rooms.*"):
@@ -78,6 +79,7 @@ def test_by_laser_it_creeps_to_within_5_cm_backs_away_and_docks_when_told(pilot_
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["upright", "upside down"])
+@pytest.mark.slow
 def test_a_270_degree_laser_backs_only_into_what_it_has_seen(pilot_of, order):
     pilot = pilot_of("laser", angles=np.linspace(-2.356, 2.356, 541)[::order], blind_speed=0.05)
     blind = hold(pilot, [-0.4, 0], 1)[-1]
@@ -96,6 +98,7 @@ def test_with_no_blind_speed_unseen_space_is_not_entered_unless_the_map_has_it(p
     assert answer.certified and answer.command[0] == -0.4
 
 
+@pytest.mark.slow
 def test_two_lasers_on_opposite_corners_see_all_round(pilot_of):
     mounts = {"front": [0.55, 0.3, math.pi / 4], "rear": [-0.25, -0.3, -0.75 * math.pi]}
     scans = {name: {"mount": at, "range": [0.05, 8], "error": 0.01} for name, at in mounts.items()}
@@ -148,6 +151,7 @@ def test_a_repeated_correction_is_no_new_one_so_margins_grow_with_travel(pilot_o
 
 
 @pytest.mark.parametrize("error", [0.3, 0.2 - 0.2j, 0.15j, 3j])
+@pytest.mark.slow
 def test_a_laser_catches_a_localiser_that_is_further_off_than_stated(pilot_of, error):
     ahead, blind = np.linspace(-2.356, 2.356, 541), 0.05 * (abs(error) < 1)
     pilot = pilot_of("map", "laser", pose=(-5.2, 0.0, 0.5), angles=ahead, blind_speed=blind)
