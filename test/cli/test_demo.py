@@ -88,7 +88,7 @@ def test_the_motor_moves_only_under_its_guard_and_its_parameters_narrow(graph, t
     output = cmz(graph, "demo", "motor", "--steps", 200, "-o", tmp_path)
     assert printed(output, "violations") == 0 and imread(tmp_path / "ranges.png").std() > 0.05
     assert {row["mode"] for row in rows_of(tmp_path) if float(row["voltage"])} == {"certified"}
-    least, most = load_certificate(tmp_path / "certificate.json").parameter_ranges()["resistance"]
+    least, most = map(float, re.search(r"resistance: (\S+) to (\S+),", output).groups())
     assert least <= 1.9 <= most < least + 0.3
 
 
