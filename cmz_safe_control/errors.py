@@ -23,6 +23,8 @@ class Cause(str, Enum):
     SATURATION = "saturation"
     CLOCK = "clock"
     UNITS = "units"
+    KEEP_OUT = "keep_out"
+    NONLINEAR = "nonlinear"
 
 
 class CmzError(Exception):

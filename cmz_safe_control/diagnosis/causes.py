@@ -65,7 +65,7 @@ def findings_for(
     error: NoCertificateError, problem: Problem, transitions: Transitions
 ) -> list[Finding]:
     """Return what the log shows that bears on this refusal."""
-    if error.cause is Cause.METHOD or not len(transitions):
+    if error.cause in (Cause.METHOD, Cause.KEEP_OUT) or not len(transitions):
         return []
     findings = examine(problem, transitions)
     if isinstance(problem.disturbance, DisturbanceEstimate):

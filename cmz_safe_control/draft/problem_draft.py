@@ -18,7 +18,8 @@ from ..kinds.base.diagnosis import tidy
 from ..logs.log_file import Logs
 from ..logs.survey import Channel
 from ..model.fence import CAR, SPEED, steering_for
-from ..model.problem import SHARPEST_STEERING, DisturbanceEstimate, Problem
+from ..model.limit_checks import SHARPEST_STEERING
+from ..model.problem import DisturbanceEstimate, Problem
 from ..model.transitions import Transitions
 from ..progress import report
 from ..signals.losses import LogFacts

@@ -13,12 +13,14 @@ from ..common.disk import PathLike, read_text, write_atomically
 from ..common.entries import Entry
 from ..common.yaml_text import parse_yaml
 from ..errors import InputError
-from ..model.problem import DisturbanceEstimate, Problem, check_robot_names
+from ..model.limit_checks import check_robot_names
+from ..model.problem import DisturbanceEstimate, Problem
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from . import log_entries
 from .fence_entries import fence_to_dict, read_drive, read_fence
 from .prior_entries import prior_to_dict, read_prior
+from .zone_entries import read_zones, zone_to_dict
 
 FORMAT = 1
 _KEYS = (
@@ -36,6 +38,7 @@ _KEYS = (
     "max_latency",
     "bridge_lost_states",
     "history",
+    "keep_out",
     "fence",
     *log_entries.KEYS,
 )
@@ -97,6 +100,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["bridge_lost_states"] = True
     if problem.history is not None:
         document["history"] = "auto" if problem.history == "auto" else int(problem.history)
+    if problem.keep_out:
+        document["keep_out"] = [zone_to_dict(zone, problem.states) for zone in problem.keep_out]
     if problem.fence is not None:
         del document["state_limits"], document["operating_point"]
         document["fence"] = fence_to_dict(problem.fence)
@@ -113,7 +118,7 @@ def _problem(file: Entry, folder: str) -> Problem:
     if versioned and file["format"].number() != FORMAT:
         raise file["format"].wrong(f"{FORMAT}, the only format that this version reads")
     file.check_keys(_KEYS)
-    if file["history"].given or file["fence"].given:
+    if any(file[key].given for key in ("history", "keep_out", "fence")):
         states = _names(file["states"], capacity.MAX_TUBE_STATES)
     else:
         states = _names(
@@ -139,6 +144,8 @@ def _problem(file: Entry, folder: str) -> Problem:
     optional["bridge_lost_states"] = log_entries.flag(file["bridge_lost_states"])
     if file["history"].given:
         optional["history"] = _history(file["history"])
+    if file["keep_out"].given:
+        optional["keep_out"] = read_zones(file["keep_out"], states)
     optional |= log_entries.read_log_keys(file, states + inputs, folder)
     if file["fence"].given:
         return Problem.fenced(
@@ -162,6 +169,8 @@ def _problem(file: Entry, folder: str) -> Problem:
 
 def _refuse_beside_fence(file: Entry) -> None:
     """A key that was read and then not honoured would pass for a part of the guarantee."""
+    if file["keep_out"].given:
+        raise InputError("with a fence, keep_out is a list of polygons inside `fence`; move it")
     for key in ("state_limits", "operating_point", "prior"):
         if file[key].given:
             raise InputError(

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.base.filter import Answer, BoundViolation, Interventions, Sensors
 from ..kinds.registry import kind_of
+from ..model.keep_out import zone_at
 from ..model.wording import limit_names
 
 # An estimated bound is accepted when 1 in 20 steps exceeds it, and rough handling brings bursts of
@@ -316,13 +317,13 @@ class Guard:
         return Answer(answer.command, False, changed, limit, self._doubt)
 
     def _crossed(self, state: Array) -> str:
-        """Return a state limit that the true state may be past, or nothing."""
+        """Return a state limit or a zone that the true state may have crossed, or nothing."""
         problem = self.certificate.problem
         if (limits := problem.enforced_limits) is None:
             return ""
         excess = limits.H @ state + np.abs(limits.H) @ problem.estimation_error - limits.h
         if excess.max() <= 0:
-            return ""
+            return zone_at(problem.keep_out, state, problem.estimation_error)
         return limit_names(limits, problem.states, "state_limits")[int(excess.argmax())]
 
     def _state(self, state: ArrayLike) -> Array:

@@ -16,14 +16,13 @@ from ..sets.zonotope import Zonotope
 from .enclosure import Enclosure, enclose
 from .fence import CAR, DRIVES, Fence
 from .grid import Grid
+from .keep_out import as_zones
 from .kind import TRAITS, Traits
 from .layout import StateLayout
+from .limit_checks import check_polytope, robot_limits
 from .log_settings import LogSettings
 from .prior import CONTINUOUS, Prior
 from .sensors import Laser, LocalizationError
-
-SHARPEST_STEERING = 1.4  # radians; towards a right angle the curvature grows without bound
-_COUNTS = {2: "two", 3: "three", 5: "five", 6: "six"}
 
 
 @dataclass(frozen=True)
@@ -68,19 +67,23 @@ class Problem:
     log: LogSettings = field(default_factory=LogSettings)
     max_latency: float = 0.0
     bridge_lost_states: bool = False
+    keep_out: tuple[Polytope, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
         object.__setattr__(self, "inputs", tuple(self.inputs))
         if self.fence is not None:
             self._adopt_fence(self.fence)
+        object.__setattr__(self, "keep_out", as_zones(self.keep_out, self.states))
+        if self.keep_out:
+            self._ask_for_a_tube("keep_out")
         self._check_sizes()
         self._make_sets()
         if self.history is not None:
             self._check_history()
             object.__setattr__(self, "learn_trim", True)
             if not np.size(self.operating_state):
-                _check_polytope("state_limits", self.state_limits, len(self.states))
+                check_polytope("state_limits", self.state_limits, len(self.states))
                 object.__setattr__(self, "operating_state", self.state_limits.middle())
         for name, key, size in (
             ("operating_state", "operating_point.state", len(self.states)),
@@ -110,7 +113,7 @@ class Problem:
             sample_time,
             tuple(states),
             tuple(inputs),
-            fence.scales(_robot_limits(states, inputs, input_limits, fence.drive)),
+            fence.scales(robot_limits(states, inputs, input_limits, fence.drive)),
             DisturbanceEstimate() if disturbance is None else disturbance,
             input_limits,
             fence=fence,
@@ -218,6 +221,7 @@ class Problem:
         }
         if self.history is not None:
             facts["history"] = np.array(str(self.history))
+        facts |= {f"zone {k}": np.c_[zone.H, zone.h] for k, zone in enumerate(self.keep_out)}
         if (fence := self.fence) is not None:
             speeds = fence.obstacle_speed, fence.blind_speed, fence.wheelbase
             facts["fence"] = np.array([fence.radius, *speeds])
@@ -268,7 +272,7 @@ class Problem:
             )
 
     def _adopt_fence(self, fence: Fence) -> None:
-        limits = _robot_limits(self.states, self.inputs, self.input_limits, fence.drive)
+        limits = robot_limits(self.states, self.inputs, self.input_limits, fence.drive)
         if not isinstance(self.disturbance, DisturbanceEstimate):
             raise InputError(
                 "a fence estimates its error bounds from the log; write "
@@ -279,6 +283,14 @@ class Problem:
         object.__setattr__(self, "state_limits", fence.scales(limits))
         object.__setattr__(self, "operating_state", self.state_limits.middle())
         object.__setattr__(self, "operating_input", np.zeros(len(self.inputs)))
+        if self.history is None:
+            object.__setattr__(self, "history", "auto")
+
+    def _ask_for_a_tube(self, key: str) -> None:
+        if self.fence is not None:
+            raise InputError(f"{key} is for a tube, and cannot go with a fence; remove it")
+        if self.input_limits is None:
+            raise InputError(f"{key} needs input_limits; give the range that the actuator takes")
         if self.history is None:
             object.__setattr__(self, "history", "auto")
 
@@ -356,7 +368,7 @@ class Problem:
             raise InputError("prior.constraints leave no model; loosen or remove them")
 
     def _check_limits(self) -> None:
-        _check_polytope("state_limits", self.state_limits, len(self.states))
+        check_polytope("state_limits", self.state_limits, len(self.states))
         room = self.state_limits.h - self.state_limits.H @ self.operating_state
         if (room <= 0).any():
             raise InputError(
@@ -370,67 +382,9 @@ class Problem:
             )
         if self.input_limits is None:
             return
-        _check_polytope("input_limits", self.input_limits, len(self.inputs))
+        check_polytope("input_limits", self.input_limits, len(self.inputs))
         if not self.learn_trim and not self.input_limits.contains(self.operating_input, 0.0):
             raise InputError(
                 f"operating_point.input {self.operating_input.tolist()} must lie inside "
                 "input_limits; set it to the input that holds the machine still, or to `learn`"
             )
-
-
-def _robot_limits(
-    states: Sequence[str], inputs: Sequence[str], limits: Polytope | None, drive: str
-) -> Polytope:
-    """Return the input limits, if these are the states, inputs and limits of such a drive."""
-    check_robot_names(states, inputs, drive)
-    if limits is None:
-        raise InputError("a fence needs input_limits: the least and greatest speed and turn rate")
-    _check_polytope("input_limits", limits, len(inputs))
-    if (np.count_nonzero(limits.H, axis=1) > 1).any():
-        raise InputError(
-            "a fence scales each command by itself; give input_limits as lower and upper"
-        )
-    if not limits.contains(np.zeros(len(inputs)), 0.0):
-        raise InputError("with a fence, input_limits must allow zero, or the robot could not stop")
-    lower, upper = limits.bounding_box()
-    if not lower[-1] < 0 < upper[-1]:
-        raise InputError(
-            f"with a fence, input_limits must let {inputs[-1]} turn the robot both ways"
-        )
-    if drive == CAR and max(-lower[-1], upper[-1]) > SHARPEST_STEERING:
-        raise InputError(
-            f"a car's {inputs[-1]} is its steering angle in radians, so input_limits must keep it "
-            f"within {SHARPEST_STEERING}"
-        )
-    return limits
-
-
-def check_robot_names(states: Sequence[str], inputs: Sequence[str], drive: str) -> None:
-    """Refuse names that are too few or too many for a fence on such a drive."""
-    rates, commands, _ = DRIVES[drive]
-    if len(states) != 3 + len(rates):
-        raise InputError(
-            f"with a fence on a {drive} drive, states must list {_COUNTS[3 + len(rates)]} names: "
-            f"x, y, yaw, {', '.join(rates)}, in that order"
-        )
-    if len(inputs) != len(commands):
-        raise InputError(
-            f"with a fence on a {drive} drive, inputs must list {_COUNTS[len(commands)]} names: "
-            f"the commands for {' and '.join(commands)}"
-        )
-
-
-def _check_polytope(key: str, limits: Polytope, dimension: int) -> None:
-    if limits.dimension != dimension:
-        raise InputError(f"{key} must have {dimension} entries in each row, one for each name")
-    if len(limits.h) > capacity.MAX_FACETS:
-        raise InputError(f"{key} has more than {capacity.MAX_FACETS} rows; use a simpler shape")
-    if not np.abs(limits.H).any(axis=1).all():
-        raise InputError(f"{key}.H has a row of zeros; remove it")
-    if limits.is_empty():
-        raise InputError(f"{key} allow no value at all; check their signs and order")
-    lower, upper = limits.bounding_box()
-    if not np.isfinite(upper - lower).all():
-        raise InputError(f"{key} must bound every direction; add wide limits where there are none")
-    if (upper <= lower).any():
-        raise InputError(f"{key} leave no room; each lower limit must be below its upper limit")

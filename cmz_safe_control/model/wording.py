@@ -7,6 +7,7 @@ import numpy as np
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
 from .fence import Fence
+from .keep_out import involved_states, ranges_of, zone_name
 from .problem import Problem
 
 _MOST_LISTED = 12  # rows or corners; more would bury the rest
@@ -19,6 +20,7 @@ def describe_problem(problem: Problem) -> list[str]:
         facts["state limits"] = _limits(problem.state_limits, problem.states)
     else:
         facts |= _fence(problem.fence)
+    facts |= _zones(problem)
     facts["input limits"] = _limits(problem.input_limits, problem.inputs)
     if isinstance(problem.disturbance, Zonotope):
         facts["disturbance"] = _disturbance(problem.disturbance, problem.states)
@@ -51,6 +53,23 @@ def _limits(limits: Polytope | None, names: Sequence[str]) -> str:
         return f"a polytope of {len(limits.h)} rows, within {ranges}"
     rows = (f"{_weighted(limits.H[row], names)} <= {limits.h[row]:.10g}" for row in slanted)
     return f"{ranges}, with {' and '.join(rows)}"
+
+
+def _zones(problem: Problem) -> dict[str, str]:
+    zones, names, facts = problem.keep_out, problem.states, {}
+    if len(zones) > _MOST_LISTED:
+        return {"keep_out": f"{len(zones)} zones"}
+    for index, zone in enumerate(zones):
+        if ranges := ranges_of(zone, names):
+            text = _ranges(list(ranges), *np.transpose(list(ranges.values())))
+        elif len(zone.h) > _MOST_LISTED:
+            on = ", ".join(names[state] for state in involved_states([zone]))
+            text = f"a polytope of {len(zone.h)} rows on {on}"
+        else:
+            rows = zip(zone.H, zone.h, strict=True)
+            text = " and ".join(f"{_weighted(row, names)} <= {side:.10g}" for row, side in rows)
+        facts[zone_name(index)] = text
+    return facts
 
 
 def _weighted(weights: Iterable[float], names: Sequence[str]) -> str:

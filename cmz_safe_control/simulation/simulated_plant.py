@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, checked_array
 from ..errors import InputError
+from ..model.keep_out import zone_at
 from ..model.problem import Problem
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
@@ -111,7 +112,8 @@ class SimulatedPlant:
     def _outside(self) -> bool:
         problem = self._problem
         fenced_out = problem.fence and not problem.fence.gaps([self.state], _NEAR)[0] > 0
-        return bool(fenced_out) or _crossed(problem.enforced_limits, self.state)
+        in_a_zone = zone_at(problem.keep_out, self.state, np.zeros(len(self.state)))
+        return bool(fenced_out or in_a_zone) or _crossed(problem.enforced_limits, self.state)
 
     def _measure(self) -> Array:
         return self.state - self._draw(np.diag(self._problem.estimation_error), self.state)

@@ -2,11 +2,25 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Array
-from ...common.pictures import CERTIFIED, LIMIT, REGION, draw_curves
+from ...common.pictures import CERTIFIED, LIMIT, RED, REGION, draw_curves
+from ...model.keep_out import zone_outlines
 from ...model.problem import Problem
 from ...sets.outline import outline
 from .certificate import AnyCertificate
+
+
+def draw_zones(panel: Any, problem: Problem, axes: tuple[int, ...]) -> None:
+    """Draw the keep-out zones on two states, or on one that runs up the panel."""
+    outlines = zone_outlines(problem.keep_out, problem.state_limits, axes)
+    for place, corners in enumerate(outlines.values()):
+        style = {"fc": "#ebb9be", "ec": RED, "zorder": 3, "label": None if place else "keep out"}
+        if len(axes) == 1:
+            panel.axhspan(*corners[:, 0], **style)
+        else:
+            panel.fill(*corners.T, **style)
 
 
 class RunPlot:
@@ -24,6 +38,7 @@ class RunPlot:
             )
             region = f"last {region}"
         draw_curves(axes, last.outline((0, 1)), region, color=REGION, lw=1.5)
+        draw_zones(axes, last.problem, (0, 1))
         n = len(last.problem.states)
         axes.set_title("Limits and trajectory" + f" (projected from {n} states)" * (n > 2))
 
@@ -44,4 +59,11 @@ class RunPlot:
         """Say how near the run came to a limit."""
         limits, middle = problem.state_limits, problem.operating_state
         used = (states - middle) @ limits.H.T / (limits.h - limits.H @ middle)
-        return f"nearest to a limit: {used.max():.1%} of the way"
+        text = f"nearest to a limit: {used.max():.1%} of the way"
+        if not problem.keep_out:
+            return text
+        gap = min(
+            ((states @ zone.H.T - zone.h) / np.linalg.norm(zone.H, axis=1)).max(axis=1).min()
+            for zone in problem.keep_out
+        )
+        return f"{text}; nearest to a keep-out zone: {gap:.3g}"

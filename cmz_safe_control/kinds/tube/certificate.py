@@ -71,7 +71,7 @@ class TubeCertificate(TubeGuarantee):
     @cached_property
     def planner(self) -> Planner:
         """The search for safe plans."""
-        return Planner(self.loop, self.constraints)
+        return Planner(self.loop, self.constraints, self.zones)
 
     @cached_property
     def error_shares(self) -> Array:
@@ -94,14 +94,18 @@ class TubeCertificate(TubeGuarantee):
 
     def plan_from(self, z: Array) -> Array | None:
         """Return ξ with a safe plan for a scaled z, or None."""
-        loop = self.loop
-        xi = np.r_[z, 1.0, np.zeros(loop.size - loop.known)]
-        return self.planner.search(self._any_plan, xi, xi[loop.command])
+        return _plan_from(self.planner, self._any_plan, z)
+
+    def has_plan(self, z: Array, among_zones: bool = True) -> bool:
+        """Say whether a safe plan is found for a scaled z, with or without the keep-out zones."""
+        if among_zones or self.zones is None:
+            return self.plan_from(z) is not None
+        planner = Planner(self.loop, self.constraints)
+        return _plan_from(planner, _any_plan(planner), z) is not None
 
     @cached_property
     def _any_plan(self) -> Program:
-        loop = self.loop
-        return self.planner.program(Cost(np.eye(loop.size)[loop.command], 1.0))
+        return _any_plan(self.planner)
 
     def contains(self, state: ArrayLike) -> bool:
         """Say whether a safe plan exists, for a whole z or for a machine resting at a state."""
@@ -112,10 +116,10 @@ class TubeCertificate(TubeGuarantee):
             )
         given = checked_array(np.ravel(state), "the state", (None,))
         if len(given) < layout.size:
-            return self.plan_from(self.model.resting_state(scaling.states(given))) is not None
+            return self.has_plan(self.model.resting_state(scaling.states(given)))
         origin = layout.steady(self.problem.operating_state, scaling.input_origin)
         units = layout.steady(scaling.state_scale, scaling.input_scale)
-        return self.plan_from((given - origin) / units) is not None
+        return self.has_plan((given - origin) / units)
 
     def check(self, transitions: Transitions | None = None) -> None:
         check_guarantee(self, transitions)
@@ -164,6 +168,16 @@ class TubeCertificate(TubeGuarantee):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the constraints, which are large and soon rebuilt."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def _any_plan(planner: Planner) -> Program:
+    return planner.program(Cost(np.eye(planner.loop.size)[planner.loop.command], 1.0))
+
+
+def _plan_from(planner: Planner, program: Program, z: Array) -> Array | None:
+    loop = planner.loop
+    xi = np.r_[z, 1.0, np.zeros(loop.size - loop.known)]
+    return planner.search(program, xi, xi[loop.command])
 
 
 def _plain(record: Coverage | Estimate | ModelBox | Ramp) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def check_guarantee(certificate: TubeGuarantee, transitions: Transitions | None)
     try:
         with np.errstate(all="ignore"):
             _check_error_bound(certificate)
-            _ = certificate.constraints  # building them is the proof that safe plans stay safe
+            _ = certificate.constraints, certificate.zones  # building them is the proof
         if transitions is not None:
             _check_logs(certificate, usable_steps(certificate.problem, transitions))
     except NoCertificateError as error:

@@ -105,6 +105,17 @@ class Loop:
         return box
 
     @cached_property
+    def rounding(self) -> float:
+        """The most by which a product with ξ rounds, relative to its terms."""
+        return 2 * (self.size + 4) * _EPSILON
+
+    @cached_property
+    def step_rounding(self) -> Array:
+        """The most that rounding adds in a step, for each unit of a row's entries."""
+        moved = np.abs(self.motion) @ self.box + np.abs(self.error_entry) @ self.model.error
+        return np.asarray(self.rounding * moved)
+
+    @cached_property
     def steady(self) -> Array:
         """About Φ^∞. It reads only the entries that never change, and need not be accurate."""
         fixed = np.zeros((self.size, self.size))
@@ -150,9 +161,7 @@ def plan_constraints(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanCon
     """Return the constraints. Raise `InvalidCertificateError` if the horizon admits none."""
     limits, box = loop.model.limits, loop.box
     seen = limits.rows @ loop.present  # C, one row for each quantity
-    rounding = 2 * (loop.size + 4) * _EPSILON  # of a product with ξ, relative to its terms
-    # The most that rounding adds in a step, for each unit of a row's entries.
-    moved = rounding * (np.abs(loop.motion) @ box + np.abs(loop.error_entry) @ loop.model.error)
+    rounding, moved = loop.rounding, loop.step_rounding
     try:
         steady = seen @ loop.steady
     except np.linalg.LinAlgError:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...model.keep_out import zone_name
 from .estimated import margin_of
 from .guarantee import Estimate
 from .ramp import UNLIMITED
@@ -45,6 +46,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
     lines.append("  constraint tightening, as a share of each limit")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
+    lines += _zones(certificate)
     warnings = [*_driver_and_loop(certificate), *_caps(certificate), *_distant_limits(certificate)]
     return [
         *lines,
@@ -62,6 +64,20 @@ def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     for place in range(limits.hard - limits.through_ramp, limits.hard):
         names[place] = f"{names[place - limits.through_ramp]}, as it is sent"
     return list(zip(names, certificate.error_shares.tolist(), strict=True))
+
+
+def _zones(certificate: "TubeCertificate") -> Iterable[str]:
+    problem = certificate.problem
+    if not problem.keep_out:
+        return
+    yield _line("keep-out zones", f"{len(problem.keep_out)}")
+    yield (
+        "The state stays out of each zone at every sample, and so does the straight line between "
+        "two samples. The true path may curve away from that line."
+    )
+    for index, zone in enumerate(problem.keep_out):
+        if zone.intersect(problem.state_limits).is_empty():
+            yield f"{zone_name(index)} lies outside the state limits; check its units."
 
 
 def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:

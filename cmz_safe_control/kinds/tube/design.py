@@ -12,6 +12,7 @@ from .constraints import Backup, TooLongError
 from .gain import Tuning, central_rest, room_around, tune
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel
+from .zone_room import require_room
 
 DECAYS = (0.5, 0.8)
 SETTLING = 0.004
@@ -73,8 +74,11 @@ class Design:
             ) from None
         except InvalidCertificateError:
             raise self._no_room() from None
-        if certificate.plan_from(self.model.standing[: self.model.layout.size] @ self.rest) is None:
+        at_rest = self.model.standing[: self.model.layout.size] @ self.rest
+        if not certificate.has_plan(at_rest, among_zones=False):
             raise self._no_room()
+        if certificate.zones is not None:
+            require_room(certificate.loop, certificate.constraints, certificate.zones)
         return certificate
 
     def _no_room(self) -> NoRoomError:

@@ -159,8 +159,9 @@ class TubeFilter(Filter):
         limit, multipliers = "", found.multipliers[program.constraint_places]
         planned = np.r_[xi[: self._known], found.plan]
         offset = set_points.offset(which, target, planned, multipliers)
-        if multipliers.any() and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
-            limit = self._reasons.binding(multipliers, planned)
+        is_held_back = found.zone or multipliers.any()
+        if is_held_back and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
+            limit = found.zone or self._reasons.binding(multipliers, planned)
         if offset is not None:
             nominal = (planned[self._command] + offset).tolist()
             nearer, pull = self._programs.approach(xi, nominal)

@@ -12,6 +12,7 @@ from ...model.transitions import Transitions
 from ..base.certificate import AnyCertificate
 from .constraints import Backup, Loop, PlanConstraints, plan_constraints
 from .model import TubeModel
+from .zones import ZoneConstraints, zone_constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,3 +100,10 @@ class TubeGuarantee(AnyCertificate):
     def constraints(self) -> PlanConstraints:
         """The constraints on a safe plan. They are rebuilt here, and never read from a file."""
         return plan_constraints(self.loop, self.horizon)
+
+    @cached_property
+    def zones(self) -> ZoneConstraints | None:
+        """The further constraints of any keep-out zones, which are rebuilt too."""
+        if not self.problem.keep_out:
+            return None
+        return zone_constraints(self.loop, self.constraints.horizon)

@@ -225,6 +225,8 @@ def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
 def _refusal_rank(refusal: NoCertificateError) -> tuple[int, float]:
     """Order refusals, so that the user hears of the attempt that came nearest."""
     if isinstance(refusal, NoEffectError):
+        return -2, 0.0
+    if refusal.cause is Cause.KEEP_OUT:
         return -1, 0.0
     if isinstance(refusal, NoRoomError) and np.isfinite(refusal.share):
         return 2, refusal.share

@@ -15,7 +15,7 @@ from ...sets.polytope import Polytope
 # never bind, and are then kept as limits too, so that nothing rests on the solver's word.
 _BEYOND_THE_BOX = 0.01
 _REACH_ROOM = 1e-6  # so that a value that sits on its limit is within reach, however it rounds
-_SCALING_ROUNDING = 64 * float(np.finfo(float).eps)
+SCALING_ROUNDING = 64 * float(np.finfo(float).eps)
 
 
 class _Side(NamedTuple):
@@ -107,7 +107,7 @@ def _two_sided(
     """Return rows with a lower and an upper side, the axes first. Opposite facets share a row."""
     lower, upper = ((corner - origin) / scale for corner in limits.bounding_box())
     lower, upper = lower - _BEYOND_THE_BOX, upper + _BEYOND_THE_BOX
-    rounding = _SCALING_ROUNDING * (np.abs(limits.h) + np.abs(limits.H) @ (np.abs(origin) + scale))
+    rounding = SCALING_ROUNDING * (np.abs(limits.h) + np.abs(limits.H) @ (np.abs(origin) + scale))
     room = limits.h - limits.H @ origin - np.abs(limits.H) @ error - rounding
     found: dict[tuple[float, ...], list[_Side]] = {}
 

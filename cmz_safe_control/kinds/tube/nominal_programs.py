@@ -5,6 +5,7 @@ from operator import mul, sub
 import numpy as np
 
 from ...arrays import Array
+from ...model.keep_out import zone_name
 from .planner import Planner
 from .program import Cost, Proposal
 
@@ -41,7 +42,7 @@ class Reasons:
         loop = planner.loop
         self._limits = limits = loop.model.limits
         self._quantity: list[int] = planner.constraints.quantity[planner.working].tolist()
-        self._now = slice(loop.command.stop)
+        self._now, self._zones = slice(loop.command.stop), planner.zones
 
         held = loop.motion[self._now, self._now].copy()  # the motion if the command never changed
         held[loop.command] = np.eye(len(held))[loop.command]
@@ -75,7 +76,9 @@ class Reasons:
         return self.first_crossed(xi)
 
     def first_crossed(self, xi: Array) -> str:
-        """Name the first state limit that holding the command in ξ would cross, or the nearest."""
+        """Name a zone that the plan in ξ enters, or else the state limit that its command nears."""
+        if self._zones is not None and (zone := self._zones.entered(xi)) is not None:
+            return zone_name(zone)
         values = self._held @ xi[self._now]
         worst = np.abs(values).max(axis=1)
         step = int(np.minimum(worst, 1.0).argmax())
@@ -117,6 +120,8 @@ class NominalPrograms:
         """Take the smooth QP's plan for a nominal command that was not passed."""
         if not self.latched:
             self._refused = nominal
+        elif found.zone:
+            self.reason = found.zone
         elif (multipliers := found.multipliers[self.smooth.constraint_places]).any():
             trial = xi.copy()
             trial[self._command] = nominal
@@ -164,6 +169,9 @@ class NominalPrograms:
 
         The multipliers add some constraints up to one that hardly depends on the rest of the plan.
         """
+        if found.zone:  # it has no such edge, as another face may let the command pass
+            self.reason = found.zone
+            return
         multipliers = found.multipliers[self.nearest.constraint_places]
         self.reason = self._reasons.binding(multipliers, trial)
         used, after = multipliers.nonzero()[0], self._command.stop

@@ -9,6 +9,8 @@ from .constraints import Loop, PlanConstraints
 from .program import MARGIN, Cost, Program
 from .screen import Screen
 from .screen_layout import layout_for
+from .zone_program import ZoneProgram
+from .zones import ZoneConstraints
 
 # The solver gets every constraint up to this far past the delay, and then ever fewer.
 _EVERY_STEP = 8
@@ -22,8 +24,10 @@ _ADDED_EACH_ROUND = 200
 class Planner:
     """The safe plans of one certificate. `working` indexes a QP's initial constraints."""
 
-    def __init__(self, loop: Loop, constraints: PlanConstraints) -> None:
-        self.loop, self.constraints = loop, constraints
+    def __init__(
+        self, loop: Loop, constraints: PlanConstraints, zones: ZoneConstraints | None = None
+    ) -> None:
+        self.loop, self.constraints, self.zones = loop, constraints, zones
         matrix, step = constraints.matrix, constraints.step
         self._screen = Screen(matrix, loop.box, layout_for(constraints, loop))
         near = _EVERY_STEP + loop.model.layout.delay
@@ -37,13 +41,16 @@ class Planner:
 
     def is_safe(self, xi: Array) -> bool:
         """Check ξ against the box and every constraint, but not the command's own limits."""
-        return self._screen.accepts(xi)
+        return self._screen.accepts(xi) and (self.zones is None or self.zones.entered(xi) is None)
 
     def program(self, cost: Cost, bounds: Array | None = None) -> Program:
         """Return a QP on the working constraints. Without `bounds` it excludes no safe plan."""
         if bounds is None:
             bounds = np.full(len(self.working), 1 - MARGIN)
-        return Program(self.loop, self.constraints.matrix[self.working], bounds, cost)
+        rows = self.constraints.matrix[self.working]
+        if self.zones is None:
+            return Program(self.loop, rows, bounds, cost)
+        return ZoneProgram(self.loop, rows, bounds, cost, self.zones)
 
     def repairs(
         self, program: Program, xi: Array, target: Array | list[float], plan: Array

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...common.disk import PathLike
 from ...common.pictures import BLUE, GREEN, ORANGE, RED, legend_below, picture, short_name
+from ...model.keep_out import involved_states
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
+from ..base.plot import draw_zones
 from .certificate import TubeCertificate
 from .description import tightenings
 from .estimated import windows_of
@@ -23,6 +25,10 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
     n = len(certificate.problem.states)
     pairs = [tuple(range(k, k + 2)) if k + 1 < n else (k - 1, k) for k in range(0, n, 2)]
     pairs = pairs if n > 1 else [(0,)]
+    zones = certificate.problem.keep_out
+    planes = [tuple(involved_states([zone])[:2].tolist()) for zone in zones]
+    planes = [plane for plane in dict.fromkeys(planes) if len(plane) == 2][:_COLUMNS]
+    pairs = list(dict.fromkeys([*planes, *pairs]))
     columns, shares = min(len(pairs), _COLUMNS), tightenings(certificate)[:_MOST_BARS]
     heights = 0.8 + 3.4 * math.ceil(len(pairs) / columns), max(3.0, 1.0 + 0.25 * len(shares))
     with picture(path, max(10.0, 4.6 * columns), sum(heights) + 0.5) as figure:
@@ -32,11 +38,13 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
             fontsize=14,
         )
         above, below = figure.subfigures(2, height_ratios=heights)
+        legend: dict[str, Any] = {}
         for place, axes in enumerate(pairs):
             panel = above.add_subplot(math.ceil(len(pairs) / columns), columns, place + 1)
             _draw_region(panel, certificate, transitions, axes)
-        handles, labels = panel.get_legend_handles_labels()
-        legend_below(above, handles, labels, 3)
+            handles, labels = panel.get_legend_handles_labels()
+            legend |= dict(zip(labels, handles, strict=True))
+        legend_below(above, list(legend.values()), list(legend), 4)
         left, right = below.subplots(1, 2, width_ratios=(2, 3))
         _draw_tightening(left, shares)
         _draw_errors(right, certificate, usable_steps(certificate.problem, transitions))
@@ -64,6 +72,7 @@ def _draw_region(
         xs = lower[0], upper[0], upper[0], lower[0], lower[0]
         ys = lower[1], lower[1], upper[1], upper[1], lower[1]
         panel.plot(xs, ys, **edge, label="limits, or the box around them")
+    draw_zones(panel, problem, axes)
     panel.plot(*logged.T, ".", color=BLUE, ms=2.5, label="logged states")
     names = ["step", *(short_name(problem.states[axis]) for axis in axes)]
     panel.set(xlabel=names[-2], ylabel=names[-1])

@@ -15,6 +15,9 @@ _CONSTANT_WEIGHT = 0.03  # on a change of the plan's constant, beside that on it
 _SMOOTHED_STEPS = 6
 _RAMP_ROOM = 1.001  # lets a command on its limit through a ramp; it is clipped before the check
 
+Sides = tuple[Array | float, Array | float]  # lower and upper
+Terms = tuple[Array, Array, Array]  # the arguments of `WarmSolver.solve`
+
 
 class Cost(NamedTuple):
     """`|rows·ξ - target|² + effort·|decaying inputs|² + smoothing·|next changes of command|²`.
@@ -28,10 +31,47 @@ class Cost(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A plan, and the signed multipliers of its own bounds and then of the constraints."""
+    """A plan, its cost, and the signed multipliers of its own bounds and then of the constraints.
+
+    `zone` names a keep-out zone that holds it back.
+    """
 
     plan: Array
     multipliers: Array
+    cost: float = 0.0
+    zone: str = ""
+
+
+class WarmSolver:
+    """DAQP for one Hessian and one matrix of constraints. Each solve starts from the last."""
+
+    def __init__(self, hessian: Array, rows: Array) -> None:
+        self._hessian, self._rows = hessian, np.ascontiguousarray(rows)
+        self._model: Any = None
+
+    def extended(self, rows: Array) -> "WarmSolver":
+        """Return a new solver with some more constraints."""
+        return WarmSolver(self._hessian, np.concatenate((self._rows, rows)))
+
+    def solve(self, gradient: Array, upper: Array, lower: Array) -> Proposal | None:
+        """Return the optimum, or None. The sides bound the unknowns first, and then the rows."""
+        model, self._model = self._model, None  # a failure may leave a poor start behind
+        if model is None:
+            model = daqp.Model()
+            model.settings = _SETTINGS
+            status = model.setup(self._hessian, gradient, self._rows, upper, lower)[0]
+        else:
+            status = model.update(None, gradient, None, upper, lower)
+        if status < 0:
+            return None
+        plan, cost, status, details = model.solve()
+        if status <= 0:
+            return None
+        self._model = model
+        return Proposal(plan, details["lam"], cost)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_model": None}
 
 
 class Program:
@@ -54,7 +94,6 @@ class Program:
         self.upper, self.lower = ends, -ends
         self.upper[:m] = (limits.middle + limits.half)[axes]
         self.lower[:m] = (limits.middle - limits.half)[axes]
-        self._on_plan = np.ascontiguousarray(rows[:, known:])
         self._on_state = np.asfortranarray(np.r_[np.zeros((count, known)), rows[:, :known]])
 
         scale = np.abs(cost.rows[:, known:]).max() or 1.0
@@ -63,65 +102,48 @@ class Program:
         changes = np.sqrt(cost.smoothing) * _changes_of_command(loop)
         terms = np.vstack([cost.rows / scale, changes, np.sqrt(cost.effort) * effort])
         slopes = terms[:, known:].T
-        self._hessian = slopes @ slopes.T
         # The terms at a plan of zero. The constant that ξ holds is the one to stay near.
         offsets = np.c_[terms[:, :known], 0 * terms[:, known:]]
         offsets[-m:] = -terms[-m:]
         self._to_gradient = np.c_[slopes @ offsets, -slopes[:, : len(cost.rows)] / scale]
         self._given = np.zeros(loop.size + len(cost.rows))  # [ξ; target]
-        self._solver: Any = None
+        self._solver = WarmSolver(slopes @ slopes.T, rows[:, known:])
 
-    def set_bounds(self, bounds: Array) -> None:
-        """Replace the constraints' bounds."""
+    def relax(self, bounds: Array, tube_share: float = 1.0, overshoot: float = 0.0) -> None:
+        """Replace the constraints' bounds. The other arguments say how they were relaxed."""
         self.upper[self.constraint_places], self.lower[self.constraint_places] = bounds, -bounds
 
     def solve(self, xi: Array, target: Array | list[float]) -> Proposal | None:
         """Return the best plan for the state in ξ, or None if the solver found none."""
-        gradient, upper, lower = self._terms(xi, target)
-        solver, self._solver = self._solver, None  # a failure may leave a poor start behind
-        if solver is None:
-            solver = daqp.Model()
-            solver.settings = _SETTINGS
-            status = solver.setup(self._hessian, gradient, self._on_plan, upper, lower)[0]
-        else:
-            status = solver.update(None, gradient, None, upper, lower)
-        if status < 0:
-            return None
-        plan, _, status, details = solver.solve()
-        if status <= 0:
-            return None
-        self._solver = solver
-        return Proposal(plan, details["lam"])
+        return self._solver.solve(*self._terms(xi, target))
 
     def solve_with(
         self,
         rows: Array,
         xi: Array,
         target: Array | list[float],
-        sides: tuple[Array | float, Array | float] = (MARGIN - 1, 1 - MARGIN),
+        sides: Sides = (MARGIN - 1, 1 - MARGIN),
     ) -> Proposal | None:
         """Return the best plan that also keeps `rows·ξ` between `sides`. This starts cold."""
-        known, (gradient, upper, lower) = self._known, self._terms(xi, target)
-        used = rows[:, :known] @ xi[:known]
-        plan, _, status, details = daqp.solve(
-            self._hessian,
-            gradient,
-            np.concatenate([self._on_plan, rows[:, known:]]),
-            np.concatenate([upper, sides[1] - used]),
-            np.concatenate([lower, sides[0] - used]),
-            **_SETTINGS,
-        )
-        return Proposal(plan, details["lam"]) if status > 0 else None
+        solver = self._solver.extended(rows[:, self._known :])
+        return solver.solve(*self._terms_with(rows, sides, xi, self._terms(xi, target)))
 
-    def _terms(self, xi: Array, target: Array | list[float]) -> tuple[Array, Array, Array]:
+    def _terms_with(self, rows: Array, sides: Sides, xi: Array, terms: Terms) -> Terms:
+        """Add the room that z leaves under some more rows."""
+        gradient, upper, lower = terms
+        used = rows[:, : self._known].dot(xi[: self._known])
+        return (
+            gradient,
+            np.concatenate((upper, sides[1] - used)),
+            np.concatenate((lower, sides[0] - used)),
+        )
+
+    def _terms(self, xi: Array, target: Array | list[float]) -> Terms:
         """Return the cost's gradient at a plan of zero, and the room that z leaves on each side."""
         given, size = self._given, len(xi)
         given[:size], given[size:] = xi, target
         used = self._on_state.dot(xi[: self._known])
         return self._to_gradient.dot(given), self.upper - used, self.lower - used
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_solver": None}
 
 
 def _changes_of_command(loop: Loop) -> Array:

@@ -20,6 +20,7 @@ _RETREAT_EFFORT = 1e-2
 _INWARDS = 0.8  # of the way from the operating point to the present state
 _TUBE_SHARES = (1.0, 0.7, 0.4, 0.0)  # how much of the tube a retreat still allows for
 _OVERSHOOTS = (0.02, 0.08, 0.4)  # and then by how much of a half-width it may exceed a limit
+_ANY_DEPTH = 10.0  # half-widths
 
 
 class SetPoints:
@@ -99,6 +100,9 @@ class Retreat:
         inside = [1 - share * (1 - kept) for share in _TUBE_SHARES]
         outside = [1 + over for over in _OVERSHOOTS]
         self._levels = [room / kept - MARGIN for room in inside + outside]
+        self._relaxations = [(share, 0.0) for share in _TUBE_SHARES]
+        # From deep inside a zone, all that counts is to come to rest outside it.
+        self._relaxations += [(0.0, over) for over in (*_OVERSHOOTS[:-1], _ANY_DEPTH)]
         self._level = 0
         self._aim: Array | None = None
         on_one, on_constant = steady[:, loop.known - 1], steady[:, loop.constant]
@@ -117,11 +121,11 @@ class Retreat:
         first = max(self._level - 1, 0)  # one level stricter in a sample keeps the worst case short
         for level in range(first, len(self._levels)):
             self._level = level
-            self.program.set_bounds(self._levels[level])
+            self.program.relax(self._levels[level], *self._relaxations[level])
             found = self.program.solve(xi, aim)
             if found is not None:
                 break
-        self.program.set_bounds(self._levels[0])
+        self.program.relax(self._levels[0])
         if found is not None and np.isfinite(found.plan).all():
             return found.plan
         command = loop.backup.gain @ xi[: loop.known - 1] + self._centring

@@ -10,6 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ...arrays import Array
 from ...errors import InputError
+from ...model.keep_out import zone_outlines
 from ...model.problem import Problem
 from ...supervisor.steps import Mode
 from ..messages import stamp_of
@@ -47,15 +48,17 @@ class MarkerView:
             self._ball = Vector3(x=diameter, y=diameter, z=self._width)
         self._outlines: list[Array] | None = None
         self._lines: list[Marker] = []
+        zones = zone_outlines(problem.keep_out, problem.state_limits, self.axes)
+        self._zones = [self._line("keep_out", k, _RED, corners) for k, corners in zones.items()]
 
     def draw(
         self, outlines: list[Array], state: Array | None, mode: Mode, now: int, frame: str
     ) -> MarkerArray:
-        """Return the first curve, the state, then any more curves. What is gone is deleted."""
+        """Return the first curve, the state, then other curves and zones. Old ones are deleted."""
         header = Header(stamp=stamp_of(now), frame_id=frame or self._frame)
         if outlines is not self._outlines:
             self._outlines, self._lines = outlines, self._lines_for(outlines)
-        for line in self._lines:
+        for line in (*self._lines, *self._zones):
             line.header = Header(stamp=header.stamp, frame_id=self._limits_frame or header.frame_id)
         ball = Marker(header=header, ns="state", type=Marker.SPHERE)
         ball.color = _COLOURS.get(mode, _AMBER)
@@ -64,7 +67,7 @@ class MarkerView:
             ball.action = Marker.DELETE
         else:
             ball.pose.position = _point(state[list(self.axes)])
-        return MarkerArray(markers=[self._lines[0], ball, *self._lines[1:]])
+        return MarkerArray(markers=[self._lines[0], ball, *self._lines[1:], *self._zones])
 
     def add_robot(
         self, drawing: MarkerArray, curves: dict[str, list[Any]], state: Array, limit: str
@@ -94,16 +97,18 @@ class MarkerView:
             drawing.markers.append(mark)
 
     def _lines_for(self, outlines: list[Array]) -> list[Marker]:
-        lines = []
-        for index in range(max(len(outlines), len(self._lines), 1)):
-            line = Marker(ns="invariant_set", id=index, type=Marker.LINE_STRIP, color=_GREEN)
-            line.scale.x = self._width
-            if index < len(outlines):
-                line.points = [_point(corner) for corner in (*outlines[index], outlines[index][0])]
-            else:
-                line.action = Marker.DELETE
-            lines.append(line)
-        return lines
+        count = max(len(outlines), len(self._lines), 1)
+        curves = [*outlines, *[None] * (count - len(outlines))]
+        return [self._line("invariant_set", k, _GREEN, curve) for k, curve in enumerate(curves)]
+
+    def _line(self, name: str, index: int, colour: ColorRGBA, corners: Array | None) -> Marker:
+        line = Marker(ns=name, id=index, type=Marker.LINE_STRIP, color=colour)
+        line.scale.x = self._width
+        if corners is None or not len(corners):
+            line.action = Marker.DELETE
+        else:
+            line.points = [_point(corner) for corner in (*corners, corners[0])]
+        return line
 
 
 def _point(values: Array) -> Point:
