@@ -39,6 +39,7 @@
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
@@ -48,7 +49,8 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- daqp and highspy have no rosdep key: pip install -r requirements/library.txt -->
+  <!-- daqp and highspy have no rosdep key: pip install -r requirements/library.txt
+       The gymnasium wrapper is optional, and needs: pip install -r requirements/gymnasium.txt -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>

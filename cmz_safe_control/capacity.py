@@ -21,6 +21,7 @@ MAX_HORIZON = 20_000  # samples until the backup law has settled
 MAX_TUBE_ENTRIES = 40_000_000  # numbers in the rows that a plan must keep
 # With a stated disturbance: states × unknowns⁴ × √steps, which the time to learn follows.
 MAX_PROOF_WORK = 4_000_000_000
+MAX_TERMS = 24
 MAX_ZONE_FACES = 1_000  # of all keep-out zones together
 
 MAX_FENCE_CORNERS = 2_000  # of the fence and its keep-out zones together

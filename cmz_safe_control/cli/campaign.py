@@ -4,7 +4,16 @@ import argparse
 
 from ..errors import InputError
 
-KINDS = ("contractive", "stated-tube", "estimated-tube", "nonlinear-tube", "fence")
+KINDS = (
+    "contractive",
+    "stated-tube",
+    "estimated-tube",
+    "nonlinear-tube",
+    "keep-out",
+    "stated-terms",
+    "estimated-terms",
+    "fence",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,6 +16,7 @@ from ..progress import report
 from .checks.clocks import late_commands
 from .checks.faults import Fault, covered, find_faults, placeholder
 from .checks.fit import SOME_GAIN, Mask, Shape, Steps, spread_of, thinned, unexplained
+from .checks.nonlinear import nonlinear_terms
 from .checks.saturation import saturation
 from .checks.structure import missing_dynamics
 from .checks.units import far_outside, far_too_small
@@ -27,6 +28,7 @@ _DIGITS = 9  # so that a zero is still one after scaling
 _LAGS_AFTER_A_FAULT = 8
 # What these findings name, a richer linear model on the sound steps would explain.
 _LINEAR = (Cause.ROWS, Cause.DEAD_TIME, Cause.MISSING_STATE)
+_MAY_BE_NONLINEAR = (Cause.MISSING_STATE, Cause.SAMPLE_TIME)
 _FURTHER = 4  # samples that such a model looks back
 _NEARLY_AS_LARGE = 0.7
 _LARGE, _RARE = 3, 0.15  # errors over a third of the largest, in under this share of the steps
@@ -54,6 +56,10 @@ def examine(problem: Problem, transitions: Transitions) -> list[Finding]:
         if any(finding and finding.edits for finding in misfits):
             faults = [fault for fault in faults if fault.certain]
         findings += [_faulty(problem, transitions, steps, faults), *misfits]
+        if all(not misfit or misfit.cause in _MAY_BE_NONLINEAR for misfit in misfits):
+            findings.insert(
+                len(findings) - len(misfits), nonlinear_terms(problem, transitions[sound])
+            )
     return [finding for finding in findings if finding]
 
 
@@ -84,8 +90,9 @@ def with_largest_errors(
         return list(findings)
     large = int((own > own.max() / _LARGE).sum())
     sort = "knocks, end stops, slip or gusts" if large < _RARE * len(own) else "noise or a load"
+    model = "model with these terms" if problem.traits.has_terms else "linear model of the log"
     text = (
-        f"errors that no linear model of the log explains, as from {sort}. In "
+        f"errors that no {model} explains, as from {sort}. In "
         f"{steps.state_names[state]} they are typically {np.median(own):.2g}, and reach "
         f"{own.max():.3g} at {transitions.origin(int(errors[:, state].argmax()))}. The bound must "
         f"cover them all, and {large:,} of {len(own):,} steps have over a third of the largest."

@@ -16,7 +16,13 @@ from .campaign_drives import FEATURES, DrivenMachine, random_axis, random_robot
 from .campaign_faults import DRIVE_FAULTS, FAULTS, FENCE_FAULTS, Fault
 from .campaign_judge import FAILURES, MISHAPS
 from .campaign_loop import ClosedLoop, Loop
-from .campaign_machine import Machine, random_machine, random_tube_machine
+from .campaign_machine import (
+    Machine,
+    random_machine,
+    random_terms_machine,
+    random_tube_machine,
+    random_zone_machine,
+)
 from .parallel import run_on_all_cores
 
 # The work is cut into rounds, each seeded by its number, so the cores do not change the result.
@@ -43,6 +49,11 @@ FAMILIES = {
     ),
     "estimated-tube": Family(partial(random_tube_machine, estimated=True)),
     "nonlinear-tube": Family(random_axis, faults=DRIVE_FAULTS),
+    "keep-out": Family(random_zone_machine, ("fallback", "relearn", "retreat")),
+    "stated-terms": Family(
+        partial(random_terms_machine, estimated=False), ("fallback", "relearn", "retreat")
+    ),
+    "estimated-terms": Family(partial(random_terms_machine, estimated=True)),
     "fence": Family(random_robot, faults=FENCE_FAULTS),
 }
 

@@ -8,8 +8,10 @@ from .. import capacity
 from ..arrays import Array
 from ..kinds.base.certificate import AnyCertificate
 from ..kinds.contractive.certificate import Certificate
+from ..kinds.tube.bias import exceeds
 from ..kinds.tube.certificate import TubeCertificate
 from ..kinds.tube.guarantee import ModelBox
+from ..kinds.tube.model import TubeModel
 from ..simulation.simulated_plant import SimulatedPlant
 from ..supervisor.steps import Mode, Step
 from .campaign_machine import Machine
@@ -54,6 +56,7 @@ class Judge:
         self._in_flight = [problem.operating_input] * problem.input_delay
         # Each sample's measurement, and the command that acted from it on.
         self._past: deque[tuple[Array, Array]] = deque(maxlen=capacity.MAX_HISTORY)
+        self._errors: deque[Array] = deque(maxlen=capacity.MAX_HISTORY)
         self._guaranteed = False  # that the next sample has a certified command
 
     def check_promise(self, step: Step | None, undisturbed: bool) -> None:
@@ -89,27 +92,40 @@ class Judge:
         """Count a certificate whose models leave out `truth`, [A B]. An estimate has none."""
         if isinstance(certificate, Certificate):
             self._tally[CUT] += not certificate.model_set.contains(self.truth)
-        elif isinstance(certificate, TubeCertificate) and isinstance(
-            certificate.evidence, ModelBox
-        ):
-            scaling, history, box = (
-                certificate.model.scaling,
-                certificate.history,
-                certificate.evidence,
-            )
-            units = np.r_[
-                np.tile(scaling.state_scale, history), np.tile(scaling.input_scale, history)
-            ]
-            scaled = (
-                self._machine.true_model(self.truth, history) * units / scaling.state_scale[:, None]
-            )
+        elif isinstance(certificate, TubeCertificate) and not certificate.estimated:
+            box, scaled = certificate.evidence, self._true_theta(certificate.model)
+            assert isinstance(box, ModelBox)
             outside = np.maximum(box.lower[:, :-1] - scaled, scaled - box.upper[:, :-1])
             self._tally[CUT] += bool(outside.max() > _ROUNDING)
 
+    def _true_theta(self, model: TubeModel) -> Array:
+        """Return the truth in a model's coordinates, without its constant."""
+        scaling, history, weights = model.scaling, model.history, self._machine.term_weights
+        units = np.r_[np.tile(scaling.state_scale, history), np.tile(scaling.input_scale, history)]
+        theta = self._machine.true_model(self.truth, history) * units
+        if model.columns is not None and weights is not None:  # its history is 1
+            on_columns = weights * model.columns.sizes
+            theta = np.c_[theta + on_columns @ model.columns.trends[:, :-1], on_columns]
+        return np.asarray(theta / scaling.state_scale[:, None])
+
     def _error_exceeded(self, tube: TubeCertificate) -> bool:
-        scaling = tube.model.scaling
+        model, scaling = tube.model, tube.model.scaling
         states, inputs = map(np.array, zip(*list(self._past)[-tube.history :], strict=True))
         commands = (inputs - scaling.input_origin) / scaling.input_scale
-        regressor = np.r_[scaling.states(states)[::-1].ravel(), commands.ravel(), 1.0]
-        error = scaling.states(self._plant.measurement) - tube.model.theta @ regressor
-        return bool((np.abs(error) > tube.model.error).any())
+        regressor, bound = (
+            np.r_[scaling.states(states)[::-1].ravel(), commands.ravel()],
+            model.error,
+        )
+        if (columns := model.columns) is not None:
+            for lag in range(1, 1 + columns.lags(tube.history)):
+                point = np.r_[scaling.states(states[-lag]), commands[-lag], 1.0]
+                terms = self._machine.terms(states[-lag], inputs[-lag])
+                regressor = np.r_[regressor, terms / columns.sizes - columns.trends @ point]
+            if isinstance(tube.evidence, ModelBox):
+                return False  # its bound changes from step to step; the limits and the models tell
+        error = scaling.states(self._plant.measurement) - model.theta @ np.r_[regressor, 1.0]
+        if model.bias is not None:  # a run of errors that is too long counts as well
+            self._errors.append(error)
+            if exceeds(np.array(self._errors), bound, model.bias)[-1].any():
+                return True
+        return bool((np.abs(error) > bound).any())

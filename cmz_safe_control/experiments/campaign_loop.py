@@ -173,7 +173,7 @@ class Loop(ABC):
 
 
 class ClosedLoop(Loop):
-    """A linear machine that starts with no certificate, and collects under its dither."""
+    """A machine that starts with no certificate, and collects under its dither."""
 
     def __init__(
         self, machine: Machine, seed: int = 0, publish_period: float = 10.0, **options: Any
@@ -212,7 +212,8 @@ class ClosedLoop(Loop):
     def _move(self, state: Array, acting: Array) -> Array:
         """The true dynamics, through an actuator that may lag."""
         self._actuator = acting + self.machine.lag * (self._actuator - acting)
-        return self._dynamics(state, self._actuator)
+        linear, weights = self._dynamics(state, self._actuator), self.machine.term_weights
+        return linear if weights is None else linear + weights @ self.machine.terms(state, acting)
 
     def _dynamics_of(self, plant: Array) -> LinearDynamics:
         return LinearDynamics(self.problem, plant[:, : len(plant)], plant[:, len(plant) :])

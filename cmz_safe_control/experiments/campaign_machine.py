@@ -1,13 +1,17 @@
 """Random machines for the fault campaign."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from ..arrays import Array
+from ..common.expressions import Expression
+from ..model.keep_out import box_zone
 from ..model.problem import DisturbanceEstimate, Problem
+from ..model.terms import parse_term
 from ..sets.matrix_zonotope import ConstrainedMatrixZonotope
 from ..sets.polytope import Polytope
 from ..sets.zonotope import Zonotope
@@ -15,6 +19,14 @@ from ..simulation.simulated_plant import DISTURBANCES
 
 # Of the usual disturbance. A tube's bound adds up the doubt in every entry of a larger model.
 _QUIET = 0.3
+# Of a state a, and a state or an input b, in half-widths. Each is flat at the operating point.
+_TERMS = (
+    "cos(2 * {a}) - 1",
+    "{a} * {b}",
+    "{a} * abs({a})",
+    "tanh(2 * {a}) - 2 * {a}",
+    "{b} * sin({a})",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +35,8 @@ class Machine:
 
     `plant` is the true [A B]. `loaded_plant` is what a payload makes of it, within the prior.
     With a `lag`, B multiplies a hidden actuator, which keeps that share of its last value in each
-    sample. `disturbances` is the true disturbance, where the problem's is not.
+    sample. `disturbances` is the true disturbance, where the problem's is not. `term_weights` adds
+    the problem's terms to the next state.
     """
 
     problem: Problem
@@ -35,6 +48,19 @@ class Machine:
     disturbance: str = "uniform"
     lag: float = 0.0
     disturbances: Zonotope | None = None
+    term_weights: Array | None = None
+
+    def terms(self, state: Array, acting: Array) -> Array:
+        """Return the value of each of the problem's terms, in plain floating point."""
+        values = dict(
+            zip(self.problem.states + self.problem.inputs, [*state, *acting], strict=True)
+        )
+        return np.array([tree.at(values) for tree in self._trees])
+
+    @cached_property
+    def _trees(self) -> list[Expression]:
+        names = self.problem.states + self.problem.inputs
+        return [parse_term(text, names) for text in self.problem.terms or ()]
 
     def true_model(self, plant: Array, history: int) -> Array:
         """Return the weights of the measurements, newest first, and the commands, oldest first.
@@ -90,6 +116,57 @@ def random_tube_machine(random: np.random.Generator, estimated: bool) -> Machine
         machine,
         problem=replace(problem, estimation_error=noise, **known),
         offline_samples=(100 if estimated else 40) * (n + m),
+    )
+
+
+def random_zone_machine(random: np.random.Generator) -> Machine:
+    """Return a tube's machine with a stated bound, and up to three zones away from its middle."""
+    machine = random_tube_machine(random, estimated=False)
+    problem, zones = machine.problem, []
+    half = np.ptp(problem.state_limits.bounding_box(), axis=0) / 2
+    for _ in range(random.integers(1, 4)):
+        first, *others = random.permutation(len(half))[:2]
+        near = random.uniform(0.4, 0.7)
+        shares = {first: random.choice([-1, 1]) * np.array([near, near + random.uniform(0, 0.2)])}
+        shares |= {other: random.uniform(-0.8, 0.8, 2) for other in others}
+        ranges = {
+            problem.states[k]: np.sort(problem.operating_state[k] + half[k] * share)
+            for k, share in shares.items()
+        }
+        zones.append(box_zone(ranges, problem.states, "keep_out"))
+    return replace(machine, problem=replace(problem, keep_out=tuple(zones)))
+
+
+def random_terms_machine(random: np.random.Generator, estimated: bool) -> Machine:
+    """Return a machine of up to 6 states with one to three known nonlinear terms."""
+    n = int(random.choice([1, 2, 3, 4, 6], p=[0.15, 0.35, 0.25, 0.15, 0.1]))
+    m = int(random.integers(-(-n // 3), min(n, 3) + 1))
+    machine = _drawn(random, n, m, quiet=_QUIET)
+    problem, disturbances = machine.problem, machine.problem.disturbance
+    assert isinstance(disturbances, Zonotope)
+    half = np.ptp(problem.limits_box(), axis=0) / 2
+    middle = np.r_[problem.operating_state, problem.operating_input]
+    each = zip(problem.states + problem.inputs, middle.tolist(), half.tolist(), strict=True)
+    scaled = [f"(({name} - {origin!r}) / {unit!r})" for name, origin, unit in each]
+    terms = tuple(
+        _TERMS[form].format(a=scaled[random.integers(n)], b=scaled[random.integers(n + m)])
+        for form in random.permutation(len(_TERMS))[: random.integers(1, 4)]
+    )
+    known = replace(
+        problem,
+        disturbance=DisturbanceEstimate() if estimated else disturbances,
+        estimation_error=disturbances.bounding_box()[1] / 20 * (random.random() < 0.4),
+        prior=None,
+        history="auto" if estimated else 1,
+        terms=terms,
+    )
+    weights = half[:n, None] * random.uniform(-0.1, 0.1, (n, len(terms))) / np.sqrt(n)
+    return replace(
+        machine,
+        problem=known,
+        disturbances=disturbances,
+        term_weights=weights,
+        offline_samples=100 * (n + m),
     )
 
 

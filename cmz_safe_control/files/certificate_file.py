@@ -19,7 +19,7 @@ _KIND_OF_FORMAT_1 = "contractive"
 _FORMATS = (1, 2, 3)
 # The keys of a problem, by their sections, that the readers of earlier formats do not know.
 _PROBLEM_KEYS_OF_FORMAT_3 = {
-    "": {"max_latency", "bridge_lost_states", "keep_out"},
+    "": {"max_latency", "bridge_lost_states", "keep_out", "terms"},
     "prior": {"time", "parameters"},
     "fence": {"drive", "footprint", "map", "masks", "localization_error", "scans"},
 }

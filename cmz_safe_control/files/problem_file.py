@@ -39,6 +39,7 @@ _KEYS = (
     "bridge_lost_states",
     "history",
     "keep_out",
+    "terms",
     "fence",
     *log_entries.KEYS,
 )
@@ -102,6 +103,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         document["history"] = "auto" if problem.history == "auto" else int(problem.history)
     if problem.keep_out:
         document["keep_out"] = [zone_to_dict(zone, problem.states) for zone in problem.keep_out]
+    if problem.terms is not None:
+        document["terms"] = "auto" if problem.terms == "auto" else list(problem.terms)
     if problem.fence is not None:
         del document["state_limits"], document["operating_point"]
         document["fence"] = fence_to_dict(problem.fence)
@@ -118,7 +121,7 @@ def _problem(file: Entry, folder: str) -> Problem:
     if versioned and file["format"].number() != FORMAT:
         raise file["format"].wrong(f"{FORMAT}, the only format that this version reads")
     file.check_keys(_KEYS)
-    if any(file[key].given for key in ("history", "keep_out", "fence")):
+    if any(file[key].given for key in ("history", "keep_out", "terms", "fence")):
         states = _names(file["states"], capacity.MAX_TUBE_STATES)
     else:
         states = _names(
@@ -146,6 +149,8 @@ def _problem(file: Entry, folder: str) -> Problem:
         optional["history"] = _history(file["history"])
     if file["keep_out"].given:
         optional["keep_out"] = read_zones(file["keep_out"], states)
+    if file["terms"].given:
+        optional["terms"] = _terms(file["terms"])
     optional |= log_entries.read_log_keys(file, states + inputs, folder)
     if file["fence"].given:
         return Problem.fenced(
@@ -252,8 +257,19 @@ def _operating_point(entry: Entry, n: int, m: int) -> dict[str, Any]:
     }
 
 
+def _is_auto(entry: Entry) -> bool:
+    return isinstance(entry.value, str) and entry.value.strip().casefold() == "auto"
+
+
+def _terms(entry: Entry) -> Any:
+    """A lone expression serves for a list of one. The problem checks them."""
+    if _is_auto(entry):
+        return "auto"
+    return [entry.value] if isinstance(entry.value, str) else entry.value
+
+
 def _history(entry: Entry) -> int | str:
-    if isinstance(entry.value, str) and entry.value.strip().casefold() == "auto":
+    if _is_auto(entry):
         return "auto"
     try:
         return entry.integer()

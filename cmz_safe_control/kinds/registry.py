@@ -83,6 +83,24 @@ def _tube() -> Kind[Any]:
 
 
 @cache
+def _nonlinear_tube() -> Kind[Any]:
+    from .tube import plot
+    from .tube.certificate import TubeCertificate
+    from .tube.nonlinear import file_format, filter, learn, online
+
+    return Kind[TubeCertificate](
+        learn=learn.learn,
+        load_filter=filter.load_filter,
+        adapter=online.adapter_for,
+        format=3,
+        keys=file_format.KEYS,
+        read=file_format.read,
+        draw=plot.draw,
+        later_keys=dict.fromkeys(file_format.OPTIONAL_KEYS, 3),
+    )
+
+
+@cache
 def _fence() -> Kind[Any]:
     from .fence import certificate, file_format, filter, learn, online, plot
 
@@ -100,7 +118,12 @@ def _fence() -> Kind[Any]:
     )
 
 
-KINDS = {"contractive": _contractive, "tube": _tube, "fence": _fence}
+KINDS = {
+    "contractive": _contractive,
+    "tube": _tube,
+    "nonlinear_tube": _nonlinear_tube,
+    "fence": _fence,
+}
 
 
 def kind_of(problem: Problem) -> Kind[Any]:

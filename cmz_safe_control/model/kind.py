@@ -15,6 +15,8 @@ class Traits:
     has_history: bool = True
     #: Its guard plans commands ahead, on a model that is fitted to the log.
     plans: bool = False
+    #: Its model has terms that are nonlinear in the state.
+    has_terms: bool = False
     #: Its states are a robot's pose and rates in the plane, which a fence limits.
     has_pose: bool = False
     #: It learns lags and delays itself, and its bounds cover jitter, latency, and the motion
@@ -29,6 +31,7 @@ class Traits:
 TRAITS = {
     "contractive": Traits(has_contraction=True, has_history=False),
     "tube": Traits(plans=True),
+    "nonlinear_tube": Traits(plans=True, has_terms=True),
     "fence": Traits(
         has_pose=True,
         covers_timing=True,

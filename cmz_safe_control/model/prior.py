@@ -105,8 +105,10 @@ class Prior:
     def _parsed(self, place: tuple[int, ...]) -> Expression:
         entry = (self.A[place[0]] + self.B[place[0]])[place[1]]
         try:
-            is_text = isinstance(entry, str)
-            return Expression.parse(entry, self.parameters) if is_text else Expression(entry)
+            if not isinstance(entry, str):
+                return Expression(entry)
+            remedy = "give that a value or a range in prior.parameters"
+            return Expression.parse(entry, self.parameters, remedy)
         except InputError as error:
             raise InputError(f"{self.describe(place)}: {error}") from None
 

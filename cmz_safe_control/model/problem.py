@@ -23,6 +23,7 @@ from .limit_checks import check_polytope, robot_limits
 from .log_settings import LogSettings
 from .prior import CONTINUOUS, Prior
 from .sensors import Laser, LocalizationError
+from .terms import checked_terms
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Problem:
     max_latency: float = 0.0
     bridge_lost_states: bool = False
     keep_out: tuple[Polytope, ...] = ()
+    terms: tuple[str, ...] | Literal["auto"] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "states", tuple(self.states))
@@ -77,6 +79,8 @@ class Problem:
         object.__setattr__(self, "keep_out", as_zones(self.keep_out, self.states))
         if self.keep_out:
             self._ask_for_a_tube("keep_out")
+        if self.terms is not None:
+            self._ask_for_a_tube("terms")
         self._check_sizes()
         self._make_sets()
         if self.history is not None:
@@ -96,6 +100,8 @@ class Problem:
         self._check_uncertainty()
         if self.fence is None:
             self._check_limits()
+        if self.terms is not None:
+            self._adopt_terms()
 
     @classmethod
     def fenced(
@@ -122,12 +128,14 @@ class Problem:
 
     @property
     def kind(self) -> str:
-        """The kind of certificate that the problem asks for: contractive, tube or fence.
+        """The kind of certificate that it asks for: contractive, tube, nonlinear_tube or fence.
 
         It follows from the other fields, so it is in neither the problem's file nor its digest.
         """
         if self.fence is not None:
             return "fence"
+        if self.terms is not None:
+            return "nonlinear_tube"
         return "contractive" if self.history is None else "tube"
 
     @property
@@ -192,6 +200,11 @@ class Problem:
         """Whether its prior was stated in continuous time."""
         return self.equations is not None and self.equations.time == CONTINUOUS
 
+    def limits_box(self) -> Array:
+        """Return a lower and an upper row, around the limits of the states and then the inputs."""
+        limits = self.state_limits, self.input_limits
+        return np.hstack([each.bounding_box() for each in limits if each is not None])
+
     def layout(self, history: int = 1) -> StateLayout:
         """Return how this machine's samples make the state of a model that looks so far back."""
         return StateLayout(len(self.states), len(self.inputs), history, self.input_delay)
@@ -221,6 +234,8 @@ class Problem:
         }
         if self.history is not None:
             facts["history"] = np.array(str(self.history))
+        if self.terms is not None:
+            facts["terms"] = np.array(self.terms)
         facts |= {f"zone {k}": np.c_[zone.H, zone.h] for k, zone in enumerate(self.keep_out)}
         if (fence := self.fence) is not None:
             speeds = fence.obstacle_speed, fence.blind_speed, fence.wheelbase
@@ -293,6 +308,15 @@ class Problem:
             raise InputError(f"{key} needs input_limits; give the range that the actuator takes")
         if self.history is None:
             object.__setattr__(self, "history", "auto")
+
+    def _adopt_terms(self) -> None:
+        if self.prior is not None:
+            raise InputError(
+                "a prior on A and B says that the machine is linear; remove it, or remove terms"
+            )
+        if not (isinstance(self.terms, str) and self.terms == "auto"):
+            terms = checked_terms(self.terms, self.states + self.inputs, self.limits_box())
+            object.__setattr__(self, "terms", terms)
 
     def _check_sizes(self) -> None:
         if not 0 < self.sample_time < capacity.MAX_MAGNITUDE:

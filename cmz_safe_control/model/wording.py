@@ -32,6 +32,8 @@ def describe_problem(problem: Problem) -> list[str]:
         facts["input delay"] = f"{problem.input_delay} sample(s)"
     if problem.max_latency:
         facts["latency"] = f"at most {problem.max_latency:g} s, which the error bound must cover"
+    if isinstance(problem.terms, tuple):
+        facts["terms"] = "; ".join(problem.terms)
     if problem.prior is not None:
         facts["prior"] = "A and B lie in the problem's prior"
     return [f"  {label:14} {text}" for label, text in facts.items()]

@@ -105,6 +105,15 @@ class Affine:
     def tan(self) -> "Affine":
         return self.sin() / self.cos()
 
+    def tanh(self) -> "Affine":
+        value = np.tanh(self.center)
+        return self._taylor(value, 1 - value**2, 0.77)
+
+    def abs(self) -> "Affine":
+        signed = self.scaled(np.where(self.center < 0, -1.0, 1.0))
+        folded = 2 * (signed.spread - signed.center).clip(0) * (1 + _ROUNDING)
+        return Affine(signed.center, signed.slopes, signed.radius + folded)
+
     def expm(self) -> "Affine":
         """Return the exponential of each matrix, by a Taylor series with scaling and squaring."""
         norms = self.size.sum(axis=-1).max(axis=-1)

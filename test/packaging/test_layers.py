@@ -25,6 +25,7 @@ TEST_FOR_A_KIND = re.compile(
     r"\.(fence|history) is\b|\bif (not )?\w*problem\.fence\b|\.gain\.size|isnan\(\S*contraction\)"
     rf"|isinstance\(.*\b(Tube|Fence)?Certificate\b|[=!]= .({'|'.join(KINDS)})"
 )
+FOLDERS = {kind: kind for kind in KINDS} | {"nonlinear_tube": "tube.nonlinear"}
 DISTRIBUTIONS = {"dateutil": "python-dateutil", "PIL": "Pillow", "yaml": "PyYAML"}
 
 
@@ -100,7 +101,8 @@ def test_only_the_registry_reaches_into_a_kind():
         for name in imported
         if name.startswith(f"{PACKAGE}.kinds.")
     ]
-    assert {kind for importer, kind in found if importer == ("kinds", "registry")} >= set(KINDS)
+    registered = {kind for importer, kind in found if importer == ("kinds", "registry")}
+    assert registered >= {folder.partition(".")[0] for folder in FOLDERS.values()}
     assert not [pair for pair in found if not may_import(*pair)]
 
 
@@ -111,7 +113,9 @@ def test_shared_code_never_tests_for_a_kind_or_finds_a_module_by_its_name():
         source = ROOT.joinpath(*parts).with_suffix(".py").read_text(encoding="utf-8")
         if "import_module" in source:
             by_name.add(name)
-        if not (name in HOLD_THE_KEYS or parts[1] in KNOW_THE_KINDS or parts[-2] in KINDS):
+        if not (
+            name in HOLD_THE_KEYS or parts[1] in KNOW_THE_KINDS or set(parts[2:-1]) & set(KINDS)
+        ):
             asking += [(name, match[0]) for match in TEST_FOR_A_KIND.finditer(source)]
     assert not asking
     assert by_name == {"__init__", "nodes.state_input.node"}  # the exports; users' message types
@@ -120,7 +124,7 @@ def test_shared_code_never_tests_for_a_kind_or_finds_a_module_by_its_name():
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_check_reaches_nothing_of_its_kinds_filter_plot_or_online_code(kind):
     graph = {".".join(parts): imported for parts, imported in modules()}
-    reached, waiting = set(), [f"{PACKAGE}.kinds.{kind}.check"]
+    reached, waiting = set(), [f"{PACKAGE}.kinds.{FOLDERS[kind]}.check"]
     while waiting:
         reached.add(module := waiting.pop())
         named = {part for name in graph[module] for part in (name, name.rpartition(".")[0])}
@@ -160,6 +164,18 @@ def test_the_library_and_the_command_line_load_without_the_slow_imports():
     script = f"import sys, {PACKAGE}, {PACKAGE}.cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert not {"rclpy", "cvxpy", "matplotlib", "rosbags", "numpy"} & set(loaded)
+
+
+def test_no_other_kind_loads_numba():
+    script = f"""
+import sys, {PACKAGE}.supervisor.supervisor, {PACKAGE}.diagnosis.verdict
+from {PACKAGE}.kinds.registry import KINDS
+for name in KINDS.keys() - {{"nonlinear_tube"}}:
+    KINDS[name]().load_filter()
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
+    assert "daqp" in loaded and "numba" not in loaded
 
 
 def test_the_control_loop_has_loaded_what_slanted_input_limits_need():

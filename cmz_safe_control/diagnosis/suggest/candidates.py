@@ -70,6 +70,9 @@ class Options:
             yield self.repairs
         yield (*self.repairs, *history)
         yield (*late, *history)
+        if self.may_add_history:
+            nonlinear = (f.edits for f in self.findings if f.cause is Cause.NONLINEAR)
+            yield from ((*self.repairs, terms) for terms in nonlinear)
 
     def slower(self) -> Iterator[tuple[int, Candidate]]:
         """Yield ever larger multiples of the sample time, each with its tube or its fence."""

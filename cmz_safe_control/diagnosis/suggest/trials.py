@@ -101,6 +101,11 @@ class Trials:
         report(f"trying {name:.80}")
         try:
             problem, transitions = self.read(edits)
+            if problem.traits.has_terms:  # compiling is done once, and is not held against a search
+                before = time.process_time()
+                kind_of(problem).load_filter()
+                compiling = time.process_time() - before
+                self._deadline, start = self._deadline + compiling, start + compiling
             with listening(None), stoppable(self._is_overdue):
                 certificate = self.request.certify(problem, transitions)[0]
                 review = kind_of(problem).diagnosis.review(certificate, transitions)

@@ -16,7 +16,7 @@ from ...sets.outline import outline
 from ..base.rest import resting_commands
 from .check import check_guarantee
 from .constraints import Backup
-from .description import SAMPLED_POINTS, describe
+from .description import describe
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
 from .model import TubeModel
 from .planner import Planner
@@ -31,6 +31,7 @@ class TubeCertificate(TubeGuarantee):
     """A tube's guarantee, with what it allows. Its properties are in the user's units."""
 
     kind: ClassVar[str] = "tube"
+    sampled_points: ClassVar[int] = 400  # from which `share_of_limits` is estimated
     method = "exact"
     contraction = float("nan")
 
@@ -84,12 +85,12 @@ class TubeCertificate(TubeGuarantee):
         """The share of the state limits that `contains` accepts, from fixed random points."""
         limits, random = self.problem.state_limits, np.random.default_rng(0)
         points = np.zeros((0, limits.dimension))
-        for _ in range(_MOST_DRAWS // SAMPLED_POINTS):
-            drawn = random.uniform(*limits.bounding_box(), (SAMPLED_POINTS, limits.dimension))
+        for _ in range(_MOST_DRAWS // self.sampled_points):
+            drawn = random.uniform(*limits.bounding_box(), (self.sampled_points, limits.dimension))
             points = np.vstack([points, drawn[(drawn @ limits.H.T <= limits.h).all(axis=1)]])
-            if len(points) >= SAMPLED_POINTS:
+            if len(points) >= self.sampled_points:
                 break
-        accepted = [self.contains(point) for point in points[:SAMPLED_POINTS]]
+        accepted = [self.contains(point) for point in points[: self.sampled_points]]
         return float(np.mean(accepted)) if accepted else float("nan")
 
     def plan_from(self, z: Array) -> Array | None:
@@ -107,6 +108,10 @@ class TubeCertificate(TubeGuarantee):
     def _any_plan(self) -> Program:
         return _any_plan(self.planner)
 
+    def resting_state(self, measurement: Array) -> Array:
+        """Return the scaled z of a machine that rests at a scaled measurement."""
+        return self.model.resting_state(measurement)
+
     def contains(self, state: ArrayLike) -> bool:
         """Say whether a safe plan exists, for a whole z or for a machine resting at a state."""
         scaling, layout = self.model.scaling, self.model.layout
@@ -116,7 +121,7 @@ class TubeCertificate(TubeGuarantee):
             )
         given = checked_array(np.ravel(state), "the state", (None,))
         if len(given) < layout.size:
-            return self.has_plan(self.model.resting_state(scaling.states(given)))
+            return self.has_plan(self.resting_state(scaling.states(given)))
         origin = layout.steady(self.problem.operating_state, scaling.input_origin)
         units = layout.steady(scaling.state_scale, scaling.input_scale)
         return self.has_plan((given - origin) / units)

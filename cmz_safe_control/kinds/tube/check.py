@@ -7,12 +7,21 @@ from ...errors import InvalidCertificateError, NoCertificateError
 from ...model.provenance import unsupported_by
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
-from .estimated import examine, fitted_steps, least_error, least_live_error, require_hold_out
+from .bias import exceeds
+from .estimated import (
+    bias_holds_out,
+    examine,
+    fitted_steps,
+    least_error,
+    least_live_error,
+    margin_of,
+    require_hold_out,
+)
 from .excitation import fit_uncertainty, require_effect, require_excitation
 from .gain import central_rest
 from .guarantee import Coverage, Estimate, ModelBox, TubeGuarantee
-from .regression import Windows
-from .stated import as_model_set, lifted_steps, proved_error
+from .regression import Windows, relative_whitening
+from .stated import Lifting, proved_error
 from .timing import latency_error
 
 # Another machine's least squares differs by rounding. This is far below the least error bound.
@@ -42,13 +51,14 @@ def _require(holds: ArrayLike, otherwise: str) -> None:
 def _check_form(certificate: TubeGuarantee) -> None:
     """Enforce what the proof in `constraints` takes for granted."""
     model, backup, problem = certificate.model, certificate.backup, certificate.problem
-    layout = model.layout
+    layout, columns = model.layout, model.columns
+    of_terms = len(columns.terms) * columns.lags(model.history) if columns else 0
     _require(problem.history in ("auto", model.history), "its history is not the problem's")
     _require(problem.prior is None or model.history == 1, "a prior needs a history of 1")
     _require(
         (model.theta.shape, model.error.shape, backup.gain.shape)
         == (
-            (layout.measured, layout.regressors + 1),
+            (layout.measured, layout.regressors + of_terms + 1),
             (layout.measured,),
             (layout.inputs, layout.size),
         ),
@@ -109,6 +119,8 @@ def _check_error_bound(certificate: TubeGuarantee) -> None:
         model.error + _SAME >= least_error(model.scaling, evidence.largest) + late,
         "its error bound does not cover the problem's max_latency",
     )
+    if model.bias is not None:
+        _require((model.bias > late) & (model.bias <= model.error), "its bias is out of range")
     _require(0 <= evidence.passed <= evidence.held_back > 0, "its hold-out test is impossible")
     try:
         require_hold_out(evidence)
@@ -121,12 +133,12 @@ def _check_logs(certificate: TubeGuarantee, logged: Transitions) -> None:
     if certificate.estimated:
         require_excitation(model.scaling, logged)
     steps = fitted_steps(model.scaling, logged, model.ramp, model.fitted_changes)
-    windows = Windows.of(model.scaling, steps, model.history)
     if isinstance(evidence, ModelBox):
-        model_set = as_model_set(model.scaling, model.history, evidence)
-        if reason := unsupported_by(model_set, lifted_steps(certificate.problem, steps, windows)):
+        lifting = Lifting.of(model)
+        if reason := unsupported_by(lifting.model_set(evidence), lifting.steps(steps)[0]):
             raise InvalidCertificateError(reason)
     else:
+        windows = Windows.of(model.scaling, steps, model.history, model.columns)
         _check_estimate(certificate, evidence, steps, windows)
     stated, found = certificate.coverage, Coverage.of(model.scaling, steps)
     _require(
@@ -157,7 +169,7 @@ def _check_estimate(
         f"the logs' errors in {certificate.problem.states[worst]}, with the margin, reach "
         f"{(least_error(model.scaling, largest) / model.error)[worst]:.0%} of its error bound",
     )
-    found, rest = examined.estimate, central_rest(model)
+    found, rest = examined.estimate, model.point if model.columns else central_rest(model)
     require_hold_out(found)
     _require(
         np.allclose(model.theta, examined.fit.theta, rtol=1e-4, atol=1e-4)
@@ -166,6 +178,17 @@ def _check_estimate(
         "its fit and its hold-out test are not those of these logs; give exactly the logs that "
         "it was learned from, in the same order",
     )
+    if model.whitening is not None:
+        own = relative_whitening(examined.fit, windows)
+        ratios = np.linalg.svd(np.linalg.solve(own.T, model.whitening.T), compute_uv=False)
+        _require(ratios >= 1 - 1e-3, "its error bound grows too little where the logs never went")
+    if model.bias is not None:
+        _require(bias_holds_out(model.scaling, windows), "its bias fails the hold-out test")
+        errors = margin_of(model.scaling) * windows.errors(model.theta)
+        _require(
+            ~exceeds(errors * (1 - 1e-6), model.error, model.bias),
+            "the logs' errors, with the margin, last longer than its bias allows",
+        )
     _require(rest is not None, "its model has no steady state inside the limits")
     assert rest is not None
     logged = model if model.changes is None else model.within(certificate.coverage.changes)

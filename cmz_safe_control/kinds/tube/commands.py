@@ -5,7 +5,8 @@ import numpy as np
 from ...arrays import Array
 from ...model.wording import limit_names
 from ..base.rest import are_positions
-from .certificate import TubeCertificate
+from .guarantee import TubeGuarantee
+from .history_buffer import HistoryBuffer
 from .ramp import SLACK
 
 # While errors are near their bound, the rate limit tightens quickly, and then recovers slowly.
@@ -21,7 +22,7 @@ class Commands:
     A machine has few inputs, and plain floats are then several times as quick as arrays.
     """
 
-    def __init__(self, certificate: TubeCertificate) -> None:
+    def __init__(self, certificate: TubeGuarantee) -> None:
         problem, model = certificate.problem, certificate.model
         assert problem.input_limits is not None
         self._limits = limits = problem.input_limits
@@ -111,7 +112,15 @@ class Commands:
             target = (last + share * changes).tolist()
         return target, reason
 
-    def cautious(self, nominal: list[float], last: list[float]) -> tuple[list[float], str]:
+    def paced(
+        self, nominal: list[float], last: list[float] | None, buffer: HistoryBuffer
+    ) -> tuple[list[float], str]:
+        """Return the nominal command as fast as it may change now, and any reason for slowing."""
+        if buffer.speed_unknown:
+            return self._cautious(nominal, buffer.newest_command)
+        return (nominal, "") if last is None else self.rate_limited(nominal, last)
+
+    def _cautious(self, nominal: list[float], last: list[float]) -> tuple[list[float], str]:
         """Return the nominal command kept near the last one, for a machine of unknown speed."""
         nominal, reason = self.rate_limited(nominal, last)
         near = [

@@ -34,12 +34,14 @@ class Backup:
 
     A plan is the command now, the constant and the decaying inputs, each with one number for each
     input. The last two are at most `plan_bound` in size. `settling` is ε, as a share of each limit.
+    A nonlinear tube takes its other gains by LQR, with these `weights` on the limited quantities.
     """
 
     gain: Array
     decays: Array
     plan_bound: float
     settling: float
+    weights: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ class Loop:
         decays = np.r_[1.0, self.backup.decays]
         motion = np.zeros((self.size, self.size))
         motion[:one] = model.motion @ self.present
-        motion[: model.layout.measured, one] = model.theta[:, -1]
+        motion[: model.layout.measured, one] = model.linear_theta[:, -1]
         motion[one, one] = 1.0
         motion[self.command] = self.backup.gain @ motion[:one]
         motion[self.command, self.constant.start :] = np.tile(np.eye(m), len(decays))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...model.keep_out import zone_name
+from ...model.wording import named
 from .estimated import margin_of
 from .guarantee import Estimate
 from .ramp import UNLIMITED
@@ -13,7 +14,6 @@ from .ramp import UNLIMITED
 if TYPE_CHECKING:
     from .certificate import TubeCertificate
 
-SAMPLED_POINTS = 400  # from which `share_of_limits` is estimated
 _NEAR = 0.5  # a log that stayed further from a limit, in half-widths, never came near it
 _SLOW = 0.2  # commands that changed by less in a sample, in half-widths, were slow
 _WHOLE_RANGE = 1.98  # half-widths: a cap on so large a change never binds
@@ -28,7 +28,8 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
     samples = f"{certificate.history} sample{'s' * (certificate.history > 1)}"
     bounds = zip(problem.states, certificate.error_bound, strict=True)
     lines = [
-        _line("kind", f"tube, with a history of {samples}{chosen}"),
+        _line("kind", f"{certificate.kind.replace('_', ' ')}, with a history of {samples}{chosen}"),
+        *_terms(certificate),
         _line("data", f"{certificate.samples} steps of {problem.sample_time:g} s{unchecked}"),
         _line("error bound", ", ".join(f"{name} {e:.3g}" for name, e in bounds) + " in a sample"),
     ]
@@ -39,12 +40,18 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
             _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
             f"  Hold-out test: the error bound {result} {evidence.held_back} steps{unchecked}",
         ]
+        lines += _further_bounds(certificate, unchecked)
     else:
         lines.append(_line("", f"proved from the stated disturbance and the data{unchecked}"))
     if certificate.model.layout.size == len(problem.states):
         share = f"{certificate.share_of_limits:.0%} of the state limits"
-        lines.append(_line("safe plans from", f"about {share}, by {SAMPLED_POINTS} random points"))
-    lines.append("  constraint tightening, as a share of each limit")
+        lines.append(
+            _line(
+                "safe plans from", f"about {share}, by {certificate.sampled_points} random points"
+            )
+        )
+    at_rest = ", at rest in the middle" * problem.traits.has_terms
+    lines.append(f"  constraint tightening, as a share of each limit{at_rest}")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
     lines += _zones(certificate)
     warnings = [*_driver_and_loop(certificate), *_caps(certificate), *_distant_limits(certificate)]
@@ -64,6 +71,25 @@ def tightenings(certificate: "TubeCertificate") -> list[tuple[str, float]]:
     for place in range(limits.hard - limits.through_ramp, limits.hard):
         names[place] = f"{names[place - limits.through_ramp]}, as it is sent"
     return list(zip(names, certificate.error_shares.tolist(), strict=True))
+
+
+def _terms(certificate: "TubeCertificate") -> Iterable[str]:
+    if (columns := certificate.model.columns) is None:
+        return
+    found = " (found in the log)" * (certificate.problem.terms == "auto")
+    for place, term in enumerate(columns.terms):
+        yield _line("" if place else "terms", term + found)
+    if not columns.terms:
+        yield _line("terms", "none was found in the log, so the model is linear")
+
+
+def _further_bounds(certificate: "TubeCertificate", unchecked: str) -> Iterable[str]:
+    model = certificate.model
+    if model.whitening is not None:
+        yield _line("", "and more, with the fit's leverage, where the log seldom went")
+    if model.bias is not None:
+        bounds = named(certificate.problem.states, model.bias * model.scaling.state_scale)
+        yield _line("bias bound", f"{bounds} on average, estimated likewise{unchecked}")
 
 
 def _zones(certificate: "TubeCertificate") -> Iterable[str]:
@@ -148,6 +174,14 @@ def _assumptions(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
         if certificate.problem.prior is not None:
             yield "The prior is not used: a tube takes it only with a stated disturbance."
         yield "The error bound is an estimate from the log, not a guarantee."
+    elif certificate.problem.traits.has_terms:
+        yield (
+            "The proof takes the stated disturbance as a bound on the error of a model with these "
+            f"terms and a history of {certificate.history}"
+            + (", in measured values" if certificate.history > 1 and not chosen else "")
+            + ". The log cannot prove that they are enough. The error bound above is a typical "
+            "one; each plan is checked with the bound at each of its steps."
+        )
     elif certificate.history > 1 or chosen:
         yield (
             f"The proof takes the stated disturbance as a bound on the error of a linear model "

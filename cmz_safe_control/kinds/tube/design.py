@@ -1,6 +1,7 @@
 """From a model and its gain to a certificate, or to the reason that there is none."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from ...arrays import Array
 from ...errors import Cause, InvalidCertificateError, NoCertificateError, NoRoomError
 from .certificate import TubeCertificate
 from .constraints import Backup, TooLongError
+from .estimated import Examined
 from .gain import Tuning, central_rest, room_around, tune
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel
+from .regression import Windows
 from .zone_room import require_room
 
 DECAYS = (0.5, 0.8)
@@ -28,10 +31,12 @@ class Design:
     rest: Array
     room: Array
 
+    certificate_type: ClassVar[type[TubeCertificate]] = TubeCertificate
+
     @classmethod
     def of(cls, model: TubeModel) -> "Design":
         """Tune a gain for a model."""
-        rest = central_rest(model)
+        model, rest = cls._at_rest(model)
         if rest is None:
             raise NoRoomError(
                 "No certificate: by the model, no command within input_limits holds the machine "
@@ -39,7 +44,7 @@ class Design:
                 Cause.ACTUATOR,
             )
         room = room_around(model, rest)
-        tuning = tune(model, room)
+        tuning = cls._tuned(model, room)
         if tuning is None:
             raise NoRoomError(
                 "No certificate: by the model, the inputs cannot make the machine settle within "
@@ -49,9 +54,26 @@ class Design:
             )
         return cls(model, tuning, rest, room)
 
+    @classmethod
+    def refined(cls, model: TubeModel, examined: Examined, windows: Windows) -> TubeModel:
+        """Return a model with any further bounds that this design estimates from its log."""
+        return model
+
+    @staticmethod
+    def _at_rest(model: TubeModel) -> tuple[TubeModel, Array | None]:
+        return model, central_rest(model)
+
+    @staticmethod
+    def _tuned(model: TubeModel, room: Array) -> Tuning | None:
+        return tune(model, room)
+
     def tightening(self, error: Array) -> Array:
         """Return the tightening of each hard limit for such errors, over its room, or else 0."""
         return np.asarray(self.tuning.spread @ error / self.room * self.model.is_hard)
+
+    def size(self, error: Array) -> float:
+        """Return the one tightening by which designs are compared."""
+        return float(self.tightening(error).max())
 
     def issue(
         self, evidence: ModelBox | Estimate, coverage: Coverage, samples: int
@@ -61,11 +83,11 @@ class Design:
         plan_bound = _PLAN_ROOM * float(
             1 + (np.abs(gain) @ self.model.limits.reach[: gain.shape[1]]).max()
         )
-        backup = Backup(gain, np.array(DECAYS), plan_bound, SETTLING)
-        if self.tightening(self.model.error).max() >= 1:
+        backup = Backup(gain, np.array(DECAYS), plan_bound, SETTLING, self.tuning.weights)
+        if self.model.bias is None and Design.tightening(self, self.model.error).max() >= 1:
             raise self._no_room()
         try:
-            certificate = TubeCertificate.with_least_horizon(
+            certificate = self.certificate_type.with_least_horizon(
                 self.model, backup, evidence, coverage, samples
             )
         except TooLongError as error:
@@ -82,7 +104,7 @@ class Design:
         return certificate
 
     def _no_room(self) -> NoRoomError:
-        model, shares = self.model, self.tightening(self.model.error)
+        model, shares = self.model, Design.tightening(self, self.model.error)
         scaling, limits, worst = model.scaling, model.limits, int(shares.argmax())
         above = (limits.rows @ model.standing @ self.rest - limits.middle)[worst] >= 0
         state = int((self.tuning.spread[worst] * model.error).argmax())

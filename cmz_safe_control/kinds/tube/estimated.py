@@ -11,6 +11,7 @@ from ...model.problem import DisturbanceEstimate
 from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...model.usable_steps import Mask
+from .bias import exceeds, least_bias
 from .guarantee import Coverage, Estimate
 from .model import LEAST_ERROR, TubeModel
 from .ramp import Ramp, ramped
@@ -58,6 +59,13 @@ def least_live_error(model: TubeModel, windows: Windows, coverage: Coverage) -> 
     return least_error(model.scaling, largest) + latency_error(model, coverage)
 
 
+def least_live_bias(model: TubeModel, windows: Windows, error: Array) -> Array:
+    """Return the least bias beside a bound. All that the bound has beyond the margin may last."""
+    errors = margin_of(model.scaling) * windows.errors(model.theta)
+    least = np.abs(errors).max(axis=0) + LEAST_ERROR
+    return least_bias(errors, least) + error - least
+
+
 def fitted_steps(
     scaling: Scaling, steps: Transitions, ramp: Ramp | None, fitted_changes: Array | None
 ) -> Transitions:
@@ -74,7 +82,7 @@ def fitted_steps(
 def windows_of(model: TubeModel, steps: Transitions) -> Windows:
     """Return the windows of some usable steps that a model is meant to predict."""
     fitted = fitted_steps(model.scaling, steps, model.ramp, model.fitted_changes)
-    return Windows.of(model.scaling, fitted, model.history)
+    return Windows.of(model.scaling, fitted, model.history, model.columns)
 
 
 def steps_needed(windows: Windows) -> int:
@@ -140,6 +148,15 @@ def examine(scaling: Scaling, windows: Windows) -> Examined:
         np.sqrt((errors**2).sum(axis=0) / (len(windows) - windows.unknowns)),
         early[first:].max(axis=0),
     )
+
+
+def bias_holds_out(scaling: Scaling, windows: Windows) -> bool:
+    """Say whether a bias from the first part of a log passes the test on the rest."""
+    first, tested = _hold_out(windows)
+    errors = windows.errors(fit(windows[:first]).theta)
+    bound = least_error(scaling, np.abs(errors[:first]).max(axis=0))
+    bias = least_bias(margin_of(scaling) * errors[:first], bound)
+    return bool(exceeds(errors[tested], bound, bias).any(axis=1).mean() <= MOST_EXCEEDED)
 
 
 def require_hold_out(estimate: Estimate) -> None:

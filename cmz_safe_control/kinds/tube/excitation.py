@@ -119,7 +119,7 @@ def fit_uncertainty(model: TubeModel, gain: Array, rest: Array, examined: Examin
     Each input is probed, in the model, by a pulse and by a step as large as the limits
     allow. An input whose effect does not stand out from the fit's uncertainty is refused.
     """
-    layout, whitening = model.layout, examined.fit.whitening
+    layout, whitening = model.layout, examined.fit.whitening @ model.lift
     at_rest = np.r_[(model.standing @ rest)[: layout.regressors], 1.0]
     worst = float(np.linalg.norm(whitening @ at_rest))
     for place, name in enumerate(model.scaling.problem.inputs):

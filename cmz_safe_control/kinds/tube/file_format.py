@@ -1,5 +1,7 @@
 """Reading a tube certificate's own keys."""
 
+from typing import TYPE_CHECKING
+
 from ... import capacity
 from ...common.entries import Entry
 from ...model.problem import DisturbanceEstimate, Problem
@@ -8,6 +10,9 @@ from .constraints import Backup
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel, scaling_of
 from .ramp import Ramp
+
+if TYPE_CHECKING:
+    from .nonlinear.columns import Columns
 
 KEYS = (
     *("history", "samples", "error", "changes", "decays", "plan_bound", "settling", "horizon"),
@@ -19,10 +24,18 @@ _MOST_DECAYS = 8
 
 def read(root: Entry, problem: Problem) -> TubeCertificate:
     """Return the certificate in a file whose keys are known to be the right ones."""
+    return read_as(TubeCertificate, root, problem)
+
+
+def read_as(
+    kind: type[TubeCertificate], root: Entry, problem: Problem, columns: "Columns | None" = None
+) -> TubeCertificate:
+    """Read the keys that a linear and a nonlinear tube share."""
     n, m = len(problem.states), len(problem.inputs)
     history = _count(root["history"], min(capacity.MAX_HISTORY, capacity.MAX_REGRESSORS // (n + m)))
     layout = problem.layout(history)
-    shape = n, layout.regressors + 1
+    of_terms = len(columns.terms) * columns.lags(history) if columns else 0
+    shape = n, layout.regressors + of_terms + 1
     model = TubeModel(
         scaling_of(problem),
         history,
@@ -32,6 +45,7 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
         _ramp(root["ramp"], m) if root["ramp"].given else None,
         root["fitted_changes"].vector(m) if root["fitted_changes"].given else None,
         root["bridge"].matrix(n, n) if root["bridge"].given else None,
+        columns,
     )
     decays = root["decays"].vector(None)
     if len(decays) > _MOST_DECAYS:
@@ -44,7 +58,7 @@ def read(root: Entry, problem: Problem) -> TubeCertificate:
     )
     ranges = ("lower", "upper", "changes")
     root["coverage"].check_keys(ranges)
-    return TubeCertificate(
+    return kind(
         model,
         backup,
         _count(root["horizon"], capacity.MAX_HORIZON),

@@ -14,8 +14,8 @@ from .program import Program
 from .ramp import RampState
 from .steering import Retreat, SetPoints
 
-_NO_PLAN = "no plan keeps every limit from this state"
-_SHORT_OF_THE_AIM = 0.01  # of a half-width
+NO_PLAN = "no plan keeps every limit from this state"
+SHORT_OF_THE_AIM = 0.01  # of a half-width
 
 
 class TubeFilter(Filter):
@@ -92,7 +92,7 @@ class TubeFilter(Filter):
         acting = self._ramp.towards(nominal)
         answer = self._filtered(exact, acting, nominal, limit)
         answered = self._ramp.towards(commands.scaled(answer.command))
-        if answer.cause == _NO_PLAN or not _reaches(np.array(answered), acting):
+        if answer.cause == NO_PLAN or not _reaches(np.array(answered), acting):
             return answer
         return answer._replace(command=exact, intervened=bool(limit), limit=limit)
 
@@ -101,11 +101,8 @@ class TubeFilter(Filter):
     ) -> Answer:
         """Answer a nominal command, which is `exact` unscaled, and would act now as `wanted`."""
         buffer, commands, programs = self._buffer, self._commands, self._programs
-        xi, last, slowed = buffer.xi, self._last, ""
-        if buffer.speed_unknown:
-            wanted, slowed = commands.cautious(wanted, buffer.newest_command)
-        elif last is not None:
-            wanted, slowed = commands.rate_limited(wanted, last)
+        xi, last = buffer.xi, self._last
+        wanted, slowed = commands.paced(wanted, last, buffer)
         if last is None or not (
             programs.still_refuses(nominal) or programs.is_clearly_unsafe(xi, wanted)
         ):
@@ -139,7 +136,7 @@ class TubeFilter(Filter):
     def hold(self, dither: Array) -> Answer:
         n = self._loop.model.layout.measured
         answer = self._steer(np.arange(n), np.zeros(n))
-        if dither.any() and answer.cause != _NO_PLAN:
+        if dither.any() and answer.cause != NO_PLAN:
             answer = self.filter(answer.command + dither)
         return answer._replace(intervened=False, limit="")
 
@@ -147,7 +144,7 @@ class TubeFilter(Filter):
         self._chosen = chosen = self._buffer.xi.copy()
         chosen[self._known :] = self._retreat.plan(chosen)
         sent, _ = self._command_for(np.nan_to_num(chosen[self._command]).tolist())
-        return Answer(sent, False, True, "", _NO_PLAN)
+        return Answer(sent, False, True, "", NO_PLAN)
 
     def _steer(self, which: Indices, aim: Array) -> Answer:
         xi, set_points = self._buffer.xi, self._set_points
@@ -160,7 +157,7 @@ class TubeFilter(Filter):
         planned = np.r_[xi[: self._known], found.plan]
         offset = set_points.offset(which, target, planned, multipliers)
         is_held_back = found.zone or multipliers.any()
-        if is_held_back and set_points.shortfall(which, target, planned) > _SHORT_OF_THE_AIM:
+        if is_held_back and set_points.shortfall(which, target, planned) > SHORT_OF_THE_AIM:
             limit = found.zone or self._reasons.binding(multipliers, planned)
         if offset is not None:
             nominal = (planned[self._command] + offset).tolist()

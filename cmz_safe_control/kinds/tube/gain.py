@@ -11,7 +11,7 @@ from .model import TubeModel
 
 _ROUNDS = 12
 _DOUBLINGS = 16  # of the Riccati equation's horizon
-_LONGEST_TUBE = 2**13  # samples; a law that is slower would exceed the limit on the horizon
+LONGEST_TUBE = 2**13  # samples; a law that is slower would exceed the limit on the horizon
 _NEGLIGIBLE_TAIL = 2e-3  # the later half of a tube, as a share of all of it
 _LEAST_RATIO = 0.3  # no weight falls faster than this in a round, or the rounds oscillate
 _CHANGE_WEIGHT = 1e-3  # of the least weight on a limit
@@ -21,10 +21,14 @@ _CHANGE_LENIENCY = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """A gain, and `spread`: how far a unit bound on each state's error moves each quantity."""
+    """A gain, and `spread`: how far a unit bound on each state's error moves each quantity.
+
+    An LQR gain minimises the sum of the squares of the quantities times their `weights`.
+    """
 
     gain: Array
     spread: Array
+    weights: Array | None = None
 
 
 def central_rest(model: TubeModel) -> Array | None:
@@ -58,25 +62,31 @@ def room_around(model: TubeModel, rest: Array) -> Array:
     return limits.half - np.abs(limits.rows @ model.standing @ rest - limits.middle)
 
 
+def judged_quantities(model: TubeModel) -> Array:
+    """Return how much each quantity's tightening counts in the choice of a gain."""
+    judged = np.zeros(len(model.is_hard))
+    judged[-model.layout.inputs :], judged[model.is_hard] = 1 / _CHANGE_LENIENCY, 1.0
+    return judged
+
+
 def tune(model: TubeModel, room: Array) -> Tuning | None:
     """Return the gain with the least constraint tightening, or None if none settles.
 
     It is LQR, with more weight in each round on the limits that are tightened most.
     """
-    limits, m = model.limits, model.layout.inputs
-    judged = np.zeros(len(room))
-    judged[-m:], judged[model.is_hard] = 1 / _CHANGE_LENIENCY, 1.0
+    limits, judged = model.limits, judged_quantities(model)
     weights = np.where(model.is_hard, 1.0, _CHANGE_WEIGHT)
     best, least = None, np.inf
     for _ in range(_ROUNDS):
         stop_if_asked()
         with np.errstate(all="ignore"):
-            tuning = _lqr(model, limits.rows * (np.sqrt(weights) / room)[:, None])
+            gain = lqr_gain(model, scaled := np.sqrt(weights) / room)
+            tuning = None if gain is None else tuning_for(model, gain)
         if tuning is None:
             break
         use = judged * (tuning.spread @ model.error) / room
         if use.max() < least:
-            best, least = tuning, use.max()
+            best, least = Tuning(tuning.gain, tuning.spread, scaled), use.max()
         weights *= np.clip(use / use[: limits.hard].max(), _LEAST_RATIO, 1 / _LEAST_RATIO**2) ** 1.5
         weights /= weights[: limits.hard].max()
         floor = _CHANGE_WEIGHT * weights[: limits.hard].min()
@@ -91,7 +101,7 @@ def tuning_for(model: TubeModel, gain: Array) -> Tuning | None:
     power, seen = model.motion @ law, model.limits.rows @ law
     responses = np.eye(size, n)  # [E, ΦE, Φ²E, ...], doubled in each round
     spread = np.abs(seen @ responses)
-    while responses.shape[1] < n * _LONGEST_TUBE:
+    while responses.shape[1] < n * LONGEST_TUBE:
         later = power @ responses
         added = np.abs(seen @ later).reshape(len(seen), -1, n).sum(axis=1)
         spread += added
@@ -105,12 +115,12 @@ def tuning_for(model: TubeModel, gain: Array) -> Tuning | None:
     return None
 
 
-def _lqr(model: TubeModel, weighted: Array) -> Tuning | None:
-    """Minimise the sum of `|weighted·[z; u]|²`, by doubling.
+def lqr_gain(model: TubeModel, weights: Array) -> Array | None:
+    """Minimise the sum of the squares of the weighted quantities, by doubling.
 
     scipy's Schur method gives up on some of these companion matrices.
     """
-    size = model.layout.size
+    size, weighted = model.layout.size, model.limits.rows * weights[:, None]
     a, b = model.motion[:, :size], model.motion[:, size:]
     costs = weighted.T @ weighted
     q, cross, r = costs[:size, :size], costs[size:, :size], costs[size:, size:]
@@ -125,7 +135,6 @@ def _lqr(model: TubeModel, weighted: Array) -> Tuning | None:
             power = power @ solved[:, :size]
             if not np.abs(gained).max() > 1e-9 * np.abs(value).max():
                 break
-        gain = -np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a + cross)
+        return -np.linalg.solve(r + b.T @ value @ b, b.T @ value @ a + cross)
     except np.linalg.LinAlgError:
         return None
-    return tuning_for(model, gain)

@@ -74,12 +74,11 @@ class HistoryBuffer:
         """Estimate the measurement before this one, after which the scaled `held` acted."""
         if self._bridge is None or not (self.answered and self.complete):
             return None
-        n, motion = len(self._origin), self._loop.motion
-        predicted = motion @ self.xi
+        n, predicted = len(self._origin), self._predicted(self.xi)
         if state is None:
             return np.asarray(self._origin + self._scale * predicted[:n])
         predicted[self._command] = held
-        error = (state - self._origin) / self._scale - motion[:n] @ predicted
+        error = (state - self._origin) / self._scale - self._predicted(predicted)[:n]
         return np.asarray(self._origin + self._scale * (predicted[:n] + self._bridge @ error))
 
     def reset(self) -> None:
@@ -114,12 +113,20 @@ class HistoryBuffer:
             if self._estimator is not None and self._steps < self._commands:
                 self._estimator.fill(after[: self._loop.known - 1], self._steps)
             return None
-        self.errors = after[size:]
+        self.errors, bound = self._step_errors(before, after)
         self.error_ratio = max(map(abs, self.errors.tolist()))
-        return None if self.error_ratio <= 1.0 else self._violation(before[:size])
+        return None if self.error_ratio <= 1.0 else self._violation(before[:size], bound)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, xi=state["_work"][: state["_size"]])  # pickling splits a view off
+
+    def _predicted(self, xi: Array) -> Array:
+        """Return ξ a sample later, with no error."""
+        return np.asarray(self._loop.motion @ xi)
+
+    def _step_errors(self, before: Array, after: Array) -> tuple[Array, Array]:
+        """Return a step's errors as shares of their bound, and that bound."""
+        return after[self._size :], self._loop.model.error
 
     def _begin(self, measurement: Array) -> None:
         loop, xi = self._loop, self.xi
@@ -131,14 +138,14 @@ class HistoryBuffer:
         self._steps, self.error_ratio, self.complete = 0, 0.0, not self._commands
         self.errors = np.zeros(len(measurement))
 
-    def _violation(self, before: Array) -> BoundViolation | None:
+    def _violation(self, before: Array, bounds: Array) -> BoundViolation | None:
         """Outside the limits there is no guarantee, and a model's error grows with the distance."""
         model, present = self._loop.model, self._loop.present
         beyond = max(1.0, float((np.abs(present @ before) / model.limits.reach).max()))
         if self.error_ratio <= beyond:
             return None
         worst = int(np.abs(self.errors).argmax())
-        bound = model.error[worst] * self._scale[worst]
+        bound = bounds[worst] * self._scale[worst]
         return BoundViolation(
             f"{model.scaling.problem.states[worst]} was {self.error_ratio * bound:.3g} from its "
             f"prediction, which exceeds the bound of {bound:.3g}",

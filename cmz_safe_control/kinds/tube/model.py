@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ...model.scaling import Scaling
 from ...model.usable_steps import Mask
 from .limits import Quantities, quantities
 from .ramp import Ramp
+
+if TYPE_CHECKING:
+    from .nonlinear.columns import Columns
 
 # Added to every error bound, so that rounding in a machine's own numbers is no bound violation.
 LEAST_ERROR = 1e-7
@@ -34,6 +38,11 @@ class TubeModel:
     The rest are for an estimated bound, and optional. With a `ramp`, u is its value.
     `fitted_changes` are the largest changes of the inputs that the fit took from the log. `bridge`
     estimates a lost state: see `timing`.
+
+    With `columns` the model is nonlinear, and they stand in the regressor between r and the 1.
+    `motion` and `drift` are then its linearisation at `point`, a steady `[y; u]`. With `whitening`,
+    the error's bound grows with `|whitening·regressor|`, the fit's leverage, once that is over 1.
+    `bias` bounds the part of the errors that lasts: see the module of that name.
     """
 
     scaling: Scaling
@@ -44,6 +53,16 @@ class TubeModel:
     ramp: Ramp | None = None
     fitted_changes: Array | None = None
     bridge: Array | None = None
+    columns: "Columns | None" = None
+    point: Array | None = None
+    whitening: Array | None = None
+    bias: Array | None = None
+
+    def at(self, point: Array) -> "TubeModel":
+        """Return this model, linearised at another point."""
+        moved = replace(self, point=point)
+        vars(moved).update(layout=self.layout, limits=self.limits, standing=self.standing)
+        return moved
 
     def within(self, changes: Array) -> "TubeModel":
         """Return this model for changes no larger than these, which may be zero."""
@@ -74,12 +93,28 @@ class TubeModel:
         return quantities(self.scaling, self.layout, self.changes, gains)
 
     @cached_property
+    def lift(self) -> Array:
+        """The matrix from `[r; 1]` to the whole regressor, to first order about `point`."""
+        entries = np.eye(self.layout.regressors + 1)
+        if self.columns is None:
+            return entries
+        assert self.point is not None
+        return np.vstack(
+            [entries[:-1], self.columns.linearised(self.layout, self.point), entries[-1]]
+        )
+
+    @cached_property
+    def linear_theta(self) -> Array:
+        """The weights of `[r; 1]`, in the linearisation if there are columns."""
+        return self.theta if self.columns is None else self.theta @ self.lift
+
+    @cached_property
     def motion(self) -> Array:
         """`[A B]` of `z+ = A z + B u + c + E e`, where c and e act on the newest measurement."""
         layout = self.layout
         entries = np.eye(layout.size + layout.inputs)
         return np.vstack(
-            [self.theta[:, :-1] @ entries[: layout.regressors], entries[layout.carried]]
+            [self.linear_theta[:, :-1] @ entries[: layout.regressors], entries[layout.carried]]
         )
 
     @cached_property
@@ -93,7 +128,7 @@ class TubeModel:
     def drift(self) -> Array:
         """The matrix that turns `[y; u; 1]` of a machine at rest into its next change."""
         n = self.layout.measured
-        return np.c_[self.motion[:n] @ self.standing - self.standing[:n], self.theta[:, -1]]
+        return np.c_[self.motion[:n] @ self.standing - self.standing[:n], self.linear_theta[:, -1]]
 
     def resting_state(self, measurement: Array) -> Array:
         """Return the z of a machine resting at a measurement, under the command that fits best."""

@@ -1,6 +1,6 @@
 """Whether a plan starts with a nominal command, what to send if none does, and the reason why."""
 
-from operator import mul, sub
+from operator import mul
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...model.keep_out import zone_name
 from .planner import Planner
 from .program import Cost, Proposal
+from .refusals import Refusals, line_through
 
 # The first QP may not overshoot the nominal command, and is pulled to a point beyond it. So it
 # stops exactly on a nominal command that is safe, although it prefers a plan of little effort.
@@ -15,21 +16,13 @@ _PULL = 0.05
 _SMALL_EFFORT = 1e-5
 REACHED = 1e-7
 
-# An intervention goes only part of the way from the last command, and prefers a plan whose
-# commands change little. Riding the edge of the safe set would chatter, and excite unmodelled
-# dynamics.
-_PART_OF_THE_WAY, _WHILE_RETRYING = 0.2, 0.3
+# An intervention prefers a plan whose commands change little.
 _EFFORT = 1e-2
 _SMOOTHING = 0.5
 _EXTRA_MARGIN = 4e-3  # under thinned constraints, so that its plan seldom needs a repair
 
 _CLEARLY = 0.05  # input half-widths: a nominal command so far past a known edge is not tried
 
-# A refused command is tried again after so many samples with no limit in the way, or once it has
-# moved by so many half-widths.
-_QUIET_SAMPLES, _MOVED = 10, 0.1
-# A command that keeps its direction may be off its line, or backwards, by so many half-widths.
-_OFF_THE_LINE, _BACKWARDS = 1e-7, 0.05
 
 _MATTERS = 1e-3  # of the largest multiplier
 _LOOK_AHEAD = np.unique(np.geomspace(1, 400, 40).round().astype(int))  # samples
@@ -86,8 +79,8 @@ class Reasons:
         return self._limits.names[quantity][bool(values[step, quantity] > 0)]
 
 
-class NominalPrograms:
-    """Proposes plans for scaled nominal commands. `reason` is the limit that last refused one."""
+class NominalPrograms(Refusals):
+    """Proposes plans for scaled nominal commands."""
 
     def __init__(self, planner: Planner, bounds: Array, reasons: Reasons) -> None:
         loop = planner.loop
@@ -101,48 +94,28 @@ class NominalPrograms:
         self._rows, self._bounds = planner.constraints.matrix[planner.working], bounds
         self._reasons, self._command = reasons, loop.command
         self._command_rows = command
-        self.retries = False
         self.reset()
 
     def reset(self) -> None:
-        """Forget the last refusal."""
+        super().reset()
         self._edge: tuple[Array, list[float], float] | None = None
-        self._refused: list[float] = []
-        self.reason, self.latched = "", 0
-
-    def still_refuses(self, nominal: list[float]) -> bool:
-        """Say whether this is the command that was refused, and is not yet to be tried again."""
-        if self.latched and max(map(abs, map(sub, nominal, self._refused))) > _MOVED:
-            self.latched = 0
-        return bool(self.latched)
 
     def latch(self, nominal: list[float], found: Proposal, xi: Array) -> None:
         """Take the smooth QP's plan for a nominal command that was not passed."""
-        if not self.latched:
-            self._refused = nominal
-        elif found.zone:
-            self.reason = found.zone
-        elif (multipliers := found.multipliers[self.smooth.constraint_places]).any():
+        in_the_way, multipliers = found.zone, found.multipliers[self.smooth.constraint_places]
+        if self.latched and not in_the_way and multipliers.any():
             trial = xi.copy()
             trial[self._command] = nominal
-            self.reason = self._reasons.binding(multipliers, trial)
-        else:
-            self.latched -= 1
-            return
-        self.latched = 0 if self.retries else _QUIET_SAMPLES
+            in_the_way = self._reasons.binding(multipliers, trial)
+        self.hold(nominal, in_the_way)
 
     def along(
         self, xi: Array, target: list[float], rest: list[float], nominal: list[float]
     ) -> Proposal | None:
         """Return the smooth QP's plan with its command on the line from `rest` to the nominal."""
-        direction = np.subtract(nominal, rest)
-        if not (length := float(np.linalg.norm(direction))):
+        if (line := line_through(rest, nominal)) is None:
             return None
-        axes = np.linalg.svd(direction[None])[2]
-        axes[0] = direction / length
-        across = np.full(len(rest) - 1, _OFF_THE_LINE)
-        sides = axes @ rest - np.r_[_BACKWARDS, across], axes @ rest + np.r_[length, across]
-        return self.smooth.solve_with(axes @ self._command_rows, xi, target, sides)
+        return self.smooth.solve_with(line[0] @ self._command_rows, xi, target, line[1])
 
     def is_clearly_unsafe(self, xi: Array, nominal: list[float]) -> bool:
         """Say whether a nominal command lies far past the edge that refused an earlier one."""
@@ -182,8 +155,3 @@ class NominalPrograms:
         on_command = normal[self._command].tolist()
         normal[self._command.start :] = 0.0
         self._edge = normal, on_command, float(side) + _CLEARLY * sum(map(abs, on_command))
-
-    def part_way(self, last: list[float], nominal: list[float]) -> list[float]:
-        """Return the smooth QP's target."""
-        share = _WHILE_RETRYING if self.retries else _PART_OF_THE_WAY
-        return [old + share * (new - old) for old, new in zip(last, nominal, strict=False)]

@@ -16,8 +16,7 @@ from .estimated import windows_of
 from .gain import tuning_for
 from .guarantee import Coverage, ModelBox
 from .learn import learn_with
-from .regression import Windows
-from .stated import as_model_set, central_model, lifted_steps
+from .stated import Lifting
 
 _WORTHWHILE = 0.95  # of an error bound, or of a constraint tightening
 _SAME_TIGHTENING = 1.02  # estimated bounds are all widened alike, to within the tuning's error
@@ -44,6 +43,8 @@ def is_no_worse(new: TubeCertificate, old: TubeCertificate, tolerance: float = 1
 class StatedAdapter(BaseAdapter[TubeCertificate]):
     """Cuts the model set with every step, which lowers the proved error bound."""
 
+    design_type = Design
+
     def __init__(
         self,
         certificate: TubeCertificate,
@@ -53,30 +54,25 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
     ) -> None:
         super().__init__(certificate, offline, contraction, batch_size)
         assert isinstance(certificate.evidence, ModelBox)
-        self._scaling, self._history = certificate.model.scaling, certificate.history
-        self.model_set = as_model_set(self._scaling, self._history, certificate.evidence)
+        self._scaling, self._lifting = certificate.model.scaling, Lifting.of(certificate.model)
+        self.model_set = self._lifting.model_set(certificate.evidence)
         self._coverage, self._used = certificate.coverage, certificate.samples
         self._tried_at = certificate.model.error
         if offline is not None:  # the certificate holds only a box around what they showed
             steps = usable_steps(certificate.problem, offline)
-            windows = Windows.of(self._scaling, steps, self._history)
-            self.model_set = absorb(
-                self.model_set, lifted_steps(certificate.problem, steps, windows)
-            )
+            self.model_set = absorb(self.model_set, self._lifting.steps(steps)[0])
         self._tried_on = self.model_set
 
     def absorb(self, steps: Transitions) -> None:
         joined = steps if self.recent is None else Transitions.concatenate([self.recent, steps])
         places = np.flatnonzero(is_usable(self._scaling.problem, joined))
         usable, earlier = joined[places], len(joined) - len(steps)
-        windows = Windows.of(self._scaling, usable, self._history)
-        windows = replace(windows, ends=windows.ends[places[windows.ends] >= earlier])
+        lifted, ends = self._lifting.steps(usable)
+        is_new = places[ends] >= earlier
         try:
-            self.model_set = absorb(
-                self.model_set, lifted_steps(self._scaling.problem, usable, windows)
-            )
+            self.model_set = absorb(self.model_set, lifted[is_new])
         except ContradictionError as error:
-            sample = int(places[windows.ends[error.sample]]) - earlier
+            sample = int(places[ends[is_new][error.sample]]) - earlier
             self.absorb(steps[:sample])
             raise ContradictionError(str(error), sample) from None
         self._used += int((places >= earlier).sum())
@@ -87,12 +83,12 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
         if self.model_set is self._tried_on:
             return None
         self._tried_on, box = self.model_set, self._box()
-        model = central_model(self._scaling, self._history, box)
+        model = self._lifting.central_model(box)
         if not (model.error < _WORTHWHILE * self._tried_at).any():
             return None
         self._tried_at = model.error
         try:
-            for design in self._designs(Design.of(model)):
+            for design in self._designs(self.design_type.of(model)):
                 candidate = design.issue(box, self._coverage, self._used)
                 if is_no_worse(candidate, self.certificate):
                     return candidate
@@ -110,7 +106,7 @@ class StatedAdapter(BaseAdapter[TubeCertificate]):
         yield tuned
         present = tuning_for(tuned.model, self.certificate.backup.gain)
         if present is not None:
-            yield replace(tuned, tuning=present)
+            yield replace(tuned, tuning=replace(present, weights=self.certificate.backup.weights))
 
     def _box(self) -> ModelBox:
         (lower, upper), old = self.model_set.scaled_box, self.certificate.evidence

@@ -33,7 +33,8 @@ def draw(certificate: TubeCertificate, transitions: Transitions, path: PathLike)
     heights = 0.8 + 3.4 * math.ceil(len(pairs) / columns), max(3.0, 1.0 + 0.25 * len(shares))
     with picture(path, max(10.0, 4.6 * columns), sum(heights) + 0.5) as figure:
         figure.suptitle(
-            f"A tube with a history of {certificate.history}, from {certificate.samples:,} steps; "
+            f"A {certificate.kind.replace('_', ' ')} with a history of {certificate.history}, "
+            f"from {certificate.samples:,} steps; "
             f"its error bound is {'estimated' if certificate.estimated else 'proved'}",
             fontsize=14,
         )
@@ -58,7 +59,9 @@ def _draw_region(
     lower, upper = (corner[list(axes)] for corner in problem.state_limits.bounding_box())
     whole = certificate.model.layout.size == len(problem.states)
     shade = {"color": GREEN, "alpha": 0.3, "lw": 0, "zorder": 3}
-    others = " for some values of the other states" if len(problem.states) > len(axes) else ""
+    others = " for some values of the other states" * (len(problem.states) > len(axes))
+    if others and problem.traits.has_terms:
+        others = " with the other states in the middle"
     shade["label"] = "has a safe plan" + others + ("" if whole else ", from rest")
     edge = {"color": "black", "lw": 1.2}
     if len(axes) == 1:

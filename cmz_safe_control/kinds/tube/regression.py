@@ -1,6 +1,7 @@
 """A log cut into windows of history, and the least-squares model of them."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from ...errors import Cause, NoCertificateError
 from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 
+if TYPE_CHECKING:
+    from .nonlinear.columns import Columns
+
 # More windows barely change a fit. Errors are always taken over all of them.
 _MOST_FITTED = 30_000
 # Motion below this share of the limits is rounding, and nothing is learned from it.
 NEGLIGIBLE = 1e-7
+_USUAL_LEVERAGE = 0.95  # a quantile: beyond it, the log has too few steps to show the largest error
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +25,7 @@ class Windows:
     """The steps that have `history` unbroken steps behind them, themselves included.
 
     `ends` indexes those steps. The other arrays are scaled, and have a row for every step.
+    `of_terms` holds a nonlinear model's columns, which a regressor has for the newest `lags` steps.
     """
 
     history: int
@@ -27,15 +33,28 @@ class Windows:
     states: Array
     inputs: Array
     next_states: Array
+    of_terms: Array
+    lags: int
 
     @classmethod
-    def of(cls, scaling: Scaling, transitions: Transitions, history: int) -> "Windows":
-        """Return the windows of a log."""
+    def of(
+        cls,
+        scaling: Scaling,
+        transitions: Transitions,
+        history: int,
+        columns: "Columns | None" = None,
+    ) -> "Windows":
+        """Return the windows of a log. A step at which a term is undefined is in none."""
         regressors, targets = scaling.data(transitions)
         steps, n = np.arange(len(transitions)), targets.shape[1]
         starts = np.maximum.accumulate(np.where(transitions.follows(), 0, steps))
+        of_terms, lags = regressors[:, :0], 0
+        if columns is not None:
+            of_terms, lags = columns.values(regressors[:, :-1]), columns.lags(history)
+            is_undefined = ~np.isfinite(of_terms).all(axis=1)
+            starts = np.maximum(starts, np.maximum.accumulate((steps + 1) * is_undefined))
         ends = steps[steps - starts >= history - 1]
-        return cls(history, ends, regressors[:, :n], regressors[:, n:-1], targets)
+        return cls(history, ends, regressors[:, :n], regressors[:, n:-1], targets, of_terms, lags)
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -46,7 +65,8 @@ class Windows:
     @property
     def unknowns(self) -> int:
         """The length of a regressor, with its closing 1."""
-        return self.history * (self.states.shape[1] + self.inputs.shape[1]) + 1
+        linear = self.history * (self.states.shape[1] + self.inputs.shape[1])
+        return linear + self.lags * self.of_terms.shape[1] + 1
 
     def thinned(self) -> "Windows":
         """Return enough of the windows for a fit, evenly spread."""
@@ -56,11 +76,12 @@ class Windows:
         )
 
     def regressors(self) -> Array:
-        """Return rows of measurements, newest first, then commands, oldest first, then 1."""
+        """Return rows of measurements, newest first, commands, oldest first, any columns, and 1."""
         lags = range(self.history)
         measurements = [self.states[self.ends - lag] for lag in lags]
         commands = [self.inputs[self.ends - lag] for lag in reversed(lags)]
-        return np.hstack([*measurements, *commands, np.ones((len(self), 1))])
+        columns = [self.of_terms[self.ends - lag] for lag in range(self.lags)]
+        return np.hstack([*measurements, *commands, *columns, np.ones((len(self), 1))])
 
     def targets(self) -> Array:
         """Return the measurement that followed each window."""
@@ -95,6 +116,13 @@ def fit(windows: Windows) -> Fit:
     """Return the least-squares model of at least as many windows as it has unknowns."""
     used = windows.thinned()
     return least_squares(used.regressors(), used.targets())
+
+
+def relative_whitening(fitted: Fit, windows: Windows) -> Array:
+    """Return the matrix that gives a regressor's leverage, as a multiple of a large logged one."""
+    triangle = np.linalg.qr(fitted.whitening, mode="r")
+    leverages = np.linalg.norm(windows.thinned().regressors() @ np.transpose(triangle), axis=1)
+    return np.asarray(triangle / np.quantile(leverages, _USUAL_LEVERAGE))
 
 
 def require_windows(windows: Windows, needed: int) -> None:

@@ -1,10 +1,12 @@
 """From a stated disturbance to a proved error bound, through the paper's model set Θ."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...model.identification import identify_under
 from ...model.model_set import ModelSet, total_noise
 from ...model.problem import Problem
@@ -15,6 +17,9 @@ from .guarantee import ModelBox
 from .model import LEAST_ERROR, TubeModel
 from .regression import Windows, require_windows
 
+if TYPE_CHECKING:
+    from .nonlinear.columns import Columns
+
 
 @dataclass(frozen=True, eq=False)
 class _LiftedProblem(Problem):
@@ -24,105 +29,142 @@ class _LiftedProblem(Problem):
         """The problem that it was lifted from is within the limits on size."""
 
 
-def lifted_scaling(scaling: Scaling, history: int) -> Scaling:
-    """Return the scaling in which a model with a history has none, so that Θ is found as usual.
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    """A model's earlier samples and nonlinear columns as further inputs, so Θ is found as usual.
 
-    A user who states such a history bounds the error in measured values, which holds the
+    A user who states a history above 1 bounds the error in measured values, which holds the
     estimation error. Under `auto` the bound must mean the same for every history, so it does not.
     """
-    problem = scaling.problem
-    if history == 1:
-        return scaling
 
-    def stacked(of_states: Array, of_inputs: Array) -> Array:
-        return np.concatenate([*[of_states] * (history - 1), *[of_inputs] * history])
+    scaling: Scaling
+    history: int
+    columns: "Columns | None" = None
 
-    def earlier(names: tuple[str, ...], lags: range) -> list[str]:
-        return [f"{name} ({lag} back)" if lag else name for lag in lags for name in names]
+    @classmethod
+    def of(cls, model: TubeModel) -> "Lifting":
+        """Return the lifting of a model."""
+        return cls(model.scaling, model.history, model.columns)
 
-    lifted = _LiftedProblem(
-        problem.sample_time,
-        problem.states,
-        (
-            *earlier(problem.states, range(1, history)),
-            *earlier(problem.inputs, range(history)[::-1]),
-        ),
-        problem.state_limits,
-        problem.disturbance,
-        operating_state=problem.operating_state,
-        learn_trim=True,
-        estimation_error=_uncovered_error(problem),
-    )
-    origin = stacked(problem.operating_state, scaling.input_origin)
-    return Scaling(lifted, origin, stacked(scaling.state_scale, scaling.input_scale))
+    @cached_property
+    def sensor_error(self) -> Array:
+        """The estimation error that the stated bound leaves out, in the user's units."""
+        problem = self.scaling.problem
+        return problem.estimation_error * (self.history == 1 or problem.history == "auto")
+
+    @cached_property
+    def lifted(self) -> Scaling:
+        """The scaling in which the model is linear and has no history."""
+        scaling, history, problem = self.scaling, self.history, self.scaling.problem
+        if history == 1 and self.columns is None:
+            return scaling
+
+        def earlier(names: tuple[str, ...], lags: range) -> list[str]:
+            return [f"{name} ({lag} back)" if lag else name for lag in lags for name in names]
+
+        def stacked(of_states: Array, of_inputs: Array, of_a_term: float) -> Array:
+            of_terms = np.full(len(terms), of_a_term)
+            return np.concatenate([*[of_states] * (history - 1), *[of_inputs] * history, of_terms])
+
+        columns = self.columns
+        terms = earlier(columns.terms, range(columns.lags(history))) if columns else []
+        lifted = _LiftedProblem(
+            problem.sample_time,
+            problem.states,
+            (
+                *earlier(problem.states, range(1, history)),
+                *earlier(problem.inputs, range(history)[::-1]),
+                *terms,
+            ),
+            problem.state_limits,
+            problem.disturbance,
+            operating_state=problem.operating_state,
+            learn_trim=True,
+            estimation_error=self.sensor_error,
+        )
+        origin = stacked(problem.operating_state, scaling.input_origin, 0.0)
+        return Scaling(lifted, origin, stacked(scaling.state_scale, scaling.input_scale, 1.0))
+
+    def steps(self, transitions: Transitions) -> tuple[Transitions, Indices]:
+        """Return a lifted step for each window, and the places of the steps that end those."""
+        windows = Windows.of(self.scaling, transitions, self.history, self.columns)
+        ends, lags, n = windows.ends, range(self.history), transitions.states.shape[1]
+        if self.lifted is self.scaling:
+            return transitions[ends], ends
+
+        def stacked(states: Array, inputs: Array, of_terms: Array) -> Array:
+            earlier = [states[ends - lag] for lag in lags[1:]]
+            commands = [inputs[ends - lag] for lag in reversed(lags)]
+            return np.hstack(
+                [*earlier, *commands, *[of_terms[ends - k] for k in lags[: windows.lags]]]
+            )
+
+        errors = None
+        if transitions.errors is not None or self.sensor_error.any():
+            read = transitions.error_bounds()
+            of_states, of_inputs = read[:, :n] + self.sensor_error, read[:, n:-n]
+            of_terms = windows.of_terms
+            if self.columns is not None:  # the errors enter through the terms' slopes
+                radii = np.c_[of_states, of_inputs] / self.scaling.regressor_scale[:-1]
+                of_terms = self.columns.within(np.c_[windows.states, windows.inputs], radii)[1]
+            errors = np.hstack(
+                [read[ends, :n], stacked(of_states, of_inputs, of_terms), read[ends, -n:]]
+            )
+        inputs = stacked(transitions.states, transitions.inputs, windows.of_terms)
+        steps = replace(transitions[ends], inputs=inputs, errors=errors, left_out=None)
+        if errors is None or (is_bounded := np.isfinite(errors).all(axis=1)).all():
+            return steps, ends
+        return steps[is_bounded], ends[is_bounded]
+
+    def identify(self, transitions: Transitions) -> ModelSet:
+        """Return the models that explain every step within the stated bound."""
+        if self.scaling.problem.prior is None:
+            windows = Windows.of(self.scaling, transitions, self.history, self.columns)
+            require_windows(windows, windows.unknowns)
+        return identify_under(self.lifted, _disturbance(self.scaling), self.steps(transitions)[0])
+
+    def model_set(self, box: ModelBox) -> ModelSet:
+        """Return the models of the prior that lie in a box."""
+        spread, disturbance = _error_spread(self.lifted, box), _disturbance(self.scaling)
+        return ModelSet.from_box(self.lifted, disturbance, spread, box.lower, box.upper)
+
+    def central_model(self, box: ModelBox) -> TubeModel:
+        """Return the model in the middle of a box, with an error bound that holds for all in it."""
+        theta = (box.lower + box.upper) / 2
+        theta[:, -1] += self.scaling.disturbance(_disturbance(self.scaling)).center
+        unbounded = TubeModel(
+            self.scaling, self.history, theta, np.zeros(len(theta)), columns=self.columns
+        )
+        return replace(unbounded, error=proved_error(unbounded, box) + LEAST_ERROR)
 
 
-def _uncovered_error(problem: Problem) -> Array:
-    """Return the estimation error that the stated bound leaves out, with a history above 1."""
-    return problem.estimation_error * (problem.history == "auto")
+def error_parts(model: TubeModel, box: ModelBox) -> tuple[Array, Array]:
+    """Return a and S such that `|e| ≤ a + S·|regressor|`, for every θ in the box (outer).
 
-
-def lifted_steps(problem: Problem, transitions: Transitions, windows: Windows) -> Transitions:
-    """Return a step for each window, with the earlier samples among its inputs."""
-    if windows.history == 1:
-        return transitions[windows.ends]
-    ends, lags, n = windows.ends, range(windows.history), transitions.states.shape[1]
-
-    def stacked(states: Array, inputs: Array) -> Array:
-        earlier = [states[ends - lag] for lag in lags[1:]]
-        return np.hstack([*earlier, *[inputs[ends - lag] for lag in reversed(lags)]])
-
-    errors, of_sensors = transitions.errors, _uncovered_error(problem)
-    if errors is not None or of_sensors.any():
-        errors = transitions.error_bounds()
-        earlier = stacked(errors[:, :n] + of_sensors, errors[:, n:-n])
-        errors = np.hstack([errors[ends, :n], earlier, errors[ends, -n:]])
-    inputs = stacked(transitions.states, transitions.inputs)
-    return replace(transitions[ends], inputs=inputs, errors=errors, left_out=None)
-
-
-def identify_models(scaling: Scaling, transitions: Transitions, history: int) -> ModelSet:
-    """Return the models of this history that explain every step within the stated bound."""
-    windows = Windows.of(scaling, transitions, history)
-    if scaling.problem.prior is None:
-        require_windows(windows, windows.unknowns)
-    steps = lifted_steps(scaling.problem, transitions, windows)
-    return identify_under(lifted_scaling(scaling, history), _disturbance(scaling), steps)
-
-
-def as_model_set(scaling: Scaling, history: int, box: ModelBox) -> ModelSet:
-    """Return the models of the prior that lie in a box."""
-    lifted = lifted_scaling(scaling, history)
-    spread = _error_spread(lifted, box)
-    return ModelSet.from_box(lifted, _disturbance(scaling), spread, box.lower, box.upper)
-
-
-def central_model(scaling: Scaling, history: int, box: ModelBox) -> TubeModel:
-    """Return the model in the middle of a box, with an error bound that holds for all in it."""
-    theta = (box.lower + box.upper) / 2
-    theta[:, -1] += scaling.disturbance(_disturbance(scaling)).center
-    unbounded = TubeModel(scaling, history, theta, np.zeros(len(theta)))
-    return replace(unbounded, error=proved_error(unbounded, box) + LEAST_ERROR)
+    a is the noise, `w + e+ - A e` with the estimation error e. With a history, A e has a term for
+    each earlier sample. S bounds `|θ - θ̂|`. Columns are to be taken at the true state.
+    """
+    lifting, n, scaling = Lifting.of(model), model.layout.measured, model.scaling
+    noise = total_noise(lifting.lifted, _disturbance(scaling), _error_spread(lifting.lifted, box))
+    theta = model.theta.copy()
+    theta[:, -1] -= noise.center
+    of_sensors = np.tile(lifting.sensor_error / scaling.state_scale, model.history - 1)
+    earlier = np.maximum(-box.lower, box.upper)[:, n : n * model.history] @ of_sensors
+    farthest = np.maximum(box.upper - theta, theta - box.lower)
+    return np.abs(noise.generators).sum(axis=1) + earlier, farthest
 
 
 def proved_error(model: TubeModel, box: ModelBox) -> Array:
-    """Bound the model's error inside the limits, for every θ in the box (outer).
+    """Bound a linear model's error inside the limits, for every θ in the box (outer).
 
-    It is the noise, `w + e+ - A e` with the estimation error e, plus the most of `|(θ - θ̂)·r|`.
-    With a history, A e has a term for each earlier sample.
+    Any columns count as large as they were in the log. That serves to design a nonlinear tube,
+    whose proof takes `error_parts` at each step instead.
     """
-    lifted = lifted_scaling(model.scaling, model.history)
-    noise = total_noise(lifted, _disturbance(model.scaling), _error_spread(lifted, box))
-    theta = model.theta.copy()
-    theta[:, -1] -= noise.center
-    farthest = np.maximum(box.upper - theta, theta - box.lower)
-    reach = np.r_[model.limits.reach[: model.layout.regressors], 1.0]
+    noise, farthest = error_parts(model, box)
+    reach = np.ones(model.theta.shape[1])
+    reach[: model.layout.regressors] = model.limits.reach[: model.layout.regressors]
     rounding = 1e-12 * (np.abs(model.theta) + farthest) @ reach
-    n, scaling = model.layout.measured, model.scaling
-    of_sensors = np.tile(_uncovered_error(scaling.problem) / scaling.state_scale, model.history - 1)
-    earlier = np.maximum(-box.lower, box.upper)[:, n : n * model.history] @ of_sensors
-    error = np.abs(noise.generators).sum(axis=1) + earlier + farthest @ reach
-    return error * (1 + 1e-12) + rounding
+    return np.asarray((noise + farthest @ reach) * (1 + 1e-12) + rounding)
 
 
 def _error_spread(scaling: Scaling, box: ModelBox) -> Array:

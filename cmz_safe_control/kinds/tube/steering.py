@@ -23,6 +23,12 @@ _OVERSHOOTS = (0.02, 0.08, 0.4)  # and then by how much of a half-width it may e
 _ANY_DEPTH = 10.0  # half-widths
 
 
+def inward_aim(measurement: Array, last: Array | None) -> Array:
+    """Return where a retreat heads. An aim that followed the state outwards would never resist."""
+    aim = _INWARDS * measurement
+    return aim if last is None else np.where(np.abs(aim) < np.abs(last), aim, last)
+
+
 class SetPoints:
     """The QP for a set-point, with its aim corrected by the model's bias."""
 
@@ -110,14 +116,12 @@ class Retreat:
 
     def target(self, xi: Array) -> Array:
         """Return the steady state to head for."""
-        return _INWARDS * xi[: len(self._steady)]
+        return inward_aim(xi[: len(self._steady)], None)
 
     def plan(self, xi: Array) -> Array:
         """Return the plan of the least relaxation that has one, or else the backup law alone."""
-        loop, found, aim = self._loop, None, self.target(xi)
-        if self._aim is not None:  # an aim that followed the state outwards would never resist
-            aim = np.where(np.abs(aim) < np.abs(self._aim), aim, self._aim)
-        self._aim = aim
+        loop, found = self._loop, None
+        self._aim = aim = inward_aim(xi[: len(self._steady)], self._aim)
         first = max(self._level - 1, 0)  # one level stricter in a sample keeps the worst case short
         for level in range(first, len(self._levels)):
             self._level = level

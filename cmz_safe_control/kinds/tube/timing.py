@@ -22,7 +22,7 @@ def latency_error(model: TubeModel, coverage: Coverage) -> Array:
     problem, layout = model.scaling.problem, model.layout
     if not problem.max_latency:
         return np.zeros(layout.measured)
-    effects = np.abs(model.theta[:, layout.first_command : -1])
+    effects = np.abs(model.theta[:, layout.first_command : layout.regressors])
     capped = coverage.changes[layout.measured :]
     worst = np.tile(capped if model.history > 1 else np.full_like(capped, UNLIMITED), model.history)
     return problem.max_latency / problem.sample_time * effects @ worst

@@ -1,0 +1,1 @@
+"""A tube whose model has nonlinear terms. Only this folder needs numba."""
