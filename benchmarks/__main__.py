@@ -15,6 +15,8 @@ _TIMED_GROUPS = {
     "live_arm": "An arm in real time",
     "tubes": "Tubes",
     "guarding": "The tube's guard",
+    "zones": "Keep-out zones",
+    "nonlinear": "Nonlinear tubes",
     "scaling": "Scaling",
     "verdicts": "Verdicts",
     "fence": "The fence",

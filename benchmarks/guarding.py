@@ -36,13 +36,7 @@ def measure(quick: bool) -> Iterator[Row]:
         log = recorded.record()
         certificate = certify(recorded, log)
         guards: tuple[Guard, TrialGuard] = Guard(certificate), TrialGuard(recorded, *log)
-        runs = [_timed_steps(machine_type(1), guard) for guard in guards]
-        steps: list[list[tuple[Any, ...]]] = [[], []]
-        for _ in range(
-            1 if quick else _TURNS
-        ):  # so that a change of the computer's speed hits both
-            for taken, run in zip(steps, runs, strict=True):
-                taken += islice(run, _STEPS_IN_A_TURN)
+        steps = in_turns([timed_steps(machine_type(1), guard) for guard in guards], quick)
         ours, trial = ([step[0] for step in taken] for taken in steps)
         median, p99 = np.percentile(ours, [50, 99])
         yield speedup(f"{work}, median, against the trial", median, float(np.median(trial)), 3)
@@ -55,7 +49,16 @@ def measure(quick: bool) -> Iterator[Row]:
             yield speedup(f"{work}, median, against cvxpy", median, seconds, 30)
 
 
-def _timed_steps(
+def in_turns(runs: list[Iterator[Any]], quick: bool) -> list[list[Any]]:
+    """Return steps of each run. They take turns, so that a change of speed hits them all."""
+    steps: list[list[Any]] = [[] for _ in runs]
+    for _ in range(1 if quick else _TURNS):
+        for taken, run in zip(steps, runs, strict=True):
+            taken += islice(run, _STEPS_IN_A_TURN)
+    return steps
+
+
+def timed_steps(
     machine: PilotedMachine, guard: Guard | TrialGuard
 ) -> Iterator[tuple[float, Array, Array, Array]]:
     """Yield the seconds, state, nominal command and command of each reckless step."""

@@ -8,12 +8,14 @@ from .ground.case import certify
 from .ground.fence_judge import judge_fence
 from .ground.machine import Machine
 from .ground.machines import TUBE_MACHINES
+from .ground.nonlinear_machines import NONLINEAR_MACHINES
 from .ground.rover import Rover
 from .ground.tube_judge import judge_tube
 from .ground.verdict import Verdict
 from .report import print_cells, print_heading, print_progress
 
-MACHINES: dict[str, type[Machine]] = {**TUBE_MACHINES, "rover": Rover}
+_TUBES = TUBE_MACHINES | NONLINEAR_MACHINES
+MACHINES: dict[str, type[Machine]] = {**_TUBES, "rover": Rover}
 _COLUMNS = (
     "Machine",
     "Simulator",
@@ -30,8 +32,8 @@ _COLUMNS = (
 
 def prove(name: str, seed: int) -> Verdict:
     """Record a machine's log, learn a guard from it, and judge that guard."""
-    if name in TUBE_MACHINES:
-        machine = TUBE_MACHINES[name](seed)
+    if name in _TUBES:
+        machine = _TUBES[name](seed)
         return judge_tube(machine, Guard(certify(machine, machine.record())))
     rover = Rover(seed)
     # The recording ends anywhere on open ground, so a second robot starts inside the room.
@@ -63,7 +65,8 @@ def print_table(names: Sequence[str], seeds: Sequence[int]) -> list[str]:
 
 
 def _row(name: str, figures: list[str]) -> list[str]:
-    machine, kind = MACHINES[name], "Tube" if name in TUBE_MACHINES else "Fence"
+    machine, kind = MACHINES[name], "Tube" if name in _TUBES else "Fence"
+    kind = "Nonlinear tube" if name in NONLINEAR_MACHINES else kind
     sizes = f"{len(machine.states)}, {len(machine.inputs)}"
     cells = [machine.title, machine.simulator, sizes, kind, *figures]
     return cells + [""] * (len(_COLUMNS) - len(cells))
@@ -72,7 +75,7 @@ def _row(name: str, figures: list[str]) -> list[str]:
 def _worst_figures(name: str, verdicts: list[Verdict]) -> list[str]:
     """A guard should let the machine near its limits, so the worst approach is the furthest."""
     values = {key: [each.figures[key] for each in verdicts] for key in verdicts[0].figures}
-    if name in TUBE_MACHINES:
+    if name in _TUBES:
         approach = f"{100 * min(values['reach']):.1f} %"
         of_tubes = [f"{max(values[key]):.3f}" for key in ("set_point_error", "chatter")]
     else:

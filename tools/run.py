@@ -56,7 +56,7 @@ def _dispatch(verb: str, rest: list[str]) -> int:
         return run_checks(environment, [word for word in rest if word != "--quick"], quick=True)
     if verb == "bench":
         # The tests' packages hold the other simulators. Rows that lack a package say so.
-        for group in () if {"-h", "--help"} & set(rest) else ("test", "quadrotor", "bench"):
+        for group in () if {"-h", "--help"} & set(rest) else ("test", "simulators", "bench"):
             try:
                 environment.add_packages(group)
             except SetupError:

@@ -23,9 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--steps",
         type=int,
         metavar="N",
-        help="how many samples to run, collection included (default: 400, but "
-        f"{DEMO_STEPS['pendulum']} for pendulum and arm, and {DEMO_STEPS['rover']} for rover and "
-        "warehouse)",
+        help="how many samples to run, collection included (default: "
+        f"{min(DEMO_STEPS.values())} to {max(DEMO_STEPS.values())}, by the example)",
     )
     parser.add_argument(
         "--seed",

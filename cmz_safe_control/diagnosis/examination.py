@@ -145,7 +145,8 @@ def _misfits(problem: Problem, steps: Steps, sound: Mask) -> list[Finding | None
     clipped = saturation(steps, sound, shapes[1]) or (
         None if lacking else saturation(steps, sound, shapes[0])
     )
-    if problem.history == "auto" and not delayed:
+    # These fits are linear, and would take what the terms explain for a missing state.
+    if (problem.history == "auto" or problem.traits.has_terms) and not delayed:
         return [clipped]
     return [clipped, lacking if delayed or not clipped else None]
 

@@ -12,6 +12,8 @@ DEMO_STEPS = {
     "arm": 1500,
     "warehouse": 1800,
     "motor": 400,
+    "pillar": 1500,
+    "link": 1000,
 }
 EXAMPLES = tuple(DEMO_STEPS)
 

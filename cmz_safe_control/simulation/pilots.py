@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from .arm import Arm
 from .cart_pole import CartPole
+from .link import Link
 from .simulated_plant import Dynamics, SimulatedPlant
 
 # From the true state to a command, once in each sample.
@@ -61,10 +62,10 @@ def own_pilot(problem: Problem, dynamics: Dynamics, seed: int) -> Pilot:
     """Return what drives the machine while its log is recorded."""
     if isinstance(dynamics, Arm):
         return _jog(problem, np.random.default_rng([seed, _RECORDING]))
-    if not isinstance(dynamics, CartPole):
+    if not isinstance(dynamics, CartPole | Link):
         commands = joystick(problem, _RECORDING_HOLD, seed, _RECORDING)
         return lambda _state: next(commands)
-    # A pole falls under a joystick, so its own controller visits aims, with a dither on top.
+    # These fall or spin under a joystick, so their own controller visits aims, with a dither.
     dither = joystick(problem, _DITHER_HOLD * problem.sample_time, seed, _RECORDING)
     aims = _aims(problem, np.random.default_rng([seed, _RECORDING, 1]))
     assert problem.input_limits is not None

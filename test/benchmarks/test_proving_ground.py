@@ -42,7 +42,7 @@ def last_row(output):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "seed"), [("pendulum", 11), ("arm", 12), ("rover", 13), ("servos", 14)]
+    ("name", "seed"), [("pendulum", 11), ("arm", 12), ("rover", 13), ("servos", 14), ("link", 15)]
 )
 def test_a_machine_that_we_did_not_write_meets_every_target(name, seed, capsys):
     title = installed(name).title

@@ -57,11 +57,11 @@ def test_an_example_certifies_within_its_limits_and_leaves_files_that_check(
     cmz(graph, "learn", folder / "problem.yaml", folder / "log.csv", "-o", tmp_path / "again.json")
 
 
-def guarded_demo(graph, folder, example, steps):
+def guarded_demo(graph, folder, example, steps, basis="which is no proof"):
     output = cmz(graph, "demo", example, "--steps", steps, "-o", folder)
     modes = [row["mode"] for row in rows_of(folder)]
     assert printed(output, "violations") == 0 and printed(output, "filter interventions") > 20
-    assert modes.count("certified") > 0.9 * steps and "which is no proof" in output
+    assert modes.count("certified") > 0.9 * steps and basis in output
     assert imread(folder / "report.png").std() > 0.05
     cmz(graph, "verify", folder / "certificate.json", "--problem", folder / "problem.yaml")
     return output
@@ -70,6 +70,16 @@ def guarded_demo(graph, folder, example, steps):
 def test_the_pendulum_stays_up_under_a_reckless_pilot_and_goes_to_its_set_point(graph, tmp_path):
     output = guarded_demo(graph, tmp_path, "pendulum", 900)
     assert printed(output, "position at the end") == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_link_swings_past_level_and_rests_there(graph, tmp_path):
+    output = guarded_demo(graph, tmp_path, "link", 600)
+    assert printed(output, "angle at the end") == pytest.approx(2, abs=0.05)
+
+
+def test_the_drone_keeps_out_of_its_zones_and_waits_before_the_pillar(graph, tmp_path):
+    output = guarded_demo(graph, tmp_path, "pillar", 450, "on a stated bound")
+    assert 0.6 < printed(output, "x at the end") < 1
 
 
 def test_the_arm_is_held_until_it_is_commanded_and_then_keeps_its_limits(graph, tmp_path):

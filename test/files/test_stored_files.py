@@ -106,3 +106,19 @@ def test_a_certificate_with_sensors_a_ramp_or_equations_loses_nothing(name):
     stored = json.loads(path.read_text())
     assert stored["format"] == 3
     assert json.loads(certificate_to_json(load_certificate(path))) == stored
+
+
+@pytest.mark.parametrize("name", ["zones", "stated_terms", "estimated_terms"])
+def test_a_tube_with_zones_or_terms_loses_nothing_verifies_and_resumes(name):
+    folder = FOLDER.with_name("format_3") / name
+    path, problem = folder / "certificate.json", load_problem(folder / "problem.yaml")
+    assert json.loads(certificate_to_json(load_certificate(path))) == json.loads(path.read_text())
+    assert (
+        main(
+            ["verify", *map(str, [path, folder / "log.csv", "--problem", folder / "problem.yaml"])]
+        )
+        == 0
+    )
+    knowledge = StateFile(folder / "learner_state.json", problem).load_learner().knowledge
+    resumed = AdaptiveLearner.resume(knowledge.snapshot, knowledge.offline)
+    assert resumed.samples == len(load_log(folder / "log.csv", problem))

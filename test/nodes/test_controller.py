@@ -16,9 +16,13 @@ from support.rig import FALLBACK, PERIOD
 from support.robot import Robot
 from visualization_msgs.msg import MarkerArray
 
+from cmz_safe_control import load_problem
 from cmz_safe_control.files.certificate_file import certificate_to_json
 from cmz_safe_control.learning.saved_state import problem_digest
+from cmz_safe_control.nodes.controller.markers import MarkerView
 from cmz_safe_control.nodes.controller.parameters import PARAMETERS
+from cmz_safe_control.simulation.examples import example_folder
+from cmz_safe_control.supervisor.steps import Mode
 
 
 @pytest.fixture
@@ -233,6 +237,14 @@ def test_it_publishes_markers_diagnostics_and_described_parameters(robot, graph)
     request = DescribeParameters.Request(names=[row.name for row in PARAMETERS])
     described = graph.call(DescribeParameters, "controller/describe_parameters", request)
     assert [d.description for d in described.descriptors] == [r.description for r in PARAMETERS]
+
+
+def test_the_markers_show_each_keep_out_zone():
+    problem = load_problem(example_folder("pillar") / "problem.yaml")
+    drawing = MarkerView(problem, [], "odom").draw([], None, Mode.CERTIFIED, 0, "")
+    pillar, corner = (marker for marker in drawing.markers if marker.ns == "keep_out")
+    corners = {(round(point.x, 6), round(point.y, 6)) for point in pillar.points}
+    assert corners == {(x, y) for x in (1, 2) for y in (-1.2, 1.2)} and len(corner.points) == 4
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,18 @@ def problem_in(folder):
     return yaml.safe_load((folder / "problem.yaml").read_text())
 
 
-@pytest.mark.parametrize("keys", [{}, {"history": 1}], ids=["contractive", "tube"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"history": 1, "keep_out": [{"position": [-1, -0.5]}]},
+        pytest.param(
+            {"terms": ["velocity * abs(velocity)"], "prior": None, "history": 1},
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["contractive", "tube", "nonlinear"],
+)
 def test_a_cart_is_braked_before_the_end_of_its_rail(certified, keys):
     guard = certified(problem_in(CART) | keys, CART / "log.csv")
     state, places = np.zeros(2), []

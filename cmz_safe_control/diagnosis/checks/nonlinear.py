@@ -14,7 +14,7 @@ def nonlinear_terms(problem: Problem, transitions: Transitions) -> Finding | Non
         return None
     if not (terms := find_terms(problem, transitions)):
         return None
-    why = f"a model predicts the log clearly better with {' and '.join(terms)}"
+    why = f"a model predicts the log clearly better with {', '.join(terms)}"
     return Finding(
         Cause.NONLINEAR, f"the machine is not linear: {why}.", (Edit("terms", "auto", why),)
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.keep_out import zone_name
+from ...model.keep_out import involved_states, zone_name
 from ...model.wording import named
 from .estimated import margin_of
 from .guarantee import Estimate
@@ -38,9 +38,9 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         result = f"was exceeded on {evidence.passed} of" if evidence.passed else "held on all"
         lines += [
             _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
+            *_further_bounds(certificate, unchecked),
             f"  Hold-out test: the error bound {result} {evidence.held_back} steps{unchecked}",
         ]
-        lines += _further_bounds(certificate, unchecked)
     else:
         lines.append(_line("", f"proved from the stated disturbance and the data{unchecked}"))
     if certificate.model.layout.size == len(problem.states):
@@ -96,10 +96,20 @@ def _zones(certificate: "TubeCertificate") -> Iterable[str]:
     problem = certificate.problem
     if not problem.keep_out:
         return
-    yield _line("keep-out zones", f"{len(problem.keep_out)}")
+    states = involved_states(problem.keep_out)
+    tubes = (
+        certificate.error_shares * certificate.model.limits.half[: len(certificate.error_shares)]
+    )[states]
+    distances = named(
+        [problem.states[k] for k in states], tubes * certificate.model.scaling.state_scale[states]
+    )
+    yield _line(
+        "keep-out zones", f"{len(problem.keep_out)}; a plan rests this far from each: {distances}"
+    )
     yield (
         "The state stays out of each zone at every sample, and so does the straight line between "
-        "two samples. The true path may curve away from that line."
+        "two samples. The true path may curve away from that line. A gap between zones must be "
+        "over twice the distance above to be passed."
     )
     for index, zone in enumerate(problem.keep_out):
         if zone.intersect(problem.state_limits).is_empty():

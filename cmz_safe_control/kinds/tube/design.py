@@ -1,6 +1,6 @@
 """From a model and its gain to a certificate, or to the reason that there is none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ... import capacity
 from ...arrays import Array
 from ...errors import Cause, InvalidCertificateError, NoCertificateError, NoRoomError
+from ...model.problem import DisturbanceEstimate
 from .certificate import TubeCertificate
 from .constraints import Backup, TooLongError
 from .estimated import Examined
@@ -15,10 +16,14 @@ from .gain import Tuning, central_rest, room_around, tune
 from .guarantee import Coverage, Estimate, ModelBox
 from .model import TubeModel
 from .regression import Windows
-from .zone_room import require_room
+from .zone_room import clear_share, require_room
+from .zones import Faces
 
 DECAYS = (0.5, 0.8)
 SETTLING = 0.004
+# An estimated bound is widened until it tightens some limit by at least this share.
+USUAL_TIGHTENING = 0.15
+_NARROWER = (2.0, 4.0, 8.0, 16.0, 32.0)
 _PLAN_ROOM = 4.0  # times the most that the gain and a command can ask for, so that it never binds
 
 
@@ -52,7 +57,32 @@ class Design:
                 "drifts or is very slow, or the log does not show how they act on it.",
                 Cause.ACTUATOR,
             )
-        return cls(model, tuning, rest, room)
+        design = cls(model, tuning, rest, room)
+        return design._among_zones() if model.scaling.problem.keep_out else design
+
+    def _among_zones(self) -> "Design":
+        """Narrow the tubes of the zones' states, at the others' cost, while that gains room."""
+        faces, best = Faces.of(self.model.scaling), self
+
+        def worth(design: Design) -> tuple[float, float]:
+            """The share of states that can rest among the zones, times what the limits keep."""
+            error = design.model.error
+            if isinstance(design.model.scaling.problem.disturbance, DisturbanceEstimate):
+                error = error * max(1.0, USUAL_TIGHTENING / design.tightening(error).max())
+            shares = design.tightening(error)
+            tubes, kept = (shares * self.room)[faces.states], 1 - shares.max()
+            return clear_share(faces, tubes) * kept, -tubes.max() if kept > 0 else -np.inf
+
+        most, is_zoned = worth(best), np.isin(np.arange(len(self.room)), faces.states)
+        for factor in _NARROWER:
+            tuning = self._tuned(self.model, self.room / np.where(is_zoned, factor, 1.0))
+            if (
+                tuning is None
+                or not (found := worth(design := replace(self, tuning=tuning))) > most
+            ):
+                break
+            best, most = design, found
+        return best
 
     @classmethod
     def refined(cls, model: TubeModel, examined: Examined, windows: Windows) -> TubeModel:

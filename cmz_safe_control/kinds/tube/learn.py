@@ -16,7 +16,7 @@ from ...model.scaling import Scaling
 from ...model.transitions import Transitions
 from ...model.usable_steps import usable_steps
 from .certificate import TubeCertificate
-from .design import Design
+from .design import USUAL_TIGHTENING, Design
 from .estimated import (
     activity,
     examine,
@@ -40,8 +40,6 @@ if TYPE_CHECKING:
 HISTORIES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_TRIED = {True: 104, False: 36}  # regressors under `auto`, for an estimated and a stated bound
 _WORTH_A_LONGER_HISTORY = 0.9  # of the constraint tightening
-# An estimated bound is widened until it tightens some limit by at least this share.
-_USUAL_TIGHTENING = 0.15
 _ENOUGH_WIDENING = 1.5  # a history that leaves room to widen the bound so much is long enough
 _AUTO_WORK = capacity.MAX_PROOF_WORK / 2  # for each, as several histories are tried
 _JUMPS = 0.5  # half-widths of an input, in one sample
@@ -245,7 +243,7 @@ def _ranked(candidates: Iterator[_Candidate]) -> Iterator[_Candidate]:
         seen.append(candidate)
         if best is None or candidate.tightening < _WORTH_A_LONGER_HISTORY * best.tightening:
             best = candidate
-        if best.tightening < _USUAL_TIGHTENING / _ENOUGH_WIDENING:
+        if best.tightening < USUAL_TIGHTENING / _ENOUGH_WIDENING:
             break
     return iter(sorted(seen, key=lambda candidate: (candidate is not best, candidate.tightening)))
 
@@ -323,8 +321,8 @@ def _estimated(log: _FittedLog, history: int) -> _Candidate:
 
 def _widened(design: Design, error: Array) -> Array:
     """Return a bound that is no less, and tightens some limit by about the usual share."""
-    factor = max(1.0, _USUAL_TIGHTENING / design.tightening(error).max())
+    factor = max(1.0, USUAL_TIGHTENING / design.tightening(error).max())
     # What a linearisation misses grows faster than the bound.
-    while factor > 1 and design.tightening(factor * error).max() > _TUBE_ROOM * _USUAL_TIGHTENING:
+    while factor > 1 and design.tightening(factor * error).max() > _TUBE_ROOM * USUAL_TIGHTENING:
         factor = max(1.0, factor / _TUBE_ROOM**2)
     return error * factor

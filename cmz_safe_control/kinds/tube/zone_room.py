@@ -1,4 +1,4 @@
-"""Refusing keep-out zones that leave the machine nowhere to rest."""
+"""How much room keep-out zones leave for the machine to rest in."""
 
 import numpy as np
 
@@ -9,11 +9,19 @@ from ...sets.linear_program import LinearProgram
 from .constraints import Loop, PlanConstraints
 from .face_search import Choice, FaceSearch
 from .program import Proposal
-from .zones import ZoneConstraints
+from .zones import Faces, ZoneConstraints
 
 _MOST_SOLVES = 3_000
 _SPARE = 5e-3  # half-widths, so that a guard's QP has room there too
 _MOST_NAMED = 12
+_SAMPLED = 2_000
+
+
+def clear_share(faces: Faces, tubes: Array) -> float:
+    """Return about the share of the limits that is outside the zones, by these states' tubes."""
+    points = np.random.default_rng(0).uniform(-1, 1, (len(tubes), _SAMPLED))
+    gaps = faces.normals @ points - (faces.sides + np.abs(faces.normals) @ tubes)[:, None]
+    return float((np.maximum.reduceat(gaps, faces.starts) >= 0).all(axis=0).mean())
 
 
 def require_room(loop: Loop, constraints: PlanConstraints, zones: ZoneConstraints) -> None:

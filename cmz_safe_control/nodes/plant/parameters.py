@@ -13,6 +13,7 @@ from ...model.problem import Problem
 from ...sets.zonotope import Zonotope
 from ...simulation.arm import Arm
 from ...simulation.cart_pole import CartPole
+from ...simulation.link import Link
 from ...simulation.pilots import joystick, own_pilot, record, square_wave
 from ...simulation.simulated_plant import (
     DISTURBANCES,
@@ -53,8 +54,9 @@ PARAMETERS = (
         "The true dynamics. A differential drive has the states offset and heading, and takes its "
         "forward speed from linear.x of the command. A cart_pole has position and angle, and is "
         "commanded by force. A wheeled_robot has the states and inputs of a fence. An arm has two "
-        "angles and their speeds, and is commanded by position.",
-        one_of("linear", "differential_drive", "cart_pole", "wheeled_robot", "arm"),
+        "angles and their speeds, and is commanded by position. A link has an angle and its "
+        "rate, and is commanded by torque.",
+        one_of("linear", "differential_drive", "cart_pole", "wheeled_robot", "arm", "link"),
     ),
     Parameter("a", (), "The linear model's true A, row by row.", NUMBERS),
     Parameter("b", (), "The linear model's true B, row by row.", NUMBERS),
@@ -63,7 +65,8 @@ PARAMETERS = (
     Parameter(
         "motor_lag",
         0.05,
-        "The time constant of the motors of a cart_pole, a wheeled_robot or an arm, in seconds.",
+        "The time constant of the motors of a cart_pole, a wheeled_robot, an arm or a link, in "
+        "seconds.",
         number("at least 0.001", lambda value: value >= 0.001),
     ),
     Parameter(
@@ -84,7 +87,7 @@ PARAMETERS = (
         "disturbance_bound",
         (),
         "The true disturbance's bound on each state. Empty takes the problem's disturbance, or "
-        "none for a cart_pole, a wheeled_robot or an arm whose problem only estimates it.",
+        "none for a cart_pole, a wheeled_robot, an arm or a link whose problem only estimates it.",
         NUMBERS,
     ),
     Parameter("seed", 0, "The seed of the disturbances and estimation errors.", integer(0)),
@@ -148,8 +151,9 @@ PARAMETERS = (
         "recording",
         0,
         "Before the start, record this many samples on a twin of the machine, send them to the "
-        "learner in an adapting goal, and wait for the certificate. A cart_pole is driven by its "
-        "own controller, an arm by jogging, and any other by a joystick. 0 records nothing.",
+        "learner in an adapting goal, and wait for the certificate. A cart_pole or a link is "
+        "driven by its own controller, an arm by jogging, and any other by a joystick. 0 records "
+        "nothing.",
         integer(0, MAX_LOOP_SAMPLES),
     ),
     *(
@@ -165,10 +169,10 @@ def make_dynamics(problem: Problem, values: SimpleNamespace) -> Dynamics:
     if values.model == "linear":
         return LinearDynamics(problem, values.a, values.b)
     sizes = len(problem.states), len(problem.inputs)
-    if values.model == "cart_pole":
+    if values.model in ("cart_pole", "link"):
         if sizes != (2, 1):
-            raise InputError("a cart_pole needs a problem with two states and one input")
-        return CartPole(problem.sample_time, values.motor_lag)
+            raise InputError(f"a {values.model} needs a problem with two states and one input")
+        return (Link if values.model == "link" else CartPole)(problem.sample_time, values.motor_lag)
     if values.model == "arm":
         if sizes != (4, 2):
             raise InputError("an arm needs a problem with four states and two inputs")
@@ -198,7 +202,7 @@ def make_plant(
     if values.disturbance_bound:
         bound = checked_array(values.disturbance_bound, "disturbance_bound", (size,))
         disturbances = Zonotope(np.diag(bound), np.zeros(size))
-    elif isinstance(dynamics, CartPole | WheeledRobot | Arm) and not isinstance(
+    elif isinstance(dynamics, CartPole | WheeledRobot | Arm | Link) and not isinstance(
         problem.disturbance, Zonotope
     ):
         disturbances = Zonotope(np.zeros((size, 1)), np.zeros(size))

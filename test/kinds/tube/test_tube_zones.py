@@ -225,3 +225,14 @@ def test_a_lone_zone_a_state_called_h_and_no_history_are_read_as_meant():
 def test_a_bad_zone_is_refused_by_its_key(zones, message):
     with pytest.raises(InputError, match=f"p.yaml: .*{message}"):
         read(zones)
+
+
+def test_many_zones_get_a_narrower_tube_so_that_the_aisles_between_them_stay_open():
+    places = (-0.75, -0.45, -0.15, 0.15, 0.45, 0.75)
+    grid = [
+        {"x0": (x - 0.05, x + 0.05), "x1": (y - 0.05, y + 0.05)} for x in places for y in places
+    ]
+    built, certificate = guarded(*grid, disturbance=DisturbanceEstimate(), history=2)
+    guard = Guard(certificate)
+    answers = drive(built, lambda state: guard.step(state, [0.5, -2 * state[1]]), 40)
+    assert built.truth[0] > 0.85 and answers[-1].certified

@@ -20,7 +20,7 @@ from .steering import SetPoints
 from .stored_plan import StoredPlan
 from .warm_up import warm_up
 
-_ON_COMMAND, _SMOOTHING = 10.0, 7.0  # the weights of an intervention
+_ON_COMMAND, _SMOOTHING = 3.0, 4.0  # the weights of an intervention
 
 
 def load_filter() -> Callable[[TubeCertificate], Filter]:
@@ -52,7 +52,7 @@ class NonlinearFilter(Filter):
         self._planner.schedule.prepare()
         self._buffer = NonlinearHistory(certificate.loop, reachability)
         self._commands, self._refusals = Commands(certificate), Refusals()
-        self._set_points, self._gain = SetPoints(self._planner), certificate.backup.gain
+        self._set_points = SetPoints(self._planner)
         self._estimated_error = model.error if certificate.estimated else None
         self.reset()
 
@@ -189,10 +189,13 @@ class NonlinearFilter(Filter):
             return self._answer(stored, limit or planner.in_the_way(start or stored.checked))
         if start is not None:  # no plan has passed its check, so take the one that exceeds least
             return self._following(start, limit or planner.in_the_way(start))
-        assert self._model.point is not None
-        rest = self._model.standing @ self._model.point
-        command = rest[-self._m :] + self._gain @ (self._buffer.z - rest[: -self._m])
-        self._chosen = None, self._commands.unscaled(np.nan_to_num(command).tolist())
+        buffer = self._buffer  # with its speeds unknown, the machine is best left as it is
+        command = (
+            buffer.newest_command
+            if buffer.speed_unknown
+            else planner.unchecked_command(buffer.z).tolist()
+        )
+        self._chosen = None, self._commands.unscaled(command)
         return Answer(self._chosen[1].copy(), False, True, limit or "state_limits", NO_PLAN)
 
     def _answer(self, plan: StoredPlan, limit: str, command: Array | None = None) -> Answer:

@@ -66,15 +66,32 @@ class Planner:
 
     def resting_at(self, z: Array, rest: Array) -> Checked | None:
         """Return the plan that is the backup law for a steady `[y; u]`, if that is of any use."""
-        scheduled = self.schedule.at(rest) if np.abs(rest).max() < 1 else None
-        if scheduled is None:
+        eased = self._eased(z, rest)
+        return eased and self.continued(z, *eased)
+
+    def unchecked_command(self, z: Array) -> Array:
+        """Return what the backup law for the nearest rest would send. It proves nothing."""
+        near = np.r_[z[: self._n].clip(-_INSIDE[0], _INSIDE[0]), np.zeros(self._m)]
+        rest = nearest_rest(self._model, near)
+        eased = (None if rest is None else self._eased(z, rest)) or self._eased(
+            z, self._model.point
+        )
+        return np.zeros(self._m) if eased is None else np.nan_to_num(eased[1][: self._m])
+
+    def _eased(self, z: Array, rest: Array | None) -> tuple[Scheduled, Array] | None:
+        """Decaying inputs ease a law in, as it may ask for far more than the limits at first."""
+        is_inside = rest is not None and np.abs(rest).max() < 1
+        if rest is None or not is_inside or (scheduled := self.schedule.at(rest)) is None:
             return None
-        values, m = self.reachability.resting(scheduled.law, rest), self._m
-        # Decaying inputs ease the law in, as it may ask for far more than the limits at first.
-        asked = scheduled.law.response.gain @ z + values[m : 2 * m]
+        values, law, m = (
+            self.reachability.resting(scheduled.law, rest),
+            scheduled.law.response,
+            self._m,
+        )
+        asked = law.gain @ z + values[m : 2 * m]
         values[:m] = asked.clip(-_INSIDE[0], _INSIDE[0])
-        values[-m:] = scheduled.law.response.decays[-1] * (values[:m] - asked)
-        return found if self._is_usable(found := self.check(z, scheduled, values)) else None
+        values[-m:] = law.decays[-1] * (values[:m] - asked)
+        return scheduled, values
 
     def safe(self, z: Array, start: Checked, request: Request) -> Checked | None:
         """Return a safe plan for a request, if one is found."""

@@ -1,0 +1,17 @@
+format: 1
+sample_time: 0.1
+states: [angle, rate]
+inputs: [torque]
+state_limits:
+  lower: [-1.0, -1.0]
+  upper: [1.0, 1.0]
+input_limits:
+  lower: [-2.0]
+  upper: [2.0]
+disturbance:
+  bound: [0.0002, 0.002]
+operating_point:
+  state: [0.0, 0.0]
+  input: learn
+history: 1
+terms: [sin(2 * angle)]
