@@ -103,8 +103,10 @@ class Columns:
 
     def slopes(self, point: Array) -> tuple[Array, Array]:
         """Return about the slopes at a point, and the values. No proof needs them to be exact."""
-        found = compiled.expand(self.tape, point[None].copy(), np.full((1, len(point)), _SMOOTHING))
-        found = np.where(np.isfinite(found[0]), found[0], 0.0)
+        found = compiled.expand(
+            self.tape, point[None].copy(), np.full((1, len(point)), _SMOOTHING)
+        )[0]
+        found[~np.isfinite(found)] = 0.0
         return found[:, : len(point)].copy(), found[:, -2]
 
     def linearised(self, layout: StateLayout, point: Array) -> Array:

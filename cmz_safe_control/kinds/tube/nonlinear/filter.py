@@ -1,5 +1,6 @@
 """A nonlinear tube's filter. A certified command belongs to a plan that was checked."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -200,7 +201,8 @@ class NonlinearFilter(Filter):
 
     def _answer(self, plan: StoredPlan, limit: str, command: Array | None = None) -> Answer:
         if command is None:
-            command = self._commands.unscaled(np.nan_to_num(plan.values[: self._m]).tolist())
+            scaled = plan.values[: self._m].tolist()
+            command = self._commands.unscaled([0.0 if math.isnan(u) else u for u in scaled])
         self._chosen = plan, command.copy()
         if plan.holds:
             return Answer(command, True, bool(limit), limit)

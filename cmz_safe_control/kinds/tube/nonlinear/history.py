@@ -38,7 +38,8 @@ class NonlinearHistory(HistoryBuffer):
     def see(self, state: Array) -> BoundViolation | None:
         self.missed, self.is_expected = 0.0 * self._scale, False
         violation = super().see(state)
-        lasting = None if self._bias is None else self._bias.exceeded(np.nan_to_num(self.missed))
+        known = self.missed if self.is_expected else np.nan_to_num(self.missed)
+        lasting = None if self._bias is None else self._bias.exceeded(known)
         self.is_expected &= self.error_ratio <= 1 and lasting is None
         if violation is not None or lasting is None:
             return violation
@@ -53,7 +54,8 @@ class NonlinearHistory(HistoryBuffer):
         self.missed = after[: len(bound)] - predicted
         is_known = np.isfinite(self.missed + bound)
         self.is_expected = bool(is_known.all())
-        return np.where(is_known, self.missed / bound, 0.0), bound
+        shares = self.missed / bound
+        return shares if self.is_expected else np.where(is_known, shares, 0.0), bound
 
     def _predicted(self, xi: Array) -> Array:
         predicted = super()._predicted(xi)

@@ -20,7 +20,7 @@ _EVERY_STEP, _THINNING = 12, 1.15
 _KNOTS = np.unique(np.r_[:_EVERY_STEP, _EVERY_STEP * _THINNING ** np.arange(40)].astype(np.intp))
 # For what its linearisation misses, it aims inside each limit by so many half-widths and by this
 # share of the tube. That margin builds up over the first samples.
-_SPARE, _SPARE_SHARE, _SPARE_AFTER = 0.01, 0.08, 10
+_SPARE, _SPARE_SHARE, _BUILT_UP = 0.01, 0.08, np.linspace(0, 1, 11)[:, None]
 _CHANGE_STEPS = 12  # of a plan, in which nothing changes faster than in the log
 _SETTINGS, _TOLERANCE = {"primal_tol": 1e-7, "iter_limit": 300}, 1e-5
 _SOFT, _SOFTNESS = 8, 1e-4  # DAQP's flag for a constraint that may be violated, and its price
@@ -55,11 +55,12 @@ class LocalProgram:
     def __init__(
         self, reachability: Reachability, scheduled: Scheduled, reach: Reach, changes: Array | None
     ) -> None:
-        self._reachability, self.reach, self._changes = reachability, reach, changes
+        self._reachability, self.reach, self._most_changes = reachability, reach, changes
         dynamics, response = reachability.dynamics, scheduled.law.response
         self._limits, self._axes, m = reachability.model.limits, dynamics.axes, len(response.gain)
         slopes, at_end = compiled.sensitivities(dynamics, response, reach.slopes)
-        self._samples = Path(reach.middles[: reach.steps + 1, self._axes], slopes)
+        first = min(reach.steps, _CHANGE_STEPS) + 1
+        self._changes = Path(reach.middles[:first, self._axes], slopes[:first]).changes()
 
         steps, last = _KNOTS[: _KNOTS.searchsorted(reach.steps)], len(reach.middles) - 1
         blocks = scheduled.blocks[: scheduled.blocks.searchsorted(last - reach.steps - 1)]
@@ -70,14 +71,15 @@ class LocalProgram:
         self._slopes = np.concatenate([dynamics.limits @ slopes[steps], tail, steady])
         knots = np.concatenate([steps, reach.steps + 1 + blocks, [last]])
         self._middles, radii = reach.middles[knots], reach.radii[knots]
-        shares = np.minimum(knots / _SPARE_AFTER, 1.0)[:, None]
+        shares = _BUILT_UP.take(knots, axis=0, mode="clip")
         self._radii = radii + shares * (_SPARE + _SPARE_SHARE * radii)
+        self._free = np.array([NO_BOUND] * (at_end.shape[1] - m))
         self._knots = Path(self._middles[:, self._axes], self._slopes[:, self._axes])
 
     def solve(self, request: Request, is_soft: bool = False) -> Step | None:
         """Return the best plan. A soft QP gives the one that exceeds the limits least."""
         (law, values), faces = self.reach.plan, self._reachability.faces
-        cost = request.cost(values, self._samples, self._knots, law.costs)
+        cost = request.cost(values, self._changes, self._knots, law.costs)
         solve = partial(self._solve, _Problem(*cost, *self._constraints(request)), is_soft)
         if faces is None:
             found = solve(())
@@ -94,9 +96,10 @@ class LocalProgram:
         if found is None or not np.isfinite(found.plan).all():
             return None
         values = values + found.plan
+        rest = self._knots.values[-1] + self._knots.slopes[-1] @ found.plan
         if request.is_pinned:
             values[: len(request.command)] = request.command
-        rest = self._knots.values[-1] + self._knots.slopes[-1] @ found.plan
+            return Step(values, rest, "")
         return Step(values, rest, found.zone or self._binding(found))
 
     def _solve(self, problem: _Problem, is_soft: bool, choice: Choice) -> Proposal | None:
@@ -122,33 +125,36 @@ class LocalProgram:
     def _constraints(self, request: Request) -> tuple[Array, Array, Array]:
         limits, values = self._limits, self.reach.plan.values
         m, n, size = len(request.command), len(request.rest), len(values)
-        room = np.maximum(limits.half[: limits.hard] - self._radii, 0.0)
-        room[0] = limits.half[: limits.hard]
+        half = limits.half[: limits.hard]
+        room = np.maximum(half - self._radii, 0.0)
+        room[0] = half
         off = self._middles - limits.middle[: limits.hard]
         upper, lower = room - off, -room - off
         # The stride gives way where the rest is outside its limits.
-        upper[-1, :n] = np.minimum(upper[-1, :n], np.maximum(request.stride, lower[-1, :n] + 1e-6))
-        lower[-1, :n] = np.maximum(lower[-1, :n], np.minimum(-request.stride, upper[-1, :n] - 1e-6))
-        own_upper, own_lower = np.full(size, NO_BOUND), np.full(size, -NO_BOUND)
-        own_upper[:m], own_lower[:m] = upper[0, self._axes[n:]], lower[0, self._axes[n:]]
+        above, below = upper[-1, :n], lower[-1, :n]
+        np.minimum(above, np.maximum(request.stride, below + 1e-6), out=above)
+        np.maximum(below, np.minimum(-request.stride, above - 1e-6), out=below)
         if request.is_pinned:
-            own_upper[:m] = own_lower[:m] = request.command - values[:m]
-        unbounded = slice(None if request.is_pinned else limits.states)
-        upper[0, unbounded], lower[0, unbounded] = NO_BOUND, -NO_BOUND
-        parts = [(self._slopes[:0], own_upper, own_lower), (self._slopes, upper, lower)]
-        if self._changes is not None:
-            moves, slopes = self._samples.changes(_CHANGE_STEPS + 1)
-            most = np.maximum(self._changes, 1.001 * np.abs(moves))
-            parts.append((slopes, most - moves, -most - moves))
+            most = least = request.command - values[:m]
+            upper[0], lower[0] = NO_BOUND, -NO_BOUND
+        else:
+            inputs = slice(limits.states, limits.states + m)
+            most, least = upper[0, inputs], lower[0, inputs]
+            upper[0, : limits.states], lower[0, : limits.states] = NO_BOUND, -NO_BOUND
+        rows = [self._slopes.reshape(-1, size)]
+        uppers, lowers = [most, self._free, upper], [least, -self._free, lower]
+        if self._most_changes is not None:
+            moves, slopes = self._changes
+            allowed = np.maximum(self._most_changes, 1.001 * np.abs(moves))
+            rows.append(slopes.reshape(-1, size))
+            uppers.append(allowed - moves)
+            lowers.append(-allowed - moves)
         if request.line is not None:
-            rows, sides = request.line
-            least, most = (side - rows @ values[:m] for side in sides)
-            parts.append((rows @ np.eye(m, size), most, least))
-        return (
-            np.concatenate([part[0].reshape(-1, size) for part in parts]),
-            np.concatenate([part[1].ravel() for part in parts]),
-            np.concatenate([part[2].ravel() for part in parts]),
-        )
+            normals, sides = request.line
+            rows.append(normals @ np.eye(m, size))
+            lowers.append(sides[0] - normals @ values[:m])
+            uppers.append(sides[1] - normals @ values[:m])
+        return np.concatenate(rows), np.concatenate(uppers, None), np.concatenate(lowers, None)
 
     def _binding(self, found: Proposal) -> str:
         """Name the limit with the largest multipliers. A state's comes before an input's."""

@@ -11,7 +11,7 @@ from ..program import Sides
 # tube. Both keep the linearisation good.
 _STEADINESS, _CALM = 3.0, 2.0
 _REPAIRED_COMMAND, _RIDGE = 3.0, 1e-7
-_SMOOTHED_STEPS = 7
+_SMOOTHED_STEPS = 6
 
 
 class Path(NamedTuple):
@@ -20,9 +20,9 @@ class Path(NamedTuple):
     values: Array
     slopes: Array
 
-    def changes(self, count: int) -> "Path":
-        """Return the changes from each of the first samples to the next."""
-        values, slopes = self.values[:count], self.slopes[:count]
+    def changes(self) -> "Path":
+        """Return the changes from each sample to the next."""
+        values, slopes = self
         return Path(values[1:] - values[:-1], slopes[1:] - slopes[:-1])
 
 
@@ -51,28 +51,33 @@ class Request(NamedTuple):
         """Whether the command is given exactly."""
         return self.on_command == np.inf
 
-    def cost(self, plan: Array, samples: Path, knots: Path, costs: Array) -> tuple[Array, Array]:
+    def cost(self, plan: Array, changes: Path, knots: Path, costs: Array) -> tuple[Array, Array]:
         """Return the Hessian and the gradient, in the change of a plan's values.
 
-        The last of the `knots` is the plan's rest, and `costs` are those of its law.
+        `changes` are those of its first samples, the last of the `knots` is its rest, and `costs`
+        are those of its law.
         """
         m, n, effort = len(self.command), len(self.rest), self.effort
-        entries, rest, on_rest = np.eye(len(plan)), knots.values[-1], knots.slopes[-1]
+        rest, on_rest, size = knots.values[-1], knots.slopes[-1], len(plan)
         if self.is_repair:
-            matrix = np.concatenate([_REPAIRED_COMMAND * entries[:m], entries[2 * m :], on_rest])
-            return matrix.T @ matrix + _RIDGE * entries, np.zeros(len(plan))
-        on_command = 1.0 if self.is_pinned else self.on_command
+            own = np.repeat([_REPAIRED_COMMAND**2, 0.0, 1.0], [m, m, size - 2 * m])
+            return on_rest.T @ on_rest + np.diag(own + _RIDGE), np.zeros(size)
         calm = _CALM * effort * np.minimum(costs, 1.0)
-        terms = [
-            (on_command * entries[:m], on_command * (plan[:m] - self.command)),
-            (self.on_rest[:, None] * on_rest[:n], self.on_rest * (rest[:n] - self.rest)),
-            (effort * entries[2 * m :], effort * plan[2 * m :]),
-            (min(_STEADINESS * effort, 1.0) * on_rest, 0 * rest),
-            (calm[:, None] * (knots.slopes - on_rest), calm * (knots.values - rest)),
+        rows = [
+            self.on_rest[:, None] * on_rest[:n],
+            min(_STEADINESS * effort, 1.0) * on_rest,
+            (calm[:, None] * (knots.slopes - on_rest)).reshape(-1, size),
         ]
+        offsets = [self.on_rest * (rest[:n] - self.rest), 0 * rest, calm * (knots.values - rest)]
         if self.smoothing:
-            values, slopes = samples.changes(_SMOOTHED_STEPS)
-            terms.append((self.smoothing * slopes[:, n:], self.smoothing * values[:, n:]))
-        matrix = np.concatenate([rows.reshape(-1, len(plan)) for rows, _ in terms])
-        offsets = np.concatenate([values.ravel() for _, values in terms])
-        return matrix.T @ matrix + _RIDGE * effort**2 * entries, matrix.T @ offsets
+            rows.append(self.smoothing * changes.slopes[:_SMOOTHED_STEPS, n:].reshape(-1, size))
+            offsets.append(self.smoothing * changes.values[:_SMOOTHED_STEPS, n:])
+        matrix = np.concatenate(rows)
+        hessian, gradient = matrix.T @ matrix, np.concatenate(offsets, None) @ matrix
+
+        on_command = 1.0 if self.is_pinned else self.on_command**2
+        own = np.array([on_command] * m + [0.0] * m + [effort**2] * (size - 2 * m))
+        hessian.flat[:: size + 1] += own + _RIDGE * effort**2
+        gradient += own * plan
+        gradient[:m] -= on_command * self.command
+        return hessian, gradient
