@@ -45,6 +45,7 @@ class Problem:
     With a `fence`, `state_limits` limit nothing and only give the states' scales: see `fenced`.
     `max_latency` is the most seconds from a state's stamp to its command, or 0 for the controller's
     default. An estimated tube's bound covers it, and with `bridge_lost_states` single lost states.
+    `keep_out` holds convex zones to avoid, and `terms` the nonlinear columns of the model.
     Limits may be given as a pair (lower, upper), a disturbance as the bound on each state, and the
     prior as a `Prior`. Each is then kept as a set.
     Errors name the keys of the problem file.

@@ -79,7 +79,8 @@ def test_the_link_swings_past_level_and_rests_there(graph, tmp_path):
 
 def test_the_drone_keeps_out_of_its_zones_and_waits_before_the_pillar(graph, tmp_path):
     output = guarded_demo(graph, tmp_path, "pillar", 450, "on a stated bound")
-    assert 0.6 < printed(output, "x at the end") < 1
+    x, y = (printed(output, f"{name} at the end") for name in "xy")
+    assert 0 < max(1 - x, x - 2, abs(y) - 1.2) < 0.3  # at the face that it came to first
 
 
 def test_the_arm_is_held_until_it_is_commanded_and_then_keeps_its_limits(graph, tmp_path):

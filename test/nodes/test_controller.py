@@ -242,9 +242,10 @@ def test_it_publishes_markers_diagnostics_and_described_parameters(robot, graph)
 def test_the_markers_show_each_keep_out_zone():
     problem = load_problem(example_folder("pillar") / "problem.yaml")
     drawing = MarkerView(problem, [], "odom").draw([], None, Mode.CERTIFIED, 0, "")
-    pillar, corner = (marker for marker in drawing.markers if marker.ns == "keep_out")
-    corners = {(round(point.x, 6), round(point.y, 6)) for point in pillar.points}
-    assert corners == {(x, y) for x in (1, 2) for y in (-1.2, 1.2)} and len(corner.points) == 4
+    zones = (marker.points for marker in drawing.markers if marker.ns == "keep_out")
+    pillar, corner = ({(round(p.x, 6), round(p.y, 6)) for p in points} for points in zones)
+    assert pillar == {(x, y) for x in (1, 2) for y in (-1.2, 1.2)}
+    assert corner == {(-4, 0.5), (-4, 3), (-1.5, 3)}
 
 
 @pytest.mark.parametrize(
