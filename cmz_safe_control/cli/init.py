@@ -118,11 +118,12 @@ def run(arguments: argparse.Namespace) -> int:
         told = (n if n == c.source else f"{n} ({c.source})" for n, c in signals.items())
         print(f"{title}: {', '.join(told)}")
     guesses = (
-        "The limits are the URDF's where it has any" if urdf else "The limits are the logged range"
+        "The limits are the URDF's where it has any" if urdf else "The limits are only placeholders"
     )
     if fence:
         guesses = "The fence is a placeholder" if fence.is_placeholder else "The errors are guesses"
-    print(f"Wrote {' and '.join(texts)}. {guesses}: review each line marked EDIT, and then")
+    print(f"Wrote {' and '.join(texts)}. {guesses}.")
+    print("Next: review each line marked EDIT, and then run")
     learn = ["cmz", "learn", problem, *arguments.logs, "-o", certificate, "--suggest", suggested]
     print(f"  {shlex.join(learn)}")
     if topic:

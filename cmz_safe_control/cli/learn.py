@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import sys
 import time
 from collections.abc import Callable
@@ -98,6 +99,10 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Warning: {doubt.text}")
     if arguments.suggest:
         print(f"The problem needs no change, so {arguments.suggest} was not written.")
+    print(
+        f"Next: test it on another run with `cmz replay {shlex.quote(arguments.output)} LOG`, or "
+        "give it to the controller as its parameter `certificate`."
+    )
     return 0
 
 

@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     from dataclasses import replace
 
     from ..common.pictures import picture_format
-    from ..diagnosis.replay import describe, replay
+    from ..diagnosis.replay import describe, next_step, replay
     from ..files.certificate_file import load_certificate
     from ..files.problem_file import load_problem
     from ..kinds.base.certificate import check_certificate
@@ -49,5 +49,6 @@ def run(arguments: argparse.Namespace) -> int:
     print(*describe(found), sep="\n")
     if arguments.plot:
         plot_replay(found, problem, arguments.plot)
-        print(f"Wrote {arguments.plot}")
+        print(f"Wrote {arguments.plot}.")
+    print(next_step(found, certificate))
     return 0

@@ -44,14 +44,16 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"Note: {note}")
         transitions = usable_steps(certificate.problem, transitions)
     lines = kind_of(certificate.problem).diagnosis.audit(certificate, transitions)
-    if transitions is None:
-        lines.append("What it learned was taken as given; add the logs to check that too.")
-    elif len(transitions) != certificate.samples:
-        lines.append("The number of steps that it states is another, and so is not checked.")
-    about = f"It is about the problem in {arguments.problem}:"
+    if transitions is not None and len(transitions) != certificate.samples:
+        lines.append(f"It states {certificate.samples} steps, which these logs do not confirm.")
+    about = "this problem" if own is None else f"the problem in {arguments.problem}"
+    print(*lines, f"It is about {about}:", *describe_problem(certificate.problem), sep="\n")
+    missing = []
+    if transitions is None and certificate.samples:
+        missing.append("its logs, to check what it learned from them")
     if own is None:
-        about = "It is about this problem (add --problem FILE to hold it against your own):"
-    print(*lines, about, *describe_problem(certificate.problem), sep="\n")
+        missing.append("--problem FILE, to compare its problem with yours")
+    print(f"Next: add {', and '.join(missing)}." if missing else "There is nothing more to check.")
     return 0
 
 

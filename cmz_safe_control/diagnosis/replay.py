@@ -17,6 +17,7 @@ _REPORT_EVERY = 500  # samples
 _SAME_EPISODE = 5  # samples with no error past its bound end an episode
 _BEYOND = 0.02  # of the logged range
 _MOST_LISTED = 10
+_MOSTLY = 0.9
 
 
 @dataclass
@@ -88,15 +89,18 @@ def replay(certificate: AnyCertificate, transitions: Transitions) -> Replay:
 
 
 def describe(found: Replay) -> list[str]:
-    """Return the shares, and where bounds were exceeded, in lines for people."""
+    """Return the verdict, the shares, and where bounds were exceeded, in lines for people."""
     total = len(found.answers)
 
     def share(count: int) -> str:
         return f"{np.floor(1000 * count / total) / 10:g} % ({count:,})"
 
     changed = Counter(a.limit for a in found.answers if a.certified and a.intervened)
+    exceeded = sum(episode.count for episode in found.episodes)
     lines = [
-        f"Replayed {total:,} samples.",
+        f"The error bound was exceeded in {exceeded:,} of {total:,} samples."
+        if exceeded
+        else f"The error bound was never exceeded in {total:,} samples.",
         f"  certified: {share(int(found.certified.sum()))}",
         f"  passed unchanged: {share(int(found.passed.sum()))}",
         *(f"  changed for {name}: {share(n)}" for name, n in changed.most_common(_MOST_LISTED)),
@@ -105,12 +109,8 @@ def describe(found: Replay) -> list[str]:
             for why, n in found.uncertified.most_common(_MOST_LISTED)
         ),
     ]
-    exceeded = sum(episode.count for episode in found.episodes)
-    lines.append(
-        f"The bound was exceeded in {exceeded:,} sample(s), at {len(found.episodes):,} place(s)."
-        if exceeded
-        else "The bound was never exceeded."
-    )
+    if exceeded:
+        lines.append(f"It was exceeded at {len(found.episodes):,} place(s):")
     longest = sorted(found.episodes, key=lambda episode: -episode.count)[:_MOST_LISTED]
     for episode in sorted(longest, key=lambda episode: episode.first):
         where = _place(found.steps, episode.first)
@@ -122,7 +122,18 @@ def describe(found: Replay) -> list[str]:
         lines.append(
             f"The certificate would be withdrawn at {_place(found.steps, sample)}: {reason}"
         )
-    return [*lines, "The machine took the logged commands, so a guarded run would go otherwise."]
+    return [*lines, "The machine followed the logged commands, so a guarded run would differ."]
+
+
+def next_step(found: Replay, certificate: AnyCertificate) -> str:
+    """Return what to do after a replay."""
+    if found.episodes and certificate.estimated:
+        return "Next: if this run was ordinary work, learn again from it and the first log."
+    if found.episodes:
+        return "Next: check the problem's disturbance bound and prior, which this run contradicts."
+    if found.certified.mean() < _MOSTLY:
+        return "Next: see above why samples were not certified, and check the problem's limits."
+    return "Next: give the certificate to the controller as its parameter `certificate`."
 
 
 def _with_known_command(follows: Mask, delay: int) -> Indices:

@@ -46,9 +46,10 @@ def usable_steps(
     if any_outside and only_inside:
         notes.append(f"{_count(outside, transitions)} {_OUTSIDE} {_LEFT_OUT}")
     elif any_outside and not any(_OUTSIDE in note for note in transitions.notes):
+        form = "of the model's form" if problem.traits.has_terms else "linear"
         notes.append(
             f"{_count(outside, transitions)} {_OUTSIDE}, so the guarantee assumes that the "
-            "machine is linear wherever the log went. If it is not, add "
+            f"machine is {form} wherever the log went. If it is not, add "
             "`log: {inside_limits_only: true}`"
         )
     if not notes:

@@ -18,6 +18,11 @@ def count(output, label):
     return int(re.search(rf"{label}: \S+ % \(([\d,]+)\)", output)[1].replace(",", ""))
 
 
+def replay_lines(cmz, *arguments):
+    lines = cmz("replay", *arguments)[1].splitlines()
+    return [line for line in lines if not line.startswith(("Note: ", "["))]
+
+
 @pytest.mark.parametrize("name", ["stated_tube", "fence"])
 def test_the_shares_are_those_of_a_guard_that_watches_the_run(cmz, name):
     certificate, log = STORED / name / "certificate.json", STORED / name / "log.csv"
@@ -42,6 +47,22 @@ def test_an_exceeded_bound_is_placed_and_explained(cmz):
     status, output = cmz("replay", folder / "certificate.json", "knocked.csv")
     assert status == 0 and "at 1 place(s)" in output and "knocked.csv row 102" in output
     assert "from its prediction" in output and "would be withdrawn at" in output
+
+
+def test_the_verdict_comes_first_and_learning_from_both_logs_as_advised_helps(cmz):
+    folder = STORED / "estimated_tube"
+    header = (folder / "log.csv").read_text().partition("\n")[0]
+    table = np.genfromtxt(folder / "log.csv", delimiter=",", skip_header=1)
+    noise = load_certificate(folder / "certificate.json").error_bound[0]
+    table[:, 0] += np.random.default_rng(0).uniform(-noise, noise, len(table))
+    write_csv("rough.csv", header, *table.T)
+    before = replay_lines(cmz, folder / "certificate.json", "rough.csv")
+    assert before[0].startswith("The error bound was exceeded") and "learn again" in before[-1]
+    status, output = cmz(
+        "learn", folder / "problem.yaml", folder / "log.csv", "rough.csv", "-o", "c.json"
+    )
+    assert status == 0 and "cmz replay c.json" in output.splitlines()[-1]
+    assert "never exceeded" in replay_lines(cmz, "c.json", "rough.csv")[0]
 
 
 def test_bad_input_exits_2_and_overwrites_nothing(cmz):

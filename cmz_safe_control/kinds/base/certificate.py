@@ -12,6 +12,7 @@ from ...model.problem import DisturbanceEstimate, Problem
 from ...model.transitions import Transitions
 
 METHODS = ("exact", "direct")
+NOT_CHECKED = " (not checked)"
 
 
 class AnyCertificate(ABC):
@@ -37,6 +38,13 @@ class AnyCertificate(ABC):
     def estimated(self) -> bool:
         """Whether the guarantee rests on a bound estimated from a log, and so is no proof."""
         return isinstance(self.problem.disturbance, DisturbanceEstimate)
+
+    @property
+    def basis(self) -> str:
+        """A sentence that says whether the guarantee is proved or estimated."""
+        if self.estimated:
+            return "The guarantee is an estimate, not a proof: its error bound comes from the log."
+        return "The guarantee is proved, for a machine that meets the problem's assumptions."
 
     @property
     def retreats(self) -> bool:

@@ -91,7 +91,7 @@ class Diagnosis(Generic[CertificateT]):
         return [
             HOLDS,
             *certificate.describe(len(transitions) == certificate.samples),
-            f"The {len(transitions)} logged steps bear out its model and its bounds.",
+            f"The {len(transitions)} logged steps confirm its model and its bounds.",
         ]
 
 

@@ -17,15 +17,13 @@ from ...model.wording import named
 from ...sets.outline import outline
 from ...sets.polytope import Polytope
 from ...sets.zonotope import Zonotope
-from ..base.certificate import AnyCertificate
+from ..base.certificate import NOT_CHECKED, AnyCertificate
 from ..base.rest import resting_commands
 from .aims import rounded_up
 from .check import check_against_logs, check_guarantee
 from .exact import Design
 from .loop import Loop, Shape
 from .volume import volume
-
-_NOT_CHECKED = " (not checked)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,9 +214,10 @@ def describe(certificate: Certificate, known: Known) -> list[str]:
     data = f"{certificate.samples} steps of {problem.sample_time:g} s"
     in_flight = ", then the commands in flight" if problem.input_delay else ""
     lines = [
+        certificate.basis,
         f"  contraction    {_in_full(certificate.contraction)} ({method})",
         f"  invariant set  {region}",
-        f"  data           {data}{'' if known.samples else _NOT_CHECKED}",
+        f"  data           {data}{'' if known.samples else NOT_CHECKED}",
         f"  gain           on {', '.join(problem.states)}{in_flight}",
     ]
     for name, row in zip(problem.inputs, certificate.gain, strict=True):
@@ -229,11 +228,8 @@ def describe(certificate: Certificate, known: Known) -> list[str]:
     if isinstance(problem.disturbance, DisturbanceEstimate):
         lower, upper = certificate.disturbance.bounding_box()
         bound = named(problem.states, upper.clip(max=-lower).clip(min=0))
-        margin = f"{problem.disturbance.margin:g}{'' if known.margin else _NOT_CHECKED}"
-        lines += [
-            f"  disturbance    {bound}, with margin {margin}",
-            "The disturbance bound is an estimate from the log, not a guarantee.",
-        ]
+        margin = f"{problem.disturbance.margin:g}{'' if known.margin else NOT_CHECKED}"
+        lines.append(f"  disturbance    {bound}, with margin {margin}")
     return lines
 
 

@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...model.fence import SPEED, X, Y
 from ...model.transitions import Transitions
 from ...model.wording import describe_surroundings
+from ..base.certificate import NOT_CHECKED
 from .check import check_guarantee
 from .coverage import allowed_commands
 from .filter import FenceFilter
@@ -92,11 +93,12 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
         for name, (most, least) in zip(problem.inputs, ranges, strict=True)
     )
     lines = [
+        "The geometry is proved. How the robot stops is an estimate from the log, not a proof.",
         f"  fence          {len(fence.inside)} corners and {len(fence.keep_out)} keep-out zone(s), "
         f"in {frame}, for {body or f'a radius of {fence.radius:g} m'}",
         *(f"  {label:<14} {text}" for label, text in describe_surroundings(fence).items()),
         f"  pose error     {place_error:.2g} m and {yaw_error:.2g} rad, as stated",
-        "Estimated from the log" + ("" if logs_checked else " (not checked: give the logs)") + ":",
+        "Estimated from the log" + ("" if logs_checked else NOT_CHECKED) + ":",
         *(line for one in zip(certificate.axes, _WAYS, strict=False) for line in _estimates(*one)),
         f"  stops short    about {certificate.standoff:.2f} m from the fence"
         + ", plus the sensors' errors" * bool(fence.localization_error or fence.scans),
@@ -126,8 +128,8 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
         f"  steering       {steering}"
         if stopping.steers
         else f"  turn rate      {_response(turning, waited, 'rad')}",
-        "How the robot stops is an estimate, not a guarantee: it holds for the log's load and "
-        "floor, and a robot at rest is taken to stay at rest. The guard monitors both.",
+        "The estimate is for the log's load and floor, and assumes that a robot at rest stays at "
+        "rest. The guard monitors both.",
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.keep_out import involved_states, zone_name
 from ...model.wording import named
+from ..base.certificate import NOT_CHECKED
 from .estimated import margin_of
 from .guarantee import Estimate
 from .ramp import UNLIMITED
@@ -23,11 +24,14 @@ _LABEL = 17
 def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
     """Return what the certificate guarantees, and what it rests on."""
     problem, evidence = certificate.problem, certificate.evidence
-    unchecked = "" if logs_checked else " (not checked: that needs the logs)"
-    chosen = ", under history: auto" if problem.history == "auto" and problem.prior is None else ""
+    unchecked = "" if logs_checked else NOT_CHECKED
+    chosen = (
+        " (chosen automatically)" if problem.history == "auto" and problem.prior is None else ""
+    )
     samples = f"{certificate.history} sample{'s' * (certificate.history > 1)}"
     bounds = zip(problem.states, certificate.error_bound, strict=True)
     lines = [
+        certificate.basis,
         _line("kind", f"{certificate.kind.replace('_', ' ')}, with a history of {samples}{chosen}"),
         *_terms(certificate),
         _line("data", f"{certificate.samples} steps of {problem.sample_time:g} s{unchecked}"),
@@ -39,7 +43,7 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
         lines += [
             _line("", f"estimated: at least {margin:g} times the largest logged error{unchecked}"),
             *_further_bounds(certificate, unchecked),
-            f"  Hold-out test: the error bound {result} {evidence.held_back} steps{unchecked}",
+            _line("hold-out test", f"the bound {result} {evidence.held_back} steps{unchecked}"),
         ]
     else:
         lines.append(_line("", f"proved from the stated disturbance and the data{unchecked}"))
@@ -53,8 +57,12 @@ def describe(certificate: "TubeCertificate", logs_checked: bool) -> list[str]:
     at_rest = ", at rest in the middle" * problem.traits.has_terms
     lines.append(f"  constraint tightening, as a share of each limit{at_rest}")
     lines += [f"    {name}: {share:.0%}" for name, share in tightenings(certificate)]
-    lines += _zones(certificate)
-    warnings = [*_driver_and_loop(certificate), *_caps(certificate), *_distant_limits(certificate)]
+    lines += [*_caps(certificate, unchecked), *_zones(certificate)]
+    warnings = [
+        *_driver_and_loop(certificate),
+        *_slow_commands(certificate),
+        *_distant_limits(certificate),
+    ]
     return [
         *lines,
         *(text + unchecked + "." for text in warnings),
@@ -86,7 +94,7 @@ def _terms(certificate: "TubeCertificate") -> Iterable[str]:
 def _further_bounds(certificate: "TubeCertificate", unchecked: str) -> Iterable[str]:
     model = certificate.model
     if model.whitening is not None:
-        yield _line("", "and more, with the fit's leverage, where the log seldom went")
+        yield _line("", "it grows with the fit's leverage, where the log seldom went")
     if model.bias is not None:
         bounds = named(certificate.problem.states, model.bias * model.scaling.state_scale)
         yield _line("bias bound", f"{bounds} on average, estimated likewise{unchecked}")
@@ -124,7 +132,7 @@ def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
         each = ", ".join(f"{problem.inputs[place]} {rates[place]:.3g}" for place in limited)
         shared = " and ".join(problem.inputs[place] for place in ramp.coupled)
         yield (
-            f"The driver seems to follow its commands by at most, per second: {each}"
+            f"The driver seems to limit its rate. The most per second is: {each}"
             + f". {shared} share that limit, so the guard keeps each to 71% of it" * bool(shared)
         )
     if model.fitted_changes is not None:
@@ -135,29 +143,35 @@ def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
         yield f"The error bound allows for {' and '.join(allowed)}"
 
 
-def _caps(certificate: "TubeCertificate") -> Iterable[str]:
+def _logged_changes(certificate: "TubeCertificate") -> Iterable[tuple[str, float, float]]:
+    """Yield each state and input with its largest change, in half-widths and in its own unit."""
+    problem, scaling = certificate.problem, certificate.model.scaling
+    logged = np.minimum(certificate.coverage.changes, certificate.model.hard_changes)
+    changes = logged * np.r_[scaling.state_scale, scaling.input_scale]
+    return zip(problem.states + problem.inputs, logged, changes, strict=True)
+
+
+def _caps(certificate: "TubeCertificate", unchecked: str) -> Iterable[str]:
     """Name each limit that the guard adds to the user's own, as the log goes no faster."""
-    problem, model, n = certificate.problem, certificate.model, len(certificate.problem.states)
-    logged = np.minimum(certificate.coverage.changes, model.hard_changes)
-    changes = logged * np.r_[model.scaling.state_scale, model.scaling.input_scale]
-    if model.changes is None:
-        for place in np.flatnonzero((logged[n:] < _SLOW) & certificate.estimated):
-            yield (
-                f"Slow commands: in the log, {problem.inputs[place]} changed by at most "
-                f"{changes[n + place]:.3g} in a sample. With a history of 1 the guard does not "
-                "keep commands as slow"
-            )
-        return
     caps = [
-        f"{name} {changes[place]:.3g} ({changes[place] / problem.sample_time:.3g} per second)"
-        for place, name in enumerate(problem.states + problem.inputs)
-        if logged[place] < _WHOLE_RANGE
+        f"    {name}: {change:.3g} ({change / certificate.problem.sample_time:.3g} per second)"
+        for name, share, change in _logged_changes(certificate)
+        if share < _WHOLE_RANGE
     ]
-    if caps:
-        yield (
-            "The guard caps the change in a sample at about the largest in the log, plus what "
-            f"rejecting errors needs: {', '.join(caps)}"
-        )
+    if caps and certificate.model.changes is not None:
+        yield f"  the guard caps the change in a sample at about the log's largest{unchecked}"
+        yield from caps
+
+
+def _slow_commands(certificate: "TubeCertificate") -> Iterable[str]:
+    if certificate.model.changes is not None or not certificate.estimated:
+        return
+    for name, share, change in _logged_changes(certificate):
+        if name in certificate.problem.inputs and share < _SLOW:
+            yield (
+                f"Slow commands: in the log, {name} changed by at most {change:.3g} in a sample. "
+                "With a history of 1 the guard does not keep commands as slow"
+            )
 
 
 def _distant_limits(certificate: "TubeCertificate") -> Iterable[str]:
@@ -183,7 +197,6 @@ def _assumptions(certificate: "TubeCertificate", chosen: str) -> Iterable[str]:
     if certificate.estimated:
         if certificate.problem.prior is not None:
             yield "The prior is not used: a tube takes it only with a stated disturbance."
-        yield "The error bound is an estimate from the log, not a guarantee."
     elif certificate.problem.traits.has_terms:
         yield (
             "The proof takes the stated disturbance as a bound on the error of a model with these "

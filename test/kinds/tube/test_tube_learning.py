@@ -72,9 +72,7 @@ def test_an_estimate_is_called_one_and_a_proof_is_not():
     estimated, stated = (
         "\n".join(one[2].describe()) for one in (learned(estimated_cart, count=1500), learned(cart))
     )
-    assert (
-        "not a guarantee" in estimated and "Hold-out test: the error bound held on all" in estimated
-    )
+    assert "not a proof" in estimated and "hold-out test    the bound held on all" in estimated
     assert "proved" not in estimated
     assert "proved" in stated and "estimate" not in stated
     assert all(f"    {name}: " in stated for name in ("position", "speed", "u0"))
@@ -202,4 +200,6 @@ def test_a_slow_log_gives_a_guard_that_keeps_commands_as_slow():
     assert (
         np.abs(np.diff(commands, axis=0)).max() <= 1.05 * np.abs(np.diff(log.inputs, axis=0)).max()
     )
-    assert np.ptp(commands) > 1.5 and "u0 0.03 (0.3 per second)" in " ".join(certificate.describe())
+    assert np.ptp(commands) > 1.5 and "u0: 0.03 (0.3 per second)" in " ".join(
+        certificate.describe()
+    )
