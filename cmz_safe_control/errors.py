@@ -36,7 +36,12 @@ class InputError(CmzError, ValueError):
 
 
 class NoCertificateError(CmzError):
-    """The input is well formed, but nothing can be certified."""
+    """The input is well formed, but nothing can be certified.
+
+    Attributes:
+        message: What is wrong, and what to try, as `str(error)`.
+        cause: A `Cause`, which equals its name as a string.
+    """
 
     #: Whether the fault is in the signals themselves, so that a setting could only hide it.
     is_final = False

@@ -42,16 +42,25 @@ def learn(
     method: str = "exact",
     contraction: float | None = None,
 ) -> Any:
-    """Return a certificate: a fence or a tube if the problem asks for one, else a `Certificate`.
+    """Learn a certificate of the kind that the problem asks for.
 
-    The last kind needs no `transitions` if its prior is tight enough, and `method` and
-    `contraction` are for that kind. `exact` gives the least contraction where the
-    state limits can be made contractive, and otherwise a large set inside them. `direct` is the
-    paper's Theorem 2. A `contraction` is the most that will do: `exact` gives up size for it, and
-    `direct` then minimises ρ.
+    A problem with `fence` gives a fence, and one with `history`, `keep_out` or `terms` gives a
+    tube. Any other gives a contractive `Certificate`: a gain K and a polytope S such that
+    `(A + B K) S + W ⊆ λ S` for every model that fits the prior and the data.
 
-    Raises `InputError` for bad arguments, and `NoCertificateError` with the cause. It promises no
-    other setting: that takes the log's files, on which `cmz learn` tries them.
+    Args:
+        problem: The machine's limits, and what is known of it.
+        transitions: The logged steps, in the problem's units. A contractive set needs none if its
+            prior is tight enough.
+        method: For a contractive set. "exact" gives the least λ on the state limits, or else a
+            large set inside them. "direct" is the paper's Theorem 2.
+        contraction: For a contractive set, the largest λ that will do, between 0 and 1. "exact"
+            then gives up size for it, and "direct" minimises ρ.
+
+    Raises:
+        InputError: An argument is malformed, or does not suit this kind of certificate.
+        NoCertificateError: Nothing can be certified. Its `cause` says why. Only `cmz learn`, which
+            has the logs' files, goes on to try other settings.
     """
     transitions = steps_or_none(problem, transitions)
     try:

@@ -26,14 +26,27 @@ _PROBLEM_KEYS_OF_FORMAT_3 = {
 
 
 def save_certificate(certificate: AnyCertificate, path: PathLike) -> None:
-    """Write a certificate, replacing any earlier file in one step."""
+    """Write a certificate as JSON, with its problem.
+
+    Args:
+        certificate: A certificate of any kind.
+        path: The file. Any earlier one is replaced in one step.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     write_atomically(path, certificate_to_json(certificate))
 
 
 def load_certificate(path: PathLike) -> Any:
-    """Read a certificate and check its guarantee.
+    """Read a certificate, and check its guarantee as `check_certificate` does with no logs.
 
-    Raises `InputError` if it is malformed, and `InvalidCertificateError` if it is false or altered.
+    Args:
+        path: A JSON file from this release or an earlier one.
+
+    Raises:
+        InputError: The file cannot be read, or is malformed.
+        InvalidCertificateError: The file was altered, or its guarantee does not hold.
     """
     text = read_text(path, capacity.MAX_CERTIFICATE_BYTES)
     certificate, intact = _parse(text, str(path))

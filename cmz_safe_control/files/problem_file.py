@@ -46,7 +46,14 @@ _KEYS = (
 
 
 def load_problem(path: PathLike) -> Problem:
-    """Read a problem file. `InputError` names the file and the key or line at fault."""
+    """Read a problem file.
+
+    Args:
+        path: The YAML file. Any maps that it names are relative to its folder.
+
+    Raises:
+        InputError: The file is malformed or past a limit. The message names the key or the line.
+    """
     text = read_text(path, capacity.MAX_PROBLEM_BYTES)
     try:
         document = parse_yaml(text)
@@ -56,7 +63,15 @@ def load_problem(path: PathLike) -> Problem:
 
 
 def save_problem(problem: Problem, path: PathLike) -> None:
-    """Write a problem file that `load_problem` reads back exactly. A map's cells go into it."""
+    """Write a problem file that `load_problem` reads back exactly.
+
+    Args:
+        problem: Any problem. The cells of its maps go into the file.
+        path: The YAML file. Any earlier one is replaced in one step.
+
+    Raises:
+        InputError: The file cannot be written, or would be past the limit on its size.
+    """
     document = json.loads(json.dumps(problem_to_dict(problem)))  # so that no list is an alias
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
     if len(text.encode()) > capacity.MAX_PROBLEM_BYTES:

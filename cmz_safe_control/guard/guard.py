@@ -75,20 +75,27 @@ class ViolationMonitor:
 
 
 class Guard:
-    """Passes safe commands unchanged and replaces the rest. Call it once in every sample.
+    """A safety filter that passes safe commands unchanged and replaces the rest.
 
-    It remembers past samples and the commands in flight, and assumes that each answer is sent. A
-    step whose error exceeded its bound is not certified. With `on_contradiction="retreat"` the
-    guard then goes on, unless errors persist, are gross or twice cost a limit; otherwise the first
-    withdraws the certificate. The default is the certificate's own. After a withdrawal it still
-    does its best, uncertified.
+    Call `step`, `track` or `observe` once in every sample, and send each answer. The guard
+    remembers past samples and the commands in flight, and tests every step against the
+    certificate's error bound. States and commands are in the problem's order and units.
 
-    Once a tube has refused a command, it eases towards that command, and tries it again only when
-    it has changed or no limit has been in the way for ten samples. With `retry_refused` it is tried
-    in every sample, which may chatter. With `keep_direction` a tube scales the whole command, so
-    that all joints slow together, for as long as that is safe.
+    Args:
+        certificate: A certificate of any kind, which is trusted. Check one from elsewhere with
+            `check_certificate` first.
+        on_contradiction: What follows an error past its bound. "fallback" and "relearn" withdraw
+            the certificate at once. "retreat" does so only if errors persist, are gross, or twice
+            cost a limit. The default is to retreat with a fence or an estimated tube. After a
+            withdrawal the guard still does its best, uncertified.
+        retry_refused: Whether a tube tries a refused command again in every sample, which may
+            chatter. Otherwise it waits until the command changes, or no limit has been in the way
+            for ten samples.
+        keep_direction: Whether a tube scales the whole command, so that all joints slow together,
+            for as long as that is safe.
 
-    It trusts its certificate: check one from elsewhere with `check_certificate` first.
+    Raises:
+        InputError: The certificate or the policy is not one.
     """
 
     def __init__(
@@ -136,7 +143,14 @@ class Guard:
     def observe(self, state: ArrayLike, command: ArrayLike) -> None:
         """Take a sample in which another controller had the machine.
 
-        That one may go where the certificate guarantees nothing, so the step is exempt.
+        That controller may go where nothing is guaranteed, so the step cannot cause a withdrawal.
+
+        Args:
+            state: What is measured now.
+            command: What the other controller sends now.
+
+        Raises:
+            InputError: An argument is not finite, or has the wrong size.
         """
         acted = self._command(command)
         if acted is None:
@@ -147,7 +161,15 @@ class Guard:
         self._filter.sent(acted)
 
     def step(self, state: ArrayLike, command: ArrayLike) -> Answer:
-        """Return the command if it is safe, and otherwise a safe one near it."""
+        """Return the command if it is safe, and otherwise a safe one near it.
+
+        Args:
+            state: What is measured now, one sample after the last call.
+            command: The nominal command. One that is not finite counts as none.
+
+        Raises:
+            InputError: The state is not finite, or an argument has the wrong size.
+        """
         nominal = self._command(command)
         self.see(state)
         answer = (
@@ -159,13 +181,24 @@ class Guard:
         return answer
 
     def would_pass(self, state: ArrayLike, command: ArrayLike) -> bool:
-        """Say whether `step` would pass this command unchanged and certified. Nothing changes."""
+        """Say whether `step(state, command)` would pass the command unchanged and certified.
+
+        It works on a copy of the guard, so it changes nothing, and takes milliseconds.
+        """
         twin = copy.deepcopy(self, {id(self.certificate): self.certificate})
         answer = twin.step(state, command)
         return answer.certified and not answer.intervened
 
     def track(self, state: ArrayLike, set_point: Mapping[str, float]) -> Answer:
-        """Steer the named states to their values, or as near as is safe."""
+        """Steer to a set-point, or as near to it as is safe.
+
+        Args:
+            state: What is measured now, one sample after the last call.
+            set_point: The values of one or more states, by name.
+
+        Raises:
+            InputError: A name is unknown, a value is not finite, or the certificate is a fence.
+        """
         aim = self._aim(set_point)
         self.see(state)
         answer = self._decide(None, self._filter.track, *aim)
@@ -215,6 +248,9 @@ class Guard:
         """Let the robot ignore its map and lasers up to `speed` m/s, uncertified; 0 ends that.
 
         Polygons and masks still hold, and a source that is silent still stops the robot.
+
+        Raises:
+            InputError: The speed is negative, or the fence has neither a map nor lasers.
         """
         if not (isinstance(speed, Real) and 0 <= float(speed) < capacity.MAX_MAGNITUDE):
             raise InputError("the docking speed must be zero or more, in m/s")
@@ -225,7 +261,7 @@ class Guard:
         return self._filter.drawing()
 
     def take_over_from(self, other: "Guard") -> None:
-        """Go on with all that the sensors have told a guard of the same problem, in its place."""
+        """Take the sensor readings of an `other` guard of the same problem, to replace it."""
         if (sensors := other._filter.sensors()) is not None:
             self._filter.take_sensors(sensors)
 
@@ -239,9 +275,16 @@ class Guard:
     # decisions, and `sent`.
 
     def see(self, state: ArrayLike, excused: bool = False) -> None:
-        """Take the next measurement. An `excused` one was off time, and cannot cause a withdrawal.
+        """Take the next measurement, and test the step that led to it.
 
         `surprise` then says how the step's error exceeded its bound, or is empty.
+
+        Args:
+            state: What is measured now.
+            excused: Whether the step was off time. It then cannot cause a withdrawal.
+
+        Raises:
+            InputError: The state is not finite, or has the wrong size.
         """
         measured = self._state(state)
         if excused:
@@ -259,11 +302,11 @@ class Guard:
             self._doubt = f"the certificate is withdrawn: {self.withdrawal}"
 
     def filter(self, command: ArrayLike) -> Answer:
-        """Decide on a nominal command. One that is not finite counts as none."""
+        """Answer a nominal `command` for the state just seen, as `step` does."""
         return self._filter_nominal(self._command(command))
 
     def steer(self, set_point: Mapping[str, float]) -> Answer:
-        """Decide on a set-point."""
+        """Answer a `set_point` for the state just seen, as `track` does."""
         return self._decide(None, self._filter.track, *self._aim(set_point))
 
     def hold(self, dither: Array | None = None) -> Answer:

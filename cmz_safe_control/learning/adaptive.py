@@ -16,13 +16,22 @@ from ..model.usable_steps import is_usable, steps_or_none, usable_steps
 
 
 class AdaptiveLearner:
-    """Learns offline as `learn` does, and then from every `batch_size` steps that it is given.
+    """Learns offline as `learn` does, and then goes on learning (the paper's Algorithm 1).
 
-    A certificate is only ever replaced by a better one. A tube or a fence also waits until the
-    new one covers the state at which the latest steps end.
+    A certificate is only ever replaced by a better one. A tube or a fence also waits until the new
+    one covers the state at which the latest steps end. Steps at which the assumptions may not have
+    held are left out, as they are from a log, and `notes` says which.
 
-    Steps at which the assumptions may not have held are left out, as they are from a log. `notes`
-    says what was done to the steps that were given last.
+    Args:
+        problem: As for `learn`.
+        transitions: The offline data, as for `learn`.
+        method: As for `learn`.
+        contraction: As for `learn`.
+        batch_size: How many new steps are gathered before each attempt at a better certificate.
+
+    Raises:
+        InputError: An argument is malformed.
+        NoCertificateError: The offline data give no certificate.
     """
 
     def __init__(
@@ -46,7 +55,15 @@ class AdaptiveLearner:
         contraction: float | None = None,
         batch_size: int = 1,
     ) -> "AdaptiveLearner":
-        """Go on from a certificate that has been checked, and the learner's `offline`, if any."""
+        """Return a learner that goes on from an earlier one.
+
+        Args:
+            certificate: The earlier learner's `snapshot()`, or any certificate that has been
+                checked.
+            offline: The earlier learner's `offline`.
+            contraction: As for `learn`.
+            batch_size: As for a new learner.
+        """
         _check_batch_size(batch_size)
         learner = cls.__new__(cls)
         learner._start(certificate, offline, contraction, batch_size)
@@ -87,8 +104,14 @@ class AdaptiveLearner:
     def update(self, transitions: Transitions) -> bool:
         """Take more steps, and say whether `certificate` is new.
 
-        On a `ContradictionError` the step at fault and those after it are left out. On that and
-        on any other error, the last certificate stays and the learner can go on.
+        After any error the last certificate stays, and the learner can go on.
+
+        Args:
+            transitions: Any number of steps, in the problem's units.
+
+        Raises:
+            ContradictionError: No model explains a step, so an assumption has failed. That step and
+                those after it are left out.
         """
         problem = self.certificate.problem
         usable = usable_steps(problem, transitions)

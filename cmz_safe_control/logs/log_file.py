@@ -42,11 +42,18 @@ _Source = tuple[str, Callable[[Problem], Recording]]
 
 
 def load_log(paths: PathLike | Iterable[PathLike], problem: Problem) -> Transitions:
-    """Read one log or several, each a CSV file or a ROS 2 bag, at the problem's sample time.
+    """Read logs into steps at the problem's sample time.
 
-    CSV files that each hold a part of the columns are joined by their times. No transition spans
-    a gap, a missing value or two logs. The result's `notes` say what was resampled or left out.
-    `InputError` names the file and the row at fault.
+    No step spans a gap, a missing value or two logs. The result's `notes` say what was resampled or
+    left out.
+
+    Args:
+        paths: One CSV file or ROS 2 bag, or several. CSV files that each hold some of the columns
+            are joined by their times.
+        problem: It gives the names, the sample time, and any `columns` and `log` settings.
+
+    Raises:
+        InputError: A log is malformed or lacks a signal. The message names the file and the row.
     """
     return Logs(paths).load(problem)
 

@@ -33,7 +33,18 @@ class Level(Enum):
 def closed_loop_set(
     problem: Problem, transitions: Transitions, gain: ArrayLike, level: Level = Level.PRIOR
 ) -> ConstrainedMatrixZonotope:
-    """Return `{(X¹ - W) V}` for the least V with `D⁰ V = [I; K]`: every `A + B K` that fits."""
+    """Return `{(X¹ - W) V}` for the least V with `D⁰ V = [I; K]`: every `A + B K` that fits.
+
+    Args:
+        problem: One with a stated disturbance, a known trim and no estimation error.
+        transitions: At most 500 steps.
+        gain: K, in the problem's units.
+        level: Whether the data and the prior are used to rule out disturbance sequences W.
+
+    Raises:
+        InputError: The problem is of another form, or there are too many steps.
+        NoCertificateError: D⁰ lacks full row rank.
+    """
     n, m = len(problem.states), len(problem.inputs)
     feedback = np.vstack([np.eye(n), checked_array(gain, "gain", (m, n))])
     return open_loop_set(problem, transitions, level).times(feedback)

@@ -35,7 +35,13 @@ class Enclosure(ConstrainedMatrixZonotope):
 
 
 def enclose(prior: Prior, sample_time: float) -> Enclosure:
-    """Return the set of `[A B]` for one sample, with the input held.
+    """Return a set that holds `[A B]` of one sample for every value of the parameters (outer).
+
+    In continuous time, that is the first n rows of `exp(sample_time·[A B; 0 0])`.
+
+    Args:
+        prior: The equations, and the ranges of their parameters.
+        sample_time: The seconds for which each input is held.
 
     Raises:
         InputError: An entry has a pole in the parameters' ranges, or the model is not finite.

@@ -43,14 +43,29 @@ def _no_corners() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Fence:
-    """The robot's body must stay in free space. It is a disc of `radius`, or a `footprint`.
+    """A wheeled robot's body, and the free space in which it must stay.
 
-    Free space is inside the polygon `inside`, out of every one in `keep_out`, on the free cells of
-    the `map` and the `masks`, and short of what the lasers in `scans` see. Corners are rows of x
-    and y, in metres and in either order. `frame` names their frame, or is empty where the user has
-    not said. With a `localization_error` the state is odometry, in a frame of its own.
-    Obstacles move at up to `obstacle_speed`, and unseen space may be entered, uncertified, at
-    `blind_speed`. A car's `wheelbase` turns a Twist into a steering angle.
+    Free space is what all the given sources allow. Corners are rows of x and y, in metres, and may
+    run either way round.
+
+    Args:
+        inside: The corners of a polygon to stay inside.
+        keep_out: Polygons to stay out of.
+        radius: The radius of a round robot, in metres.
+        frame: The frame of the polygons and maps, or an empty string if it is not stated.
+        drive: "differential", "holonomic" or "car".
+        footprint: In place of `radius`, the corners of the body in the robot's own frame.
+        map: An occupancy grid, whose free cells are allowed.
+        masks: Keep-out masks.
+        localization_error: The stated error of a localiser. The state is then odometry, in a frame
+            of its own.
+        scans: The lasers, whose scans show free space.
+        obstacle_speed: The most that obstacles move, in m/s.
+        blind_speed: The speed in m/s at which unseen space may be entered, uncertified.
+        wheelbase: The metres between a car's axles, which turn a Twist into a steering angle.
+
+    Raises:
+        InputError: An argument is malformed or past a limit. The message names the key of the file.
     """
 
     inside: Array = field(default_factory=_no_corners)
@@ -128,10 +143,13 @@ class Fence:
         return [shapely.get_coordinates(ring)[:-1] for ring in rings]
 
     def gaps(self, poses: ArrayLike, most: float = 2.0) -> Array:
-        """Return the gap from the body to the polygons and grids; past them, below zero.
+        """Return the metres from the body to the polygons and grids. Past them it is negative.
 
-        Rows hold x and y and, for a footprint, yaw. A gap to a grid counts up to `most`. A
-        footprint that overlaps an edge has a gap of zero.
+        A footprint that overlaps an edge has a gap of zero.
+
+        Args:
+            poses: Rows of x and y and, for a footprint, yaw.
+            most: The largest gap to a grid that is worth measuring.
         """
         import shapely
 
@@ -168,7 +186,7 @@ class Fence:
         return bool(in_polygons and (self.map is None or self.map.fits(radius)))
 
     def scales(self, input_limits: Polytope) -> Polytope:
-        """Return a box of the states' usual sizes. It is no limit: logs and yaw may leave it."""
+        """Return a box of the states' usual sizes under `input_limits`. It limits nothing."""
         fastest = 2 * np.abs(input_limits.bounding_box()).max(axis=0)
         corners = (
             self.inside if len(self.inside) else _SCALE_WITH_NO_GROUND * np.c_[[-1, 1], [-1, 1]]
@@ -179,7 +197,15 @@ class Fence:
         )
 
     def check_mount(self, name: str, place: complex) -> None:
-        """Refuse a laser that is not on the body, as the space between the two is never seen."""
+        """Refuse a laser that is off the body, as the space between the two is never seen.
+
+        Args:
+            name: The laser's name.
+            place: Its x + iy in the robot's frame, in metres.
+
+        Raises:
+            InputError: The laser is not on the body.
+        """
         import shapely
 
         if self.body.distance(shapely.Point(place.real, place.imag)) > self.radius + 1e-9:

@@ -33,7 +33,18 @@ _MOST_ROUNDS = 4
 
 
 def identify(problem: Problem, transitions: Transitions) -> ModelSet:
-    """Return the models of the prior that explain every step (Lemma 5, mended)."""
+    """Return the models of the prior that explain every step (Lemma 5, corrected).
+
+        Θ = {θ in the prior : x+ - θ [x; u] lies in the disturbance set, for every step}   (outer)
+
+    Args:
+        problem: It gives the prior and the disturbance, which may be estimated.
+        transitions: Steps in the problem's units.
+
+    Raises:
+        NoCertificateError: The steps lack excitation, and there is no prior to make up for that.
+        ContradictionError: No model explains them.
+    """
     transitions = usable_steps(problem, transitions)
     if not len(transitions) and transitions.left_out is not None:
         raise NoCertificateError(
@@ -45,7 +56,15 @@ def identify(problem: Problem, transitions: Transitions) -> ModelSet:
 
 
 def disturbance_in_force(scaling: Scaling, transitions: Transitions) -> Zonotope:
-    """Return the problem's disturbance, or its estimate from the data."""
+    """Return the problem's disturbance, or `margin` times the least box that fits the steps.
+
+    Args:
+        scaling: It holds the problem.
+        transitions: Steps in the problem's units, as the result is.
+
+    Raises:
+        NoCertificateError: The steps are too few for an estimate, or lack excitation.
+    """
     problem = scaling.problem
     if isinstance(problem.disturbance, Zonotope):
         return problem.disturbance
@@ -69,7 +88,14 @@ def disturbance_in_force(scaling: Scaling, transitions: Transitions) -> Zonotope
 def identify_under(
     scaling: Scaling, disturbance: Zonotope, transitions: Transitions, slack: float = SLACK
 ) -> ModelSet:
-    """Return the models that explain every step with this disturbance."""
+    """Return what `identify` does, for a given disturbance.
+
+    Args:
+        scaling: The coordinates of the result.
+        disturbance: The set of w, in the problem's units.
+        transitions: Steps in the problem's units.
+        slack: How much each slab is widened, as a share of its step's scaled size.
+    """
     transitions = usable_steps(scaling.problem, transitions)
     regressors, targets = scaling.data(transitions)
     errors = reading_errors(scaling, transitions)
@@ -106,10 +132,18 @@ def error_spread_of(model_set: ModelSet) -> Array:
 
 
 def absorb(model_set: ModelSet, transitions: Transitions, slack: float = SLACK) -> ModelSet:
-    """Return the models of the set that also explain these steps.
+    """Return the models of a set that also explain more steps (outer).
 
-    If no step is informative, that is if none of its inequalities cuts the set (Lemma 3, mended),
-    the very same object comes back. `ContradictionError` names the first step that empties it.
+    If no step is informative, which means that none of its inequalities cuts the set (Lemma 3,
+    corrected), the very same object comes back.
+
+    Args:
+        model_set: Θ so far.
+        transitions: Steps in the problem's units.
+        slack: As for `identify_under`.
+
+    Raises:
+        ContradictionError: A step leaves no model. It names the first such step.
     """
     if _plainly_cuts_nothing(model_set, transitions):
         return model_set
@@ -172,9 +206,14 @@ def widening_in(model_set: ModelSet, transitions: Transitions, slack: float) -> 
 def step_slabs(
     part: Part, regressors: Array, targets: Array, slack: float, widening: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """Return the rows, middles and radii of the slabs in which steps leave a part's models.
+    """Return the slabs `|rows·θ - middles| ≤ radii` to which steps confine a part's models.
 
-    `targets` are the next states less the noise's centre.
+    Args:
+        part: Some rows of θ.
+        regressors: The scaled `[x; u]` of each step.
+        targets: The scaled next states, less the noise's centre.
+        slack: As for `identify_under`.
+        widening: How far reading may have moved each target.
     """
     rows = part.normals[None, :, :, None] * regressors[:, None, None, :]
     return (

@@ -73,6 +73,13 @@ class ModelSet:
         """Return the models of the prior that lie in a box, split as finely as is exact.
 
         Where the noise couples too many unknowns, the data are read with its bounding box (outer).
+
+        Args:
+            scaling: The coordinates, and the problem with its prior.
+            disturbance: The set of w, in the problem's units.
+            error_spread: A scaled bound on `|A e|`, for the estimation error e.
+            lower: The least value of each entry of the scaled θ.
+            upper: The largest value of each.
         """
         noise = total_noise(scaling, disturbance, error_spread)
         generators = noise.generators
@@ -100,7 +107,15 @@ class ModelSet:
         return normals @ self.noise.center + np.abs(normals @ self.noise.generators).sum(axis=1)
 
     def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
-        """Bound each `normal·θ·regressor` from above, with proof; also return the worst models."""
+        """Bound each `normal·θ·regressor` from above, with proof; also return the worst models.
+
+        Args:
+            normals: One direction of the scaled next state in each row.
+            regressors: One scaled `[x; u]` for each normal.
+
+        Raises:
+            ContradictionError: The set is empty.
+        """
         bounds = np.zeros(len(normals))
         worst = np.empty((len(normals), *self.scaling.shape))
         for part in self.parts:
@@ -178,13 +193,21 @@ class ModelSet:
         return np.asarray(self.scaling.state_scale[:, None] * self.centre @ self._unscale)
 
     def contains(self, model: ArrayLike, tol: float = 1e-10) -> bool:
-        """Say whether a model, laid out as `bounding_box` lays it out, is in the set."""
+        """Say whether the set holds a model.
+
+        Args:
+            model: `[A B]` in the problem's units, laid out as `bounding_box` lays it out.
+            tol: The tolerance, in scaled coordinates.
+
+        Raises:
+            InputError: The model has another shape.
+        """
         given = checked_array(model, "the model", self.scaling.shape)
         scaled = given / self.scaling.state_scale[:, None] @ np.linalg.inv(self._unscale)
         return all(part.models.contains(scaled[part.states].ravel(), tol) for part in self.parts)
 
     def as_cmz(self) -> ConstrainedMatrixZonotope:
-        """Return the same set as a CMZ in the user's units (Lemma 5, mended)."""
+        """Return the same set as a CMZ in the user's units (Lemma 5, corrected)."""
         shape = self.scaling.shape
         entries = np.arange(shape[0] * shape[1]).reshape(shape)
         whole: ConstrainedZonotope = Zonotope(np.zeros((entries.size, 0)), np.zeros(entries.size))
@@ -219,7 +242,13 @@ class ModelSet:
 
 
 def total_noise(scaling: Scaling, disturbance: Zonotope, error_spread: Array) -> Zonotope:
-    """Return the scaled set of `w + e+ - A e`, which disturbs the measured state (outer)."""
+    """Return the scaled set of `w + e+ - A e`, which disturbs the measured state (outer).
+
+    Args:
+        scaling: It holds the bound on the estimation error e.
+        disturbance: The set of w, in the problem's units.
+        error_spread: A scaled bound on `|A e|`.
+    """
     scaled = scaling.disturbance(disturbance)
     extra = scaling.problem.estimation_error / scaling.state_scale + error_spread
     if not extra.any():

@@ -67,9 +67,16 @@ class Prior:
 
     @classmethod
     def around(cls, system: Any, A_radius: Any, B_radius: Any) -> "Prior":
-        """Return the models near a `StateSpace` of scipy or python-control, in its own time.
+        """Return the models near a linear system, in that system's own time.
 
-        The problem's states must be the system's. A discrete one must have its sample time.
+        Args:
+            system: A `StateSpace` of scipy or python-control, with the problem's states. A discrete
+                one must have the problem's sample time.
+            A_radius: How far each entry of A may be from the system's: a number or a matrix.
+            B_radius: The same for B.
+
+        Raises:
+            InputError: The system is not a `StateSpace`, or a radius is malformed.
         """
         if not (hasattr(system, "A") and hasattr(system, "B") and hasattr(system, "dt")):
             raise InputError("Prior.around takes a StateSpace of scipy or python-control")
@@ -97,7 +104,7 @@ class Prior:
         return document | (radii if self.radius.any() or not self.uncertain else {})
 
     def describe(self, place: tuple[int, ...]) -> str:
-        """Return the key and the text of an entry of `[A B]`."""
+        """Return the key and the text of the entry of `[A B]` at `place`, a row and a column."""
         (row, column), n = place, len(self.A)
         key = f"A[{row}][{column}]" if column < n else f"B[{row}][{column - n}]"
         return f"prior.{key}, {(self.A[row] + self.B[row])[column]!r:.80}"

@@ -28,27 +28,52 @@ from .terms import checked_terms
 
 @dataclass(frozen=True)
 class DisturbanceEstimate:
-    """Take `margin` times the smallest box that fits the log as the disturbance."""
+    """Asks for an error bound that is estimated from the log, and so gives no proof.
+
+    Args:
+        margin: The bound is this many times the least one that fits the log. It is at least 1.
+    """
 
     margin: float = 1.2
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The plant `x+ - x0 = [A B] [x - x0; u - u0] + w`, its limits and what is known of it.
+    """A machine's limits, and what is known of it before any data.
 
-    The limits are absolute. `operating_state` (x0) and `operating_input` (u0) default to zero.
-    With `learn_trim`, u0 is only a reference and the model gains an unknown constant term.
-    `estimation_error` bounds each entry of the measured state's error, and defaults to zero.
-    With `history` the model looks so many samples back and always has the constant term, and x0
-    defaults to the middle of the limits.
-    With a `fence`, `state_limits` limit nothing and only give the states' scales: see `fenced`.
-    `max_latency` is the most seconds from a state's stamp to its command, or 0 for the controller's
-    default. An estimated tube's bound covers it, and with `bridge_lost_states` single lost states.
-    `keep_out` holds convex zones to avoid, and `terms` the nonlinear columns of the model.
-    Limits may be given as a pair (lower, upper), a disturbance as the bound on each state, and the
-    prior as a `Prior`. Each is then kept as a set.
-    Errors name the keys of the problem file.
+    The model is in discrete time, around the operating point (x0, u0):
+
+        x+ - x0 = A (x - x0) + B (u - u0) + w
+
+    Times are in seconds. All other units are the user's, and must be the same in the logs.
+
+    Args:
+        sample_time: The time between samples.
+        states: The names of the measured states.
+        inputs: The names of the commands.
+        state_limits: A bounded `Polytope` or a pair (lower, upper), not relative to x0.
+        disturbance: The set of w for one sample: a bound on each state, a `Zonotope`, or a
+            `DisturbanceEstimate`.
+        input_limits: As `state_limits`. A tube and a fence need them.
+        prior: A `Prior`, or a `ConstrainedMatrixZonotope` that holds `[A B]`.
+        operating_state: x0. The default is zero, or for a tube the middle of the limits.
+        operating_input: u0. The default is zero.
+        learn_trim: Whether the model has an unknown constant term, as a tube's always has. u0 is
+            then only a reference.
+        estimation_error: A bound on the error of each measured state. The default is zero.
+        input_delay: The whole samples from sending a command until it acts.
+        columns: Where a log keeps each signal, as in the problem file.
+        history: The order of a tube's ARX model, or "auto". It asks for a tube.
+        fence: The free space of a wheeled robot. Use `fenced` to make such a problem.
+        log: How logs are read, as in the problem file.
+        max_latency: The most time from a state's stamp to its command, which an estimated tube's
+            bound then covers. 0 leaves it to the controller.
+        bridge_lost_states: Whether an estimated tube's bound covers single lost states.
+        keep_out: Zones that a tube must avoid, each a `Polytope` or a box such as `{"x": (1, 2)}`.
+        terms: Expressions of the states and inputs, or "auto". They ask for a nonlinear tube.
+
+    Raises:
+        InputError: An argument is malformed or past a limit. The message names the key of the file.
     """
 
     sample_time: float
@@ -115,7 +140,20 @@ class Problem:
         disturbance: Zonotope | DisturbanceEstimate | None = None,
         **optional: Any,
     ) -> "Problem":
-        """Return the problem of a wheeled robot, which has a fence in place of state limits."""
+        """Return the problem of a wheeled robot, which has a fence in place of state limits.
+
+        Args:
+            sample_time: The seconds between samples.
+            states: The names of x and y (m), yaw (rad), the speeds (m/s) and the turn rate (rad/s).
+            inputs: The names of the commands.
+            fence: The robot's body and its free space.
+            input_limits: A box that allows zero, and turning both ways.
+            disturbance: A `DisturbanceEstimate`, if the default margin will not do.
+            optional: Other arguments of `Problem`, such as `estimation_error`.
+
+        Raises:
+            InputError: An argument is malformed, or does not suit the fence's drive.
+        """
         return cls(
             sample_time,
             tuple(states),
@@ -207,7 +245,7 @@ class Problem:
         return np.hstack([each.bounding_box() for each in limits if each is not None])
 
     def layout(self, history: int = 1) -> StateLayout:
-        """Return how this machine's samples make the state of a model that looks so far back."""
+        """Return how samples make up the state of a model that looks `history` samples back."""
         return StateLayout(len(self.states), len(self.inputs), history, self.input_delay)
 
     @property
@@ -217,7 +255,7 @@ class Problem:
         return bool(self.max_latency) and is_estimated and self.traits.plans
 
     def same_machine(self, other: "Problem") -> bool:
-        """Say whether both state the same assumptions; how logs are laid out does not count."""
+        """Say whether the `other` problem states the same assumptions, however it reads logs."""
         mine, theirs = self._facts(), other._facts()
         return mine.keys() == theirs.keys() and all(
             np.array_equal(fact, theirs[key]) for key, fact in mine.items()

@@ -68,7 +68,7 @@ class Scaling:
         return len(self.state_scale), len(self.regressor_scale)
 
     def states(self, states: Array) -> Array:
-        """Return states in this frame."""
+        """Return `(states - operating_state) / state_scale`."""
         scaled = states - self.problem.operating_state
         scaled /= self.state_scale
         return scaled
@@ -82,7 +82,11 @@ class Scaling:
         return regressors
 
     def data(self, transitions: Transitions) -> tuple[Array, Array]:
-        """Return the regressors and the states that followed them."""
+        """Return the scaled regressors of some `transitions`, and the states that followed them.
+
+        Raises:
+            InputError: The steps have another size than the problem, or are absurdly far away.
+        """
         require_fit(self.problem, transitions)
         regressors = self.regressors(transitions.states, transitions.inputs)
         targets = self.states(transitions.next_states)
@@ -142,7 +146,11 @@ def largest_size(*tables: Array) -> float:
 
 
 def require_fit(problem: Problem, transitions: Transitions) -> None:
-    """Refuse data of another size than the problem's."""
+    """Refuse data of another size than the problem's.
+
+    Raises:
+        InputError: The numbers of states or of inputs differ.
+    """
     found = transitions.states.shape[1], transitions.inputs.shape[1]
     if found != (len(problem.states), len(problem.inputs)):
         raise InputError(

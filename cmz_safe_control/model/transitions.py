@@ -20,20 +20,28 @@ def repeated(text: str, count: int) -> NDArray[np.object_]:
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """Steps `(x, u, x+)` in the user's units, one in each row (the paper's X⁰, U⁰, X¹, transposed).
+    """Logged steps `(x, u, x+)` in the problem's units, one in each row.
 
-    `inputs` holds what acted on the plant during the step, so any input delay is already undone.
-    `sources` and `rows` say where each step ends, such as "log.csv row" and 12, for messages.
-    `notes` holds what a reader did that the user should know, such as resampling.
-    `ticks` counts samples, so that a gap shows even where the machine stood still; by default
-    `rows` does. `errors` bounds how far reading may have moved each entry of `[x, u, x+]`.
-    `logs` and `times` give the log's name and the seconds from its start to the step's end, which
-    is what `log.skip` counts; steps that came from no log have none, or "" and NaN.
-    `frames` lists the frame ids of the messages behind the first state, if they came from bags.
-    `left_out` keeps the steps that `usable_steps` removed.
-    `jitter`, for the contractive kind, is the part of `errors` that a running loop has too: uneven
-    samples and late commands. `last_sent` is the command in force at each step's end, where
-    `inputs` are means over the step.
+    Make them with `load_log`, `from_run` or `from_steps`. They can be sliced like a list.
+
+    Attributes:
+        states: x, which is the paper's X⁰ transposed.
+        inputs: The u that acted during each step (U⁰), so any input delay is already undone.
+        next_states: x+ (X¹).
+        sources: Where each step ends, such as "log.csv row", for messages.
+        rows: The number that goes with each source.
+        notes: What a reader did that the user should know, such as resampling.
+        ticks: A count of samples, so that a gap shows even where the machine stood still. By
+            default `rows` serves.
+        errors: Bounds on how far reading may have moved each entry of `[x, u, x+]`.
+        logs: The name of each step's log, or an empty string.
+        times: The seconds from that log's start to the step's end, as `log.skip` counts them, or
+            NaN.
+        frames: The frame ids of the messages behind the first state, if they came from bags.
+        left_out: The steps that `usable_steps` removed.
+        jitter: For a contractive set, the part of `errors` that a running loop has too: uneven
+            samples and late commands.
+        last_sent: The command in force at each step's end, where `inputs` are means over the step.
     """
 
     states: Array
@@ -60,7 +68,18 @@ class Transitions:
         source: str = "sample",
         rows: ArrayLike | None = None,
     ) -> "Transitions":
-        """Return separate steps, which need not follow one another."""
+        """Return separate steps, which need not follow one another.
+
+        Args:
+            states: x, one step in each row.
+            inputs: The u that acted in each step.
+            next_states: x one sample later.
+            source: What messages call a step.
+            rows: The number by which messages name each step.
+
+        Raises:
+            InputError: The arrays are not finite, or their sizes differ.
+        """
         before = checked_array(states, "states", (None, None))
         count = len(before)
         return cls(
@@ -85,9 +104,17 @@ class Transitions:
         source: str = "sample",
         rows: ArrayLike | None = None,
     ) -> "Transitions":
-        """Return the steps of one unbroken run, whose command k acts from sample k + delay.
+        """Return the steps of one unbroken run.
 
-        The command of the last sample is never used and may be left out. `rows` numbers the states.
+        Args:
+            states: One sample in each row.
+            commands: What was sent in each sample. The last is never used, and may be left out.
+            input_delay: The whole samples from sending a command until it acts.
+            source: What messages call a sample.
+            rows: The number by which messages name each sample.
+
+        Raises:
+            InputError: The arrays are not finite, or their sizes do not fit.
         """
         visited = checked_array(states, "states", (None, None))
         sent = checked_array(commands, "commands", (None, None))
@@ -184,5 +211,5 @@ class Transitions:
         return linked
 
     def origin(self, index: int) -> str:
-        """Return where a step came from, such as "log.csv row 12"."""
+        """Return where the step at `index` came from, such as "log.csv row 12"."""
         return f"{self.sources[index]} {self.rows[index]}"

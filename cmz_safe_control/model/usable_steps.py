@@ -27,9 +27,17 @@ def usable_steps(
 ) -> Transitions:
     """Return the steps that a model may rest on, with notes that count the others.
 
-    A command past the input limits was probably clipped, so what acted is not known. `clipped`
-    marks more such steps. Steps that start outside the state limits stay, unless the problem has
-    `inside_limits_only`. Doing this twice changes nothing.
+    A command past the input limits was probably clipped, so what acted is not known. Steps that
+    start outside the state limits stay, unless the problem has `inside_limits_only`. Doing this
+    twice changes nothing.
+
+    Args:
+        problem: It gives the limits.
+        transitions: Steps in the problem's units.
+        clipped: A mask of further steps whose commands were clipped.
+
+    Raises:
+        InputError: The steps have another size than the problem.
     """
     require_fit(problem, transitions)
     past = is_past(problem.input_limits, transitions.inputs)
@@ -107,7 +115,11 @@ def _count(which: Mask, transitions: Transitions) -> str:
 
 
 def steps_or_none(problem: Problem, transitions: Transitions | None) -> Transitions:
-    """Return a caller's steps. With none, the problem must be one that its prior can certify."""
+    """Return a caller's steps. With none, the problem must be one that its prior can certify.
+
+    Raises:
+        InputError: `transitions` is of another type, or is None where the problem needs a log.
+    """
     if isinstance(transitions, Transitions):
         return transitions
     if transitions is not None:

@@ -52,7 +52,7 @@ class ReadingErrors:
         return cls(of_regressors, errors[:, -n:] / scales[-n:])
 
     def widening(self, largest: Array) -> Array:
-        """Return how far each step's next state may be off, if `|θ| ≤ largest`."""
+        """Return `|e| + largest·|d|`: how far each scaled target may be off, if `|θ| ≤ largest`."""
         return self.targets + self.regressors @ largest.T
 
 
@@ -73,7 +73,11 @@ class LeastSquares:
     def of(
         cls, scaling: Scaling, regressors: Array, errors: ReadingErrors | None
     ) -> "LeastSquares":
-        """Fit all steps or, where that bounds nothing, those that were read best."""
+        """Fit all steps or, where that bounds nothing, those that were read best.
+
+        Raises:
+            NoCertificateError: The errors of reading are too large for any fit to bound θ.
+        """
         count, size = regressors.shape
         if errors is None:
             return cls(np.arange(count), _left_inverse(regressors), np.zeros((size, size)), None)

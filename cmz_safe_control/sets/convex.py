@@ -41,9 +41,17 @@ class ConvexSet(ABC):
         )
 
     def plot(self, axes: Any, dimensions: tuple[int, int] = (0, 1), **style: Any) -> Any:
-        """Draw the set's shadow on two of its coordinates, and return matplotlib's patch.
+        """Draw the set's projection on two coordinates, and return matplotlib's patch.
 
-        `style` goes to `axes.fill`. The outline is exact, but for sides under a millionth of it.
+        The outline is exact, but for sides under a millionth of it.
+
+        Args:
+            axes: The matplotlib axes to draw on.
+            dimensions: The two coordinates, counted from 0.
+            style: Arguments for `axes.fill`.
+
+        Raises:
+            InputError: A coordinate does not exist, or the set is empty or unbounded.
         """
         if len(set(dimensions)) != 2 or not set(dimensions) <= set(range(self.dimension)):
             raise InputError(f"dimensions must be two of 0 to {self.dimension - 1}")

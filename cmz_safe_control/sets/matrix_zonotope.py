@@ -15,6 +15,16 @@ class ConstrainedMatrixZonotope:
 
     The paper's matrix-shaped constraints are flattened, which makes its zero padding needless.
     `vectorised` is the same set with each matrix read row by row. Every operation is exact.
+
+    Args:
+        generators: s matrices, each of the centre's shape.
+        center: A matrix.
+        constraint_matrix: A dense or sparse matrix with s columns, or None for no constraints.
+        constraint_vector: One value for each row of that matrix.
+
+    Raises:
+        InputError: An array is not finite, or the sizes do not fit. Every method raises it
+            likewise.
     """
 
     def __init__(
@@ -37,7 +47,7 @@ class ConstrainedMatrixZonotope:
 
     @staticmethod
     def from_interval(center: ArrayLike, radius: ArrayLike) -> "MatrixZonotope":
-        """Return the matrices whose entries lie within `radius` (a number or a matrix)."""
+        """Return `{X : |X - center| ≤ radius}`, where `radius` is a number or a matrix."""
         middle = checked_array(center, "center", (None, None))
         given = radius if np.ndim(radius) else np.full(middle.shape, radius)
         reach = checked_array(given, "radius", middle.shape).ravel()
@@ -49,7 +59,7 @@ class ConstrainedMatrixZonotope:
     def from_vectorised(
         vectors: ConstrainedZonotope, shape: tuple[int, ...]
     ) -> "ConstrainedMatrixZonotope":
-        """Return the matrices whose rows, laid end to end, are the points of `vectors`."""
+        """Return the matrices of a `shape` whose rows, end to end, are the points of `vectors`."""
         return ConstrainedMatrixZonotope(
             vectors.generators.T.reshape(-1, *shape),
             vectors.center.reshape(shape),
@@ -94,17 +104,17 @@ class ConstrainedMatrixZonotope:
         return self._with(-self.generators, minuend - self.center)
 
     def minkowski_sum(self, other: "ConstrainedMatrixZonotope") -> "ConstrainedMatrixZonotope":
-        """Return `{X + Y}`."""
+        """Return `{X + Y : X in this set, Y in other}`."""
         return self.from_vectorised(self.vectorised.minkowski_sum(self._alike(other)), self.shape)
 
     def intersect(self, other: "ConstrainedMatrixZonotope") -> "ConstrainedMatrixZonotope":
-        """Return the matrices in both sets (Lemma 1)."""
+        """Return `{X : X in this set and in other}` (Lemma 1)."""
         return self.from_vectorised(self.vectorised.intersect(self._alike(other)), self.shape)
 
     def intersect_inequalities(
         self, right: ArrayLike, bound: ArrayLike
     ) -> "ConstrainedMatrixZonotope":
-        """Return the matrices with `X·right ≤ bound`, entry by entry (Lemma 4, mended).
+        """Return the matrices with `X·right ≤ bound`, entry by entry (Lemma 4, corrected).
 
         The paper shares one slack among all entries, which cuts away matrices that do satisfy the
         inequality. Here each entry that may cut has its own.
@@ -116,7 +126,13 @@ class ConstrainedMatrixZonotope:
         return self.from_vectorised(cut, self.shape)
 
     def plot(self, axes: Any, entries: Any = ((0, 0), (0, 1)), **style: Any) -> Any:
-        """Draw the set's shadow on two entries, each given as (row, column). Return the patch."""
+        """Draw the set's projection on two entries, and return matplotlib's patch.
+
+        Args:
+            axes: The matplotlib axes to draw on.
+            entries: Two pairs of a row and a column.
+            style: Arguments for `axes.fill`.
+        """
         try:
             first, second = np.ravel_multi_index(np.transpose(entries), self.shape).tolist()
         except (TypeError, ValueError):
@@ -138,7 +154,15 @@ class ConstrainedMatrixZonotope:
 
 
 class MatrixZonotope(ConstrainedMatrixZonotope):
-    """The set `{center + Σ ζᵢ generators[i] : ‖ζ‖∞ ≤ 1}`."""
+    """The set `{center + Σ ζᵢ generators[i] : ‖ζ‖∞ ≤ 1}`.
+
+    Args:
+        generators: Matrices, each of the centre's shape.
+        center: A matrix.
+
+    Raises:
+        InputError: An array is not finite, or the sizes do not fit.
+    """
 
     def __init__(self, generators: ArrayLike, center: ArrayLike) -> None:
         super().__init__(generators, center)

@@ -17,7 +17,16 @@ _FLAT = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Polytope(ConvexSet):
-    """The set `{x : H x ≤ h}`. It may be empty, flat or unbounded."""
+    """The set `{x : H x ≤ h}`. It may be empty, flat or unbounded.
+
+    Args:
+        H: One normal in each row.
+        h: One bound for each row.
+
+    Raises:
+        InputError: An array is not finite, or the sizes do not fit. Every method raises it
+            likewise.
+    """
 
     H: Array
     h: Array
@@ -70,7 +79,11 @@ class Polytope(ConvexSet):
         return centre + half * program.maximise(np.eye(self.dimension + 1)[-1]).point[:-1]
 
     def nearest(self, point: ArrayLike) -> Array:
-        """Return the point of the set at the least Euclidean distance."""
+        """Return the member of the set at the least Euclidean distance from `point`.
+
+        Raises:
+            SolverError: None was found, as for an empty set.
+        """
         target = self._vector(point, "point")
         if self._is_box and not self.is_empty():
             return np.clip(target, *self._box)
@@ -82,7 +95,11 @@ class Polytope(ConvexSet):
         return found
 
     def vertices(self) -> Array:
-        """Return the vertices, one in each row, moved outwards by the rounding error."""
+        """Return the vertices, one in each row, moved outwards by the rounding error.
+
+        Raises:
+            InputError: The set is unbounded.
+        """
         if self.is_empty():
             return np.zeros((0, self.dimension))
         lower, upper = self._box
@@ -98,7 +115,7 @@ class Polytope(ConvexSet):
         return Polytope.from_points(self.vertices() @ mapping.T)
 
     def intersect(self, other: "Polytope") -> "Polytope":
-        """Return the points in both sets."""
+        """Return `{x : x in this set and in other}`, for an `other` polytope."""
         self._require_same_dimension(other)
         if not isinstance(other, Polytope):
             raise InputError(
@@ -107,7 +124,7 @@ class Polytope(ConvexSet):
         return Polytope(np.vstack([self.H, other.H]), np.r_[self.h, other.h])
 
     def minkowski_sum(self, other: "Polytope") -> "Polytope":
-        """Return `{x + y}` for two bounded sets (exact)."""
+        """Return `{x + y : x in this set, y in other}`, for two bounded polytopes (exact)."""
         self._require_same_dimension(other)
         if not isinstance(other, Polytope):
             raise InputError("to add a polytope and a zonotope, call the zonotope's minkowski_sum")

@@ -30,10 +30,14 @@ class SlabSolver:
         self._program: LinearProgram | None = None
 
     def maximise(self, costs: Array, enough: Array | float = -np.inf) -> tuple[Array, Array]:
-        """Return a proved upper bound and a maximiser for each row of `costs`.
+        """Return a proved upper bound of `cost·x` over the set, and a maximiser, for each cost.
 
-        A bound that is at most `enough` need not be tight, nor its point in the set.
-        Raises `ContradictionError` if the set is empty.
+        Args:
+            costs: One cost in each row.
+            enough: A bound that is at most this need not be tight, nor its point in the set.
+
+        Raises:
+            ContradictionError: The set is empty.
         """
         sizes = np.abs(costs).max(axis=1)
         divisors = np.where(sizes > 0, sizes, 1.0)
@@ -66,6 +70,11 @@ class SlabSolver:
 
         `cost·x = Σ μₖ rowₖ·x + residual·x`. The slabs bound the sum and the box bounds the rest,
         and an allowance covers the rounding of this very arithmetic.
+
+        Args:
+            costs: One cost in each row.
+            slabs: For each cost, the indices of some slabs.
+            multipliers: The μ of each of those slabs.
         """
         size = self._size
         residuals = costs - (multipliers[:, None, :] @ self.rows[slabs])[:, 0]

@@ -41,7 +41,11 @@ def most_facets(dimension: int) -> int:
 
 
 def enclosing_vertices(rows: Array) -> Array:
-    """Return points whose hull contains the bounded set `{rows·x ≤ 1}` (outer, by rounding)."""
+    """Return points whose hull contains the bounded set `{rows·x ≤ 1}` (outer, by rounding).
+
+    Raises:
+        SolverError: The list could not be proved complete, as for an unbounded or very thin set.
+    """
     if rows.shape[1] == 1:
         return _interval_ends(rows)
     for options in _QHULL_OPTIONS:
@@ -75,6 +79,10 @@ def wraps_origin(rows: Array, groups: Indices) -> bool:
 
     Where each ridge belongs to an even number of groups, the parity of the number of cones around
     a direction is the same for almost all directions. One odd count then proves the cover.
+
+    Args:
+        rows: The facets' normals.
+        groups: For each proposed vertex, the indices of the n rows that meet there.
     """
     dimension = rows.shape[1]
     ordered = np.sort(groups, axis=1).astype(np.uint16)

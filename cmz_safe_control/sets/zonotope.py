@@ -24,6 +24,16 @@ class ConstrainedZonotope(ConvexSet):
     """The set `{center + generators·ζ : ‖ζ‖∞ ≤ 1, constraint_matrix·ζ = constraint_vector}`.
 
     The constraint matrix is kept sparse. Every operation is exact unless it says otherwise.
+
+    Args:
+        generators: An n by s matrix, with one generator in each column.
+        center: A vector of length n.
+        constraint_matrix: A dense or sparse matrix with s columns, or None for no constraints.
+        constraint_vector: One value for each row of that matrix.
+
+    Raises:
+        InputError: An array is not finite, or the sizes do not fit. Every method raises it
+            likewise.
     """
 
     generators: Array
@@ -92,7 +102,7 @@ class ConstrainedZonotope(ConvexSet):
         )
 
     def minkowski_sum(self, other: ConvexSet) -> "ConstrainedZonotope":
-        """Return `{x + y}`."""
+        """Return `{x + y : x in this set, y in other}`, for a zonotope or a bounded polytope."""
         other = self._alike(other)
         return ConstrainedZonotope(
             np.hstack([self.generators, other.generators]),
@@ -102,7 +112,7 @@ class ConstrainedZonotope(ConvexSet):
         )
 
     def intersect(self, other: ConvexSet) -> "ConstrainedZonotope":
-        """Return the points in both sets."""
+        """Return `{x : x in this set and in other}`, for a zonotope or a polytope."""
         if isinstance(other, Polytope) and other.dimension == self.dimension:
             return self.intersect_halfspaces(other.H, other.h)
         other = self._alike(other)
@@ -158,7 +168,15 @@ class ConstrainedZonotope(ConvexSet):
 
 
 class Zonotope(ConstrainedZonotope):
-    """The set `{center + generators·ζ : ‖ζ‖∞ ≤ 1}`. It may be flat, or a single point."""
+    """The set `{center + generators·ζ : ‖ζ‖∞ ≤ 1}`. It may be flat, or a single point.
+
+    Args:
+        generators: An n by s matrix, with one generator in each column.
+        center: A vector of length n.
+
+    Raises:
+        InputError: An array is not finite, or the sizes do not fit.
+    """
 
     def __init__(self, generators: ArrayLike, center: ArrayLike) -> None:
         super().__init__(generators, center)  # type: ignore[arg-type]

@@ -32,9 +32,16 @@ class CheckedCertificate:
         on_contradiction: str = "",
         **choices: bool,
     ) -> "CheckedCertificate":
-        """Raise InvalidCertificateError unless it holds for this problem. This is slow.
+        """Check a certificate and build its guard. This is slow.
 
-        `choices` are `Guard`'s.
+        Args:
+            certificate: What the learner or a file offers.
+            problem: The controller's own problem.
+            on_contradiction: As for `Guard`.
+            choices: `Guard`'s other arguments.
+
+        Raises:
+            InvalidCertificateError: The certificate does not hold for this problem.
         """
         check_certificate(certificate, problem)
         return cls(certificate, Guard(certificate, on_contradiction, **choices))

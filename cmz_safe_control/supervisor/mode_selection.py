@@ -31,7 +31,14 @@ class ModeSelector:
         self._retreating = False  # from an error past its bound until the next certified answer
 
     def choose(self, state: Array, sample: int, lateness: str, now: int) -> Decision:
-        """Return the decision for the state that was accepted as number `sample`."""
+        """Return the command for one sample, with its mode and the cause of that.
+
+        Args:
+            state: The accepted state, in the problem's units.
+            sample: Its number.
+            lateness: Why this sample is off time, or an empty string.
+            now: The node's clock, in nanoseconds.
+        """
         held = self._store.in_use
         if held is None and (self._store.halted or not self._settings.excites):
             mode = Mode.FALLBACK if self._store.withdrawal else Mode.WAITING

@@ -50,7 +50,14 @@ class SensorFeed:
         self._docking = speed, until
 
     def feed(self, guard: Guard, state: Sequence[float], stamp: int, frame: str) -> str:
-        """Update a guard before it sees a state. Return why the robot must stop, if it must."""
+        """Update a guard before it sees a state. Return why the robot must stop, if it must.
+
+        Args:
+            guard: The guard in use.
+            state: The state, which starts with x and y (m) and yaw (rad).
+            stamp: When it was measured.
+            frame: The odometry's frame.
+        """
         speed, until = self._docking
         if speed:
             guard.dock(speed if stamp < until else 0.0)

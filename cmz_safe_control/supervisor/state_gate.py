@@ -59,7 +59,14 @@ class StateGate:
         return went_back
 
     def admit(self, state: Array, stamp: int, now: int, frame: str | None) -> Arrival | str:
-        """Accept a state, or return why it is refused."""
+        """Accept a state, or return why it is refused.
+
+        Args:
+            state: The values, in the problem's units.
+            stamp: When they were measured.
+            now: The node's clock.
+            frame: The frame of their message, or None if they came in none.
+        """
         if state.shape != (self._size,):
             return f"the state has {state.size} values, but the problem has {self._size} states"
         if self.frame and frame is not None and not frame.lstrip("/"):

@@ -125,7 +125,11 @@ class Supervisor:
         return self._fall_back(now, Mode.FALLBACK, cause)
 
     def rearm(self) -> None:
-        """Take the withdrawn certificate back, and rest until commanded; or raise InputError."""
+        """Take the withdrawn certificate back, and rest until commanded.
+
+        Raises:
+            InputError: There is no withdrawn certificate to take back.
+        """
         if not self.store.withdrawal:
             raise InputError("no certificate is withdrawn, so nothing has changed")
         if self.store.withdrawn is None:
@@ -156,7 +160,11 @@ class Supervisor:
     ) -> Decision | None:
         """Return the answer to a state, or None if the state must not be acted on.
 
-        `frame` is that of its message, and None if it came in none.
+        Args:
+            values: The state, in the problem's order and units.
+            stamp: When it was measured, in nanoseconds.
+            now: The node's clock, in nanoseconds.
+            frame: The frame of its message, or None if it came in none.
         """
         if not self.active:
             return None

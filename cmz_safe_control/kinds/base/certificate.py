@@ -53,11 +53,15 @@ class AnyCertificate(ABC):
 
     @abstractmethod
     def check(self, transitions: Transitions | None = None) -> None:
-        """Raise `InvalidCertificateError` unless it holds, and follows from any steps given."""
+        """Confirm the guarantee, and that it follows from any `transitions`.
+
+        Raises:
+            InvalidCertificateError: It could not be confirmed.
+        """
 
     @abstractmethod
     def contains(self, state: ArrayLike) -> bool:
-        """Say whether the guarantee covers this state."""
+        """Say whether the guarantee covers a `state`, in the problem's units."""
 
     @abstractmethod
     def describe(self, logs_checked: bool = True) -> list[str]:
@@ -68,7 +72,7 @@ class AnyCertificate(ABC):
 
     @abstractmethod
     def outline(self, axes: tuple[int, ...]) -> list[Array]:
-        """Return closed curves that picture the certified region on one or two states."""
+        """Return closed curves around the certified region, on the one or two states in `axes`."""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -104,10 +108,17 @@ def check_certificate(
     problem: Problem | None = None,
     transitions: Transitions | None = None,
 ) -> None:
-    """Return if the certificate's guarantee holds; raise `InvalidCertificateError` if it may not.
+    """Confirm a certificate's guarantee, without trusting any solver.
 
-    Alone, this takes the certificate's models as given. With `problem`, the certificate must be
-    for that problem. With `transitions`, its models must follow from them.
+    Args:
+        certificate: A certificate of any kind. Its models are taken as given, unless there are
+            steps.
+        problem: If given, the certificate must be for this problem.
+        transitions: If given, its models and error bounds must follow from these steps.
+
+    Raises:
+        InvalidCertificateError: The guarantee could not be confirmed. The message names the
+            condition.
     """
     if problem is not None and not problem.same_machine(certificate.problem):
         raise InvalidCertificateError(

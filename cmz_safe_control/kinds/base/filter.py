@@ -10,10 +10,14 @@ from ...errors import InputError
 
 
 class Answer(NamedTuple):
-    """The command to send, which is always inside the input limits.
+    """What a guard decides in one sample.
 
-    `limit` names the reason for an intervention, and `cause` the reason that the command is not
-    certified. Each is otherwise empty.
+    Attributes:
+        command: What to send, in the problem's units. It is always inside the input limits.
+        certified: Whether the guarantee covers this step.
+        intervened: Whether the nominal command was replaced.
+        limit: The limit that caused an intervention, or an empty string.
+        cause: Why the step is not certified, or an empty string.
     """
 
     command: Array

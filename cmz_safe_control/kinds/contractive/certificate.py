@@ -28,12 +28,25 @@ from .volume import volume
 
 @dataclass(frozen=True, eq=False)
 class Certificate(AnyCertificate):
-    """A guarantee in the user's units, which `check_certificate` confirms or rejects.
+    """A gain and a contractive polytope, which `check_certificate` confirms or rejects.
 
-    With `d = x - operating_state` and `u = operating_input + gain·d`: for every model in
-    `model_set` and every disturbance, `H d ≤ h` implies `H d+ ≤ contraction·h`, with x and u inside
-    their limits. Here x is the measured state, followed under an input delay by the commands in
-    flight, oldest first. `limits` names the limit behind each facet.
+    With `d = x - operating_state` and `u = operating_input + gain·d`, for every model in
+    `model_set` and every disturbance:
+
+        H d ≤ h   implies   H d+ ≤ contraction·h,   with x and u inside their limits.
+
+    Here x is the measured state, followed under an input delay by the commands in flight, oldest
+    first. All values are in the problem's units.
+
+    Attributes:
+        method: "exact" or "direct".
+        gain: K, with a row for each input.
+        contraction: λ, which is below 1.
+        invariant_set: H and h.
+        limits: The name of the limit behind each row of H.
+        operating_input: The input that holds the machine at its operating state.
+        model_set: Θ, the models that fit the prior and the data.
+        samples: How many steps it was learned from.
     """
 
     kind: ClassVar[str] = "contractive"
@@ -48,7 +61,10 @@ class Certificate(AnyCertificate):
 
     @classmethod
     def from_design(cls, design: Design, method: str, samples: int) -> "Certificate":
-        """Return a design in the user's units, with its contraction rounded up."""
+        """Return a scaled `design` in the user's units, with its contraction rounded up.
+
+        `method` and `samples` record how it was learned.
+        """
         loop, rows = design.loop, design.shape.rows
         invariant_set = Polytope(rows / loop.scale, np.ones(len(rows)))
         if not loop.problem.input_delay and np.array_equal(rows, loop.state_rows):
@@ -120,7 +136,11 @@ class Certificate(AnyCertificate):
         return f"with contraction {self.contraction:.4f}, on {share}"
 
     def deviation(self, state: ArrayLike) -> Array:
-        """Return d. `InputError` is for a state that is not finite or of the wrong size."""
+        """Return `d = state - operating_state`.
+
+        Raises:
+            InputError: The state is not finite, or has the wrong size.
+        """
         size = len(self.operating_state)
         if self.problem.input_delay and np.size(state) != size:
             raise InputError(
@@ -130,7 +150,11 @@ class Certificate(AnyCertificate):
         return checked_array(state, "the state", (size,)) - self.operating_state
 
     def command(self, state: ArrayLike) -> Array:
-        """Return the gain's command, which is certified only where `contains(state)`."""
+        """Return `operating_input + gain·d`, which is certified only where `contains(state)`.
+
+        Raises:
+            InputError: The state is not finite, or has the wrong size.
+        """
         return self.operating_input + self.gain @ self.deviation(state)
 
     def contains(self, state: ArrayLike) -> bool:

@@ -30,7 +30,13 @@ _THINNEST = 1e-12  # of the limits; that allowance says nothing about a thinner 
 
 
 def check_guarantee(certificate: "Certificate") -> None:
-    """Confirm the guarantee, taking the model set as given."""
+    """Confirm that λ(K) is at most the stated contraction, and that every limit holds.
+
+    The certificate's model set is taken as given.
+
+    Raises:
+        InvalidCertificateError: A condition fails, or a solver could not help to confirm it.
+    """
     check_form(certificate)
     with _failing_if_unsolved(), np.errstate(all="ignore"):
         design = certificate.design()
@@ -47,6 +53,10 @@ def check_against_logs(certificate: "Certificate", transitions: Transitions) -> 
     Usually the model set holds all of those, and the result is 0. One that was learned with the
     logs' numbers taken as exact may miss some. The result then bounds what they add to a facet's
     next value, and the contraction must leave room for it.
+
+    Raises:
+        InvalidCertificateError: Some model that explains the steps may take the state out of the
+            set.
     """
     model_set = certificate.model_set
     with _failing_if_unsolved():
@@ -62,7 +72,11 @@ def check_against_logs(certificate: "Certificate", transitions: Transitions) -> 
 
 
 def check_form(certificate: "Certificate") -> None:
-    """Confirm all that the proof and the filter take for granted about a certificate's parts."""
+    """Confirm all that the proof and the filter take for granted about a certificate's parts.
+
+    Raises:
+        InvalidCertificateError: A part is not finite, has the wrong size or is out of range.
+    """
     problem, region = certificate.problem, certificate.invariant_set
     inputs, size = len(problem.inputs), problem.layout().size
     if not 0 <= certificate.contraction <= LARGEST_CONTRACTION:
@@ -83,7 +97,15 @@ def check_form(certificate: "Certificate") -> None:
 
 
 def check_limits(certificate: "Certificate", design: Design) -> None:
-    """Confirm that the state and the gain's command stay inside their limits on the whole set."""
+    """Confirm that the state and the gain's command stay inside their limits on the whole set.
+
+    Args:
+        certificate: It gives the set in the user's units.
+        design: The same certificate in scaled coordinates.
+
+    Raises:
+        InvalidCertificateError: A vertex, or the gain's command there, crosses a limit.
+    """
     loop, vertices = design.loop, design.shape.vertices
     limits, stated = loop.measured_limits, certificate.invariant_set
     # The vertices err outwards, so a set that is the limits themselves is compared as written.

@@ -113,7 +113,7 @@ def solve_direct(
 def disturbance_spread(
     model_set: ModelSet, rows: Array, regressors: Array, targets: Array, constrained: bool
 ) -> Array:
-    """Return the mended `lⱼ / Mₓ`: the sum over the steps of the largest `|rowⱼ·(wₜ - c)|` (outer).
+    """Return the corrected `lⱼ / Mₓ`: the sum over steps of the largest `|rowⱼ·(wₜ - c)|` (outer).
 
     The paper takes the largest step alone, which its proof does not allow. As `wₜ` is
     `xₜ₊₁ - θ zₜ`, its range under Theorem 1's constraints is two support values of Θ.

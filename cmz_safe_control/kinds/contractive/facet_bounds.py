@@ -69,7 +69,7 @@ class FacetBounds:
         return own, self._room_at_rest - np.minimum(by_entries, by_certificate), nearest
 
     def used(self, change: Array) -> Array:
-        """Return the most that a change of the command adds at each facet."""
+        """Return `effect·change + doubt·|change|`: the most that a change adds at each facet."""
         return self.effect.dot(change) + self.doubt.dot(np.abs(change))
 
 

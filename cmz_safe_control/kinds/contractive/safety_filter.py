@@ -32,10 +32,18 @@ class Filtered(NamedTuple):
 
 
 class SafetyFilter:
-    """Passes a command that is certified safe unchanged, and replaces any other by the nearest.
+    """Passes a safe command unchanged, and replaces any other by the nearest safe one.
 
-    With several inputs, distance counts each in half-widths of its limits, if it has any. The
-    filter trusts its certificate: check one from elsewhere with `check_certificate` first.
+    A command is safe if it keeps the next state in the invariant set, for every model and
+    disturbance. With several inputs, distance counts each in half-widths of its limits. The filter
+    remembers nothing, and does not monitor the model.
+
+    Args:
+        certificate: A contractive certificate, which is trusted. Check one from elsewhere with
+            `check_certificate` first.
+
+    Raises:
+        InputError: The certificate is of another kind. `Guard` takes every kind.
     """
 
     def __init__(self, certificate: Certificate) -> None:
@@ -54,10 +62,17 @@ class SafetyFilter:
             self._up, self._down = self._direction(1.0), self._direction(-1.0)
 
     def __call__(self, state: ArrayLike, command: ArrayLike) -> Filtered:
-        """Filter a command. One that is not finite gives way to the gain's.
+        """Filter one command.
 
-        Outside the invariant set nothing is certified: the answer is then the gain's command,
-        brought inside the input limits. A bad state or a wrong size raises `InputError`.
+        Outside the invariant set, the answer is the gain's command, brought inside the input
+        limits, and is not certified.
+
+        Args:
+            state: The measured state, followed by any commands in flight, in the problem's units.
+            command: The nominal command. One that is not finite gives way to the gain's.
+
+        Raises:
+            InputError: The state is not finite, or an argument has the wrong size.
         """
         try:
             measured = np.asarray(state, dtype=float)
@@ -78,7 +93,12 @@ class SafetyFilter:
         return self._projected(wanted, own, left)
 
     def explore(self, state: ArrayLike, dither: ArrayLike) -> Filtered:
-        """Filter the gain's command plus a dither, so that the data keep informing."""
+        """Filter the gain's command plus a dither, so that the data stay informative.
+
+        Args:
+            state: As for a call of the filter.
+            dither: What to add to each input, in its own unit.
+        """
         return self(state, self.certificate.command(state) + np.asarray(dither, dtype=float))
 
     def _direction(self, sign: float) -> tuple[float, Array, float, str]:

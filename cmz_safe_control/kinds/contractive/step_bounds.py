@@ -57,7 +57,15 @@ class StepBounds:
 def bound_each_facet(
     loop: Loop, rows: Array, vertices: Array, gain: Array, search: Callable[[StepBounds], None]
 ) -> Array:
-    """Return an upper bound of each facet's next value over the hull of the vertices."""
+    """Return an upper bound of each facet's next value over the hull of the vertices.
+
+    Args:
+        loop: The plant, with its model set.
+        rows: The polytope `{rows·s ≤ 1}`, in scaled coordinates.
+        vertices: Points whose hull contains that polytope.
+        gain: The scaled K.
+        search: It chooses which entries of each table to tighten.
+    """
     bounds = np.full(len(rows), -np.inf)
     block = _ENTRIES_AT_ONCE // len(rows)
     for first in range(0, len(vertices), block):

@@ -81,7 +81,14 @@ class Braking:
         return max(wanted, self.rates[direction], self.targets[direction])
 
     def reach(self, direction: int, command: float) -> float:
-        """Return the most travel in a direction after this command, with its share and its tail."""
+        """Return the most travel in metres or radians after a command and then zeros (outer).
+
+            widening·((1 + share)·predicted travel + tail)
+
+        Args:
+            direction: Forward, backward, left or right.
+            command: The part of the next command that goes that way, in the input's unit.
+        """
         predicted = self.predicted(direction, command)
         if self.tail is None:
             return predicted

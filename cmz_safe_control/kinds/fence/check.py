@@ -32,7 +32,15 @@ _REMEDY = "give the logs that it was learned from, or learn it again from these"
 
 
 def check_guarantee(certificate: FenceGuarantee, transitions: Transitions | None) -> None:
-    """Confirm all that the guard relies on and, given steps, that the numbers follow from them."""
+    """Confirm that the responses come to rest, and that the bounds leave the robot room.
+
+    Args:
+        certificate: What the fence states.
+        transitions: If given, every bound must follow from these steps.
+
+    Raises:
+        InvalidCertificateError: A condition fails.
+    """
     fence, axes = certificate.fence, certificate.axes
     _require(
         (fence.drive == HOLONOMIC) == (len(axes) == 2) == (1 <= certificate.all_together <= 3)

@@ -64,13 +64,17 @@ class Border:
         self.depth = nearest.distance if on_ground else -nearest.distance
 
     def room(self, heading: float, spread: float, gap: float, most: float) -> tuple[float, int]:
-        """Return the radius of the largest sector that keeps `gap`, and the edge that sets it.
-
-        The sector opens by `spread` to either side of `heading`. Its radius is at most `most`, and
-        the edge is then -1. A gap that is already lost is replaced by the present one.
+        """Return the radius of the largest sector that keeps a gap, and the edge that sets it.
 
         The points within the gap of an edge make a convex set. So its nearest point inside the
-        sector is its nearest point of all, or else lies on one of the sector's two sides: exact.
+        sector is its nearest point of all, or else lies on one of the sector's two sides (exact).
+
+        Args:
+            heading: The direction of the sector's middle, in radians.
+            spread: How far it opens to either side, in radians.
+            gap: The metres to keep from every edge. One that is already lost gives way to the
+                present one.
+            most: The largest radius of interest, in metres. The edge is -1 if it fits.
         """
         gap = min(gap, abs(self.depth) * _JUST_UNDER)
         if abs(self.depth) >= most + gap:

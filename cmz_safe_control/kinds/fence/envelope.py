@@ -62,9 +62,12 @@ class Drive:
     def envelope(
         self, command: Sequence[float], reserve: float = 0.0, radius: float = 1
     ) -> Envelope:
-        """Return the stop after a command, with all its errors.
+        """Return bounds on the stop after a command, with all its errors (outer).
 
-        Each commanded motion is lengthened, so that a point at `radius` goes `reserve` further.
+        Args:
+            command: The speeds and the turn, in the inputs' units.
+            reserve: The metres by which each commanded motion is lengthened.
+            radius: The metres from the pivot at which a turn gains that reserve.
         """
         predicted, left, right, _, steered = self._predicted(command, with_noise=True)
         main, bounds, travels = self._main, self._main.bounds, list(predicted)

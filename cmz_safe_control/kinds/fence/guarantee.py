@@ -122,7 +122,14 @@ class FenceGuarantee(AnyCertificate):
         return self.required_clearance() + self.reserve - self.fence.radius
 
     def stopping_distance(self, direction: int, rate: float | None = None) -> float:
-        """Return the worst travel after a last command at a steady speed; by default, the top."""
+        """Return the worst travel after a last command, in metres.
+
+            slack + (1 + share)·predicted travel + share·LEVER·predicted turn + tail
+
+        Args:
+            direction: Forward or backward.
+            rate: The steady speed before the stop, in m/s. The default is the top speed.
+        """
         slack, share = self.bounds.travel
         turn = max(map(self.stopping.full_travel, (LEFT, RIGHT)))
         travel = (1 + share) * self.stopping.full_travel(direction, rate)
@@ -136,10 +143,18 @@ class FenceGuarantee(AnyCertificate):
         two_sided: float = 0.0,
         spread: float = 0.0,
     ) -> float:
-        """Return how far a stop's sectors must be from the border, in metres: an outer bound.
+        """Return how far a stop's sectors must be from the border, in metres (outer).
 
-        The stop has this `travel` (m) and `turn` (rad), of which `two_sided` (m) is forward and
-        backward alike, on headings within `spread` (rad). `widening` multiplies each slack.
+        With `chord = 2 sin(spread)`, that is
+
+            rim + travel's error·max(1, chord) + drift + two_sided·chord.
+
+        Args:
+            widening: The factor on each slack.
+            travel: The stop's travel, in metres.
+            turn: Its turn, in radians.
+            two_sided: The metres of that travel that may go forward and backward alike.
+            spread: How far its heading may be from the middle one, in radians.
         """
         bounds, chord = self.bounds, 2 * math.sin(min(spread, math.pi / 2))
         swing = LEVER * turn / (1 + bounds.turn.share)  # errors go by the bare prediction

@@ -178,9 +178,12 @@ class Stopping:
         return max(self.delays) + 1 + max(map(samples_to_rest, self.models, self.top_rates))
 
     def full_travel(self, direction: int, rate: float | None = None, held: int = 0) -> float:
-        """Return the predicted travel from a last command at a steady rate; by default, the top.
+        """Return the predicted travel after a last command, in metres or radians, with no errors.
 
-        That command may be `held` for more samples than its own.
+        Args:
+            direction: Forward, backward, left or right.
+            rate: The steady rate before the stop, in m/s or rad/s. The default is the top rate.
+            held: For how many more samples than its own that command may be held.
         """
         if self.steers and direction >= LEFT:
             travels = (self.full_travel(one, held=held) for one in (FORWARD, BACKWARD))

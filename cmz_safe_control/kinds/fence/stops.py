@@ -49,10 +49,18 @@ class _Stop:
 def follow_stops(
     stopping: Stopping, bounds: Bounds, motion: Motion, margin: float
 ) -> tuple[Bounds, Tail]:
-    """Return the least tail, and bounds no smaller than these, that the whole stops keep to.
+    """Return bounds no smaller than the given ones, and the least tail, that whole stops keep to.
 
-    Late turning matters only to a robot that is still rolling. Raises `NoCertificateError` if the
-    log does not show the robot at rest.
+    Late turning matters only to a robot that is still rolling.
+
+    Args:
+        stopping: The fitted responses.
+        bounds: The errors over the prediction windows.
+        motion: The logged steps.
+        margin: The factor on the largest logged errors.
+
+    Raises:
+        NoCertificateError: The log does not show the robot at rest.
     """
     travel = _Channel(stopping, motion, 0)
     travel.require_rest()

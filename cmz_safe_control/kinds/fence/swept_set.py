@@ -48,7 +48,7 @@ class Body:
         self._last: tuple[tuple[float, ...], tuple[Array, Array]] = (), self._turned(0, 0, 0, 0)
 
     def support(self, envelope: Envelope) -> Array:
-        """Return how far each piece may reach in each direction, with the envelope's margin."""
+        """Return how many metres each piece may reach along each normal, within an `envelope`."""
         travels, left, right, margin, steered = envelope
         if (turn := (left, right, *steered)) != self._last[0]:
             self._last = turn, self._turned(*turn)

@@ -31,14 +31,20 @@ class RemainingTail:
         self._travelled[direction] = self._furthest[direction] = 0.0
 
     def follow(self, travel: float, turn: float) -> None:
-        """Take a step."""
+        """Take a step's signed `travel` in metres, and its `turn` in radians."""
         for direction, step in enumerate((travel, -travel, turn, -turn)):
             self._ages[direction] += 1
             self._travelled[direction] += step
             self._furthest[direction] = max(self._furthest[direction], self._travelled[direction])
 
     def added_to(self, direction: int, predicted: float, widening: float) -> float:
-        """Return the most travel under zeros, given what the responses predict (an outer bound)."""
+        """Return the most travel under zeros, given what the responses predict (an outer bound).
+
+        Args:
+            direction: Forward, backward, left or right.
+            predicted: The travel that the responses predict, in metres or radians.
+            widening: The factor on every bound after an overshoot, which is otherwise 1.
+        """
         age = self._ages[direction]
         if age > self._ends:
             return predicted

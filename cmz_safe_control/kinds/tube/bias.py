@@ -14,7 +14,13 @@ _SHARES = 0.9 ** np.arange(1, 18)  # of the bound; a log cannot show that less t
 
 
 def exceeds(errors: Array, bound: Array, bias: Array) -> Mask:
-    """Say for each step and state whether a run of errors that ends there adds up to too much."""
+    """Say for each step and state whether a run of errors that ends there adds up to too much.
+
+    Args:
+        errors: One step in each row, in order.
+        bound: ē, for each state.
+        bias: μ, for each state.
+    """
     sums = np.cumsum([errors - bias, -errors - bias], axis=1)
     least = np.minimum.accumulate(sums, axis=1).clip(max=0.0)
     return np.asarray((sums - least).max(axis=0) > BURST * (bound - bias))

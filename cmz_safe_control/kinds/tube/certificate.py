@@ -113,7 +113,14 @@ class TubeCertificate(TubeGuarantee):
         return self.model.resting_state(measurement)
 
     def contains(self, state: ArrayLike) -> bool:
-        """Say whether a safe plan exists, for a whole z or for a machine resting at a state."""
+        """Say whether a safe plan is found from a state.
+
+        Args:
+            state: A whole z, or the measured state of a machine at rest, in the problem's units.
+
+        Raises:
+            InputError: It is not finite, or has neither size.
+        """
         scaling, layout = self.model.scaling, self.model.layout
         if np.size(state) not in (layout.measured, layout.size):
             raise InputError(

@@ -31,7 +31,15 @@ _CHANGE_ROOM = 1.1
 
 
 def check_guarantee(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
-    """Raise `InvalidCertificateError` unless the guarantee holds and follows from any steps."""
+    """Confirm that ē follows from the evidence, and rebuild the constraints on a safe plan.
+
+    Args:
+        certificate: What the tube states.
+        transitions: If given, the evidence must follow from these steps.
+
+    Raises:
+        InvalidCertificateError: A condition fails.
+    """
     _check_form(certificate)
     try:
         with np.errstate(all="ignore"):

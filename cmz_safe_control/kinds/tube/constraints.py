@@ -160,7 +160,16 @@ class PlanConstraints:
 
 
 def plan_constraints(loop: Loop, horizon: int = capacity.MAX_HORIZON) -> PlanConstraints:
-    """Return the constraints. Raise `InvalidCertificateError` if the horizon admits none."""
+    """Return conditions (2) and (3) of the module's docstring, rounded inwards.
+
+    Args:
+        loop: The scaled model under its backup law.
+        horizon: The most that N may be, in samples.
+
+    Raises:
+        TooLongError: The backup law does not settle within the horizon.
+        InvalidCertificateError: Constraint tightening leaves no room.
+    """
     limits, box = loop.model.limits, loop.box
     seen = limits.rows @ loop.present  # C, one row for each quantity
     rounding, moved = loop.rounding, loop.step_rounding

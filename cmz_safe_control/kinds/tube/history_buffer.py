@@ -95,7 +95,14 @@ class HistoryBuffer:
         self._steps, self.speed_unknown, self.unsure = 0, self._speed_samples > 0, 0
 
     def see(self, state: Array) -> BoundViolation | None:
-        """Take the next measurement, and test the step that led to it, if its z was all seen."""
+        """Take the next measurement, and test the step that led to it, if its z was all seen.
+
+        Args:
+            state: The measurement, in the problem's units.
+
+        Returns:
+            How the step's error exceeded ē, or None if it did not or could not be tested.
+        """
         before, size = self._work, self._size
         before[size:] = (state - self._origin) / self._scale
         if not self.answered:

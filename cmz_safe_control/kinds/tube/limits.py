@@ -51,10 +51,14 @@ class Quantities:
 def quantities(
     scaling: Scaling, layout: StateLayout, changes: Array | None, gains: Array | None = None
 ) -> Quantities:
-    """Return a problem's limits, with the states' shrunk by the estimation error.
+    """Return a problem's limits, with the states' shrunk by the estimation error (inner).
 
-    `changes` bounds the scaled change in one sample of each state, and then of each input. `gains`
-    are those of a ramp.
+    Args:
+        scaling: The coordinates, and the problem with its limits.
+        layout: How samples make up z.
+        changes: Any bounds on the scaled change in one sample of each state, and then of each
+            input.
+        gains: Those of a ramp, if the driver has one.
     """
     problem, n, m = scaling.problem, layout.measured, layout.inputs
     assert problem.input_limits is not None

@@ -99,7 +99,13 @@ class RampState:
 
 
 def ramped(scaling: Scaling, steps: Transitions, ramp: Ramp) -> Transitions:
-    """Return the steps in which the ramp is known, with its value as their input."""
+    """Return the steps in which the ramp is known, with its value as their input.
+
+    Args:
+        scaling: The coordinates in which the ramp is stated.
+        steps: Steps in the problem's units, as the result is.
+        ramp: The driver's ramp.
+    """
     state, values, known = RampState(ramp), [], []
     commands = (steps.inputs - scaling.input_origin) / scaling.input_scale
     for command, follows in zip(commands.tolist(), steps.follows().tolist(), strict=True):

@@ -28,7 +28,13 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 class Screen:
-    """Says whether `|ξ| ≤ box` and `|matrix·ξ| ≤ 1`. It never says yes wrongly."""
+    """Says whether `|ξ| ≤ box` and `|matrix·ξ| ≤ 1`. It never says yes wrongly.
+
+    Args:
+        matrix: One constraint in each row.
+        box: The largest size of each entry of ξ.
+        layout: The far rows, their knots, and the axes.
+    """
 
     def __init__(self, matrix: Array, box: Array, layout: Layout) -> None:
         self._far_rows, self._far = layout.rows, matrix[layout.rows]

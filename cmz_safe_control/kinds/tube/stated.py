@@ -117,7 +117,11 @@ class Lifting:
         return steps[is_bounded], ends[is_bounded]
 
     def identify(self, transitions: Transitions) -> ModelSet:
-        """Return the models that explain every step within the stated bound."""
+        """Return the models that explain every step within the stated bound.
+
+        Raises:
+            NoCertificateError: The steps are too few or lack excitation, or no model explains them.
+        """
         if self.scaling.problem.prior is None:
             windows = Windows.of(self.scaling, transitions, self.history, self.columns)
             require_windows(windows, windows.unknowns)
@@ -143,6 +147,10 @@ def error_parts(model: TubeModel, box: ModelBox) -> tuple[Array, Array]:
 
     a is the noise, `w + e+ - A e` with the estimation error e. With a history, A e has a term for
     each earlier sample. S bounds `|θ - θ̂|`. Columns are to be taken at the true state.
+
+    Args:
+        model: It gives θ̂, the history and any terms.
+        box: Bounds on the scaled θ. The results are scaled too.
     """
     lifting, n, scaling = Lifting.of(model), model.layout.measured, model.scaling
     noise = total_noise(lifting.lifted, _disturbance(scaling), _error_spread(lifting.lifted, box))
@@ -155,10 +163,11 @@ def error_parts(model: TubeModel, box: ModelBox) -> tuple[Array, Array]:
 
 
 def proved_error(model: TubeModel, box: ModelBox) -> Array:
-    """Bound a linear model's error inside the limits, for every θ in the box (outer).
+    """Return `a + S·reach`, which bounds a linear model's scaled error inside the limits (outer).
 
-    Any columns count as large as they were in the log. That serves to design a nonlinear tube,
-    whose proof takes `error_parts` at each step instead.
+    a and S are the `error_parts` of the `model` and the `box`. Any nonlinear columns count as large
+    as they were in the log. That serves to design a nonlinear tube, whose proof takes `error_parts`
+    at each step instead.
     """
     noise, farthest = error_parts(model, box)
     reach = np.ones(model.theta.shape[1])

@@ -105,7 +105,15 @@ class ZoneConstraints:
 
 
 def zone_constraints(loop: Loop, horizon: int) -> ZoneConstraints:
-    """Return the constraints, for a loop whose other constraints reach so many samples ahead."""
+    """Return the conditions of the module's docstring, for every face of every zone.
+
+    Args:
+        loop: The scaled model under its backup law.
+        horizon: N, in samples, as the loop's other constraints have it.
+
+    Raises:
+        InvalidCertificateError: The constraints would be past the limit on their size.
+    """
     faces, box, rounding = Faces.of(loop.model.scaling), loop.box, loop.rounding
     if (horizon + 2) * (len(faces.states) * loop.size + len(faces.sides)) > (
         capacity.MAX_TUBE_ENTRIES

@@ -45,7 +45,14 @@ class Nearby(NamedTuple):
     def of(
         cls, sources: Sequence[Edges], normals: Places, support: Array, seconds: float
     ) -> "Nearby | None":
-        """Return the edges that may touch a swept set, or None if there are none."""
+        """Return the edges that may touch a swept set, or None if there are none.
+
+        Args:
+            sources: The edges of each polygon, grid and scan.
+            normals: The unit directions of the body's support.
+            support: The swept set's reach along them, in metres.
+            seconds: How long the stop takes, during which obstacles may move.
+        """
         ahead, back, left, right = map(max, support[:, :4].T.tolist())
         middle, half = (
             complex(ahead - back, left - right) / 2,

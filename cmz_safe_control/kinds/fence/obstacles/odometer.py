@@ -70,6 +70,12 @@ class Odometer:
 
         The share `drift` of the travel and of the turn may be wrong, and so may every jump. An
         error of yaw moves the robot sideways as it travels.
+
+        Args:
+            then: The earlier reading.
+            drift: A share, such as 0.02.
+            place_error: The error of the place at that reading, in metres.
+            yaw_error: The error of the yaw, in radians.
         """
         now = self.now
         travel = max(now.travel - then.travel, 0.0)

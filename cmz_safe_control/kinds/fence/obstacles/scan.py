@@ -84,7 +84,11 @@ class Beams:
 
 
 def checked_scan(name: str, angles: ArrayLike, ranges: ArrayLike) -> tuple[Array, Array]:
-    """Return copies of a scan's angles and ranges, if they can be one."""
+    """Return copies of a scan's angles and ranges, if they can be one.
+
+    Raises:
+        InputError: They are not lists of numbers of one length, or have too few or too many beams.
+    """
     try:
         given = np.array(angles, dtype=float), np.array(ranges, dtype=float)
     except (TypeError, ValueError, OverflowError):

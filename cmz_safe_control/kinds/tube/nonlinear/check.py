@@ -14,7 +14,15 @@ from .reach import Plan, Reach, Reachability
 
 
 def check_nonlinear(certificate: TubeGuarantee, transitions: Transitions | None) -> None:
-    """Raise `InvalidCertificateError` unless the guarantee holds and follows from any steps."""
+    """Confirm what a linear tube's check does, and that the machine at rest has a safe plan.
+
+    Args:
+        certificate: What the tube states.
+        transitions: If given, the evidence must follow from these steps.
+
+    Raises:
+        InvalidCertificateError: A condition fails.
+    """
     model, weights = certificate.model, certificate.backup.weights
     if model.columns is None or model.point is None or weights is None or model.ramp is not None:
         raise InvalidCertificateError("it needs terms, a resting point and weights, and no ramp")

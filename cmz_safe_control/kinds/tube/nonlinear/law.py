@@ -48,7 +48,14 @@ def entries_of(model: TubeModel) -> tuple[Array, Array]:
 
 
 def law_for(tape: Tape, dynamics: Dynamics, model: TubeModel, backup: Backup) -> Law | None:
-    """Return a backup law on a model at its `point`, or None if it is not seen to settle."""
+    """Return a backup law on a model at its `point`, or None if it is not seen to settle.
+
+    Args:
+        tape: The model's columns.
+        dynamics: The nonlinear model, for the compiled loops.
+        model: Its linearisation, whose slopes the law freezes.
+        backup: The scaled gain, and the decays of a plan's inputs.
+    """
     assert model.columns is not None and model.point is not None
     loop, hard = Loop(model, backup), model.limits.hard
     kept = loop.transient

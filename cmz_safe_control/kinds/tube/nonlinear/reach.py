@@ -119,7 +119,12 @@ class Reachability:
         return law_for(self.tape, self.dynamics, linearised, backup)
 
     def follow(self, z: Array, plan: Plan) -> Reach:
-        """Return the boxes of a plan from a known z."""
+        """Return boxes that hold the limited quantities for ever under a plan (outer).
+
+        Args:
+            z: The scaled history of measurements and commands, all of it known.
+            plan: The backup law, the command now, the constant and the decaying inputs.
+        """
         response, blocks = plan.law[:2]
         found = compiled.roll_out(self.tape, self.dynamics, response, z, plan.values, blocks)
         return Reach(plan, *found)
