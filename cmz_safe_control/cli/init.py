@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..progress import report
+from .learn import print_notes
 
 if TYPE_CHECKING:
     from ..draft.fence_draft import Nav2Options
@@ -112,8 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
         notes = [*notes, *notes_on_commands(choice, contents, draft)]
     _write(folder, texts)
     surveyed = [note for found in contents.surveys for note in found.notes]
-    for note in dict.fromkeys([*surveyed, *choice.notes, *notes]):
-        print(f"Note: {note}")
+    print_notes(dict.fromkeys([*surveyed, *choice.notes, *notes]))
     for title, signals in (("States", choice.states), ("Inputs", choice.inputs)):
         told = (n if n == c.source else f"{n} ({c.source})" for n, c in signals.items())
         print(f"{title}: {', '.join(told)}")

@@ -5,12 +5,14 @@ import os
 import shlex
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, NoCertificateError
 from ..progress import report
+
+RUN_IT = "give it to the controller as its parameter `certificate`"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,8 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     if hint := kind.diagnosis.size_warning(problem):
         print(f"Note: {hint}", flush=True)
     transitions = steps_or_none(problem, logs.load(problem) if arguments.logs else None)
-    for note in transitions.notes:
-        print(f"Note: {note}", flush=True)
+    print_notes(transitions.notes)
     request = Request(arguments.method, arguments.contraction)
     report("learning")
     try:
@@ -99,10 +100,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Warning: {doubt.text}")
     if arguments.suggest:
         print(f"The problem needs no change, so {arguments.suggest} was not written.")
-    print(
-        f"Next: test it on another run with `cmz replay {shlex.quote(arguments.output)} LOG`, or "
-        "give it to the controller as its parameter `certificate`."
-    )
+    replay = f"cmz replay {shlex.quote(arguments.output)} LOG"
+    print(f"Next: test it on another run with `{replay}`, or {RUN_IT}.")
     return 0
 
 
@@ -143,6 +142,12 @@ def _drew(path: str, plot: Callable[..., None], *subject: object) -> bool:
         print(f"Warning: {path} could not be drawn ({reason}).", file=sys.stderr)
         return False
     return True
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print any notes, and then a blank line, so that the verdict after them stands out."""
+    if lines := [f"Note: {note}" for note in notes]:
+        print(*lines, "", sep="\n", flush=True)
 
 
 def check_outputs(outputs: list[str], inputs: list[str]) -> None:

@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..kinds.base.certificate import check_certificate
     from ..logs.log_file import load_log
     from ..reports.replay_plot import plot_replay
-    from .learn import check_outputs
+    from .learn import check_outputs, print_notes
     from .verify import require_same_problem
 
     if arguments.plot:
@@ -41,8 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         problem = load_problem(arguments.problem)
         require_same_problem(certificate.problem, problem, arguments.problem)
     transitions = load_log(arguments.logs, problem)
-    for note in transitions.notes:
-        print(f"Note: {note}")
+    print_notes(transitions.notes)
     found = replay(certificate, transitions)
     if not found.answers:
         raise InputError("the logs have no step to replay; check that they are this machine's")

@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..errors import InvalidCertificateError
+from .learn import RUN_IT, print_notes
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
@@ -40,11 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
     transitions = None
     if arguments.logs:
         transitions = load_log(arguments.logs, own or certificate.problem)
-        for note in transitions.notes:
-            print(f"Note: {note}")
+        print_notes(transitions.notes)
         transitions = usable_steps(certificate.problem, transitions)
     lines = kind_of(certificate.problem).diagnosis.audit(certificate, transitions)
-    if transitions is not None and len(transitions) != certificate.samples:
+    if transitions is None:
+        lines.append("Without logs, the models in it are taken as given.")
+    elif len(transitions) != certificate.samples:
         lines.append(f"It states {certificate.samples} steps, which these logs do not confirm.")
     about = "this problem" if own is None else f"the problem in {arguments.problem}"
     print(*lines, f"It is about {about}:", *describe_problem(certificate.problem), sep="\n")
@@ -53,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         missing.append("its logs, to check what it learned from them")
     if own is None:
         missing.append("--problem FILE, to compare its problem with yours")
-    print(f"Next: add {', and '.join(missing)}." if missing else "There is nothing more to check.")
+    print(f"Next: add {', and '.join(missing)}." if missing else f"Next: {RUN_IT}.")
     return 0
 
 

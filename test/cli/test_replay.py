@@ -20,7 +20,7 @@ def count(output, label):
 
 def replay_lines(cmz, *arguments):
     lines = cmz("replay", *arguments)[1].splitlines()
-    return [line for line in lines if not line.startswith(("Note: ", "["))]
+    return [line for line in lines if line and not line.startswith(("Note: ", "["))]
 
 
 @pytest.mark.parametrize("name", ["stated_tube", "fence"])

@@ -86,6 +86,8 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
     problem, fence, stopping = certificate.problem, certificate.fence, certificate.stopping
     frame = f"frame {fence.ground_frame}" if fence.ground_frame else "no stated frame"
     body = f"a footprint of {len(fence.footprint)} corners" if len(fence.footprint) else ""
+    polygons = f"{len(fence.inside)} corners, " * bool(len(fence.inside))
+    polygons += f"{len(fence.keep_out)} keep-out zone(s), " * bool(fence.keep_out)
     place_error, yaw_error, _ = certificate.sensor_errors
     ranges = np.reshape(certificate.covered, (-1, 2)).tolist()
     commands = ", ".join(
@@ -94,8 +96,7 @@ def _describe(certificate: FenceCertificate, logs_checked: bool) -> list[str]:
     )
     lines = [
         "The geometry is proved. How the robot stops is an estimate from the log, not a proof.",
-        f"  fence          {len(fence.inside)} corners and {len(fence.keep_out)} keep-out zone(s), "
-        f"in {frame}, for {body or f'a radius of {fence.radius:g} m'}",
+        f"  fence          {polygons}in {frame}, for {body or f'a radius of {fence.radius:g} m'}",
         *(f"  {label:<14} {text}" for label, text in describe_surroundings(fence).items()),
         f"  pose error     {place_error:.2g} m and {yaw_error:.2g} rad, as stated",
         "Estimated from the log" + ("" if logs_checked else NOT_CHECKED) + ":",
