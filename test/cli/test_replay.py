@@ -53,7 +53,9 @@ def test_the_verdict_comes_first_and_learning_from_both_logs_as_advised_helps(cm
     folder = STORED / "estimated_tube"
     header = (folder / "log.csv").read_text().partition("\n")[0]
     table = np.genfromtxt(folder / "log.csv", delimiter=",", skip_header=1)
-    noise = load_certificate(folder / "certificate.json").error_bound[0]
+    certificate = load_certificate(folder / "certificate.json")
+    noise = 0.7 * certificate.error_bound[0] * np.ptp(table[:, 0])
+    noise /= np.ptp(load_log(folder / "log.csv", certificate.problem).states[:, 0])
     table[:, 0] += np.random.default_rng(0).uniform(-noise, noise, len(table))
     write_csv("rough.csv", header, *table.T)
     before = replay_lines(cmz, folder / "certificate.json", "rough.csv")

@@ -1,7 +1,6 @@
 """The guide for wheeled robots, followed against a base that runs in real time."""
 
 import re
-import shlex
 import shutil
 import sys
 from dataclasses import replace
@@ -12,17 +11,12 @@ from cmz_safe_control_interfaces.msg import Step
 from geometry_msgs.msg import Twist, Vector3
 from rosbags.rosbag2 import StoragePlugin, Writer
 from support import bag_messages, wheeled
+from support.manual import DOCS, blocks, commands
 
 from cmz_safe_control import load_problem
 from cmz_safe_control.cli.main import main
-from tools.project import ROOT
 
-GUIDE = (ROOT / "docs" / "your-own-robot.md").read_text(encoding="utf-8")
-LINES = [
-    shlex.split(line)
-    for block in re.findall(r"(?s)```sh\n(.*?)```", GUIDE)
-    for line in block.splitlines()
-]
+GUIDE = DOCS / "your-own-robot.md"
 BASE = Path(wheeled.__file__).with_name("live_base.py")
 START = 1_700_000_000
 RATE = 30  # Hz, of the odometry: no multiple of the samples' rate
@@ -62,13 +56,14 @@ def odometry(seconds, x, y, yaw, speed, turn_rate):
 
 def follow_the_guide(graph):
     """Run its commands and draw its fence. Where there is no `ros2`, start the same nodes."""
-    init, *others = (line[1:] for line in LINES if line[0] == "cmz")
+    init, *others = commands(GUIDE, "cmz")
     assert main(init) == 0
-    problem, (fence, *_) = Path("rover/problem.yaml"), re.findall(r"(?s)```yaml\n(.*?)```", GUIDE)
+    problem, (fence, *_) = Path("rover/problem.yaml"), blocks(GUIDE, "yaml")
     problem.write_text(re.sub(r"(?m)^fence:.*\n(?:[ #].*\n)*", fence, problem.read_text()))
     assert [main(line) for line in others] == [0]
     if shutil.which("ros2"):
-        graph.run(next(line for line in LINES if line[:2] == ["ros2", "launch"]), "launch")
+        launch = next(line for line in commands(GUIDE, "ros2") if line[0] == "launch")
+        graph.run(["ros2", *launch], "launch")
     else:
         for node in ("state_input", "controller"):
             given = ["--params-file", "rover/parameters.yaml", "-p", f"problem:={problem}"]

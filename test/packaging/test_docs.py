@@ -1,20 +1,20 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
 import shlex
 import shutil
+from importlib import import_module
+from operator import attrgetter
 
 import pytest
+from support.manual import blocks
 
 import cmz_safe_control
 from cmz_safe_control.cli.main import main
 from tools.project import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -60,3 +60,33 @@ def test_the_readmes_commands_lead_from_a_log_to_a_verified_certificate(tmp_path
     monkeypatch.chdir(tmp_path)
     lines = next(block for block in blocks(PAGES[0], "sh") if "init" in block).splitlines()
     assert [main(shlex.split(line)[1:]) for line in lines] == [0, 0, 0]
+
+
+def public_callables():
+    for name in cmz_safe_control.__all__:
+        value = getattr(cmz_safe_control, name)
+        yield name, value
+        for attribute, member in inspect.getmembers(value, inspect.isroutine):
+            is_ours = getattr(member, "__module__", "") or ""
+            if not attribute.startswith("_") and is_ours.startswith(cmz_safe_control.__name__):
+                yield f"{name}.{attribute}", member
+
+
+def test_every_public_docstring_names_its_arguments():
+    missing = []
+    for name, value in public_callables():
+        text = inspect.getdoc(value) or ""
+        if inspect.isclass(value) and issubclass(value, Exception):
+            continue
+        for argument in inspect.signature(value).parameters.keys() - {"self"}:
+            missing += [f"{name}({argument})"] * (argument.lower() not in text.lower())
+        missing += [name] * (not text)
+    assert not missing
+
+
+def test_the_papers_parts_are_where_its_page_says():
+    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    found = re.findall(r"\[`([\w.]+)`\]\(\.\./(cmz_safe_control/\S+)\.py\)", text)
+    assert len(found) > 20
+    for name, path in found:
+        assert callable(attrgetter(name)(import_module(path.replace("/", "."))))
