@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     if transitions is None:
         lines.append("Without logs, the models in it are taken as given.")
     elif len(transitions) != certificate.samples:
-        lines.append(f"It states {certificate.samples} steps, which these logs do not confirm.")
+        lines.append("These logs do not confirm the number of steps that it states.")
     about = "this problem" if own is None else f"the problem in {arguments.problem}"
     print(*lines, f"It is about {about}:", *describe_problem(certificate.problem), sep="\n")
     missing = []
