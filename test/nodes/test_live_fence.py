@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import yaml
 from cmz_safe_control_interfaces.msg import Step
 from geometry_msgs.msg import Twist, Vector3
 from rosbags.rosbag2 import StoragePlugin, Writer
 from support import bag_messages, wheeled
 from support.manual import DOCS, blocks, commands
 
-from cmz_safe_control import load_problem
+from cmz_safe_control import load_log, load_problem
 from cmz_safe_control.cli.main import main
 
 GUIDE = DOCS / "your-own-robot.md"
@@ -21,17 +22,19 @@ BASE = Path(wheeled.__file__).with_name("live_base.py")
 START = 1_700_000_000
 RATE = 30  # Hz, of the odometry: no multiple of the samples' rate
 STEPS = 200
+POSE = "geometry_msgs/msg/PoseStamped"
 # With a starved computer, the base may obey a command for its timeout, on a state that old again.
 STALLED_TRAVEL = 0.8 * 0.3
 
 
-def write_bag(path):
+def write_bag(path, with_pose=False):
     """Write a minute and a half of driving, with commands at 20 Hz."""
     base, nominal_commands = wheeled.Base(), wheeled.joystick(wheeled.Build(), 0)
     store, due = bag_messages.STORE, 0.0
     with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         odom = writer.add_connection("/odom", "nav_msgs/msg/Odometry", typestore=store)
         cmd_vel = writer.add_connection("/cmd_vel", "geometry_msgs/msg/Twist", typestore=store)
+        pose = with_pose and writer.add_connection("/pose", POSE, typestore=store)
         for tick in range(round(90 / wheeled.TICK)):
             seconds, events = tick * wheeled.TICK, []
             if tick % 5 == 2 or not tick:
@@ -40,6 +43,10 @@ def write_bag(path):
             if seconds >= due:
                 events.append((odom, odometry(START + seconds, *base.measure())))
                 due += 1 / RATE
+                if with_pose:
+                    read = events[-1][1]
+                    header = replace(read.header, frame_id="map")
+                    events.append((pose, store.types[POSE](header, read.pose.pose)))
             for connection, message in events:
                 data = store.serialize_cdr(message, connection.msgtype)
                 writer.write(connection, START * 10**9 + round(seconds * 1e9), data)
@@ -72,6 +79,18 @@ def follow_the_guide(graph):
                 [sys.executable, "-m", module, "--ros-args", *given, "-r", "command:=cmd_vel"]
             )
     return load_problem(problem).fence
+
+
+def test_the_guides_columns_take_the_pose_from_another_topic(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_bag(tmp_path / "drive", with_pose=True)
+    (init, learn), (fence, columns) = commands(GUIDE, "cmz"), blocks(GUIDE, "yaml")
+    assert main(init) == 0
+    path = Path("rover/problem.yaml")
+    problem = yaml.safe_load(path.read_text()) | yaml.safe_load(fence.replace("odom", "map"))
+    problem["columns"] |= yaml.safe_load(columns)
+    path.write_text(yaml.safe_dump(problem))
+    assert main(learn) == 0 and load_log("drive", load_problem(path)).frames == ("map",)
 
 
 def test_a_reckless_driver_never_crosses_the_fence_and_silence_stops_the_robot(graph, monkeypatch):
