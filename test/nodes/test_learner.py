@@ -113,6 +113,7 @@ def test_a_solve_that_hangs_or_dies_leaves_the_last_certificate(robot, graph, ca
     last = client.ask(rig.transitions())[1]
     worker = worker_of(learner)
     worker.suspend()
+    client.feedback.clear()  # a first goal that had to be sent twice reports samples too
     try:
         goal = client.send(rig.transitions(400), timeout=0.5 * (cause == "timeout"))
         if cause != "timeout":
