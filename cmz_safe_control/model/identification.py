@@ -124,7 +124,7 @@ def identify_under(
 
 
 def error_spread_of(model_set: ModelSet) -> Array:
-    """Return a bound of `|A e|` over the set, scaled (outer)."""
+    """Bound the scaled `|A e|` over a `model_set`, where e is the estimation error (outer)."""
     scaling = model_set.scaling
     lower, upper = model_set.scaled_box
     largest = np.maximum(-lower, upper)[:, : scaling.shape[0]]
@@ -191,12 +191,18 @@ def _plainly_cuts_nothing(model_set: ModelSet, step: Transitions) -> bool:
 
 
 def reading_errors(scaling: Scaling, transitions: Transitions) -> ReadingErrors | None:
-    """Return the errors of reading, unless they are far inside the slack."""
+    """Return the `transitions`' errors of reading in a `scaling`, or None if negligible."""
     return ReadingErrors.of(scaling, transitions, _COVERED / 100)
 
 
 def widening_in(model_set: ModelSet, transitions: Transitions, slack: float) -> Array:
-    """Return how far reading may have moved each step from any model of the set (outer)."""
+    """Return `|e| + |θ| |d|`, by which reading may have moved each step's scaled target (outer).
+
+    Args:
+        model_set: It bounds `|θ|`.
+        transitions: Steps in the problem's units, with their errors e and d.
+        slack: As for `identify_under`.
+    """
     errors = reading_errors(model_set.scaling, transitions)
     if errors is None:
         return np.broadcast_to(0.0, transitions.states.shape)
@@ -226,7 +232,10 @@ def step_slabs(
 def step_radii(
     part: Part, regressors: Array, targets: Array, slack: float, widening: Array | None
 ) -> Array:
-    """Return by how much a model may miss each step, along each of the part's normals."""
+    """Return by how much a model may miss each step, along each of the part's normals.
+
+    The `part`, `regressors`, `targets`, `slack` and `widening` are as for `step_slabs`.
+    """
     sizes = step_sizes(regressors, targets)[:, None]
     radii = part.reach + slack * sizes
     if widening is not None:
@@ -235,12 +244,15 @@ def step_radii(
 
 
 def step_sizes(regressors: Array, targets: Array) -> Array:
-    """Return the magnitude of each step's numbers, to which its slack is proportional."""
+    """Return 1 plus the largest of each step's scaled `regressors` and `targets`.
+
+    The slack of a step is proportional to this.
+    """
     return 1 + np.maximum(np.abs(regressors).max(axis=1), np.abs(targets).max(axis=1))
 
 
 def most_slabs(part: Part) -> int:
-    """Return the cap on the slabs that a part keeps."""
+    """Return the cap on the slabs that a `part` keeps."""
     return min(40 * len(part.models.lower), 500)
 
 

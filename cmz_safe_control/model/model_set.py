@@ -29,12 +29,15 @@ class Part:
     models: SlabSet
 
     def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
-        """Bound this part's share of each `normal·θ·regressor`; also return the worst models."""
+        """Return this part's share of `ModelSet.support` for the `normals` and `regressors`."""
         directions = normals[:, self.states, None] * regressors[:, None, :]
         return self.models.support(directions.reshape(len(normals), -1))
 
     def support_by_anchors(self, normals: Array, regressors: Array) -> Array:
-        """Bound every pair from the values at a few anchors, as a support function is sublinear."""
+        """Return this part's share of `ModelSet.quick_support`, for its `normals` and `regressors`.
+
+        A support function is sublinear, so its values at a few anchors bound all others (outer).
+        """
         anchors, weights = _conic_anchors(regressors)
         repeated = np.repeat(normals, len(anchors), axis=0)
         values = self.support(repeated, np.tile(anchors, (len(normals), 1)))[0]
@@ -98,12 +101,15 @@ class ModelSet:
         return cls(scaling, disturbance, error_spread, noise, tuple(parts))
 
     def with_models(self, models: list[SlabSet], losses: int = 0) -> "ModelSet":
-        """Return this set with other models in each part."""
+        """Return this set with other `models` in each part, and so many more `losses`."""
         parts = (replace(part, models=new) for part, new in zip(self.parts, models, strict=True))
         return replace(self, parts=tuple(parts), losses=self.losses + losses)
 
     def push(self, normals: Array) -> Array:
-        """Return the most that the noise moves the state along each normal (the paper's y)."""
+        """Return the most that the noise moves the scaled state along each of the `normals`.
+
+        y = normal·centre + Σ |normal·generator|    (the paper's y)
+        """
         return normals @ self.noise.center + np.abs(normals @ self.noise.generators).sum(axis=1)
 
     def support(self, normals: Array, regressors: Array) -> tuple[Array, Array]:
@@ -125,7 +131,15 @@ class ModelSet:
         return bounds, worst
 
     def quick_support(self, normals: Array, regressors: Array) -> Array:
-        """Bound `normal·θ·regressor` from above for every pair, loosely and with few LPs."""
+        """Bound `normal·θ·regressor` from above for every pair, loosely and with few LPs.
+
+        Args:
+            normals: One direction of the scaled next state in each row.
+            regressors: One scaled `[x; u]` in each row.
+
+        Returns:
+            A row for each normal, and a column for each regressor.
+        """
         above, below = np.zeros((2, self.scaling.shape[0], len(regressors)))
         for part in self.parts:
             if len(part.states) == 1:
@@ -149,7 +163,7 @@ class ModelSet:
         return self.assemble(tuple(part.models.extremes[2].mean(axis=0) for part in self.parts))
 
     def assemble(self, pieces: tuple[Array, ...]) -> Array:
-        """Return the matrix made of one vector from each part."""
+        """Return a matrix of θ's shape from `pieces`, which has one vector for each part."""
         matrix = np.empty(self.scaling.shape)
         for part, piece in zip(self.parts, pieces, strict=True):
             matrix[part.states] = piece.reshape(len(part.states), -1)
@@ -276,7 +290,14 @@ def _groups(generators: Array, columns: int) -> list[Indices]:
 def with_free_trim(
     scaling: Scaling, prior: ConstrainedZonotope, lower: Array, upper: Array
 ) -> ConstrainedZonotope:
-    """Return the prior, with a learned constant term free to range over the box."""
+    """Return the prior, with a learned constant term free to range over the box.
+
+    Args:
+        scaling: It says whether the trim is learned.
+        prior: The scaled prior, row by row.
+        lower: The least value of each entry of the scaled θ.
+        upper: The largest value of each.
+    """
     if not scaling.problem.learn_trim:
         return prior
     n, size = scaling.shape

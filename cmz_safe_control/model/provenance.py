@@ -29,6 +29,10 @@ def unsupported_by(certified: ModelSet, transitions: Transitions) -> str | None:
 
     The logs' own set is built with half the usual slack, which leaves room for the proof.
     A disturbance has to cover jitter and latency anyway, so a set need not be widened for them.
+
+    Args:
+        certified: The model set that a certificate states.
+        transitions: The logs' steps, in the problem's units.
     """
     scaling = certified.scaling
     steps = usable_steps(scaling.problem, transitions)
@@ -53,6 +57,10 @@ def miss_of_reading(certified: ModelSet, transitions: Transitions) -> Array | No
     much more than some model of `certified` does (outer). A guarantee with that much room still
     holds.
     The proof enlarges `certified` about its centre until it holds the logs' own set.
+
+    Args:
+        certified: The model set that a certificate states.
+        transitions: The logs' steps, in the problem's units.
     """
     scaling, problem = certified.scaling, certified.scaling.problem
     steps = _on_beat(usable_steps(problem, transitions))

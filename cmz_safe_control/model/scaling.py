@@ -28,7 +28,11 @@ class Scaling:
 
     @classmethod
     def fitted(cls, problem: Problem, transitions: Transitions) -> "Scaling":
-        """Return the frame of a problem. Inputs with no limits take their scale from the data."""
+        """Return the scaling of a `problem`. Inputs with no limits are scaled by the `transitions`.
+
+        Raises:
+            InputError: The steps have another size than the problem.
+        """
         require_fit(problem, transitions)
         origin = problem.operating_input
         if problem.input_limits is not None:
@@ -74,7 +78,7 @@ class Scaling:
         return scaled
 
     def regressors(self, states: Array, inputs: Array) -> Array:
-        """Return the regressor of each row of states and inputs."""
+        """Return the scaled regressor of each row of unscaled `states` and `inputs`."""
         constant = np.ones((len(states), int(self.problem.learn_trim)))
         regressors = np.concatenate([states, inputs, constant], axis=1)
         regressors -= self._regressor_origin
@@ -99,7 +103,7 @@ class Scaling:
         return regressors, targets
 
     def disturbance(self, zonotope: Zonotope) -> Zonotope:
-        """Return a disturbance in this frame."""
+        """Return the scaled form of a `zonotope` of disturbances in the problem's units."""
         scale = self.state_scale
         return Zonotope(zonotope.generators / scale[:, None], zonotope.center / scale)
 
@@ -109,7 +113,7 @@ class Scaling:
         return None if self.problem.prior is None else self.scaled_models(self.problem.prior)
 
     def scaled_models(self, given: ConstrainedMatrixZonotope) -> ConstrainedZonotope:
-        """Return a set of `[A B]` in this frame, row by row, with any constant term at zero."""
+        """Return a `given` set of `[A B]` scaled, row by row, with any constant term at zero."""
         known = given.shape[1]
         stacked = np.zeros((len(given.generators) + 1, *self.shape))
         stacked[0, :, :known], stacked[1:, :, :known] = given.center, given.generators
@@ -141,12 +145,12 @@ class Scaling:
 
 
 def largest_size(*tables: Array) -> float:
-    """Return the largest absolute entry, without a copy of a long log."""
+    """Return the largest absolute entry of some `tables`, without copying a long log."""
     return float(max(max(table.max(initial=0.0), -table.min(initial=0.0)) for table in tables))
 
 
 def require_fit(problem: Problem, transitions: Transitions) -> None:
-    """Refuse data of another size than the problem's.
+    """Refuse `transitions` of another size than the `problem`'s.
 
     Raises:
         InputError: The numbers of states or of inputs differ.

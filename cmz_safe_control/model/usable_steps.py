@@ -72,12 +72,12 @@ def usable_steps(
 
 
 def why_left_out(transitions: Transitions) -> str:
-    """Return the notes of `usable_steps` on the steps that it removed."""
+    """Return the notes that `usable_steps` put in the `transitions` on the steps it removed."""
     return ". ".join(note for note in transitions.notes if _LEFT_OUT in note)
 
 
 def is_usable(problem: Problem, transitions: Transitions) -> Mask:
-    """Say for each step whether `usable_steps` keeps it."""
+    """Say for each of the `transitions` whether `usable_steps` keeps it under this `problem`."""
     require_fit(problem, transitions)
     dropped = is_past(problem.input_limits, transitions.inputs)
     if problem.log.inside_limits_only:
@@ -115,7 +115,7 @@ def _count(which: Mask, transitions: Transitions) -> str:
 
 
 def steps_or_none(problem: Problem, transitions: Transitions | None) -> Transitions:
-    """Return a caller's steps. With none, the problem must be one that its prior can certify.
+    """Return the `transitions`, or an empty log if the `problem`'s prior can certify it alone.
 
     Raises:
         InputError: `transitions` is of another type, or is None where the problem needs a log.

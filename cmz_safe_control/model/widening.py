@@ -34,10 +34,15 @@ class ReadingErrors:
     def of(
         cls, scaling: Scaling, transitions: Transitions, ignored: float
     ) -> "ReadingErrors | None":
-        """Return the steps' errors, or None if none is over `ignored`.
+        """Return the scaled errors of some steps, or None if they need no widening.
 
         An estimated disturbance was fitted to these very steps with their errors, and proves
         nothing either way, so it gets none.
+
+        Args:
+            scaling: The coordinates, and the problem with its disturbance.
+            transitions: Steps in the problem's units.
+            ignored: A scaled error that counts as none.
         """
         if isinstance(scaling.problem.disturbance, DisturbanceEstimate) or not len(transitions):
             return None
@@ -75,6 +80,11 @@ class LeastSquares:
     ) -> "LeastSquares":
         """Fit all steps or, where that bounds nothing, those that were read best.
 
+        Args:
+            scaling: It holds the names, for the message.
+            regressors: The scaled `[x; u]` of each step.
+            errors: Their errors of reading, if they have any.
+
         Raises:
             NoCertificateError: The errors of reading are too large for any fit to bound θ.
         """
@@ -104,10 +114,12 @@ class LeastSquares:
 
     @property
     def gain(self) -> float:
+        """The spectral radius of `feedback`, which is `|inverse| |d|`. It must be under 1."""
         return float(np.abs(np.linalg.eigvals(self.feedback)).max())
 
     @property
     def settling(self) -> Array:
+        """`|(I - feedback)⁻¹|`, by which the errors of reading amplify the miss."""
         return np.abs(np.linalg.inv(np.eye(len(self.feedback)) - self.feedback))
 
     @property
@@ -116,7 +128,10 @@ class LeastSquares:
         return self.settling @ np.array([np.abs(row).sum() for row in self.inverse])
 
     def box(self, targets: Array, reach: Array) -> tuple[Array, Array]:
-        """Return the fit and its largest miss, under noise of at most `reach` (outer)."""
+        """Return the fit to the scaled `targets`, and its largest miss (outer).
+
+        The noise on each state is at most its entry of `reach`.
+        """
         centre = (self.inverse @ targets[as_slice(self.steps)]).T
         radius = np.outer(reach, self.sensitivity)
         if self.errors is not None:

@@ -26,14 +26,14 @@ _WORK_FOR_EACH_CORNER = 0.25  # and each entry of its normals
 
 
 def worst_vertex_count(facets: int, dimension: int) -> int:
-    """Return the most vertices that so many facets can make: McMullen's upper bound theorem."""
+    """Return the most vertices of so many `facets` in a `dimension`, by McMullen's upper bound."""
     half = dimension // 2
     return comb(facets - dimension + half, half) + comb(facets - half - 1, dimension - half - 1)
 
 
 @cache
 def most_facets(dimension: int) -> int:
-    """Return how many facets are allowed, so that even the worst shape stays within memory."""
+    """Return how many facets a `dimension` allows, so that the worst shape stays within memory."""
     facets = capacity.MAX_FACETS
     while worst_vertex_count(facets, dimension) > _MOST_CONCEIVABLE_VERTICES:
         facets -= 1

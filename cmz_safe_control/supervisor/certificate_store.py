@@ -90,14 +90,21 @@ class CertificateStore:
     def restore(
         self, checked: CheckedCertificate | None, epoch: int, revision: int, withdrawal: str
     ) -> None:
-        """Start from a saved record or a certificate file, wherever the state may be."""
+        """Start from a saved record or a certificate file, wherever the state may be.
+
+        Args:
+            checked: The certificate, if there is one.
+            epoch: The saved epoch.
+            revision: The saved revision.
+            withdrawal: Why the certificate was withdrawn, or an empty string if it was not.
+        """
         self.in_use, self.withdrawn = (None, checked) if withdrawal else (checked, None)
         self.epoch, self.revision, self.withdrawal = epoch, revision, withdrawal
         if self.in_use is not None:
             self._prime(self.in_use)
 
     def staleness(self, epoch: int, revision: int) -> str:
-        """Return why a certificate with these numbers is stale, if it is."""
+        """Return why a certificate of this `epoch` and `revision` is stale, or an empty string."""
         if epoch < self.epoch:
             return f"it is stale: its epoch {epoch} predates the withdrawal that began {self.epoch}"
         # With no revision yet, even a certificate that a user published unnumbered is news.
@@ -106,7 +113,10 @@ class CertificateStore:
         return ""
 
     def offer(self, checked: CheckedCertificate, epoch: int, revision: int) -> bool:
-        """Accept a certificate unless it is stale. It waits until it covers the state."""
+        """Accept a `checked` certificate, and say so, unless its `epoch` or `revision` is stale.
+
+        It then waits until it covers the state.
+        """
         if stale := self.staleness(epoch, revision):
             self.reject(stale)
             return False
@@ -118,7 +128,7 @@ class CertificateStore:
         return True
 
     def reject(self, reason: str) -> None:
-        """Record that a certificate was turned away. The present one stays."""
+        """Record the `reason` why a certificate was turned away. The present one stays."""
         self.rejection = reason
         self.rejected += 1
 
@@ -126,6 +136,10 @@ class CertificateStore:
         """Show the guards the next state, and return why they must be withdrawn, if they must.
 
         A guard that fails counts as contradicted, which errs on the safe side.
+
+        Args:
+            state: The measurement, in the problem's units.
+            exempt: Whether the step was off time, and so cannot cause a withdrawal.
         """
         self._seen = (state, exempt)
         if self.in_use is not None and (reason := _show(self.in_use, state, exempt)):
@@ -139,7 +153,10 @@ class CertificateStore:
         return ""
 
     def switch_if_covered(self, timely_samples: int) -> None:
-        """Put the waiting certificate to use if it has a certified command for this state."""
+        """Put the waiting certificate to use if it has a certified command for this state.
+
+        The `timely_samples` in a row must also be as many as it looks back.
+        """
         waiting = self.waiting
         if waiting is None:
             return
@@ -161,11 +178,16 @@ class CertificateStore:
             guard.sent(command)
 
     def lost_state(self, state: Array | None) -> Array | None:
-        """Return the estimate of the guard in use, if it has one; see `Guard.lost_state`."""
+        """Return the guard's estimate of the state before this `state`; see `Guard.lost_state`."""
         return None if self.in_use is None else self.in_use.guard.lost_state(state)
 
     def bridge(self, state: Array, held: Array) -> bool:
-        """Show the guards the one state that was lost before this, if the bound covers that."""
+        """Show the guards an estimate of one lost state, and say whether the bound covers that.
+
+        Args:
+            state: The measurement that followed it.
+            held: The command that went on acting meanwhile.
+        """
         if (lost := self.lost_state(state)) is None:
             return False
         self._recent.append((lost, False, held))
@@ -181,11 +203,11 @@ class CertificateStore:
             guard.gap()
 
     def withdraw(self, reason: str) -> None:
-        """Give up every certificate, on the controller's own evidence."""
+        """Give up every certificate, for a `reason` that the controller found itself."""
         self._begin_epoch(self.epoch + 1, reason)
 
     def hear(self, notice: Withdrawal) -> None:
-        """Follow the learner's word of a withdrawal, unless it is old news."""
+        """Follow the learner's `notice` of a withdrawal, unless it is from an earlier epoch."""
         if notice.epoch > self.epoch:
             self._begin_epoch(notice.epoch, notice.reason or "the learner gave no reason")
         if notice.epoch == self.epoch:

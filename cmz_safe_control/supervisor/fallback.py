@@ -33,7 +33,7 @@ class Fallback:
         self._is_driven = False
 
     def see(self, state: Array, follows: bool) -> None:
-        """Take the next state. After a gap, the machine may have been moved."""
+        """Take the next `state`. Unless it `follows` the last, the machine may have been moved."""
         self._state = state
         if self._latched is not None:
             moved = np.abs(self._here() - self._latched) > _CARRIED * self._widths
@@ -75,6 +75,11 @@ class Fallback:
         """Say how a constant would throw the machine from its `present` command, if it would.
 
         A jump to the command under which the model rests, such as a speed of zero, is a stop.
+
+        Args:
+            certificate: The one in use, if any. Its model says which command holds the machine
+                still.
+            present: The last command, or None if the machine is resting.
         """
         constant = self._settings.fallback_command
         if self._settings.sends_twist:

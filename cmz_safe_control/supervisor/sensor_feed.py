@@ -42,11 +42,14 @@ class SensorFeed:
         self._docking = 0.0, 0  # the speed, and until when
 
     def take_scan(self, name: str, message: Any, now: int) -> None:
-        """Keep a LaserScan until a state is as new as its last beam."""
+        """Keep a LaserScan `message` of the laser `name` until a state is as new as its last beam.
+
+        A message with no stamp counts as taken `now`.
+        """
         self._waiting[name].append((header_stamp(message) or now, message))
 
     def dock(self, speed: float, until: int) -> None:
-        """Allow `Guard.dock` at this speed until some time."""
+        """Allow `Guard.dock` at `speed` m/s, for the states that are stamped before `until`."""
         self._docking = speed, until
 
     def feed(self, guard: Guard, state: Sequence[float], stamp: int, frame: str) -> str:

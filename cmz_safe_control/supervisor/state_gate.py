@@ -49,7 +49,7 @@ class StateGate:
         self._disordered = False
 
     def clock_went_back(self, now: int) -> bool:
-        """Read the clock. If it has jumped back, earlier stamps mean nothing and are forgotten."""
+        """Say whether the time `now` is before the last one, and if so forget earlier stamps."""
         went_back, self._now = now < self._now, now
         if went_back:
             self.reset()
@@ -103,13 +103,13 @@ class StateGate:
         return ""
 
     def overdue(self, now: int) -> bool:
-        """Say whether the next state can no longer be answered in time."""
+        """Say whether, at the time `now`, the next state can no longer be answered in time."""
         settings = self._settings
         latest = settings.sample_time + settings.period_tolerance + settings.max_latency
         return self._stamp is not None and now - self._stamp > latest
 
     def timed_out(self, now: int) -> bool:
-        """Say whether the last good state was received longer ago than the timeout."""
+        """Say whether the last good state was received more than the timeout before `now`."""
         return self._received is not None and now - self._received > self._settings.state_timeout
 
     def _refuse_stamp(self, stamp: int, now: int) -> str:

@@ -109,7 +109,7 @@ class Supervisor:
         return self._fallback.warning(held.certificate if held else None, present)
 
     def activate(self, now: int) -> None:
-        """Start answering states."""
+        """Start answering states, at the time `now`."""
         self.active, self._last_fallback = True, None
         self.nominal_commands.forget()
         self._gate.reset()
@@ -118,7 +118,7 @@ class Supervisor:
         self.mode, self.cause = Mode.WAITING, "no state has come yet"
 
     def deactivate(self, now: int, cause: str) -> Step | None:
-        """Stop answering, and return the last step to send, if there is one."""
+        """Stop answering at the time `now`, and return any last step to send, with this `cause`."""
         if not self.active:
             return None
         self.active = False
@@ -146,12 +146,19 @@ class Supervisor:
     def set_nominal(
         self, command: ArrayLike, now: int, stamp: int = 0, moving: bool = True
     ) -> None:
-        """Take the command that another controller wants; see `NominalCommands`."""
+        """Take the command that another controller wants.
+
+        Args:
+            command: The inputs, in the problem's order and units.
+            now: The node's clock.
+            stamp: The message's stamp, or 0 if it has none.
+            moving: Whether its Twist asks for the motion in `twist_constants`.
+        """
         self._read_clock(now)
         self.nominal_commands.take_nominal(command, now, stamp, moving)
 
     def set_point(self, names: Sequence[str], values: Sequence[float], now: int) -> None:
-        """Take the values to steer the named states to; see `NominalCommands`."""
+        """Take the `values` to steer the states with these `names` to, at the time `now`."""
         self._read_clock(now)
         self.nominal_commands.take_set_point(names, values)
 
@@ -200,7 +207,7 @@ class Supervisor:
         return decision
 
     def sent(self, decision: Decision, now: int) -> Step:
-        """Record that the last decision's command has gone out, and return its step."""
+        """Record that the last `decision`'s command went out at the time `now`; return its step."""
         sample = self._answering
         self.counts.states_accepted += 1
         self.counts.interventions += bool(decision.limit)
@@ -219,7 +226,7 @@ class Supervisor:
         return self._step(decision, sample, timely=not late)
 
     def poll(self, now: int) -> Step | None:
-        """Return the fallback step, once each sample time, while good states are overdue."""
+        """Return a fallback step if one is due `now`, which is once a sample after a timeout."""
         if not self.active:
             return None
         self._read_clock(now)

@@ -62,26 +62,45 @@ def test_the_readmes_commands_lead_from_a_log_to_a_verified_certificate(tmp_path
     assert [main(shlex.split(line)[1:]) for line in lines] == [0, 0, 0]
 
 
-def public_callables():
-    for name in cmz_safe_control.__all__:
-        value = getattr(cmz_safe_control, name)
-        yield name, value
+def exported():
+    return [getattr(cmz_safe_control, name) for name in cmz_safe_control.__all__]
+
+
+def trusted():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| `(\S+/)` \|(.*?)\|", text.partition("## What must be right")[2])
+    paths = [folder + name for folder, files in rows for name in re.findall(r"`(\w+)\.py`", files)]
+    return [
+        value
+        for path in paths
+        for module in [import_module(f"{cmz_safe_control.__name__}.{path.replace('/', '.')}")]
+        for name, value in vars(module).items()
+        if not name.startswith("_") and getattr(value, "__module__", "") == module.__name__
+    ]
+
+
+def with_methods(values):
+    for value in values:
+        yield value
         for attribute, member in inspect.getmembers(value, inspect.isroutine):
-            is_ours = getattr(member, "__module__", "") or ""
-            if not attribute.startswith("_") and is_ours.startswith(cmz_safe_control.__name__):
-                yield f"{name}.{attribute}", member
+            module = getattr(member, "__module__", "") or ""
+            if not attribute.startswith("_") and module.startswith(cmz_safe_control.__name__):
+                yield member
 
 
-def test_every_public_docstring_names_its_arguments():
-    missing = []
-    for name, value in public_callables():
-        text = inspect.getdoc(value) or ""
-        if inspect.isclass(value) and issubclass(value, Exception):
-            continue
-        for argument in inspect.signature(value).parameters.keys() - {"self"}:
-            missing += [f"{name}({argument})"] * (argument.lower() not in text.lower())
-        missing += [name] * (not text)
-    assert not missing
+def undocumented(value):
+    text = (inspect.getdoc(value) or "").lower()
+    arguments = inspect.signature(value).parameters.keys() - {"self"}
+    return sorted(name for name in arguments if name.lower() not in text) if text else ["all"]
+
+
+def test_the_exports_and_the_trusted_functions_document_every_argument():
+    public = (
+        one for one in with_methods(exported()) if Exception not in getattr(one, "__mro__", ())
+    )
+    inner = (one for one in with_methods(trusted()) if not inspect.isclass(one))
+    missing = {one.__qualname__: undocumented(one) for one in (*public, *inner)}
+    assert len(missing) > 400 and not {name: left for name, left in missing.items() if left}
 
 
 def test_the_papers_parts_are_where_its_page_says():

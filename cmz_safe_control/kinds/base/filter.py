@@ -78,7 +78,11 @@ class Filter(ABC):
         return False
 
     def configure(self, interventions: Interventions) -> None:
-        """Take the user's choices, before the first sample."""
+        """Take the user's choice of `interventions`, before the first sample.
+
+        Raises:
+            InputError: This kind of certificate does not offer that choice.
+        """
         if interventions.keep_direction:
             raise InputError("keep_direction needs a tube; add `history: auto` to the problem")
 
@@ -90,7 +94,7 @@ class Filter(ABC):
         """Go on from the `sensors` of another filter for the same problem."""
 
     def dock(self, speed: float) -> None:
-        """See `Guard.dock`."""
+        """Allow docking at `speed` m/s, as `Guard.dock` describes."""
         raise InputError("docking needs a fence with a map or scans")
 
     def drawing(self) -> dict[str, list[Any]]:
@@ -103,7 +107,7 @@ class Filter(ABC):
 
     @abstractmethod
     def see(self, state: Array) -> BoundViolation | None:
-        """Take the next measurement, and test the step that led to it, if that is known."""
+        """Take the next measured `state`, and test the step that led to it, if that is known."""
 
     @abstractmethod
     def sent(self, command: Array) -> None:
@@ -130,7 +134,7 @@ class Filter(ABC):
 
     @abstractmethod
     def track(self, which: Indices, aim: Array) -> Answer:
-        """Steer these states to the aim, or as near as is safe."""
+        """Steer the states with the indices `which` to the `aim`, or as near to it as is safe."""
 
     @abstractmethod
     def hold(self, dither: Array) -> Answer:

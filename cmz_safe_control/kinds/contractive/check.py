@@ -54,6 +54,10 @@ def check_against_logs(certificate: "Certificate", transitions: Transitions) -> 
     logs' numbers taken as exact may miss some. The result then bounds what they add to a facet's
     next value, and the contraction must leave room for it.
 
+    Args:
+        certificate: A certificate that has passed `check_guarantee`.
+        transitions: The logs' steps, in the problem's units.
+
     Raises:
         InvalidCertificateError: Some model that explains the steps may take the state out of the
             set.

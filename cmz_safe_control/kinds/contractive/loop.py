@@ -48,7 +48,7 @@ class Loop:
 
     @classmethod
     def around_trim(cls, model_set: ModelSet) -> "Loop":
-        """Return the loop at the known trim, or at the one that holds the central model still."""
+        """Return the loop at the known trim, or at one that holds a `model_set`'s centre still."""
         problem = model_set.scaling.problem
         n, m = len(problem.states), len(problem.inputs)
         loop = cls(model_set, np.zeros(m))
@@ -65,6 +65,7 @@ class Loop:
 
     @property
     def problem(self) -> Problem:
+        """The problem that the model set was learned for."""
         return self.model_set.scaling.problem
 
     @cached_property
@@ -82,19 +83,19 @@ class Loop:
         return scaling.input_origin + scaling.input_scale * self.trim
 
     def regressors(self, states: Array, commands: Array) -> Array:
-        """Return θ's argument for each row of s and v."""
+        """Return θ's argument for each row of the scaled `states` s and `commands` v."""
         n, m = len(self.problem.states), len(self.trim)
         acting = states[:, n : n + m] if self.problem.input_delay else commands
         constant = np.ones((len(states), int(self.problem.learn_trim)))
         return np.concatenate([states[:, :n], acting + self.trim, constant], axis=1)
 
     def in_flight(self, states: Array, commands: Array) -> Array:
-        """Return the part of the next s that is known exactly."""
+        """Return the exactly known part of the next s, for rows of `states` s and `commands` v."""
         n, m = len(self.problem.states), len(self.trim)
         return np.concatenate([states[:, n:], commands], axis=1)[:, m:]
 
     def linear(self, models: Array) -> tuple[Array, Array, Array]:
-        """Return F, G and f of `s+ = F s + G v + f + noise`, for one θ or a stack of them."""
+        """Return F, G and f of `s+ = F s + G v + f + noise`, for one or more scaled `models` θ."""
         regressor, known = self.maps
         steps = models @ regressor
         if len(known):

@@ -46,7 +46,11 @@ class StepBounds:
         self.table += self._noise[:, None]
 
     def tighten(self, facets: Indices, corners: Indices) -> tuple[Array, Array]:
-        """Make these entries tight, by an LP over Θ each. Return them, and their worst models."""
+        """Solve an LP over Θ for each pair of `facets` and `corners`, which index the table.
+
+        Returns:
+            The tightened entries, and the worst model of each.
+        """
         values, models = self._model_set.support(self._normals[facets], self._regressors[corners])
         values += (self._on_commands[facets] * self._in_flight[corners]).sum(axis=1)
         values += self._noise[facets]

@@ -41,7 +41,7 @@ class Braking:
         return [*self.acting[:LEFT], 0.0, 0.0] if self.stopping.steers else self.acting
 
     def assume_steady(self, state: Sequence[float]) -> None:
-        """Allow that the commands which are not known asked for these rates, and left a tail."""
+        """Assume that the unknown commands asked for the rates in this `state`, and left a tail."""
         if self.tail:
             self.tail.forget()
         rates = split_by_direction(state[SPEED], state[TURN_RATE])
@@ -52,11 +52,11 @@ class Braking:
             sent.extend([max(command, earlier) for earlier in sent])
 
     def see(self, state: Sequence[float]) -> None:
-        """Take the next measurement."""
+        """Take the next measured `state`, whose rates are in m/s and rad/s."""
         self.rates = split_by_direction(state[SPEED], state[TURN_RATE])
 
     def sent(self, speed: float, turn: float) -> None:
-        """Take the command that went out."""
+        """Take the `speed` and the `turn` that were commanded, in the inputs' units."""
         commands = map(min, split_by_direction(speed, turn), self._saturation)
         for index, command in enumerate(commands):
             model, sent = self._models[index], self.in_flight[index]
@@ -75,7 +75,10 @@ class Braking:
         return ""
 
     def steady_rate(self, direction: int, command: float) -> float:
-        """Return the largest rate that the robot has, or that any command in flight asks for."""
+        """Return the largest rate that the robot has or is asked for, in m/s or rad/s.
+
+        The `direction` and the `command` are as for `reach`. Commands in flight count too.
+        """
         commands = max(min(command, self._saturation[direction]), *self.in_flight[direction])
         wanted = self._models[direction].gain * commands
         return max(wanted, self.rates[direction], self.targets[direction])
@@ -97,7 +100,7 @@ class Braking:
         return self.tail.added_to(direction, predicted, self.widening)
 
     def predicted(self, direction: int, command: float) -> float:
-        """Return the same without the tail."""
+        """Return the `reach` of a `command` in a `direction`, without the tail."""
         rate, target = self.rates[direction], self.targets[direction]
         if not (command or rate or target or any(self.in_flight[direction])):
             return 0.0
@@ -109,7 +112,10 @@ class Braking:
         return self.widening * (1 + self.bounds[direction // 2].share) * travel
 
     def seconds_to_rest(self, direction: int, command: float) -> float:
-        """Return how long the stop lasts, until 2 % of its rate is left and any tail is over."""
+        """Return the seconds until 2 % of the rate is left, and any tail is over.
+
+        The `direction` and the `command` are as for `reach`.
+        """
         slowing = samples_to_rest(self._models[direction], self.steady_rate(direction, command))
         samples = self.stopping.delays[direction] + 1 + HELD + slowing + self._tail_samples
         stretch = self.widening * (1 + self.bounds[direction // 2].share)
@@ -117,6 +123,6 @@ class Braking:
 
 
 def split_by_direction(speed: float, turn: float) -> list[float]:
-    """Return the parts that go forward, backward, left and right."""
+    """Return the parts of a signed `speed` and `turn` that go forward, backward, left and right."""
     forward, left = speed * (speed > 0), turn * (turn > 0)
     return [forward, forward - speed, left, left - turn]

@@ -52,7 +52,7 @@ class Border:
         self.look_from(self.place)
 
     def look_from(self, place: complex) -> None:
-        """Find the nearest edge from here."""
+        """Move to a `place`, in metres, and find the nearest edge and the `depth` there."""
         step, self.place = abs(place - self.place), place
         if len(self._maybe_within(self._nearest_at_most())) > _FEW_EDGES:
             self._rank_edges()
@@ -149,6 +149,6 @@ def edge_names(fence: Fence, border: Border) -> list[str]:
 
 
 def ground_within(fence: Fence, gap: float) -> Any:
-    """Return roughly the allowed ground that is `gap` or more from the border; all, if none is."""
+    """Return roughly the `fence`'s ground that is `gap` metres inside; all of it, if none is."""
     ground = fence.region.buffer(-gap, quad_segs=_ARC_SEGMENTS)
     return fence.region if ground.is_empty else ground

@@ -81,13 +81,13 @@ class DiscPlanner:
         self._stop_samples = 0  # for which zeros are still the stop of a certified command
 
     def see(self, state: list[float], follows: bool) -> None:
-        """Take the next measurement, once the axis has it."""
+        """Take the next `state`, after the axis has. It `follows` the last unless after a gap."""
         self._place, self._yaw = place_of(state, self._stopping.pivot), state[YAW]
         if self._axis.upset or not follows:
             self._stop_samples = 0
 
     def sent(self, command: tuple[float, ...], fits: bool, certified: bool) -> None:
-        """Take the command that went out."""
+        """Take the `command` that went out, whether its stop `fits`, and if it was `certified`."""
         if certified:
             self._stop_samples = self._guarantee.stop_samples
         else:

@@ -47,12 +47,12 @@ class Drive:
         self._known: dict[tuple[int, int, float], float] = {}
 
     def scaled(self, command: Sequence[float], share: float) -> tuple[float, ...]:
-        """Return a slower command with the same curvature, for which a car keeps its steering."""
+        """Return a `share` of a `command` with the same curvature. A car keeps its steering."""
         turn = command[-1] if self.steers else share * command[-1] + 0.0
         return *(share * speed + 0.0 for speed in command[:-1]), turn
 
     def top_speed(self, command: Sequence[float], radius: float) -> float:
-        """Return the steady speed of the fastest point within a radius of the pivot (outer)."""
+        """Return the steady m/s of a `command`, within `radius` metres of the pivot (outer)."""
         gains = (braking.stopping.responses[0].gain for braking in self._brakings)
         speed = math.hypot(*(gain * value for gain, value in zip(gains, command, strict=False)))
         turning = self._main.stopping.responses[1].gain
@@ -90,11 +90,11 @@ class Drive:
         return Envelope(tuple(travels), left + yaw, right + yaw, margin, steered)
 
     def bare(self, command: Sequence[float]) -> Envelope:
-        """Return the stop with no slack, and without the rates that are only noise. No bound."""
+        """Return the stop after a `command` with no slack and no noise. This is not a bound."""
         return self._predicted(command, with_noise=False)
 
     def seconds(self, command: Sequence[float]) -> float:
-        """Return how long the stop lasts."""
+        """Return the seconds that the stop after a `command` lasts."""
         return max(
             braking.seconds_to_rest(direction, part)
             for braking, speed in zip(self._brakings, command, strict=False)

@@ -105,7 +105,7 @@ class FenceFilter(Filter):
         return bool(sensors and sensors.missing()[0]) or not self._planner.choose(self._stop).cause
 
     def contains(self, state: Array) -> bool:
-        """See `FenceCertificate.contains`. This is for a filter that has seen nothing yet."""
+        """Answer `FenceCertificate.contains` for a `state`, on a filter that has seen nothing."""
         if isinstance(self._planner, Planner):
             self._planner.surroundings.do_without_sensors()
         self.see(state)

@@ -69,6 +69,7 @@ class FenceGuarantee(AnyCertificate):
 
     @property
     def fence(self) -> Fence:
+        """The robot's body and its free space."""
         assert self.fenced.fence is not None
         return self.fenced.fence
 

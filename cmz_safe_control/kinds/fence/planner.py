@@ -69,7 +69,7 @@ class Planner:
         self._chosen: tuple[tuple[float, ...], complex | None] = self._stop, None
 
     def see(self, state: list[float], follows: bool) -> None:
-        """Take the next measurement, once the axes have it."""
+        """Take the next `state`, after the axes have. It `follows` the last unless after a gap."""
         self._drive.see()
         self._is_stopping_safely &= follows and not any(axis.upset for axis in self._axes)
         places, yaws = zip(*(axis.pose.jump for axis in self._axes), strict=True)
@@ -77,7 +77,7 @@ class Planner:
         self.surroundings.follow(complex(state[X], state[Y]), state[YAW], jump)
 
     def sent(self, command: tuple[float, ...], fits: bool, certified: bool) -> None:
-        """Take the command that went out."""
+        """Take the `command` that went out, whether its stop `fits`, and if it was `certified`."""
         self._is_stopping_safely &= self._is_stop(command)
         self._is_stopping_safely |= certified and not self.surroundings.doubt
 

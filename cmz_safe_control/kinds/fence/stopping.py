@@ -76,7 +76,10 @@ class Tail(NamedTuple):
 
 
 def effort(commands: Any, covered: Sequence[float]) -> Any:
-    """Return the sum of the commands, each as a share of its largest: 2 for two in full."""
+    """Return the sum of the `commands`, each as a share of the largest that is `covered`.
+
+    Two commands at full scale give 2.
+    """
     return sum(abs(one) / max(covered[2 * k : 2 * k + 2]) for k, one in enumerate(commands))
 
 
@@ -107,13 +110,18 @@ class Stopping:
         return self.drive == CAR
 
     def curvature(self, steering: Any) -> Any:
-        """Return a car's curvature, in 1/m, at a steering angle."""
+        """Return a car's curvature `gain·tan(steering)`, in 1/m, for an angle in radians."""
         return self.responses[1].gain * np.tan(steering)
 
     def advance(self, rates: Array, targets: Array, acting: Array) -> tuple[Array, ...]:
         """Return the next rates and targets, and the travel: a row for each direction.
 
         A car's rows for turning are zero, as it turns only by what it really travels: `steered`.
+
+        Args:
+            rates: The rate in each direction, in m/s or rad/s.
+            targets: The driver's ramped targets, in the same units.
+            acting: The largest command in each direction that may still be acting.
         """
         rates, targets, travel = advance(self._stacked, rates, targets, acting)
         if self.steers:
@@ -121,7 +129,13 @@ class Stopping:
         return rates, targets, travel
 
     def steered(self, acting: Array, predicted: Array, travel: Any) -> Array:
-        """Return a car's most turn to the left and right in a step with this signed travel."""
+        """Return the most radians that a car turns to the left and to the right in one step.
+
+        Args:
+            acting: The commands of the step, as for `advance`.
+            predicted: The travel that `advance` gave for it.
+            travel: The metres that the car really went, negative in reverse.
+        """
         ahead, back = (
             np.clip(travel, 0, predicted[FORWARD]),
             np.clip(-travel, 0, predicted[BACKWARD]),
@@ -135,6 +149,7 @@ class Stopping:
 
     @cached_property
     def models(self) -> list[Direction[float]]:
+        """The response in each direction: forward, backward, left and right."""
         return directions_of(self.responses, self.sample_time)
 
     @cached_property

@@ -56,7 +56,7 @@ class Body:
         return np.asarray(turned + (np.dot(travels, ways) + (margin + self._rim)))
 
     def outlines(self, support: Array) -> list[Places]:
-        """Return the corners of each piece's swept polygon."""
+        """Return the corners of each piece's swept polygon, in metres, from their `support`."""
         order = np.argsort(np.angle(self.normals))
         first, second = self.normals[order], np.roll(self.normals[order], -1)
         apart = (second / first).imag > 1e-6

@@ -26,7 +26,10 @@ class RemainingTail:
         self._travelled, self._furthest = [0.0] * len(DIRECTIONS), [0.0] * len(DIRECTIONS)
 
     def commanded(self, direction: int, reach: float) -> None:
-        """Take a command after which the robot goes at most `reach`, its tail included."""
+        """Take a command in a `direction`, after which the robot goes at most `reach`.
+
+        That is in metres or radians, and includes the tail.
+        """
         self._ages[direction], self._reaches[direction] = 0, reach
         self._travelled[direction] = self._furthest[direction] = 0.0
 

@@ -125,7 +125,10 @@ class Loop:
         return fixed + self.settled(self.motion @ fixed)
 
     def settled(self, added: Array) -> Array:
-        """Return where ξ's transient entries settle, if each column is added in every sample."""
+        """Return `(I - Φ)⁻¹·added` on ξ's transient entries.
+
+        That is where they settle if a column of `added` is added to ξ in every sample.
+        """
         transient, settled = self.transient, np.zeros(added.shape)
         recurring = self.motion[np.ix_(transient, transient)]
         settled[transient] = np.linalg.solve(np.eye(len(transient)) - recurring, added[transient])

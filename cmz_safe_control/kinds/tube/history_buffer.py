@@ -60,7 +60,7 @@ class HistoryBuffer:
         return self._work[one - self._loop.model.layout.inputs : one].tolist()
 
     def sent(self, command: list[float], chosen: Array | None) -> None:
-        """Take the scaled command that went out, and any ξ with a new plan for after it."""
+        """Take the scaled `command` that went out, and any `chosen` ξ with a plan for after it."""
         if chosen is not None:
             self.xi[:] = chosen
         self._work[self._command] = command
@@ -71,7 +71,12 @@ class HistoryBuffer:
         self.unsure = self._commands + 1
 
     def lost_state(self, state: Array | None, held: list[float]) -> Array | None:
-        """Estimate the measurement before this one, after which the scaled `held` acted."""
+        """Estimate a lost measurement, unscaled, or return None if ē does not cover that.
+
+        Args:
+            state: The measurement that followed it. With None, the lost one is only predicted.
+            held: The scaled command that went on acting after it.
+        """
         if self._bridge is None or not (self.answered and self.complete):
             return None
         n, predicted = len(self._origin), self._predicted(self.xi)
@@ -183,7 +188,7 @@ class HistoryEstimator:
         self._mean = loop.steady[:size, loop.known - 1]
 
     def fill(self, z: Array, steps: int) -> None:
-        """Change a z of which the last `steps` steps were seen."""
+        """Fill in a scaled `z` in place, of which only the last so many `steps` were seen."""
         layout = self._layout
         measurements = layout.measured * min(steps + 1, layout.history)
         unseen = np.r_[measurements : layout.size - steps * layout.inputs]

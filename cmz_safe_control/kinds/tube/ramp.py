@@ -77,7 +77,7 @@ class RampState:
         return [new + (new - old) * (1 / gain - 1) for old, new, (_, gain) in each]
 
     def advance(self, command: list[float]) -> list[float]:
-        """Take the command of one sample, and return the ramp's value in it."""
+        """Take the scaled `command` of one sample, and return the ramp's value in that sample."""
         self._value = self.towards(command)
         if not self.is_known:
             self._ends = [self._moved(end, command) for end in self._ends]

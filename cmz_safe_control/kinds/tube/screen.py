@@ -54,7 +54,7 @@ class Screen:
         self._bulges = np.asfortranarray(bulges) if knots else None
 
     def accepts(self, xi: Array) -> bool:
-        """Say whether ξ satisfies its box and every constraint. A NaN does not."""
+        """Say whether the scaled `xi` satisfies its box and every constraint. A NaN does not."""
         excess = self._excess(xi)
         if excess.item(excess.argmax()) <= 0.0:
             return True
@@ -66,7 +66,7 @@ class Screen:
         return bool(sizes.item(sizes.argmax()) <= 1.0)
 
     def tight_rows(self, xi: Array) -> tuple[Indices, Array]:
-        """Return some rows and their sizes. For a ξ in its box, they include all it violates."""
+        """Return some rows and their sizes. They include all that `xi` violates, if in its box."""
         excess, doubtful = self._excess(xi), np.zeros(len(self._far), dtype=bool)
         for knot in _failed(excess[self._knots]):
             doubtful[self._around[knot]] = True

@@ -86,7 +86,7 @@ class Lifting:
         return Scaling(lifted, origin, stacked(scaling.state_scale, scaling.input_scale, 1.0))
 
     def steps(self, transitions: Transitions) -> tuple[Transitions, Indices]:
-        """Return a lifted step for each window, and the places of the steps that end those."""
+        """Return a lifted step for each window of the `transitions`, and where each window ends."""
         windows = Windows.of(self.scaling, transitions, self.history, self.columns)
         ends, lags, n = windows.ends, range(self.history), transitions.states.shape[1]
         if self.lifted is self.scaling:
@@ -117,7 +117,7 @@ class Lifting:
         return steps[is_bounded], ends[is_bounded]
 
     def identify(self, transitions: Transitions) -> ModelSet:
-        """Return the models that explain every step within the stated bound.
+        """Return the models that explain all the `transitions` within the stated bound (outer).
 
         Raises:
             NoCertificateError: The steps are too few or lack excitation, or no model explains them.

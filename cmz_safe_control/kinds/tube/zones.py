@@ -39,7 +39,7 @@ class Faces:
 
     @classmethod
     def of(cls, scaling: Scaling) -> "Faces":
-        """Return the faces of a problem that has zones."""
+        """Return the faces of the zones of a `scaling`'s problem, which must have some."""
         problem, scale = scaling.problem, scaling.state_scale
         zones, origin = problem.keep_out, problem.operating_state
         rows, ends = np.vstack([z.H for z in zones]), np.concatenate([z.h for z in zones])
@@ -79,7 +79,10 @@ class ZoneConstraints:
     needed: Array
 
     def entered(self, xi: Array) -> int | None:
-        """Return a zone with no face that the plan stays beyond, or None. A NaN is beyond none."""
+        """Return a zone with no face that the plan in `xi` stays beyond, or None.
+
+        A NaN is beyond no face.
+        """
         faces, path = self.faces, self._flat_rows.dot(xi).reshape(len(self.rows), -1)
         # A zone is far if a box around the whole path is beyond one face, by the whole tube.
         gaps = faces.on_box.dot(np.concatenate((path.min(1), path.max(1)))) - self._most_needed
@@ -90,7 +93,12 @@ class ZoneConstraints:
         return None
 
     def relaxed(self, tube_share: float, overshoot: float) -> "ZoneConstraints":
-        """Return constraints that ask for less before the steady state. They prove nothing."""
+        """Return constraints that ask for less before the steady state. They prove nothing.
+
+        Args:
+            tube_share: The share of the tube that is kept.
+            overshoot: The half-widths by which a plan may enter a zone.
+        """
         sides, needed = self.faces.sides[:, None], self.needed.copy()
         needed[:, :-1] = sides + tube_share * (needed[:, :-1] - sides) - overshoot
         return replace(self, needed=needed)

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter
 from cmz_safe_control import Guard, InputError, NoCertificateError, Problem, Transitions, learn
 from cmz_safe_control.errors import Cause
 from cmz_safe_control.experiments.campaign_drives import Drive, DrivenMachine
-from cmz_safe_control.guard.guard import ViolationMonitor
+from cmz_safe_control.guard.violation_monitor import ViolationMonitor
 from cmz_safe_control.kinds.base.filter import BoundViolation
 from cmz_safe_control.kinds.tube.regression import Windows
 from cmz_safe_control.model.problem import DisturbanceEstimate

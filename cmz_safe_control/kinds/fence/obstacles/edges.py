@@ -79,7 +79,10 @@ class Nearby(NamedTuple):
         return cls(np.minimum(first, second, out=first), np.concatenate(errors), speed, parts)
 
     def distances(self, support: Array) -> Array:
-        """Return a lower bound on each edge's distance from a swept set; inside it, below zero."""
+        """Return a lower bound on the metres from each edge to the swept set with this `support`.
+
+        It is negative for an edge inside the set.
+        """
         pieces = support.astype(np.float32)[:, :, None]
         found = np.maximum.reduce(self.along - pieces[0])
         for piece in pieces[1:]:
@@ -87,7 +90,7 @@ class Nearby(NamedTuple):
         return np.asarray(found)
 
     def gaps(self, support: Array, seconds: float) -> Array:
-        """Return the same, less each edge's error and its motion in so many seconds."""
+        """Return the `distances` to a `support`, less each edge's error and motion in `seconds`."""
         gaps = self.distances(support) - self.errors
         return gaps - seconds * self.speed if seconds else gaps
 
@@ -100,13 +103,19 @@ class Nearby(NamedTuple):
         raise IndexError(edge)
 
     def only(self, chosen: Any) -> "Nearby":
-        """Return some of the edges, without their sources."""
+        """Return the edges in the mask `chosen`, without their sources."""
         speed = self.speed[chosen] if isinstance(self.speed, np.ndarray) else 0.0
         return Nearby(self.along.compress(chosen, axis=1), self.errors[chosen], speed)
 
 
 def short_edges(lines: Any, place: complex, reach: float) -> Places:
-    """Return the ends of pieces that make up shapely lines, as far as they lie within reach."""
+    """Cut shapely `lines` into short pieces, and return the ends of those near a place.
+
+    Args:
+        lines: Any line geometry, in metres.
+        place: The centre of the square that is kept.
+        reach: Half the side of that square.
+    """
     x, y = place.real, place.imag
     parts = shapely.get_parts(
         shapely.clip_by_rect(lines, x - reach, y - reach, x + reach, y + reach)

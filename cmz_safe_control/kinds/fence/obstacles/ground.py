@@ -26,14 +26,17 @@ class Ground:
         self._edges: list[tuple[str, Places, float]] = []
 
     def edges(self, place: complex, reach: float) -> list[tuple[str, Places, float]]:
-        """Return each source's name, its edges within reach or more, and their greatest length."""
+        """Return each source's name, its edges, and their greatest length.
+
+        The edges include all within `reach` metres of the `place` (outer).
+        """
         if abs(place - self._place) + reach > self._reach:
             self._place, self._reach = place, reach + _SPARE
             self._edges = [each for each in self._gathered() if each[1].size]
         return self._edges
 
     def forbidding(self, place: complex, ignored: tuple[str, ...] = ()) -> str:
-        """Return a source that does not allow this place, or nothing."""
+        """Return the key of a source that forbids a `place`, other than those `ignored`, or ""."""
         for name, grid in self._grids.items():
             if name not in ignored and not grid.is_free(place):
                 return name
@@ -44,7 +47,10 @@ class Ground:
         return self._names[int(is_wrong.argmax())] if is_wrong.any() else ""
 
     def way_back(self, name: str, place: complex, reach: float) -> complex:
-        """Return the way to the nearest edge of a source that forbids a place, or 0 if none."""
+        """Return the vector from a `place` to the nearest edge of the source `name`, in metres.
+
+        It is 0 for a grid with no edge within `reach` metres.
+        """
         if name in self._grids:
             ways = self._grids[name].edges(place, reach).mean(axis=0) - place
             return complex(ways[np.abs(ways).argmin()]) if len(ways) else 0j

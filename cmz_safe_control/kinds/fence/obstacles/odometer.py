@@ -31,7 +31,14 @@ class Odometer:
         self._anchor: Reading | None = None  # where each of the two sums last grew
 
     def follow(self, place: complex, yaw: float, jump: tuple[float, float] | None) -> None:
-        """Take a pose, and the part of its step that was no motion; None, if that is not known."""
+        """Take the pose of the next sample.
+
+        Args:
+            place: x + iy, in metres.
+            yaw: The heading, in radians.
+            jump: The metres and radians of this step that were no motion, or None if that is not
+                known.
+        """
         last = self.now
         yaw = last.yaw + math.remainder(yaw - last.yaw, math.tau)
         anchor = self._anchor or Reading(0.0, place, yaw)
@@ -49,7 +56,10 @@ class Odometer:
         self._readings.append(self.now)
 
     def earlier(self, age: float) -> Reading:
-        """Return the reading so many seconds ago. Before the first, it may have moved at will."""
+        """Return the reading of `age` seconds ago.
+
+        For a time before the first reading, the robot is assumed to have moved at full speed.
+        """
         readings, back = self._readings, max(age, 0.0) / self._sample_time
         if back >= len(readings) - 1:
             first, unseen = readings[0], (back - len(readings) + 1) * self._sample_time

@@ -47,7 +47,7 @@ class Beams:
         self._clear_from = self._exits.clip(max(laser.range[0], _UNSEEN))
 
     def hits(self, ranges: Array) -> Array:
-        """Return each beam's least distance to an obstacle, or inf.
+        """Return each beam's least distance to an obstacle, or inf, from its `ranges` in metres.
 
         As REP 117 has it, -inf is too close, +inf is no return, and NaN is an error. The robot's
         own parts are no obstacles.
@@ -64,7 +64,10 @@ class Beams:
         return np.maximum(hits - error, 0.0)
 
     def free(self, ranges: Array, hits: Array) -> Array:
-        """Return how far each beam is free. An error, or a part of the robot, hides the rest."""
+        """Return how many metres each beam is free, from its `ranges` and their `hits` (inner).
+
+        A beam that has an error, or hits the robot itself, shows nothing to be free.
+        """
         most = self.laser.range[1]
         free = np.where(ranges >= most, most - self.laser.error, np.where(hits < np.inf, hits, 0))
         free[self._beside_holes] = 0.0
@@ -84,7 +87,7 @@ class Beams:
 
 
 def checked_scan(name: str, angles: ArrayLike, ranges: ArrayLike) -> tuple[Array, Array]:
-    """Return copies of a scan's angles and ranges, if they can be one.
+    """Return copies of the `angles` and `ranges` of the laser `name`, if they can be a scan.
 
     Raises:
         InputError: They are not lists of numbers of one length, or have too few or too many beams.
@@ -136,7 +139,7 @@ class Scan:
         self.longest = float(abs(self.hits[1] - self.hits[0]).max(initial=0))
 
     def some_hits(self, count: int, reach: float) -> Places:
-        """Return about so many of the points that were hit within reach, as measured."""
+        """Return about `count` of the points that were hit within `reach` metres, as measured."""
         beams = (self._measured < reach).nonzero()[0]
         beams = beams[:: max(len(beams) // count, 1)]
         origins = np.broadcast_to(self._origins, self._measured.shape)[beams]

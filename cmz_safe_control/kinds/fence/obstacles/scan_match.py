@@ -46,7 +46,13 @@ class ScanMatcher:
         self._last: Pose | None = None  # of the odometry's frame in the map
 
     def match(self, frame: Pose, robot: complex, hits: Places) -> Match:
-        """Take the localiser's pose of the odometry's frame, and places in that frame."""
+        """Return how far from the localiser's pose a scan fits the map.
+
+        Args:
+            frame: The localiser's pose of the odometry's frame in the map.
+            robot: The robot's place in the odometry's frame, in metres.
+            hits: The points that the lasers hit, in that frame.
+        """
         if len(hits) < _FEWEST_HITS:
             return Match()
         if abs((place := _placed(frame, robot)) - self._place) > _SPARE:

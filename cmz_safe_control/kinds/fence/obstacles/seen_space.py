@@ -42,7 +42,7 @@ class SeenSpace:
         self._frontier: tuple[Places, Any, Reading] | None = None
 
     def add(self, replaced: Scan | None) -> None:
-        """Note that a laser has a new scan, and take the one that it had."""
+        """Note that a laser has a new scan, and keep the scan that this `replaced`."""
         self._frontier = None
         if replaced is None:
             return
@@ -53,7 +53,10 @@ class SeenSpace:
             self._waiting.append(replaced)
 
     def frontier(self, scans: Sequence[Scan]) -> tuple[Places, Any, Reading]:
-        """Return the edges of all that is known to be free, that space, and when it was."""
+        """Return the edges of the known free space, that space, and its time (inner).
+
+        It joins the newest `scans` to the earlier ones and to the robot's own body.
+        """
         if self._frontier is None:
             now = self._odometer.now
             self._merge(now)

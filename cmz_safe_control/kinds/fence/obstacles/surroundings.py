@@ -58,7 +58,7 @@ class Surroundings:
         self._match, self.doubt = Match(), ""
 
     def update_localization(self, transform: ArrayLike, age: float) -> None:
-        """See `Guard.update_localization`."""
+        """Take a `transform` and its `age`, as `Guard.update_localization` describes them."""
         if self._stated is None:
             raise InputError("update_localization needs fence.localization_error in the problem")
         values = checked_array(transform, "the localiser's x, y and yaw", (3,)).tolist()
@@ -74,7 +74,10 @@ class Surroundings:
         duration: float,
         mount: ArrayLike | None,
     ) -> None:
-        """See `Guard.update_scan`."""
+        """Take a scan, as `Guard.update_scan` does.
+
+        That describes the `name`, `angles`, `ranges`, `age`, `duration` and `mount`.
+        """
         if name not in self._lasers:
             known = ", ".join(self._lasers) or "none"
             raise InputError(
@@ -100,7 +103,10 @@ class Surroundings:
         self._new_fix = ([0.0, 0.0, 0.0], 0.0) if self._stated else None
 
     def follow(self, place: complex, yaw: float, jump: tuple[float, float] | None) -> None:
-        """Take the next pose, as `Odometer.follow` does, and place the readings that have come."""
+        """Take the next pose, and place the readings that have come since the last.
+
+        The `place`, `yaw` and `jump` are as for `Odometer.follow`.
+        """
         odometer = self._odometer
         odometer.follow(place, yaw, jump)
         if jump is None:  # nothing says how old the scans are
@@ -153,7 +159,7 @@ class Surroundings:
         return complex(x, y) + cmath.rect(1, yaw) * place, heading * cmath.rect(1, yaw)
 
     def obstacles(self, pivot: complex, reach: float) -> list[Edges]:
-        """Return the ground's edges within reach of the pivot, and what the lasers hit."""
+        """Return the ground's edges within `reach` metres of the `pivot`, and the lasers' hits."""
         (place, heading), (error, yaw_error) = self.in_ground(pivot), self._ground_errors()
         error += yaw_error * abs(pivot)
         found = [
@@ -166,7 +172,10 @@ class Surroundings:
         return found
 
     def has_unseen_space(self, reach: float) -> bool:
-        """Say whether the lasers must show a stop to be free. A map does, if they fit it."""
+        """Say whether a stop of `reach` metres needs the lasers to show that it is free.
+
+        It does not if there is a map that the scans fit, and no obstacle moves.
+        """
         fence, now, scans = self._fence, self._odometer.now, self._scans.values()
         travel = max((now.travel - scan.reading.travel for scan in scans), default=0.0)
         is_mapped = (
@@ -181,6 +190,10 @@ class Surroundings:
         """Yield the borders of ever more space around the robot that is known to be free.
 
         Clearing any one is enough.
+
+        Args:
+            pivot: The point about which the robot turns, in metres from its pose.
+            inner_point: A point inside its body, likewise.
         """
         now, scans = self._odometer.now, list(self._scans.values())
         inner = now.place + cmath.rect(1, now.yaw) * inner_point

@@ -41,7 +41,11 @@ def check_nonlinear(certificate: TubeGuarantee, transitions: Transitions | None)
 
 
 def resting_reach(certificate: TubeGuarantee, reachability: Reachability) -> Reach:
-    """Return the boxes of the machine at rest, or raise `InvalidCertificateError` if unsafe."""
+    """Return the boxes that `reachability` finds for the machine at the `certificate`'s point.
+
+    Raises:
+        InvalidCertificateError: The backup law does not settle, or the boxes cross a limit.
+    """
     model, rest = certificate.model, certificate.model.point
     assert rest is not None
     with np.errstate(all="ignore"):

@@ -45,7 +45,13 @@ class Columns:
 
     @classmethod
     def fitted(cls, scaling: Scaling, terms: Sequence[str], steps: Transitions) -> "Columns":
-        """Return the columns that have no trend over some steps, and reach 1 there."""
+        """Return the columns that have no trend over some steps, and reach 1 there.
+
+        Args:
+            scaling: The coordinates, and the problem with its names.
+            terms: Expressions of the states and inputs.
+            steps: A log, in the problem's units.
+        """
         points, count = scaling.data(steps)[0], len(terms)
         plain = cls(scaling, tuple(terms), np.ones(count), np.zeros((count, points.shape[1])))
         values = plain.values(points[:, :-1])
@@ -87,11 +93,11 @@ class Columns:
         return np.unique(rows[rows[:, 0] == compiled.VARIABLE, 1])
 
     def values(self, points: Array) -> Array:
-        """Return the columns at each row of points. They are not finite where undefined."""
+        """Return the columns at each row of scaled `points`; not finite where undefined."""
         return self.within(points, np.zeros(points.shape))[0]
 
     def within(self, points: Array, radii: Array) -> tuple[Array, Array]:
-        """Return those values, and by how much they may differ within the radii (outer)."""
+        """Return the columns at scaled `points`, and their most change within `radii` (outer)."""
         values, changes = np.zeros((2, len(points), len(self.terms)))
         for first in range(0, len(points), _ROWS_AT_ONCE):
             some = slice(first, first + _ROWS_AT_ONCE)
@@ -110,7 +116,12 @@ class Columns:
         return found[:, : len(point)].copy(), found[:, -2]
 
     def linearised(self, layout: StateLayout, point: Array) -> Array:
-        """Return the matrix from `[r; 1]` to the columns of all lags, to first order."""
+        """Return the matrix from `[r; 1]` to the columns of all lags, to first order.
+
+        Args:
+            layout: It gives the regressors r.
+            point: The scaled `[y; u]` around which the columns are linearised.
+        """
         slopes, values = self.slopes(point)
         places = self.places(layout)
         matrix = np.zeros((len(places), len(self.terms), layout.regressors + 1))
@@ -119,7 +130,7 @@ class Columns:
         return matrix.reshape(-1, layout.regressors + 1)
 
     def places(self, layout: StateLayout) -> Indices:
-        """Return, for each lag, where in `[z; u]` the measurement and the acting command are."""
+        """Return where a `layout`'s `[z; u]` has each lag's measurement and acting command."""
         lags = np.arange(self.lags(layout.history))[:, None]
         commands = layout.regressors - layout.inputs * (1 + lags) + np.arange(layout.inputs)
         return np.c_[layout.measured * lags + np.arange(layout.measured), commands].astype(np.intp)

@@ -222,7 +222,18 @@ def _expand(tape: Tape, point: Array, radius: Array, work: Array, found: Array) 
 
 @_compiled
 def expand(tape: Tape, points: Array, radii: Array) -> Array:
-    """Return `_expand` of each row of points, within its row of radii."""
+    """Linearise the columns, with bounds on what that misses (outer).
+
+    For `|d| ≤ radius`, `|column(point + d) - value - s·d| ≤ p·|d| + e`.
+
+    Args:
+        tape: The columns.
+        points: One scaled `[y; u]` in each row.
+        radii: How far each entry of each point may move.
+
+    Returns:
+        For each point and column: the slopes s, their doubts p, the value and the rest e.
+    """
     found = np.zeros((len(points), len(tape.ends), 2 * points.shape[1] + 2))
     work = np.zeros((len(tape.rows), 9))
     for row in range(len(points)):
@@ -304,9 +315,14 @@ def _bound(model: Dynamics, step: _Step, leverage: float, bound: Array) -> None:
 def predict(
     tape: Tape, model: Dynamics, frozen: Array, present: Array, radius: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the measurement that follows `[z; u]`, a bound on w, and one on all that is missed.
+    """Return the next measurement, a bound on w, and a bound on what the frozen slopes miss.
 
-    The bounds hold while each variable is within its radius of its values in `[z; u]`.
+    Args:
+        tape: The columns.
+        model: The nonlinear model.
+        frozen: The slopes J.
+        present: The scaled `[z; u]`.
+        radius: The bounds hold while each variable is this near to its values in `present`.
     """
     step, n = _step_at(tape, model, present), len(model.error)
     predicted, bound = np.zeros(n), np.zeros(n + len(tape.ends))
@@ -322,9 +338,16 @@ def predict(
 def lasting_bound(
     tape: Tape, model: Dynamics, law: Response, present: Array, base: Array, extra: Array, w: Array
 ) -> bool:
-    """Raise w until it bounds every step whose variables are within `base + total·w` of `present`.
+    """Raise `w` in place until it bounds every step near a point. Say whether that succeeded.
 
-    Each such step needs `extra` more. Say whether such a w was found.
+    Args:
+        tape: The columns.
+        model: The nonlinear model.
+        law: The backup law, whose `total` turns w into a tube.
+        present: The scaled `[z; u]` of the point.
+        base: A step is near if its variables are within `base + total·w` of the point.
+        extra: What each step needs on top of its own bound.
+        w: The first guess of the bound.
     """
     radius = np.zeros(len(base))
     for _ in range(_ROUNDS):
@@ -355,6 +378,14 @@ def roll_out(
     Rows 0 to N of the boxes are samples, each later one is a block of the tail, and the last holds
     all the rest. Their columns are the limited quantities. If the plan runs away, N is 0. If no
     box holds its tail, the later radii are infinite.
+
+    Args:
+        tape: The columns.
+        model: The nonlinear model.
+        law: The backup law.
+        z: The scaled history of measurements and commands.
+        plan: The command now, the constant and the decaying inputs.
+        most_blocks: The most blocks of the tail that get a box of their own.
     """
     n, m, count = len(model.error), len(law.gain), len(model.axes)
     size, terms, quantities = len(z), len(tape.ends), len(model.limits)
@@ -505,6 +536,16 @@ def sum_pulses(
     The responses are `first`, and then `C Φᵏ entry`. Seen as a stack of layers, each layer meets a
     sum of errors in a row. So the share of a bound that is `passing` counts for no more than the
     first `burst` samples of a layer (outer): see `bias`.
+
+    Args:
+        first: The quantities' responses to each entry of w, one sample later.
+        block: `C Φᵏ` for k < BLOCK, stacked.
+        leap: `Φ^BLOCK`.
+        entry: η's response to each entry of w, two samples later.
+        passing: The share of each entry's bound that cannot last.
+        burst: The samples for which that share can act in a row.
+        kept: How many blocks of pulses are returned.
+        blocks: How many blocks are summed.
     """
     quantities, width = first.shape
     size, carried = quantities * width, (1 + burst) * quantities
@@ -558,7 +599,15 @@ def sum_pulses(
 
 @_compiled
 def sensitivities(model: Dynamics, law: Response, slopes: Array) -> tuple[Array, Array]:
-    """Return the slopes in the plan of `[y; u]` along a rollout, and of η at its end."""
+    """Return the slopes in the plan of `[y; u]` along a rollout, and of η at its end.
+
+    They serve the QP, which only proposes, so no proof rests on them.
+
+    Args:
+        model: The nonlinear model.
+        law: The backup law.
+        slopes: The columns' slopes at each step, from `roll_out`.
+    """
     n, m, size, count = len(model.error), len(law.gain), law.gain.shape[1], len(model.axes)
     width, terms, last = m * (2 + len(law.decays)), slopes.shape[1], len(slopes) - 1
     x, moved = np.zeros((len(model.source), width)), np.zeros((len(model.source), width))

@@ -39,7 +39,7 @@ class Law(NamedTuple):
 
 
 def entries_of(model: TubeModel) -> tuple[Array, Array]:
-    """Return how w enters the next measurement, and how it enters the one after that."""
+    """Return the matrices by which w enters a `model`'s next measurement, and the one after."""
     assert model.columns is not None
     n, terms = model.layout.measured, len(model.columns.terms)
     on_columns, weights = np.zeros((n, 2 * terms)), model.theta[:, model.layout.regressors : -1]

@@ -106,7 +106,7 @@ class Reachability:
         return compiled.packed(dynamics)
 
     def predict(self, present: Array) -> tuple[Array, Array]:
-        """Return the measurement that follows a known `[z; u]`, and its error's bound."""
+        """Return the scaled measurement after a known `present` `[z; u]`, and its error's bound."""
         count = len(self.dynamics.axes)
         frozen = np.zeros((len(self.tape.ends), count))
         predicted, w, missed = compiled.predict(
@@ -115,7 +115,7 @@ class Reachability:
         return predicted, w[: len(predicted)] + self.dynamics.on_terms @ missed
 
     def law(self, linearised: TubeModel, backup: Backup) -> Law | None:
-        """Return a backup law on the model at some point, or None if it is not seen to settle."""
+        """Return the `backup` law on a `linearised` model, or None if it is not seen to settle."""
         return law_for(self.tape, self.dynamics, linearised, backup)
 
     def follow(self, z: Array, plan: Plan) -> Reach:
@@ -130,7 +130,10 @@ class Reachability:
         return Reach(plan, *found)
 
     def excess(self, reach: Reach) -> Array:
-        """Return by how much each box exceeds each limit. The command is left to its own limits."""
+        """Return the half-widths by which each box of a `reach` exceeds each limit.
+
+        The present command is left out, as it is clipped to its own limits.
+        """
         limits = self.model.limits
         excess = np.abs(reach.middles - limits.middle[: limits.hard])
         excess += reach.radii - limits.half[: limits.hard]
@@ -138,7 +141,7 @@ class Reachability:
         return np.asarray(excess)
 
     def gaps(self, middles: Array, radii: Array) -> Array:
-        """Return how far all the boxes are beyond each face of the zones."""
+        """Return the half-widths by which the boxes `middles ± radii` all lie beyond each face."""
         faces = self.faces
         assert faces is not None
         least = faces.normals @ middles[:, faces.states].T
@@ -146,20 +149,20 @@ class Reachability:
         return np.asarray(least.min(axis=1) - faces.sides)
 
     def entered(self, middles: Array, radii: Array) -> int | None:
-        """Return a zone with no face that all the boxes are beyond, or None."""
+        """Return a zone with no face that all the boxes `middles ± radii` are beyond, or None."""
         if self.faces is None:
             return None
         is_clear = np.maximum.reduceat(self.gaps(middles, radii), self.faces.starts) >= 0
         return None if is_clear.all() else int(is_clear.argmin())
 
     def is_safe(self, reach: Reach, among_zones: bool = True) -> bool:
-        """Say whether a plan keeps every limit, and out of every zone, for ever."""
+        """Say whether a `reach` keeps every limit for ever, and if `among_zones` every zone too."""
         if not (reach.steps and self.excess(reach).max() <= 0.0):
             return False
         return not among_zones or self.entered(reach.middles, reach.radii) is None
 
     def resting(self, law: Law, rest: Array) -> Array:
-        """Return the values of the plan that holds a steady `[y; u]`."""
+        """Return the values of the plan under which a `law` holds the scaled `[y; u]` of `rest`."""
         n, layout, response = self.model.layout.measured, self.model.layout, law.response
         constant = rest[n:] - response.gain @ layout.steady(rest[:n], rest[n:])
         return np.r_[rest[n:], constant, np.zeros(len(response.decays) * layout.inputs)]

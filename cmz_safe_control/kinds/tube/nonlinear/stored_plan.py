@@ -23,11 +23,17 @@ class StoredPlan(NamedTuple):
 
     @classmethod
     def of(cls, checked: Checked, is_z_known: bool) -> "StoredPlan":
-        """Return a plan that was checked in this sample."""
+        """Return a plan that was `checked` in this sample. It can hold only if `is_z_known`."""
         return cls(checked, checked.reach.plan.values, 0, checked.is_safe and is_z_known)
 
     def advanced(self, history: NonlinearHistory, estimated_error: Array | None) -> "StoredPlan":
-        """Return the plan a sample on. An estimated bound grew with the foreseen leverage."""
+        """Return the plan one sample later.
+
+        Args:
+            history: It has seen the new measurement.
+            estimated_error: The scaled ē, if it is an estimate. The plan then holds only if the
+                error was within ē times the leverage that its check foresaw.
+        """
         reach, holds = self.checked.reach, self.holds and history.is_expected
         if holds and estimated_error is not None:
             allowed = estimated_error * reach.leverages[min(self.age, reach.steps)]
