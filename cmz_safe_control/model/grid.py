@@ -45,6 +45,15 @@ class Grid:
             return bool(self.cells[row, column] == FREE)
         return self.is_mask
 
+    def are_free(self, places: Places) -> NDArray[np.bool_]:
+        """Return `is_free` for each of many places."""
+        local = (places - self.origin) / self.resolution
+        rows, columns = np.floor([local.imag, local.real]).astype(np.intp)
+        height, width = self.cells.shape
+        is_on_grid = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        cells = self.cells[rows.clip(0, height - 1), columns.clip(0, width - 1)]
+        return np.where(is_on_grid, cells == FREE, self.is_mask)
+
     def edges(self, place: complex, reach: float) -> Places:
         """Return two rows: the ends of each side between a free cell and another.
 

@@ -31,7 +31,7 @@ _TOO_NEAR = 0.001  # metres of room, under which an edge only asks that the robo
 _ROUNDING, _NO_NEARER = 1e-9, 1e-6
 _CENTRED = 0.01  # metres between a disc's centre and its pivot
 _SCAN_REACH = 1.5  # times the longest stop
-_WAY_BACK_SPEED = 0.1  # m/s, away from an edge, or on the wrong side of a polygon or a mask
+_WAY_BACK_SPEED = 0.1  # m/s: away from an edge, on the wrong side of a polygon or a mask, or lost
 
 
 class _Limit(NamedTuple):
@@ -89,6 +89,8 @@ class Planner:
             self._chosen = self._stop, None
             return Choice(self._stop, False, name, cause)
         found = self._limited(command)
+        if self.surroundings.is_lost and found.share > self._slowed(command, _WAY_BACK_SPEED):
+            found = _Limit(self._slowed(command, _WAY_BACK_SPEED), False, MAP)
         cause = "" if found.is_safe else _too_near(found.name)
         if found.share < 1 and (slow := self._way_out(command, found)) > found.share:
             found, cause = found._replace(share=slow, is_safe=False), _too_near(found.name)

@@ -173,6 +173,27 @@ def test_clutter_that_the_map_lacks_casts_no_doubt_on_the_localiser(pilot_of):
     assert all(answer.certified for answer in hold(pilot, [0, 1], 10))
 
 
+def test_a_robot_with_a_wrong_initial_pose_creeps_uncertified_until_it_is_found(tmp_path):
+    certificate, creeping = certify(LONG, tmp_path, "map", "laser"), []
+    for error in np.random.default_rng(0).uniform(-3, 3, (12, 3)):
+        pilot = GuardedPilot(Base(LONG, 1, (-4.0, 1.0, 0.0)), Guard(certificate))
+        true = pilot.base.localize
+        pilot.base.localize = lambda true=true, error=error: true() + error
+        answers = hold(pilot, [0.3, 0], 2)
+        assert not any(answer.certified for answer in answers)
+        creeping += [answer.command[0] for answer in answers if "is lost" in answer.cause]
+        pilot.base.localize = true
+        found = hold(pilot, [0.3, 0], 1)[-1]
+        assert found.certified and found.command[0] == 0.3
+    assert 0.09 < max(creeping) < 0.11
+
+
+def test_a_robot_in_a_crowd_that_hides_every_wall_is_not_lost(pilot_of):
+    pilot = pilot_of("map", "laser", pose=(-3.0, 0.0, 0.0))
+    pilot.base.floor = pilot.base.floor.intersection(shapely.Point(-3, 0).buffer(1.2))
+    assert all(answer.certified for answer in hold(pilot, [0, 1], 7))
+
+
 def test_a_large_correction_is_no_motion(pilot_of):
     pilot = pilot_of("map", pose=(-5.0, 2.0, 0.0))
     hold(pilot, [0.5, 0], 1)

@@ -138,13 +138,13 @@ class Scan:
         self.hits: Places = points.take((near, near + self._is_surface[near]), mode="wrap")
         self.longest = float(abs(self.hits[1] - self.hits[0]).max(initial=0))
 
-    def some_hits(self, count: int, reach: float) -> Places:
-        """Return about `count` of the points that were hit within `reach` metres, as measured."""
+    def some_beams(self, count: int, reach: float) -> Places:
+        """Return two rows: the starts and ends of about `count` beams that hit within `reach`."""
         beams = (self._measured < reach).nonzero()[0]
         beams = beams[:: max(len(beams) // count, 1)]
         origins = np.broadcast_to(self._origins, self._measured.shape)[beams]
         ranges = self._measured[beams] + self.laser.error
-        return np.asarray(origins + ranges * self._directions[beams])
+        return np.array([origins, origins + ranges * self._directions[beams]])
 
     @cached_property
     def polygon(self) -> Any:

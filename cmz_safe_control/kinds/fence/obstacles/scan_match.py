@@ -16,6 +16,8 @@ _SPARE = 2.0  # metres that the robot may move before the map's edges are gather
 _FEWEST_HITS = 12
 _GOOD, _BETTER, _POOR = 0.9, 0.15, 0.3  # shares of the hits that lie on the map's edges
 _SCALES = (0.4, 0.4, 0.2, 0.2, 0.1, 0.1, 0.05, 0.05)  # metres, of each step's robust weights
+_PAST_A_WALL = 0.3  # metres that a beam must go on, so that grazing a corner does not count
+_THROUGH = 0.1  # of the beams, which must pass through walls before a robot counts as lost
 _DAMPING = 0.1  # keeps the pose where it is along a corridor
 
 Pose = tuple[complex, complex]  # a place, and a heading as a unit vector
@@ -28,11 +30,16 @@ class _Fit(NamedTuple):
 
 
 class Match(NamedTuple):
-    """By how many metres and radians the pose is off. The scan `fits` the map there or not."""
+    """By how many metres and radians the pose is off. The scan `fits` the map there or not.
+
+    Clutter can spoil the fit, but it only shortens beams. So a robot `is_lost` only if its beams
+    also pass through the map's walls.
+    """
 
     distance: float = 0.0
     turn: float = 0.0
     fits: bool = True
+    is_lost: bool = False
 
 
 class ScanMatcher:
@@ -45,22 +52,23 @@ class ScanMatcher:
         self._grid, self._place = grid, complex(np.inf)
         self._last: Pose | None = None  # of the odometry's frame in the map
 
-    def match(self, frame: Pose, robot: complex, hits: Places) -> Match:
-        """Return how far from the localiser's pose a scan fits the map.
+    def match(self, frame: Pose, robot: complex, beams: Places) -> Match | None:
+        """Return how far from the localiser's pose a scan fits the map; None for too few hits.
 
         Args:
             frame: The localiser's pose of the odometry's frame in the map.
             robot: The robot's place in the odometry's frame, in metres.
-            hits: The points that the lasers hit, in that frame.
+            beams: Two rows, with the start of each beam and the point that it hit, in that frame.
         """
+        hits = beams[1]
         if len(hits) < _FEWEST_HITS:
-            return Match()
+            return None
         if abs((place := _placed(frame, robot)) - self._place) > _SPARE:
             self._place, self._ends = place, self._grid.edges(place, REACH + 2 * _SPARE)
             middles = self._ends.mean(axis=0)
             self._tree = cKDTree(np.c_[middles.real, middles.imag], balanced_tree=False)
         if not self._ends.size:
-            return Match(fits=False)
+            return self._misfit(frame, beams)
         given = found = self._fit(frame, hits)
         if given.share < _GOOD and self._last is not None:
             found = max(given, self._fit(self._last, hits), key=lambda fit: fit.share)
@@ -69,9 +77,16 @@ class ScanMatcher:
                 found = self._fit(_stepped(found, robot, hits, scale), hits)
         self._last = max(given, found, key=lambda fit: fit.share).frame
         if found.share < max(given.share + _BETTER, _POOR):
-            return Match(fits=given.share >= _POOR)
+            return Match() if given.share >= _POOR else self._misfit(frame, beams)
         turn = abs(cmath.phase(found.frame[1] / frame[1]))
         return Match(abs(_placed(found.frame, robot) - place), turn)
+
+    def _misfit(self, frame: Pose, beams: Places) -> Match:
+        starts, ends = _placed(frame, beams)
+        along, lengths = np.arange(0, REACH, self._grid.resolution)[:, None], abs(ends - starts)
+        is_free = self._grid.are_free(starts + along * np.exp(1j * np.angle(ends - starts)))
+        goes_through = (~is_free & (along < lengths - _PAST_A_WALL)).any(axis=0)
+        return Match(fits=False, is_lost=bool(goes_through.mean() > _THROUGH))
 
     def _fit(self, frame: Pose, hits: Places) -> _Fit:
         points = _placed(frame, hits)

@@ -57,6 +57,11 @@ class Surroundings:
         self._matcher = ScanMatcher(fence.map) if fence.map and fence.scans else None
         self._match, self.doubt = Match(), ""
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the lasers have contradicted the map, and no scan has fitted it since."""
+        return self._match.is_lost
+
     def update_localization(self, transform: ArrayLike, age: float) -> None:
         """Take a `transform` and its `age`, as `Guard.update_localization` describes them."""
         if self._stated is None:
@@ -208,17 +213,24 @@ class Surroundings:
     def _test_the_localiser(self) -> None:
         if self._matcher is None or self._fence.map is None:
             return
-        now, self._match, self.doubt = self._odometer.now, Match(), ""
+        now, was_lost = self._odometer.now, self.is_lost
+        self._match, self.doubt = Match(), ""
         self._match_due, (error, yaw_error) = now.time + _MATCH_PERIOD, self._ground_errors()
         count, (x, y, yaw) = (
             _MATCHED_HITS // len(self._scans),
             self._fix[0] if self._fix else [0] * 3,
         )
-        hits = np.concatenate([scan.some_hits(count, REACH) for scan in self._scans.values()])
+        beams = np.hstack([scan.some_beams(count, REACH) for scan in self._scans.values()])
         frame = complex(x, y), cmath.rect(1, yaw)
-        distance, turn, fits = self._matcher.match(frame, now.place, hits)
+        match = self._matcher.match(frame, now.place, beams) or Match(fits=not was_lost)
+        distance, turn, fits, is_lost = match
         cell = self._fence.map.resolution  # a match is good to about that, over its reach
-        self._match = Match(fits=fits)
+        self._match = Match(fits=fits, is_lost=is_lost or (was_lost and not fits))
+        if self.is_lost:
+            self.doubt = (
+                "the robot is lost: its lasers do not fit the map, and see through its walls; "
+                "give the localiser the robot's pose, or update the map"
+            )
         if distance > error + cell or turn > yaw_error + 2 * cell / REACH:
             excess = max(distance + cell - error, 0.0), min(max(turn - yaw_error, 0.0), LOST / 2)
             self._match = Match(*excess)
@@ -239,7 +251,7 @@ class Surroundings:
         return self._odometer.error_since(then, self.drift, *self._pose_errors)
 
     def _ground_errors(self) -> tuple[float, float]:
-        distance, turn, _ = self._match
+        distance, turn = self._match.distance, self._match.turn
         if self._fix is None or (stated := self._stated) is None:
             return distance, turn
         errors = stated.position + distance, stated.yaw + turn
