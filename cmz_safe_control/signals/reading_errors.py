@@ -115,7 +115,7 @@ def with_error_note(problem: Problem, steps: Transitions) -> Transitions:
     outcome = (
         "The model set is widened by each step's own errors"
         if stated
-        else "An estimated disturbance holds only as much of that as the fit leaves over"
+        else "The estimated error bound is fitted to the data as they were read"
     )
     if stated and steps.jitter is not None:
         outcome += ", but the disturbance must cover a loop's own jitter and latency"

@@ -109,4 +109,14 @@ def test_the_guide_for_an_arm_leads_to_a_tube_that_fits_a_second_run(cmz):
     for seed, name in enumerate(("jog", "work")):
         jointed_arm.record_bag(jointed_arm.JointedArm("position", seed), Path(name), 5e-4, 60)
     Path("arm.urdf").write_text(jointed_arm.urdf())
-    assert_shown("".join(blocks(page, "text")), cmz(*commands(page, "cmz")))
+    (init, *others), problem = commands(page, "cmz"), Path("arm/problem.yaml")
+    output = cmz(init, *others)
+    assert_shown("".join(blocks(page, "text")), output)
+    caps = dict(re.findall(r"(commands\w+): (\S+) \(", output))
+    named = re.findall(r"changed for change of (commands\w+) in a sample [<>]= -?(\S+):", output)
+    assert named and all(caps[name] == cap for name, cap in named)
+
+    (slower,) = blocks(page, "yaml")
+    problem.write_text(re.sub(r"(?m)^sample_time:.*\n", slower, problem.read_text()))
+    before, after = (re.search(r"unchanged: (\S+) %", text)[1] for text in (output, cmz(*others)))
+    assert float(before) < 50 and float(after) > 90

@@ -10,9 +10,10 @@ import numpy as np
 import yaml
 from cmz_safe_control_interfaces.msg import Step
 from geometry_msgs.msg import Twist, Vector3
+from nav_msgs.msg import Odometry
 from rosbags.rosbag2 import StoragePlugin, Writer
 from support import bag_messages, wheeled
-from support.manual import DOCS, blocks, commands
+from support.manual import DOCS, blocks, commands, require_ros2
 
 from cmz_safe_control import load_log, load_problem
 from cmz_safe_control.cli.main import main
@@ -61,6 +62,10 @@ def odometry(seconds, x, y, yaw, speed, turn_rate):
     return message
 
 
+def twist(speed, turn):
+    return Twist(linear=Vector3(x=float(speed)), angular=Vector3(z=float(turn)))
+
+
 def follow_the_guide(graph):
     """Run its commands and draw its fence. Where there is no `ros2`, start the same nodes."""
     init, *others = commands(GUIDE, "cmz")
@@ -93,6 +98,23 @@ def test_the_guides_columns_take_the_pose_from_another_topic(tmp_path, monkeypat
     assert main(learn) == 0 and load_log("drive", load_problem(path)).frames == ("map",)
 
 
+def test_the_guides_recording_by_the_real_rosbag2_gives_a_fence(graph, monkeypatch):
+    require_ros2("bag")
+    monkeypatch.chdir(graph.folder)
+    poses, joystick = graph.listen(Odometry, "odom"), graph.publisher(Twist, "cmd_vel")
+    graph.run([sys.executable, BASE, RATE, "truth.txt"], "base")
+    recorder = graph.run(["ros2", *commands(GUIDE, "ros2")[0]], "recorder")
+    graph.wait_for(lambda: "All requested topics" in recorder.output, "the recorder")
+    first, driver = len(poses), wheeled.joystick(wheeled.Build(), 0)
+    timer = graph.node.create_timer(0.05, lambda: joystick.publish(twist(*next(driver))))
+    graph.wait_for(lambda: len(poses) > first + 90 * RATE, "the drive", timeout=300)
+    timer.cancel()
+    assert recorder.stop() == 0
+    assert follow_the_guide(graph).radius == wheeled.RADIUS
+    steps = graph.listen(Step, "step", latched=True)
+    graph.wait_for(lambda: any(step.mode == "certified" for step in steps), "a certified step")
+
+
 def test_a_reckless_driver_never_crosses_the_fence_and_silence_stops_the_robot(graph, monkeypatch):
     monkeypatch.chdir(graph.folder)
     write_bag(graph.folder / "drive")
@@ -106,7 +128,7 @@ def test_a_reckless_driver_never_crosses_the_fence_and_silence_stops_the_robot(g
     nominal_commands = wheeled.joystick(wheeled.Build(sample_time=0.1), 3, (0.3, 1.5))
 
     def push(speed, turn):
-        joystick.publish(Twist(linear=Vector3(x=float(speed)), angular=Vector3(z=float(turn))))
+        joystick.publish(twist(speed, turn))
 
     def at_the_fence():
         x, *_, speed, _ = steps[-1].state or [0.0] * 5

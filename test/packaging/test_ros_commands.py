@@ -3,12 +3,12 @@
 import re
 import shlex
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from cmz_safe_control_interfaces.msg import Status
 from geometry_msgs.msg import Twist
+from support.manual import require_ros2
 from support.simulation import Watch, start_example
 
 from cmz_safe_control.simulation.examples import EXAMPLES, example_folder
@@ -28,13 +28,8 @@ def documented_lines():
     return list(dict.fromkeys(shlex.join(shlex.split(line, comments=True)) for line in found))
 
 
-def require(verb):
-    if subprocess.run(["ros2", verb, "--help"], capture_output=True).returncode:
-        pytest.skip(f"ros2 {verb} is missing")
-
-
 def launch(graph, *arguments):
-    require("launch")
+    require_ros2("launch")
     return graph.run(["ros2", "launch", PACKAGE, *arguments], "launch")
 
 
@@ -102,7 +97,7 @@ def with_real_files(word):
 @pytest.mark.parametrize("line", documented_lines())
 def test_a_documented_line_works(graph, line):
     words = [with_real_files(word) for word in shlex.split(line)]
-    require(words[1])
+    require_ros2(words[1])
     command = " ".join(words[1:3])
     if words[1] in ("launch", "run"):
         check_starts(graph, words)

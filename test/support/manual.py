@@ -2,6 +2,10 @@
 
 import re
 import shlex
+import shutil
+import subprocess
+
+import pytest
 
 from tools.project import ROOT
 
@@ -16,6 +20,13 @@ def commands(page, program):
     """Return the arguments of each line that runs a program."""
     lines = (shlex.split(line) for block in blocks(page, "sh") for line in block.splitlines())
     return [words[1:] for words in lines if words[0] == program]
+
+
+def require_ros2(verb):
+    """Skip the test unless the real `ros2` has this verb."""
+    asked = ["ros2", verb, "--help"]
+    if not shutil.which("ros2") or subprocess.run(asked, capture_output=True).returncode:
+        pytest.skip(f"ros2 {verb} is missing")
 
 
 def assert_shown(block, output):

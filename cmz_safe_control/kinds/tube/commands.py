@@ -7,6 +7,7 @@ from ...model.wording import limit_names
 from ..base.rest import are_positions
 from .guarantee import TubeGuarantee
 from .history_buffer import HistoryBuffer
+from .limits import change_names
 from .ramp import SLACK
 
 # While errors are near their bound, the rate limit tightens quickly, and then recovers slowly.
@@ -35,7 +36,9 @@ class Commands:
         if model.changes is not None:
             changes = np.minimum(certificate.coverage.changes, model.hard_changes / SLACK)
             self._rate_limits = changes[len(problem.states) :].tolist()
-        self._rate_names = model.limits.names[-len(problem.inputs) :]
+        # The certificate's own limits on change are wider, to leave room for rejecting errors.
+        rates = zip(problem.inputs, self._rate_limits, model.scaling.input_scale, strict=False)
+        self._rate_names = [change_names(name, most * unit) for name, most, unit in rates]
         self._rate_scale = 1.0
         self.keeps_direction = False
         self._rest = problem.operating_input.clip(*limits.bounding_box())

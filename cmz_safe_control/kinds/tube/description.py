@@ -136,7 +136,10 @@ def _driver_and_loop(certificate: "TubeCertificate") -> Iterable[str]:
             + f". {shared} share that limit, so the guard keeps each to 71% of it" * bool(shared)
         )
     if model.fitted_changes is not None:
-        yield "The log's largest changes of command left too little room, and were left out"
+        yield (
+            "With commands as fast as the log's, the allowance for max_latency left too little "
+            "room. So the model, its caps and its ranges come from the log's slower steps alone"
+        )
     allowed = [f"commands up to {problem.max_latency:g} s late"] * bool(problem.max_latency)
     allowed += ["single lost states"] * (model.bridge is not None)
     if allowed and certificate.estimated:
@@ -159,7 +162,8 @@ def _caps(certificate: "TubeCertificate", unchecked: str) -> Iterable[str]:
         if share < _WHOLE_RANGE
     ]
     if caps and certificate.model.changes is not None:
-        yield f"  the guard caps the change in a sample at about the log's largest{unchecked}"
+        size = "about" if certificate.model.fitted_changes is None else "less than"
+        yield f"  the guard caps the change in a sample at {size} the log's largest{unchecked}"
         yield from caps
 
 

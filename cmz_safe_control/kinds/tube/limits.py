@@ -87,8 +87,7 @@ def quantities(
         rows += [entries[:n] - entries[n : 2 * n], entries[-m:] - entries[-2 * m : -m]]
         units = np.r_[scaling.state_scale, scaling.input_scale]
         for name, most, unit in zip(problem.states + problem.inputs, changes, units, strict=True):
-            text = f"change of {name} in a sample"
-            down, up = f"{text} >= {-most * unit:.3g}", f"{text} <= {most * unit:.3g}"
+            down, up = change_names(name, most * unit)
             sides.append((_Side(-most, down), _Side(most, up)))
     lower, upper = np.array([(low.bound, high.bound) for low, high in sides]).T
     largest = np.maximum(-lower, upper) + _REACH_ROOM
@@ -103,6 +102,12 @@ def quantities(
         np.r_[layout.steady(state_reach, input_reach), input_reach],
         through_ramp,
     )
+
+
+def change_names(name: str, most: float) -> tuple[str, str]:
+    """Name the lower and the upper limit on a signal `name` that may change by `most` a sample."""
+    text = f"change of {name} in a sample"
+    return f"{text} >= {-most:.3g}", f"{text} <= {most:.3g}"
 
 
 def _two_sided(

@@ -100,14 +100,15 @@ def survey_bag(path: PathLike, message_files: Sequence[str]) -> Survey:
 
 
 def read_bag(path: PathLike, problem: Problem) -> Callable[[Problem], Recording]:
-    """Read the fields in the problem's `columns` or, if it maps none, the controller's steps.
+    """Read the fields in `columns` or, from a bag with none of them, the controller's steps.
 
     The result gives the recording under the clock of any problem with the same columns.
     """
     columns = [Column.of(name, problem.columns) for name in (*problem.states, *problem.inputs)]
     with open_bag(path, problem.log.message_files) as bag:
         steps = [topic for topic, kind in bag.types.items() if kind == _STEP_TYPE]
-        if steps and not any(":" in str(column.source) for column in columns):
+        fields = (Field.parse(str(one.source)) for one in columns if ":" in str(one.source))
+        if steps and not any(_topics_like(field, bag.types) for field in fields):
             recording = _from_steps(os.fspath(path), bag, steps, problem)
             return lambda _: replace(recording, notes=list(bag.notes))
         series, frames = _read_fields(bag, columns, problem)
@@ -205,7 +206,7 @@ def _messages(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[int, str, int, 
         if max(number, stated) > capacity.MAX_LOG_ROWS:
             raise InputError(
                 f"its mapped topics exceed the limit of {capacity.MAX_LOG_ROWS:,} messages; "
-                "cut the bag with `ros2 bag convert`"
+                "cut the bag with `ros2 bag convert` and its output option `end_time_ns`"
             )
         try:
             yield number, connection.topic, receipt, published, bag.decode(connection, data)
@@ -320,12 +321,17 @@ def _timed(untimed: Recording, series: list[_Series], start: int, problem: Probl
     return replace(timed, delivery=max(timing.delivery for timing in timings[:n]) / 1e9)
 
 
-def _topic(field: Field, types: dict[str, str]) -> str:
-    """Return the recorded topic. A relative name fits any namespace, if only one has it."""
+def _topics_like(field: Field, types: dict[str, str]) -> list[str]:
+    """Return the recorded topics that a field may mean. A relative name fits any namespace."""
     wanted = "/" + field.topic.lstrip("/")
     found = [topic for topic in types if "/" + topic.lstrip("/") == wanted]
     if not found and not field.topic.startswith("/"):
         found = [topic for topic in types if topic.endswith(wanted)]
+    return found
+
+
+def _topic(field: Field, types: dict[str, str]) -> str:
+    wanted, found = "/" + field.topic.lstrip("/"), _topics_like(field, types)
     if len(found) > 1:
         raise InputError(f"{field.text} is ambiguous; write one of {', '.join(found)} in full")
     if not found:
@@ -343,7 +349,8 @@ def _from_steps(path: str, bag: Bag, topics: list[str], problem: Problem) -> Rec
     if len(topics) > 1:
         raise InputError(
             f"it holds the steps of several controllers ({', '.join(topics)}); keep one with "
-            "`ros2 bag convert`, or map the fields in the problem's `columns`"
+            "`ros2 bag convert` and its output option `topics`, or map the fields in the "
+            "problem's `columns`"
         )
     n, m = len(problem.states), len(problem.inputs)
     numbers, stamps, values = array("q"), array("q"), array("d")

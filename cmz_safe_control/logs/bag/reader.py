@@ -18,7 +18,7 @@ from ...errors import InputError
 from ...signals.fields import Field, header_stamp, is_trajectory
 from .clock import Timing
 from .records import Connection, Storage, zstd
-from .storage import open_storages
+from .storage import IF_DAMAGED, open_storages
 
 _ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 _IDL_RULE = "=" * 80 + "\n"
@@ -159,8 +159,7 @@ def open_bag(path: PathLike, message_files: Sequence[str] = ()) -> Iterator[Bag]
         ) from None
     except Exception as error:  # A damaged bag surfaces as any error of rosbags, SQLite or zstd.
         raise InputError(
-            f"{path}: cannot read it as a ROS 2 bag ({_briefly(error)}); "
-            "check it with `ros2 bag info`"
+            f"{path}: cannot read it as a ROS 2 bag ({_briefly(error)}); {IF_DAMAGED}"
         ) from error
 
 

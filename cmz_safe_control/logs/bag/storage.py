@@ -20,6 +20,8 @@ from .mcap import open_mcap
 from .records import Loss, Storage, zstd
 from .sqlite import open_sqlite
 
+# `ros2 bag info` is no test: it reads only the metadata, and so passes a folder of ruined files.
+IF_DAMAGED = "copy it from the robot again, or record another"
 _COMPRESSED = (".zstd", ".zst")
 _STORED = re.compile(r".*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 _PIECE = 2**16  # bytes
@@ -45,7 +47,7 @@ def open_storages(bag: Path, stack: ExitStack, notes: dict[str, None]) -> list[S
         except (InputError, sqlite3.DatabaseError) as error:
             lost(f"none of it can be read ({error})")
     if not any(storage.connections for storage in storages) and notes:
-        raise InputError("cmz cannot read it as a ROS 2 bag; check it with `ros2 bag info`")
+        raise InputError(f"cmz cannot read it as a ROS 2 bag; {IF_DAMAGED}")
     return storages
 
 

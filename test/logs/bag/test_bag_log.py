@@ -89,7 +89,8 @@ def test_a_fast_topic_is_interpolated_and_its_gap_is_not_spanned(tmp_path):
     assert np.allclose(transitions.states[:, 1], np.delete(np.arange(19), 10) / 10, atol=1e-5)
 
 
-def test_the_controllers_steps_need_no_mapping_and_only_valid_ones_count(tmp_path):
+@pytest.mark.parametrize("columns", [{}, {"position": {"from": "odom:yaw", "scale": 2}}])
+def test_the_controllers_steps_need_no_mapping_and_only_valid_ones_count(tmp_path, columns):
     definition = (Path(__file__).parents[3] / "interfaces/msg/Step.msg").read_text()
     types = get_types_from_msg(definition, "cmz_safe_control_interfaces/msg/Step")
     STORE.register(types)
@@ -107,7 +108,7 @@ def test_the_controllers_steps_need_no_mapping_and_only_valid_ones_count(tmp_pat
         }
         return k / 10, "/step", message("cmz_safe_control_interfaces/Step", **blank | content)
 
-    transitions = load_log(write_bag(tmp_path, map(step, range(12))), cart())
+    transitions = load_log(write_bag(tmp_path, map(step, range(12))), cart(columns=columns))
     assert transitions.states[:, 0].tolist() == [0, 1, 3, 5, 7, 10]
     assert transitions.inputs[:, 0].tolist() == [0, -1, -3, -5, -7, -10]
 

@@ -182,6 +182,11 @@ def test_one_bad_stamp_costs_at_most_two_steps(tmp_path, seconds, sample):
     assert true_steps(saved(tmp_path, mcap(rows))) >= COUNT - 3
 
 
+def test_a_ruined_bag_is_not_sent_to_ros2_bag_info_which_reads_only_its_metadata(tmp_path):
+    with pytest.raises(InputError, match=r"none of it can be read.*copy it from the robot again"):
+        load_log(saved(tmp_path, bytes(1000)), PROBLEM)
+
+
 def test_a_state_that_changes_its_frame_is_refused(tmp_path):
     rows = drive()
     for number, row in enumerate(rows[::2]):
