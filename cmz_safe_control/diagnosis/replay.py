@@ -132,7 +132,9 @@ def next_step(found: Replay, certificate: AnyCertificate) -> str:
     if found.episodes:
         return "Next: check the problem's disturbance bound and prior, which this run contradicts."
     if found.certified.mean() < _MOSTLY:
-        return "Next: see above why samples were not certified, and check the problem's limits."
+        return (
+            "Next: read above why samples were not certified. This guard would change such a run."
+        )
     return "Next: give the certificate to the controller as its parameter `certificate`."
 
 

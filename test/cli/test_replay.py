@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from support import wheeled
 from support.command_line import write_csv
 
-from cmz_safe_control import Guard, load_certificate, load_log
+from cmz_safe_control import Guard, load_certificate, load_log, save_problem
 
 STORED = Path(__file__).parents[1] / "stored" / "format_2"
 
@@ -65,6 +66,17 @@ def test_the_verdict_comes_first_and_learning_from_both_logs_as_advised_helps(cm
     )
     assert status == 0 and "cmz replay c.json" in output.splitlines()[-1]
     assert "never exceeded" in replay_lines(cmz, "c.json", "rough.csv")[0]
+
+
+def test_the_same_advice_helps_a_fence_whose_robot_brakes_worse_in_ordinary_work(cmz):
+    save_problem(wheeled.problem_for(wheeled.Build()), "problem.yaml")
+    for name, braking in (("empty.csv", 1.0), ("laden.csv", 0.7)):
+        run = np.hstack(wheeled.record(wheeled.Build(braking=braking)))
+        write_csv(name, "x,y,yaw,speed,turn_rate,drive,steer", *run.T)
+    assert cmz("learn", "problem.yaml", "empty.csv", "-o", "one.json")[0] == 0
+    assert "learn again" in replay_lines(cmz, "one.json", "laden.csv")[-1]
+    assert cmz("learn", "problem.yaml", "empty.csv", "laden.csv", "-o", "both.json")[0] == 0
+    assert "never exceeded" in replay_lines(cmz, "both.json", "laden.csv")[0]
 
 
 def test_bad_input_exits_2_and_overwrites_nothing(cmz):

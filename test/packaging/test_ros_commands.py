@@ -83,6 +83,18 @@ def test_a_missing_parameter_file_stops_the_launch(graph):
     assert "there is no file absent.yaml" in process.output
 
 
+@pytest.mark.parametrize(
+    "given", ["drive:=holonomic", "drive:=car turning_radius:=1.0", "scans:=front,rear"]
+)
+def test_the_calibration_takes_the_guides_other_arguments(graph, given):
+    assert f"`{given}`" in (ROOT / "docs" / "nav2.md").read_text(encoding="utf-8")
+    sizes, watch = ("radius:=2.0", "robot_radius:=0.22"), Watch(graph)
+    process = launch(graph, "calibration.launch.py", *sizes, *given.split())
+    graph.wait_for(lambda: watch.report("calibration"), "its diagnostics")
+    graph.wait_for(lambda: graph.node.count_subscribers("rear" if "scans" in given else "scan"))
+    check_clean_end(process)
+
+
 def with_real_files(word):
     """Put the corridor's files where a page names the reader's own."""
     name, _, value = word.partition(":=")

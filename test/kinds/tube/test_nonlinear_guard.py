@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.linear_machines import box
 from support.nonlinear_machines import certified, estimated_swing, learned, swing, tour
 
 from cmz_safe_control import (
@@ -25,6 +26,8 @@ from cmz_safe_control.cli.main import main
 from cmz_safe_control.files.certificate_file import certificate_to_json
 from cmz_safe_control.kinds.tube.nonlinear import compiled
 from cmz_safe_control.logs.log_file import write_log
+from cmz_safe_control.model.log_settings import LogSettings
+from cmz_safe_control.model.usable_steps import usable_steps
 
 both = pytest.mark.parametrize("build", [swing, estimated_swing], ids=["stated", "estimated"])
 
@@ -127,6 +130,19 @@ def test_a_lost_state_is_bridged_by_the_nonlinear_model():
     lost = built.truth
     built.step(held)
     assert np.allclose(guard.lost_state(built.measure()), lost, atol=0.01)
+
+
+def test_the_advice_on_a_log_that_left_the_limits_and_the_models_form_works():
+    built = swing(state_limits=box(0.6, 1))
+    gravity = built.added
+    built.added = lambda x, u: gravity(x, u) - [0, 0.3 * (x[0] - x[0].clip(-0.6, 0.6))]
+    log = tour(built, 900)
+    assert "inside_limits_only: true" in usable_steps(built.problem, log).notes[0]
+    with pytest.raises(NoCertificateError):
+        learn(built.problem, log)
+    inside = replace(built.problem, log=LogSettings(inside_limits_only=True))
+    guard, built = Guard(learn(inside, log)), built.anew()
+    assert drive(built, lambda state: guard.step(state, [2.0]), 100)[-1].certified
 
 
 def test_nothing_is_compiled_in_the_loop_whatever_the_machine_or_after_pickling():
