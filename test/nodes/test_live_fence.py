@@ -102,15 +102,17 @@ def test_the_guides_recording_by_the_real_rosbag2_gives_a_fence(graph, monkeypat
     require_ros2("bag")
     monkeypatch.chdir(graph.folder)
     poses, joystick = graph.listen(Odometry, "odom"), graph.publisher(Twist, "cmd_vel")
-    graph.run([sys.executable, BASE, RATE, "truth.txt"], "base")
+    base = graph.run([sys.executable, BASE, RATE, "truth.txt"], "base")
     recorder = graph.run(["ros2", *commands(GUIDE, "ros2")[0]], "recorder")
     graph.wait_for(lambda: "All requested topics" in recorder.output, "the recorder")
     first, driver = len(poses), wheeled.joystick(wheeled.Build(), 0)
     timer = graph.node.create_timer(0.05, lambda: joystick.publish(twist(*next(driver))))
     graph.wait_for(lambda: len(poses) > first + 90 * RATE, "the drive", timeout=300)
     timer.cancel()
-    assert recorder.stop() == 0
+    graph.node.destroy_publisher(joystick)
+    assert recorder.stop() == base.stop() == 0
     assert follow_the_guide(graph).radius == wheeled.RADIUS
+    graph.run([sys.executable, BASE, RATE, "truth.txt"], "base")  # inside the fence again
     steps = graph.listen(Step, "step", latched=True)
     graph.wait_for(lambda: any(step.mode == "certified" for step in steps), "a certified step")
 
