@@ -37,7 +37,6 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>python3-cvxpy-pip</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
-  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
@@ -49,7 +48,7 @@
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- daqp and highspy have no rosdep key: pip install -r requirements/library.txt
+  <!-- daqp, highspy and lz4 have no rosdep key: pip install -r requirements/library.txt
        The gymnasium wrapper is optional, and needs: pip install -r requirements/gymnasium.txt -->
 
   <test_depend>python3-hypothesis</test_depend>

@@ -1,4 +1,4 @@
-"""What is read from package.xml: the version, and the dependency on the interfaces."""
+"""What is read from package.xml: the version, and the dependencies."""
 
 import shutil
 import subprocess
@@ -10,7 +10,26 @@ import pytest
 from catkin_pkg.package import parse_package
 
 from tools import interfaces
-from tools.project import PACKAGE, ROOT
+from tools.project import PACKAGE, ROOT, requirements
+
+# Looked up in ros/rosdistro: a key that is not there makes `rosdep install` refuse the workspace.
+ROSDEP_KEYS = {
+    "cvxpy": "python3-cvxpy-pip",
+    "daqp": None,
+    "highspy": None,
+    "lz4": None,
+    "matplotlib": "python3-matplotlib",
+    "numba": "python3-numba",
+    "numpy": "python3-numpy",
+    "Pillow": "python3-pil",
+    "python-dateutil": "python3-dateutil",
+    "PyYAML": "python3-yaml",
+    "rosbags": "python3-rosbags-pip",
+    "scipy": "python3-scipy",
+    "shapely": "python3-shapely",
+    "tqdm": "python3-tqdm",
+    "transforms3d": "python3-transforms3d",
+}
 
 
 def cmz(folder: Path, option: str) -> subprocess.CompletedProcess[str]:
@@ -39,6 +58,12 @@ def test_help_does_not_look_the_version_up() -> None:
 def test_the_interfaces_have_the_version_of_the_package() -> None:
     manifests = (ROOT / "package.xml", ROOT / "interfaces" / "package.xml")
     assert len({ElementTree.parse(path).findtext("version") for path in manifests}) == 1
+
+
+def test_the_manifest_declares_each_library_that_rosdep_knows_and_no_other() -> None:
+    keys = {ROSDEP_KEYS[line.split(">=")[0]] for line in requirements("library")}
+    declared = {entry.text for entry in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert {key for key in declared if key.startswith("python3-")} == keys - {None}
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # from catkin_pkg
